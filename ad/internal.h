@@ -1,0 +1,78 @@
+/* The tape as built-in ops see it. Not installed. */
+#ifndef AD_INTERNAL_H
+#define AD_INTERNAL_H
+
+#include "ad/op.h"
+#include "ad/store.h"
+#include "ad/support.h"
+
+typedef struct {
+  const ad_op *op; /* NULL for an input or a constant */
+  ad_args args;
+  uint32_t inputs[AD_MAX_INPUTS];
+  ad_tensor value;
+  double *grad; /* NULL until the backward sweep reaches the node */
+  void *saved;
+  bool wanted; /* depends on an input */
+} ad_node;
+
+struct ad_tape {
+  ad_device *device;
+  ad_store *store;
+  bool owns_device, owns_store, check_finite;
+  ad_node *nodes; /* node 0 stands for failure */
+  int64_t count, capacity;
+  uint32_t epoch;
+  ad_buffer *kept, *gradients, *scratch;
+  ad_tape *child;
+  int64_t block_start; /* on a child tape: where its input lies in a longer sequence */
+  ad_error error;
+};
+
+struct ad_array {
+  ad_shared shared;
+  ad_tensor tensor; /* in host memory */
+};
+
+static inline int ad_width(ad_dtype dtype) { return dtype == AD_COMPLEX ? 2 : 1; }
+static inline size_t ad_bytes(ad_type type) { return (size_t)ad_size(type) * ad_width(type.dtype) * sizeof(double); }
+static inline ad_var ad_failed(ad_tape *tape) { return (ad_var){tape, 0, 0}; }
+bool ad_check_type(ad_type type, ad_error *error);
+bool ad_same_shape(ad_type a, ad_type b);
+
+typedef struct {
+  char text[200];
+} ad_shape_name;
+/* Such as "[2, 3]". */
+ad_shape_name ad_name_shape(ad_type type);
+
+/* A zeroed array for its maker to fill before first use. */
+ad_array *ad_array_zeros(ad_type type, ad_error *error);
+
+/* False once the tape or its device has failed. */
+bool ad_ok(ad_tape *tape);
+/* NULL if `x` is stale or the tape has failed. Good until the next node is added. */
+ad_node *ad_node_of(ad_var x);
+/* A leaf around device data that outlives the recording. */
+ad_var ad_borrow(ad_tape *tape, ad_tensor value, bool wanted);
+ad_var ad_push(ad_tape *tape, const ad_node *node);
+
+/* Device memory until the tape is reset, the same on the host, and device memory until the running
+ * op returns. All are NULL after a failure. */
+void *ad_keep(ad_tape *tape, double bytes);
+void *ad_keep_host(ad_tape *tape, double bytes);
+ad_tensor ad_scratch(ad_tape *tape, ad_type type);
+/* The data of `x` where the host can read it, until the tape is reset. */
+double *ad_on_host(ad_tape *tape, ad_tensor x);
+
+/* A freshly reset tape that shares the buffers of `tape`, for recordings made inside an op. */
+ad_tape *ad_child(ad_tape *tape);
+/* A tape on the same device with buffers of its own, for another thread. */
+ad_tape *ad_sibling(ad_tape *tape);
+
+/* A backward sweep from any number of outputs: add to their seeds, then sweep. */
+void ad_forget_gradients(ad_tape *tape);
+ad_tensor ad_seed(ad_var x);
+bool ad_sweep(ad_tape *tape);
+
+#endif

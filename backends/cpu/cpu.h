@@ -1,0 +1,33 @@
+/* The parts of the CPU back end. */
+#ifndef AD_CPU_H
+#define AD_CPU_H
+
+#include "backends/kernels.h"
+
+AD_BEGIN
+
+enum { AD_MAX_ISAS = 3 };
+
+typedef struct {
+  ad_device base;
+  const struct ad_isa *isas[AD_MAX_ISAS]; /* those it may use, widest first */
+  int isa_count;
+} ad_cpu;
+
+/* `isa` pins one instruction set; NULL allows all that the processor has. */
+ad_device *ad_cpu_open(const char *isa, int threads, ad_error *error);
+/* One when already inside a parallel region, or when `device` is NULL. */
+int ad_cpu_threads(const ad_device *device);
+
+void ad_cpu_map(ad_device *device, const ad_map *map);
+void ad_cpu_scan(ad_device *device, ad_axis axis, bool reverse, const double *x, double *out);
+void ad_cpu_gather(ad_device *device, ad_axis axis, int64_t count, const double *index, bool scatter, double *whole, double *picked);
+void ad_cpu_gemm(ad_device *device, const ad_gemm *gemm);
+const char *ad_cpu_blis_kernel(void);
+bool ad_cpu_fft(ad_device *device, int64_t count, int64_t length, bool inverse, double *data);
+void ad_cpu_sparse_apply(ad_device *device, const ad_csr *a, int64_t count, double scale, const ad_view *factor, const double *x, double *y);
+void ad_cpu_sparse_expect(ad_device *device, const ad_csr *a, int64_t count, const double *x, bool is_complex, double *out);
+ad_propagator *ad_cpu_propagator(ad_device *device, const ad_generator *generator, int64_t states, ad_error *error);
+
+AD_END
+#endif

@@ -1,0 +1,114 @@
+/* The sparse format of the CPU's time stepping.
+ *
+ * A state, or a panel of states, is a run of SIMD vectors of complex numbers, cut into tiles that
+ * fit in registers. Within a tile the nonzeros fall into strips: entries whose column is the row
+ * plus a fixed offset (ladder operators), or the row XOR a fixed mask (Pauli strings). A strip is
+ * then one vector load and one multiply-add per vector, with no indices. Strips with equal values
+ * share a pattern, so a spin chain of any length assembles only a few vectors per step. */
+#ifndef AD_STRIPS_H
+#define AD_STRIPS_H
+
+#include "backends/cpu/cpu.h"
+#include "backends/generator.h"
+
+enum { AD_MAX_TILE = 8 };
+
+/* Flags that select a strip's loop. */
+enum {
+  AD_STRIP_COMPLEX = 1,
+  AD_STRIP_UNIFORM = 2,  /* all vectors of the tile take the same values */
+  AD_STRIP_TWISTED = 4,  /* the source vectors come in another order */
+  AD_STRIP_PERMUTED = 8, /* and so do their lanes */
+  AD_STRIP_KINDS = 12
+};
+
+typedef struct {
+  int32_t source;       /* where the tile's input starts, in doubles */
+  int32_t values, sums; /* its pattern's place among assembled values, and among gradient sums */
+  int16_t twist, lanes; /* XOR masks, in doubles: on a vector's offset, and on a lane */
+} ad_strip;
+
+/* Strips of one kind in one tile. The first `varied` depend on a coefficient. */
+typedef struct {
+  int32_t kind, count, varied;
+  bool ends_tile;
+} ad_run;
+
+/* One matrix's share of a pattern. */
+typedef struct {
+  int32_t matrix, values;
+} ad_share;
+
+typedef struct {
+  int32_t values, sums; /* as in a strip; `sums` is negative if no coefficient touches it */
+  int32_t units;        /* vectors or scalars of values, real parts first */
+  int32_t size;         /* doubles, padded to whole vectors */
+  int32_t first_share, shares;
+} ad_pattern;
+
+typedef struct {
+  const struct ad_isa *isa;
+  int tile;    /* vectors */
+  bool across; /* lanes hold one row of several states; otherwise several rows of one */
+  bool by_xor;
+} ad_layout;
+
+typedef struct {
+  ad_layout layout;
+  int matrices; /* the last is the identity, which shifts the spectrum */
+  bool is_complex;
+  int64_t tiles, value_count, sum_count;
+  ad_run *runs;
+  ad_strip *strips;
+  ad_pattern *patterns;
+  int64_t pattern_count;
+  ad_share *shares;
+  double *share_values;
+} ad_strips;
+
+/* y = a A x - z + c l. With `v`, also adds what <A x, v> needs to `sums`. z and l may be NULL. */
+typedef struct {
+  const double *values, *x, *z, *l, *v;
+  double a, c;
+  double *y, *sums;
+} ad_product;
+
+typedef struct ad_isa {
+  const char *name;
+  int width; /* doubles in a vector */
+  int tiles[5]; /* the tile sizes it has loops for, ending in 0 */
+  void (*product)(const ad_strips *strips, const ad_product *product);
+  /* Rebuilds the patterns of the matrices whose weights are not `previous`. */
+  void (*assemble)(const ad_strips *strips, const double *weights, const double *previous, double *values);
+  /* Turns the sums into gradient[k] += scale * Re <A_k x, v>, and clears them. */
+  void (*contract)(const ad_strips *strips, double scale, double *sums, double *totals, double *gradient);
+  void (*scale)(int64_t doubles, ad_complex factor, const double *x, double *y);
+} ad_isa;
+
+extern const ad_isa ad_isa_avx512, ad_isa_avx2, ad_isa_portable;
+
+static inline int ad_rows_per_vector(ad_layout layout) { return layout.across ? 1 : layout.isa->width / 2; }
+static inline int ad_states_per_panel(ad_layout layout) { return layout.across ? layout.isa->width / 2 : 1; }
+
+/* The layout with the fewest estimated cycles per product on one panel, which it also gives. */
+bool ad_choose_layout(const ad_cpu *cpu, const ad_generator *generator, int64_t states, ad_layout *layout, double *cycles, ad_error *error);
+bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matrices, int count, ad_error *error);
+void ad_strips_release(ad_strips *strips);
+
+/* The entries of one tile, sorted by strip, then matrix, then row. */
+typedef struct {
+  int64_t key; /* the strip's offset or mask */
+  int32_t matrix, row;
+  ad_complex value;
+} ad_tile_entry;
+
+typedef struct {
+  ad_tile_entry *entries;
+  int64_t count, capacity;
+} ad_tile_entries;
+
+bool ad_read_tile(ad_layout layout, ad_matrix *const *matrices, int count, int64_t tile, ad_tile_entries *out, ad_error *error);
+/* The number of entries from `first` on that share its strip, and the strip's kind. */
+int64_t ad_measure_strip(ad_layout layout, const ad_tile_entries *tile, int64_t first, int *kind);
+
+#endif

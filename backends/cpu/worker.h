@@ -1,0 +1,33 @@
+/* One thread's steps on one panel of states. */
+#ifndef AD_WORKER_H
+#define AD_WORKER_H
+
+#include "backends/cpu/strips.h"
+#include "backends/propagator.h"
+
+/* A strip operator with its values for the current step. */
+typedef struct {
+  const ad_strips *strips;
+  double *values, *weights, *previous;
+} ad_assembled;
+
+typedef struct {
+  ad_assembled forward, adjoint; /* the second is unused if the generator is Hermitian */
+  int64_t dimension, length, pitch; /* rows; doubles in a panel; doubles between panels */
+  int order, pieces;                /* what there is room for */
+  double *memory, *panels, *sums, *totals;
+} ad_worker;
+
+/* Makes room for series of `order` terms in `pieces` pieces; both are 0 if no gradient is due. */
+bool ad_worker_reserve(ad_worker *worker, const ad_strips *forward, const ad_strips *adjoint, int64_t dimension, int order, int pieces, ad_error *error);
+
+/* These move `count` rows of a block of states to and from the worker's current panel. */
+void ad_worker_load(ad_worker *worker, const double *states, int count, bool add);
+void ad_worker_save(const ad_worker *worker, double *states, int count);
+
+/* Applies a step, or its adjoint, to the current panel. */
+void ad_worker_step(ad_worker *worker, const ad_step *step, const double *coefficients, bool adjoint);
+/* Applies the adjoint, and adds the step's gradient given the states `before` it. */
+void ad_worker_pull_back(ad_worker *worker, const ad_step *step, const double *coefficients, const double *before, int count, double *gradient);
+
+#endif

@@ -1,0 +1,27 @@
+/* A generator's matrices, and bounds on its spectrum. Not installed. */
+#ifndef AD_GENERATOR_H
+#define AD_GENERATOR_H
+
+#include "backends/series.h"
+#include "backends/sparse.h"
+
+typedef struct {
+  double low, high; /* bounds on the spectrum of the Hermitian part */
+  double skew;      /* a bound on the norm of the rest */
+  double magnitude; /* a bound on the norm that holds whatever the phases of the entries */
+  bool leads_pair;  /* the next term is this one with each entry turned a quarter circle */
+} ad_term_bounds;
+
+struct ad_generator {
+  ad_shared shared;
+  int64_t dimension;
+  int count;            /* of matrices: the drift comes first, then one for each coefficient */
+  ad_matrix **matrices;
+  ad_matrix **adjoints;
+  ad_term_bounds *bounds;
+  bool hermitian, dense;
+};
+
+ad_spectrum ad_generator_spectrum(const ad_generator *generator, const double *coefficients);
+
+#endif

@@ -1,0 +1,102 @@
+/* The kernel table that every back end fills. All data pointers are device memory unless they say
+ * otherwise. Callers have checked shapes; a kernel that fails sets the device's error. */
+#ifndef AD_KERNELS_H
+#define AD_KERNELS_H
+
+#include "ad/device.h"
+#include "ad/support.h"
+#include "backends/scalar.h"
+
+AD_BEGIN
+
+enum { AD_LOOP_RANK = 2 * AD_MAX_RANK };
+
+typedef struct {
+  double *data;
+  bool is_complex, conjugate;
+  int64_t stride[AD_LOOP_RANK]; /* in entries; 0 repeats an input, or reduces into an output */
+} ad_view;
+
+typedef enum { AD_ASSIGN, AD_ACCUMULATE, AD_KEEP_LARGER } ad_combine;
+
+/* out (combine) scale * fn(a, b) at every index of `shape`. A real output takes the real part.
+ * Indices may share an output entry only through strides of 0. */
+typedef struct {
+  ad_fn fn;
+  ad_combine combine;
+  ad_complex scale;
+  double parameter;
+  int rank;
+  int64_t shape[AD_LOOP_RANK];
+  ad_view out, a, b;
+} ad_map;
+
+/* A tensor seen as [outer, length, inner]. */
+typedef struct {
+  int64_t outer, length, inner;
+} ad_axis;
+
+typedef struct {
+  double *data;
+  int64_t row_stride, column_stride, batch_stride; /* one of the first two is 1 */
+  bool conjugate;
+} ad_operand;
+
+/* c = alpha a b + beta c for each of `batch` products. c is m by n with unit column stride. */
+typedef struct {
+  bool is_complex;
+  int64_t batch, m, n, k;
+  double alpha, beta;
+  ad_operand a, b, c;
+} ad_gemm;
+
+/* Compressed rows of complex entries, with each entry's row spelled out too. */
+typedef struct {
+  int64_t rows, columns, count;
+  int64_t *start;
+  int32_t *row, *column;
+  ad_complex *value;
+  bool real_diagonal;
+} ad_csr;
+
+typedef struct ad_generator ad_generator;
+typedef struct ad_propagator ad_propagator;
+
+struct ad_kernels {
+  void (*describe)(ad_device *device, char *text, size_t size);
+  void (*map)(ad_device *device, const ad_map *map);
+  /* out += running sums of x along the axis. `inner` counts doubles, here and in gather. */
+  void (*scan)(ad_device *device, ad_axis axis, bool reverse, const double *x, double *out);
+  /* picked[o, j, i] = whole[o, index[j], i]; or, to scatter, the addition the other way. */
+  void (*gather)(ad_device *device, ad_axis axis, int64_t count, const double *index, bool scatter, double *whole, double *picked);
+  void (*gemm)(ad_device *device, const ad_gemm *gemm);
+  /* Unscaled transforms in place of `count` contiguous complex rows. False if out of memory. */
+  bool (*fft)(ad_device *device, int64_t count, int64_t length, bool inverse, double *data);
+  /* y[v] += scale * factor[v] * A x[v] for `count` complex vectors. `factor` may have no data. */
+  void (*sparse_apply)(ad_device *device, const ad_csr *a, int64_t count, double scale, const ad_view *factor, const double *x, double *y);
+  /* out[v] = <x[v], A x[v]>, or its real part. */
+  void (*sparse_expect)(ad_device *device, const ad_csr *a, int64_t count, const double *x, bool is_complex, double *out);
+  /* Whatever steps `states` states under `generator` fastest. See backends/propagator.h. */
+  ad_propagator *(*propagator)(ad_device *device, const ad_generator *generator, int64_t states, ad_error *error);
+};
+
+/* Drops axes of length 1 and joins axes that all three views cross evenly. */
+static inline ad_map ad_simplify_map(const ad_map *map) {
+  ad_map simple = *map;
+  ad_view *views[] = {&simple.out, &simple.a, &simple.b};
+  simple.rank = 0;
+  for (int axis = 0; axis < map->rank; axis++) {
+    int64_t length = map->shape[axis];
+    if (length == 1) continue;
+    bool joins = simple.rank > 0;
+    for (int v = 0; joins && v < 3; v++) joins = views[v]->stride[simple.rank - 1] == views[v]->stride[axis] * length;
+    if (!joins) simple.shape[simple.rank++] = 1;
+    simple.shape[simple.rank - 1] *= length;
+    for (int v = 0; v < 3; v++) views[v]->stride[simple.rank - 1] = views[v]->stride[axis];
+  }
+  if (simple.rank == 0) simple.shape[simple.rank++] = 1;
+  return simple;
+}
+
+AD_END
+#endif

@@ -1,0 +1,47 @@
+/* Time stepping, as each back end provides it. A block of states is [states, dimension], complex. */
+#ifndef AD_PROPAGATOR_H
+#define AD_PROPAGATOR_H
+
+#include "backends/kernels.h"
+#include "backends/series.h"
+
+AD_BEGIN
+
+/* Consecutive time steps. */
+typedef struct {
+  int64_t count;
+  const ad_step *steps;
+  const double *host_coefficients, *coefficients; /* [count, terms], on the host and the device */
+  double tolerance;
+} ad_span;
+
+struct ad_propagator {
+  /* Makes room for these steps, so that the calls below cannot fail or allocate. */
+  bool (*prepare)(ad_propagator *self, const ad_span *span, bool for_adjoint, ad_error *error);
+  /* Writes the block after step j to `to + j * stride`. With `reverse`, undoes unitary steps from
+   * the last one down, and writes the block before step j there. `to` may overlap `from`. */
+  void (*advance)(ad_propagator *self, const ad_span *span, bool reverse, const double *from, double *to, int64_t stride);
+  /* Pulls `lambda` back through the span, and adds to `gradient` [count, terms]. `before` holds
+   * the block before each step; `sources`, if any, more gradient of the block after each. */
+  void (*adjoint)(ad_propagator *self, const ad_span *span, const double *before, const double *sources, double *lambda, double *gradient);
+  void (*destroy)(ad_propagator *self);
+};
+
+/* exp(-i center dt / pieces) */
+static inline ad_complex ad_step_phase(const ad_step *step) {
+  return ad_cpolar(1, -step->center * step->scale * step->series->radius);
+}
+
+/* The most terms and pieces that a step of the span has. */
+static inline void ad_span_extent(const ad_span *span, int *order, int *pieces) {
+  for (int64_t j = 0; j < span->count; j++) {
+    *order = AD_MAX(*order, span->steps[j].series->order);
+    *pieces = AD_MAX(*pieces, span->steps[j].pieces);
+  }
+}
+
+/* Dense operators through the device's gemm, by series or by exponential. */
+ad_propagator *ad_dense_propagator(ad_device *device, const ad_generator *generator, int64_t states, ad_error *error);
+
+AD_END
+#endif

@@ -1,0 +1,83 @@
+#include "backends/series.h"
+#include <float.h>
+#include <math.h>
+
+typedef enum { UNITARY, WEAKLY_DAMPED, GENERAL, KINDS } kind;
+
+/* Within WEAK_SKEW of [-1, 1], |T_m| grows no faster than WEAK_GROWTH^m. */
+#define WEAK_SKEW 0.01
+#define WEAK_GROWTH 1.11
+enum { MIN_ORDER = 2 };
+/* Terms outgrow their sum unless H is Hermitian, so longer series would lose digits. */
+static const int longest[KINDS] = {AD_MAX_ORDER, 40, 30};
+
+struct ad_series_table {
+  double tolerance;
+  /* The middle index is set for steps cut in pieces, whose errors add up. */
+  ad_series series[KINDS][2][AD_MAX_ORDER + 1];
+};
+
+ad_series_table *ad_series_table_new(double tolerance, ad_error *error) {
+  ad_series_table *table = AD_NEW(ad_series_table, 1, error);
+  if (table) table->tolerance = tolerance;
+  return table;
+}
+
+static double weight(kind k, int m, double radius) {
+  if (k != GENERAL) return (m ? 2 : 1) * jn(m, radius);
+  double term = 1;
+  for (int i = 1; i <= m; i++) term *= radius / i;
+  return term;
+}
+
+static double tail(kind k, int order, double radius) {
+  double sum = 0;
+  for (int m = order + 1; m <= order + 5; m++)
+    sum += fabs(weight(k, m, radius)) * (k == WEAKLY_DAMPED ? 2 * pow(WEAK_GROWTH, m) : 1);
+  return 1.05 * sum;
+}
+
+/* A short step is held to a relative error, or its derivative would be inexact. */
+static double widest_radius(kind k, int order, double tolerance) {
+  double low = 1e-9, high = order;
+  for (int i = 0; i < 18; i++) {
+    double middle = sqrt(low * high);
+    if (tail(k, order, middle) <= tolerance * fmin(1, middle)) low = middle;
+    else high = middle;
+  }
+  return low;
+}
+
+double ad_taylor_radius(int order, double tolerance) { return widest_radius(GENERAL, order, tolerance); }
+
+static const ad_series *series_of(ad_series_table *table, kind k, bool cut, int order) {
+  ad_series *series = &table->series[k][cut][order];
+  if (series->order) return series;
+  series->order = order;
+  series->chebyshev = k != GENERAL;
+  series->radius = widest_radius(k, order, cut ? DBL_EPSILON / 2 : table->tolerance);
+  for (int m = 0; m <= order; m++) series->weight[m] = weight(k, m, series->radius);
+  return series;
+}
+
+static const ad_series *shortest(ad_series_table *table, kind k, bool cut, double radius) {
+  int low = MIN_ORDER, high = longest[k];
+  while (low < high) {
+    int middle = (low + high) / 2;
+    if (series_of(table, k, cut, middle)->radius >= radius) high = middle;
+    else low = middle + 1;
+  }
+  return series_of(table, k, cut, low);
+}
+
+ad_step ad_plan_step(ad_series_table *table, ad_spectrum spectrum, double dt) {
+  kind k = spectrum.skew == 0 ? UNITARY : spectrum.skew <= WEAK_SKEW * spectrum.half_width ? WEAKLY_DAMPED : GENERAL;
+  double radius = fabs(dt) * (spectrum.half_width + (k == GENERAL ? spectrum.skew : 0));
+  ad_step step = {.series = shortest(table, k, false, radius), .pieces = 1, .center = spectrum.center};
+  if (step.series->radius < radius) {
+    step.pieces = (int)ceil(radius / series_of(table, k, true, longest[k])->radius);
+    step.series = shortest(table, k, true, radius / step.pieces);
+  }
+  step.scale = dt / (step.pieces * step.series->radius);
+  return step;
+}

@@ -1,0 +1,43 @@
+/* Polynomials for the exponential, and the choice of one for each time step. */
+#ifndef AD_SERIES_H
+#define AD_SERIES_H
+
+#include "ad/support.h"
+
+AD_BEGIN
+
+enum { AD_MAX_ORDER = 64 };
+
+/* exp(-i radius x) = sum_m weight[m] (-i)^m P_m(x) on |x| <= 1, where P_m is the Chebyshev
+ * polynomial T_m or the power x^m. */
+typedef struct {
+  int order;
+  bool chebyshev;
+  double radius, weight[AD_MAX_ORDER + 1];
+} ad_series;
+
+/* exp(-i H dt) is `pieces` applications of exp(-i center dt / pieces) times the series in
+ * x = scale (H - center). */
+typedef struct {
+  const ad_series *series;
+  int pieces;
+  double center, scale;
+} ad_step;
+
+/* A box around the numerical range of H: center +- half_width, and +- i skew. */
+typedef struct {
+  double center, half_width, skew;
+} ad_spectrum;
+
+/* Series for one tolerance, made as they are asked for. */
+typedef struct ad_series_table ad_series_table;
+ad_series_table *ad_series_table_new(double tolerance, ad_error *error);
+ad_step ad_plan_step(ad_series_table *table, ad_spectrum spectrum, double dt);
+/* The largest norm for which the Taylor series of `order` meets `tolerance`. */
+double ad_taylor_radius(int order, double tolerance);
+
+/* The real factor of weight[m] (-i)^m; what is left is 1 for even m and -i for odd m. */
+static inline double ad_signed_weight(const ad_series *series, int m) { return m & 2 ? -series->weight[m] : series->weight[m]; }
+
+AD_END
+#endif

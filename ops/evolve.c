@@ -1,0 +1,155 @@
+/* Time evolution as one node. Each observer's values are a node that follows it, and that hands
+ * its gradient back for the adjoint sweep to use. */
+#include "ops/evolve.h"
+#include <string.h>
+
+enum { MAX_OBSERVERS = 4096 };
+
+typedef struct {
+  const ad_generator *generator;
+  const ad_evolution *options;
+} request;
+
+static void evolve_shape(ad_call *c) {
+  const request *r = c->args.object;
+  if (!r || !r->generator || !r->options) {
+    AD_REFUSE(c, "the generator or the options are NULL");
+    return;
+  }
+  const ad_evolution *o = r->options;
+  ad_type coefficients = c->in[0].type, states = c->in[1].type;
+  if (coefficients.dtype != AD_REAL || coefficients.rank != 2 || coefficients.shape[1] != r->generator->count - 1)
+    AD_REFUSE(c, "the coefficients must be real, of shape [steps, %d], not %s", r->generator->count - 1, ad_name_shape(coefficients).text);
+  if (states.rank < 1 || states.rank > 2 || states.shape[states.rank - 1] != r->generator->dimension)
+    AD_REFUSE(c, "the states must have shape [states, %lld], not %s", (long long)r->generator->dimension, ad_name_shape(states).text);
+  if (!isfinite(o->dt) || o->dt == 0) AD_REFUSE(c, "dt must be finite and not zero");
+  if (o->tolerance != 0 && !(o->tolerance >= 1e-17 && o->tolerance <= 1e-2)) AD_REFUSE(c, "the tolerance %g is outside 1e-17 to 0.01", o->tolerance);
+  if (!(o->budget >= 0) || (unsigned)o->memory > AD_MEMORY_BACKWARD) AD_REFUSE(c, "the memory mode or the budget is out of range");
+  if (o->memory == AD_MEMORY_BACKWARD && !r->generator->hermitian) AD_REFUSE(c, "backward propagation needs a Hermitian generator: use checkpoints");
+  if (o->observer_count < 0 || o->observer_count > MAX_OBSERVERS) AD_REFUSE(c, "%d observers are outside 0 to %d", o->observer_count, MAX_OBSERVERS);
+  for (int i = 0; i < o->observer_count && ad_ok(c->tape); i++)
+    if (!o->observers || !o->observers[i].function) AD_REFUSE(c, "observer %d has no function", i);
+  states.dtype = AD_COMPLEX;
+  c->out.type = states;
+}
+
+static ad_span segment_at(const ad_journey *j, int64_t first) {
+  int64_t offset = first * (j->generator->count - 1);
+  const ad_span *all = &j->span;
+  return (ad_span){AD_MIN(j->segment, all->count - first), all->steps + first, all->host_coefficients + offset, all->coefficients + offset, all->tolerance};
+}
+
+/* Where the block before step `first` lies, followed by the rest of its segment. */
+static double *states_at(const ad_journey *j, int64_t first) { return j->options.memory == AD_MEMORY_STORE ? j->states + first * j->block : j->states; }
+
+static void copy_block(ad_call *c, const ad_journey *j, double *to, const double *from) {
+  ad_device_of(c)->memory->copy(ad_device_of(c), to, from, (size_t)j->block * sizeof *to);
+}
+
+static void evolve_forward(ad_call *c) {
+  const request *r = c->args.object;
+  int observers = r->options->observer_count;
+  ad_journey *j = c->saved = ad_keep_host(c->tape, (double)(sizeof *j + (size_t)observers * sizeof(ad_watch)));
+  if (!j) return;
+  *j = (ad_journey){r->generator, *r->options};
+  for (int i = 0; i < observers; i++) j->watches[i] = (ad_watch){r->options->observers[i]};
+  if (!ad_plan_journey(c, j, c->wanted[0] || c->wanted[1])) return;
+  ad_propagator *p = j->propagator;
+  double *current = c->out.data;
+  bool storing = j->options.memory == AD_MEMORY_STORE;
+  ad_copy(c, ad_all(c->out), ad_all(c->in[1]));
+  if (storing) copy_block(c, j, j->states, current);
+  for (int64_t first = 0; first < j->span.count && ad_ok(c->tape); first += j->segment) {
+    ad_span span = segment_at(j, first);
+    if (!p->prepare(p, &span, false, c->error)) return;
+    if (j->checkpoints) copy_block(c, j, j->checkpoints + first / j->segment * j->block, current);
+    if (!storing && !observers) {
+      p->advance(p, &span, false, current, current, 0);
+      continue;
+    }
+    double *after = states_at(j, first) + j->block;
+    p->advance(p, &span, false, current, after, j->block);
+    copy_block(c, j, current, after + (span.count - 1) * j->block);
+    ad_observe(c, j, first, span.count, after, NULL);
+  }
+}
+
+/* Brings back the states of a segment that were not stored. */
+static void recover(ad_call *c, const ad_journey *j, const ad_span *span, int64_t first) {
+  ad_propagator *p = j->propagator;
+  double *last = j->states + span->count * j->block;
+  if (j->options.memory == AD_MEMORY_CHECKPOINT) {
+    copy_block(c, j, j->states, j->checkpoints + first / j->segment * j->block);
+    p->advance(p, span, false, j->states, j->states + j->block, j->block);
+  } else if (j->options.memory == AD_MEMORY_BACKWARD) {
+    copy_block(c, j, last, first + span->count == j->span.count ? c->out.data : j->states);
+    p->advance(p, span, true, last, j->states, j->block);
+  }
+}
+
+static void evolve_vjp(ad_call *c) {
+  ad_journey *j = c->saved;
+  ad_propagator *p = j->propagator;
+  bool sourced = false;
+  for (int i = 0; i < j->options.observer_count; i++) sourced |= j->watches[i].gradient != NULL;
+  ad_tensor lambda = ad_scratch(c->tape, c->out.type), gradient = ad_scratch(c->tape, c->in[0].type);
+  double *sources = sourced ? ad_scratch(c->tape, (ad_type){AD_REAL, 2, {j->segment, j->block}}).data : NULL;
+  ad_copy(c, ad_all(lambda), ad_all(c->out_grad));
+  ad_clear(c, gradient);
+  for (int64_t first = (j->span.count - 1) / j->segment * j->segment; first >= 0 && ad_ok(c->tape); first -= j->segment) {
+    ad_span span = segment_at(j, first);
+    if (!p->prepare(p, &span, true, c->error)) break;
+    recover(c, j, &span, first);
+    if (sourced) ad_observe(c, j, first, span.count, states_at(j, first) + j->block, sources);
+    if (ad_ok(c->tape)) p->adjoint(p, &span, states_at(j, first), sources, lambda.data, gradient.data + first * gradient.type.shape[1]);
+  }
+  for (int i = 0; i < j->options.observer_count; i++) j->watches[i].gradient = NULL;
+  ad_accumulate(c, ad_all(c->in_grad[0]), ad_all(gradient));
+  ad_accumulate(c, ad_all(c->in_grad[1]), ad_all(lambda));
+}
+
+static void observed_shape(ad_call *c) { c->out = ((const ad_watch *)c->args.object)->values; }
+static void observed_forward(ad_call *c) {}
+static void observed_vjp(ad_call *c) { ((ad_watch *)c->args.object)->gradient = c->out_grad.data; }
+static const ad_op observed_op = {"running cost", 1, observed_shape, observed_forward, observed_vjp};
+
+static ad_var sample_cost(ad_var states, void *unused) { return ad_abs2(ad_at(states, -1, 0)); }
+
+/* A driven ladder with `loss` on its levels, watched by a running cost. */
+static ad_var on_sample(const ad_var *in, double loss, ad_memory_mode memory) {
+  ad_error *error = &in->tape->error;
+  int64_t n = ad_type_of(in[1]).shape[1];
+  ad_matrix *matrices[3];
+  for (int k = 0; k < 3; k++) {
+    ad_builder builder = {.rows = n, .columns = n, .error = error};
+    for (int64_t i = 1; i < n; i++) {
+      ad_complex value = k == 0 ? ad_c(0.4 * (double)i, -loss) : ad_c(1, k - 1);
+      ad_builder_add(&builder, i, k ? i - 1 : i, value);
+      if (k) ad_builder_add(&builder, i - 1, i, ad_cconj(value));
+    }
+    matrices[k] = ad_builder_finish(&builder);
+  }
+  ad_generator *generator = ad_generator_new(matrices[0], (const ad_matrix *const *)matrices + 1, 2, error);
+  ad_var running, final = ad_evolve(generator, in[0], in[1], &(ad_evolution){0.3, .memory = memory, .observer_count = 1, .observers = &(ad_observer){sample_cost}}, &running);
+  ad_generator_free(generator);
+  for (int k = 0; k < 3; k++) ad_matrix_free(matrices[k]);
+  return ad_add(final, ad_sum(running));
+}
+static ad_var sample_stored(const ad_var *in) { return on_sample(in, 0, AD_MEMORY_STORE); }
+static ad_var sample_backward(const ad_var *in) { return on_sample(in, 0, AD_MEMORY_BACKWARD); }
+static ad_var sample_lossy(const ad_var *in) { return on_sample(in, 0.3, AD_MEMORY_CHECKPOINT); }
+
+static const ad_op evolve_op = {"evolve", 2, evolve_shape, evolve_forward, evolve_vjp,
+                                .samples = {{"r5x2 c3x6", .build = sample_stored}, {"r4x2 r1x21", .build = sample_backward}, {"r7x2 c2x5", .build = sample_lossy}},
+                                "private", "Time evolution of states under piecewise-constant coefficients"};
+
+ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_var states, const ad_evolution *evolution, ad_var *observed) {
+  ad_var final = ad_invoke(&evolve_op, (ad_var[]){coefficients, states}, &(ad_args){.object = &(request){generator, evolution}});
+  const ad_node *node = ad_node_of(final);
+  ad_journey *journey = node ? node->saved : NULL;
+  for (int i = 0; observed && evolution && i < evolution->observer_count; i++)
+    observed[i] = journey ? ad_invoke(&observed_op, &final, &(ad_args){.object = &journey->watches[i]}) : final;
+  return final;
+}
+
+const ad_op *const ad_evolve_ops[] = {&evolve_op, NULL};

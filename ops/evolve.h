@@ -1,0 +1,39 @@
+/* The record of one ad_evolve, shared by the files that make up the op. */
+#ifndef AD_EVOLVE_H
+#define AD_EVOLVE_H
+
+#include "backends/generator.h"
+#include "backends/propagator.h"
+#include "ops/toolkit.h"
+
+/* The most phase that the spectrum may wind through in one step, in radians. */
+#define AD_MAX_STEP_PHASE 1e5
+
+typedef struct {
+  ad_observer observer;
+  ad_tensor values; /* [steps, ...] */
+  double *gradient; /* of the values, from when the backward sweep has passed them */
+} ad_watch;
+
+typedef struct {
+  const ad_generator *generator;
+  ad_evolution options; /* with defaults filled in and the memory mode decided */
+  ad_propagator *propagator;
+  ad_span span;
+  ad_type block_type;
+  int64_t block;   /* doubles in a block of states */
+  int64_t glance;  /* steps that an observer sees at once */
+  int64_t segment; /* steps that the propagator takes at once; a multiple of that */
+  double *states;  /* every block when storing; otherwise those of one segment */
+  double *checkpoints;
+  ad_watch watches[];
+} ad_journey;
+
+/* Picks series, memory mode and segments, and takes the buffers. */
+bool ad_plan_journey(ad_call *call, ad_journey *journey, bool for_gradient);
+
+/* Runs the observers on the blocks `after` steps first, first + 1, ... With `sources`, adds their
+ * gradient with respect to those blocks there, in place of saving their values. */
+void ad_observe(ad_call *call, ad_journey *journey, int64_t first, int64_t count, double *after, double *sources);
+
+#endif

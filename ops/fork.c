@@ -1,0 +1,108 @@
+#include "ops/fork.h"
+#include "ops/toolkit.h"
+#include <stdlib.h>
+
+typedef struct {
+  ad_tape *tape;
+  ad_var input, output;
+} branch;
+
+typedef struct {
+  ad_branches spec;
+  branch branches[];
+} team;
+
+static void disband(ad_device *device, void *value) {
+  team *t = value;
+  for (int64_t i = 0; i < t->spec.count; i++) ad_tape_free(t->branches[i].tape);
+  free(t);
+}
+
+/* The tapes are kept from one recording to the next, for their buffers. */
+static team *team_of(ad_call *c, const ad_branches *spec) {
+  ad_cache_key key = {NULL, disband, {(double)spec->count, (double)c->tape->count}};
+  team *t = ad_store_find(c->tape->store, key);
+  if (!t) {
+    t = ad_allocate(1, sizeof *t + (size_t)spec->count * sizeof(branch), c->error);
+    t = ad_store_insert(c->tape->store, key, t, c->error);
+  }
+  if (!t) return NULL;
+  t->spec = *spec;
+  for (int64_t i = 0; i < spec->count; i++)
+    if (!t->branches[i].tape) t->branches[i].tape = ad_sibling(c->tape);
+  return ad_ok(c->tape) ? t : NULL;
+}
+
+/* With fewer branches than threads, each branch uses the threads itself. */
+static int threads_for(const ad_call *c, const team *t) {
+  const ad_device *device = ad_device_of(c);
+  return device->is_host && t->spec.count >= device->threads ? device->threads : 1;
+}
+
+static bool gather_errors(ad_call *c, const team *t) {
+  for (int64_t i = 0; i < t->spec.count; i++) ad_forward_error(c->error, &t->branches[i].tape->error);
+  return ad_ok(c->tape);
+}
+
+static void sum_over_processes(ad_call *c, const team *t, ad_tensor x) {
+  double *values = t->spec.sum && ad_ok(c->tape) ? ad_on_host(c->tape, x) : NULL;
+  if (!values) return;
+  if (!t->spec.sum(values, (int64_t)(ad_bytes(x.type) / sizeof *values), t->spec.context)) ad_fail(c->error, AD_IO, "the exchange with other processes failed");
+  else if (values != x.data) ad_device_of(c)->memory->upload(ad_device_of(c), x.data, values, ad_bytes(x.type));
+}
+
+/* The output's type is only known by recording the branches, so that happens here. */
+static void fork_shape(ad_call *c) {
+  team *t = c->saved = c->args.object ? team_of(c, c->args.object) : NULL;
+  if (!t) {
+    AD_REFUSE(c, "there are no branches");
+    return;
+  }
+#pragma omp parallel for schedule(dynamic) num_threads(threads_for(c, t))
+  for (int64_t i = 0; i < t->spec.count; i++) {
+    branch *b = &t->branches[i];
+    ad_tape_reset(b->tape);
+    b->tape->check_finite = c->tape->check_finite;
+    b->input = ad_borrow(b->tape, c->in[0], c->wanted[0]);
+    b->output = t->spec.branch(b->input, i, t->spec.data);
+  }
+  if (!gather_errors(c, t)) return;
+  ad_type each = ad_type_of(t->branches[0].output);
+  c->out.type = (ad_type){each.dtype, each.rank + 1, {t->spec.count}};
+  for (int axis = 0; axis < each.rank && axis + 1 < AD_MAX_RANK; axis++) c->out.type.shape[axis + 1] = each.shape[axis];
+  for (int64_t i = 1; i < t->spec.count; i++)
+    if (!ad_same_shape(each, ad_type_of(t->branches[i].output))) AD_REFUSE(c, "the branches differ in shape");
+}
+
+static void fork_forward(ad_call *c) {
+  const team *t = c->saved;
+  for (int64_t i = 0; i < t->spec.count; i++) ad_copy(c, ad_narrow(ad_all(c->out), 0, i, 1), ad_all(ad_node_of(t->branches[i].output)->value));
+  sum_over_processes(c, t, c->out);
+}
+
+static void fork_vjp(ad_call *c) {
+  const team *t = c->saved;
+  for (int64_t i = 0; i < t->spec.count; i++) {
+    ad_forget_gradients(t->branches[i].tape);
+    ad_accumulate(c, ad_all(ad_seed(t->branches[i].output)), ad_narrow(ad_all(c->out_grad), 0, i, 1));
+  }
+#pragma omp parallel for schedule(dynamic) num_threads(threads_for(c, t))
+  for (int64_t i = 0; i < t->spec.count; i++) ad_sweep(t->branches[i].tape);
+  ad_tensor total = ad_scratch(c->tape, c->in[0].type);
+  ad_clear(c, total);
+  for (int64_t i = 0; i < t->spec.count; i++) {
+    ad_tensor part = ad_seed(t->branches[i].input);
+    if (part.data) ad_accumulate(c, ad_all(total), ad_all(part));
+  }
+  gather_errors(c, t);
+  sum_over_processes(c, t, total);
+  ad_accumulate(c, ad_all(c->in_grad[0]), ad_all(total));
+}
+
+static ad_var sample_branch(ad_var input, int64_t index, void *data) { return ad_sin(ad_scale(input, (double)index)); }
+static ad_var sample_fork(const ad_var *in) { return ad_fork(*in, &(ad_branches){3, sample_branch}); }
+
+static const ad_op fork_op = {"fork", 1, fork_shape, fork_forward, fork_vjp, .samples = {{"c2x3", .build = sample_fork}}, "private", "Expressions recorded in parallel"};
+ad_var ad_fork(ad_var input, const ad_branches *branches) { return ad_invoke(&fork_op, &input, &(ad_args){.object = branches}); }
+
+const ad_op *const ad_fork_ops[] = {&fork_op, NULL};

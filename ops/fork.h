@@ -1,0 +1,20 @@
+/* Independent expressions of one input, recorded side by side in threads and processes. */
+#ifndef AD_FORK_H
+#define AD_FORK_H
+
+#include "ops/ops.h"
+
+typedef struct {
+  int64_t count;
+  /* Records branch `index` on a tape of its own. All branches return one type. */
+  ad_var (*branch)(ad_var input, int64_t index, void *data);
+  void *data;
+  /* Optional: adds `values` up over processes, each of which computes a share of every branch. */
+  bool (*sum)(double *values, int64_t count, void *context);
+  void *context;
+} ad_branches;
+
+/* The branches' values, stacked on a new first axis. */
+ad_var ad_fork(ad_var input, const ad_branches *branches);
+
+#endif

@@ -1,0 +1,127 @@
+/* The built-in ops. Inputs may be real or complex unless a line says otherwise. Arithmetic
+ * broadcasts as in NumPy, and negative axes count from the end. */
+#ifndef AD_OPS_H
+#define AD_OPS_H
+
+#include "ad/op.h"
+#include "backends/backend.h"
+#include "backends/matrix.h"
+
+AD_BEGIN
+
+AD_API ad_var ad_add(ad_var a, ad_var b);
+AD_API ad_var ad_sub(ad_var a, ad_var b);
+AD_API ad_var ad_mul(ad_var a, ad_var b);
+AD_API ad_var ad_div(ad_var a, ad_var b);
+AD_API ad_var ad_maximum(ad_var a, ad_var b); /* real */
+AD_API ad_var ad_make_complex(ad_var re, ad_var im);
+AD_API ad_var ad_scale(ad_var x, double factor);
+AD_API ad_var ad_shift(ad_var x, double amount);
+AD_API ad_var ad_one_minus(ad_var x);
+
+AD_API ad_var ad_conj(ad_var x);
+AD_API ad_var ad_real(ad_var x);
+AD_API ad_var ad_imag(ad_var x);
+AD_API ad_var ad_abs(ad_var x);
+AD_API ad_var ad_abs2(ad_var x);
+AD_API ad_var ad_arg(ad_var x);
+AD_API ad_var ad_exp(ad_var x);
+AD_API ad_var ad_log(ad_var x);
+AD_API ad_var ad_sqrt(ad_var x);
+AD_API ad_var ad_pow(ad_var x, double exponent);
+AD_API ad_var ad_sin(ad_var x);
+AD_API ad_var ad_cos(ad_var x);
+AD_API ad_var ad_tanh(ad_var x);
+AD_API ad_var ad_relu(ad_var x); /* real */
+
+/* Over every entry, or over one axis, which is dropped. max and logsumexp are real. */
+AD_API ad_var ad_sum(ad_var x);
+AD_API ad_var ad_mean(ad_var x);
+AD_API ad_var ad_max(ad_var x);
+AD_API ad_var ad_logsumexp(ad_var x);
+AD_API ad_var ad_sum_over(ad_var x, int axis);
+AD_API ad_var ad_mean_over(ad_var x, int axis);
+AD_API ad_var ad_max_over(ad_var x, int axis);
+AD_API ad_var ad_logsumexp_over(ad_var x, int axis);
+
+/* One length may be -1, for whatever is left. */
+AD_API ad_var ad_reshape(ad_var x, int rank, const int64_t *shape);
+AD_API ad_var ad_permute(ad_var x, int rank, const int64_t *axes);
+/* Entries start <= i < stop of an axis; and one entry, without that axis. */
+AD_API ad_var ad_slice(ad_var x, int axis, int64_t start, int64_t stop);
+AD_API ad_var ad_at(ad_var x, int axis, int64_t index);
+AD_API ad_var ad_pad(ad_var x, int axis, int64_t before, int64_t after); /* with zeros */
+AD_API ad_var ad_gather(ad_var x, int axis, int64_t count, const int64_t *indices);
+AD_API ad_var ad_concat(ad_var a, ad_var b, int axis);
+AD_API ad_var ad_diff(ad_var x, int axis, int order);
+AD_API ad_var ad_cumsum(ad_var x, int axis);
+
+/* These work on the last two axes; any others are a batch. */
+AD_API ad_var ad_transpose(ad_var x);
+AD_API ad_var ad_adjoint(ad_var x);
+AD_API ad_var ad_matmul(ad_var a, ad_var b);
+AD_API ad_var ad_trace(ad_var x);
+AD_API ad_var ad_kron(ad_var a, ad_var b);
+/* Traces out the middle factor of a space of dimension before * traced * after. */
+AD_API ad_var ad_partial_trace(ad_var x, int64_t before, int64_t traced, int64_t after);
+AD_API ad_var ad_expm(ad_var x);
+
+/* These take vectors along the last axis. <a, b> conjugates a. */
+AD_API ad_var ad_inner(ad_var a, ad_var b);
+AD_API ad_var ad_apply(const ad_matrix *matrix, ad_var x);
+/* <x, matrix x>, which is real if the matrix is Hermitian. */
+AD_API ad_var ad_expect(const ad_matrix *matrix, ad_var x);
+
+/* With NumPy's signs and scaling. */
+AD_API ad_var ad_fft(ad_var x, int axis);
+AD_API ad_var ad_ifft(ad_var x, int axis);
+/* The full convolution with a vector: the axis grows by its length less one. */
+AD_API ad_var ad_convolve(ad_var x, ad_var taps, int axis);
+
+/* A running cost. `function` is given a block of consecutive states, [steps, states, dimension],
+ * on a tape of its own, and returns a tensor whose first axis is those steps. It may instead end
+ * in ad_mean, which then stands for every step of the block. It is called again for the gradient,
+ * so it must be repeatable, and `data` must last until then. */
+typedef struct {
+  ad_function *function;
+  void *data;
+} ad_observer;
+
+/* An observer's function that keeps the whole trajectory. */
+AD_API ad_var ad_trajectory(ad_var states, void *unused);
+/* Inside an observer: how many steps come before this block's first. */
+AD_API int64_t ad_block_start(ad_var states);
+
+typedef enum {
+  AD_MEMORY_AUTO, /* the first of these that fits the budget */
+  AD_MEMORY_STORE,
+  AD_MEMORY_CHECKPOINT,
+  AD_MEMORY_BACKWARD /* Hermitian generators only */
+} ad_memory_mode;
+
+/* Zero means the default for all but dt. */
+typedef struct {
+  double dt;
+  double tolerance; /* on each step; 1e-12 */
+  ad_memory_mode memory;
+  double budget; /* bytes of states; set by the device */
+  int observer_count;
+  const ad_observer *observers;
+} ad_evolution;
+
+/* Applies exp(-i H(c_j) dt) to each row of `states` for every row c_j of the real `coefficients`,
+ * and returns the final states. observed[i] receives observer i's values after each step. */
+AD_API ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_var states, const ad_evolution *evolution, ad_var *observed);
+
+/* A list of ops by name. It starts with the built-in ones; added ops must outlive it. */
+typedef struct ad_registry ad_registry;
+AD_API ad_registry *ad_registry_new(ad_error *error);
+AD_API void ad_registry_free(ad_registry *registry);
+/* Refuses an op whose name is taken or that has no sample. */
+AD_API bool ad_registry_add(ad_registry *registry, const ad_op *op, ad_error *error);
+/* Both give NULL if there is no such op. */
+AD_API const ad_op *ad_registry_at(const ad_registry *registry, int index);
+AD_API const ad_op *ad_registry_find(const ad_registry *registry, const char *name);
+
+AD_END
+#endif
