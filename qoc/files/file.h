@@ -1,0 +1,22 @@
+/* Whole files. A write either replaces a file completely or leaves it as it was. */
+#ifndef QOC_FILE_H
+#define QOC_FILE_H
+
+#include "qoc/files/text.h"
+
+#define QOC_MAX_TEXT_BYTES 1e9
+#define QOC_MAX_ARRAY_BYTES 8e9
+
+/* Messages from here do not name the file; the caller blames it. */
+bool qoc_read_file(const char *path, double limit, qoc_buffer *out, ad_error *error);
+
+typedef struct {
+  const char *name;
+  qoc_buffer content;
+} qoc_file;
+
+/* Writes all to disk before it replaces any. Frees the contents. `folder` may be NULL. */
+bool qoc_write_files(const char *folder, qoc_file *files, int count, ad_error *error);
+static inline bool qoc_write_file(const char *path, qoc_buffer content, ad_error *error) { return qoc_write_files(NULL, &(qoc_file){path, content}, 1, error); }
+
+#endif

@@ -1,0 +1,166 @@
+/* Quantum optimal control: describe a problem, then optimise or evaluate pulses for it.
+ *
+ * A problem built here and a problem file are the same thing, so strings are the expressions of
+ * the file format, and qoc_set reaches every key. A pulse is a [steps, controls] array. */
+#ifndef QOC_H
+#define QOC_H
+
+#include "ops/ops.h"
+
+AD_BEGIN
+
+AD_API const char *qoc_version(void);
+
+/* ---- Problems ----
+ * A call that fails changes nothing and records an error on the problem. Later calls then do
+ * nothing, and using the problem reports that error, so building one needs no checks. Keys and
+ * expressions are checked when the problem is used. NULL stands for a problem without memory. */
+
+typedef struct qoc_problem qoc_problem;
+
+/* `units` is "GHz", "MHz", "kHz", "Hz" or "natural". */
+AD_API qoc_problem *qoc_problem_new(const char *units, double duration, int64_t steps);
+AD_API qoc_problem *qoc_problem_load(const char *path);
+AD_API qoc_problem *qoc_problem_copy(const qoc_problem *problem);
+AD_API void qoc_problem_free(qoc_problem *problem);
+AD_API const ad_error *qoc_problem_error(const qoc_problem *problem);
+AD_API void qoc_problem_clear_error(qoc_problem *problem);
+/* The file holds everything but callbacks. */
+AD_API bool qoc_problem_save(const qoc_problem *problem, const char *path, ad_error *error);
+
+AD_API void qoc_add_mode(qoc_problem *problem, const char *name, int64_t levels);
+AD_API void qoc_add_drift(qoc_problem *problem, const char *operator_format, ...) AD_PRINTF(2, 3);
+/* A bound may be infinite. */
+AD_API void qoc_add_control(qoc_problem *problem, const char *name, const char *operator_expression, double low, double high);
+/* A named gate or an expression, on the lowest `levels` of every mode; 0 means all. */
+AD_API void qoc_set_gate(qoc_problem *problem, const char *gate, int64_t levels);
+AD_API void qoc_add_transfer(qoc_problem *problem, const char *initial, const char *target);
+/* A built-in term. `name` and `operator_expression` may be NULL. */
+AD_API void qoc_add_cost(qoc_problem *problem, const char *type, const char *name, const char *operator_expression, double weight);
+/* Requires a term, or its largest value over time, to end below `limit`. The optimiser finds its weight. */
+AD_API void qoc_require(qoc_problem *problem, const char *name, double limit);
+AD_API void qoc_require_peak(qoc_problem *problem, const char *name, double limit);
+
+/* Sets any key to a JSON value. `path` is like "optimizer.seed" or "controls.x.shape": in a list a
+ * step is a name, an index, or "+" to append. "null" removes the key, and "" is the whole problem. */
+AD_API void qoc_set(qoc_problem *problem, const char *path, const char *json);
+AD_API void qoc_set_number(qoc_problem *problem, const char *path, double value);
+/* The JSON at `path`, for qoc_free; NULL if there is none. */
+AD_API char *qoc_get(const qoc_problem *problem, const char *path);
+AD_API void qoc_free(void *memory);
+
+/* Names a matrix, or a state as one column, for use in expressions. The problem keeps it alive. */
+AD_API void qoc_define(qoc_problem *problem, const char *name, const ad_matrix *matrix);
+/* The matrix of an expression, for use in a cost. The problem owns it. */
+AD_API const ad_matrix *qoc_operator(qoc_problem *problem, const char *expression);
+
+/* ---- Costs and maps of your own ----
+ * States are rows. In an open system each is a density matrix, so there is one axis more.
+ * Members of an ensemble may call running costs and responses from several threads at once. */
+
+typedef enum {
+  QOC_FINAL,   /* of the final states, [states, dimension]; returns one real number */
+  QOC_RUNNING, /* of [steps, states, dimension], as an ad_observer; its values are averaged */
+  QOC_PULSE    /* of the pulse; returns one real number */
+} qoc_cost_kind;
+
+/* Adds a term, or gives its function to a "custom" term of that name, whose weight stays. */
+AD_API void qoc_add_custom_cost(qoc_problem *problem, const char *name, double weight, qoc_cost_kind kind, ad_function *function, void *data);
+/* Replaces a running cost's average with a function of its values at all steps. */
+AD_API void qoc_set_reduction(qoc_problem *problem, const char *name, ad_function *function, void *data);
+/* Optimises `count` unbounded parameters, which `function` turns into the pulse. */
+AD_API void qoc_set_pulse_map(qoc_problem *problem, int64_t count, const double *guess, ad_function *function, void *data);
+/* `function` turns the pulse, after any filters, into what multiplies the controls' operators. */
+AD_API void qoc_set_response(qoc_problem *problem, ad_function *function, void *data);
+
+/* ---- Running ---- */
+
+typedef struct {
+  int64_t iteration;
+  double seconds, cost; /* the cost under the optimiser's present weights */
+  int term_count;
+  const char *const *names;
+  const double *terms;
+  const char *note; /* what just happened, such as a new stage; or NULL */
+} qoc_progress;
+
+/* Zero means the default for every field. */
+typedef struct {
+  const char *backend;
+  int threads;
+  const double *start; /* a pulse in place of the guess */
+  const char *out;     /* a folder for results and checkpoints */
+  bool resume;
+  /* Called after each iteration. Returning false stops the run, which keeps its best pulse. */
+  bool (*progress)(const qoc_progress *progress, void *data);
+  void *data;
+  /* For several processes running the same call: `sum` adds `values` up over all of them. */
+  int rank, ranks;
+  bool (*sum)(double *values, int64_t count, void *data);
+} qoc_options;
+
+typedef struct qoc_result qoc_result;
+
+/* `options` may be NULL. A run that fails part-way sets `error` and still returns its best pulse. */
+AD_API qoc_result *qoc_optimize(const qoc_problem *problem, const qoc_options *options, ad_error *error);
+
+/* A problem made ready to compute with. It does not see later changes to the problem. */
+typedef struct qoc_model qoc_model;
+AD_API qoc_model *qoc_model_new(const qoc_problem *problem, const qoc_options *options, ad_error *error);
+AD_API void qoc_model_free(qoc_model *model);
+
+typedef enum { QOC_STEPS, QOC_CONTROLS, QOC_DIMENSION, QOC_STATES, QOC_PARAMETERS, QOC_COEFFICIENTS, QOC_COLLAPSES } qoc_extent;
+AD_API int64_t qoc_model_size(const qoc_model *model, qoc_extent extent);
+
+/* Reads a .npy file or a table into `pulse`, and checks it against the model. */
+AD_API bool qoc_read_pulse(const qoc_model *model, const char *path, double *pulse, ad_error *error);
+/* Writes any [steps, controls] array: as a table if the path ends in .csv or .txt, else as .npy. */
+AD_API bool qoc_write_pulse(const qoc_model *model, const char *path, const double *pulse, ad_error *error);
+
+/* Every term of a pulse. `gradient`, if given, receives d cost / d pulse. */
+AD_API qoc_result *qoc_evaluate(qoc_model *model, const double *pulse, double *gradient, ad_error *error);
+/* The cost alone, or NaN after a failure. */
+AD_API double qoc_cost(qoc_model *model, const double *pulse, double *gradient, ad_error *error);
+/* The relative error of that gradient against finite differences. */
+AD_API double qoc_check_gradient(qoc_model *model, const double *pulse, ad_error *error);
+
+/* For another optimiser: the parameters behind the pulse, with their start and bounds; the cost
+ * as their function; and their pulse. Any output may be NULL. */
+AD_API bool qoc_parameters(qoc_model *model, double *start, double *low, double *high, ad_error *error);
+AD_API double qoc_objective(qoc_model *model, const double *parameters, double *gradient, ad_error *error);
+AD_API bool qoc_pulse_of(qoc_model *model, const double *parameters, double *pulse, ad_error *error);
+
+/* For another simulator: H = drift + sum_k coefficients[step, k] * term k, in radians per unit time,
+ * for the first member of the ensemble. Collapse operators include the root of their rates.
+ * Initial and target states are columns, or density matrices. The caller frees the matrix. */
+typedef enum { QOC_DRIFT, QOC_TERM, QOC_COLLAPSE, QOC_INITIAL, QOC_TARGET } qoc_part;
+AD_API ad_matrix *qoc_model_matrix(const qoc_model *model, qoc_part part, int64_t index, ad_error *error);
+AD_API bool qoc_coefficients(qoc_model *model, const double *pulse, double *coefficients, ad_error *error);
+
+/* ---- Results: always the exact values of the pulse that they hold ---- */
+
+AD_API void qoc_result_free(qoc_result *result);
+/* `steps` and `controls` may be NULL. */
+AD_API const double *qoc_result_pulse(const qoc_result *result, int64_t *steps, int64_t *controls);
+/* A number by its path in result.json, such as "terms.infidelity"; NaN if there is none. */
+AD_API double qoc_result_number(const qoc_result *result, const char *path);
+/* Whether every requirement is met. */
+AD_API bool qoc_result_met(const qoc_result *result);
+AD_API const char *qoc_result_json(const qoc_result *result);
+/* A few lines for people: terms, requirements, why the run stopped, and warnings. */
+AD_API const char *qoc_result_summary(const qoc_result *result);
+/* The problem with free constants and the duration set to what was found. */
+AD_API const qoc_problem *qoc_result_problem(const qoc_result *result);
+/* One row per iteration: the cost, then each term. */
+AD_API const double *qoc_result_history(const qoc_result *result, int64_t *rows, int64_t *columns);
+
+/* Replays the pulse with more levels, and adds the outcome to the result. */
+AD_API bool qoc_check_truncation(qoc_result *result, const qoc_options *options, ad_error *error);
+/* Writes a self-contained HTML page. `wigner_mode` may be NULL for the largest oscillator. */
+AD_API bool qoc_report(const qoc_result *result, const char *wigner_mode, const char *path, const qoc_options *options, ad_error *error);
+/* Resamples the pulse at `rate` samples per unit time, writes it as .csv, .npy or .qasm, and
+ * returns the evaluation of those samples, each held until the next. */
+AD_API qoc_result *qoc_export(const qoc_result *result, double rate, const char *path, const qoc_options *options, ad_error *error);
+
+AD_END
+#endif
