@@ -208,7 +208,7 @@ bool qoc_pulse_parse(const qoc_grid *grid, const char *bytes, size_t size, doubl
   return ad_forward_error(error, &own);
 }
 
-static void print_name(qoc_buffer *out, const char *name) {
+void qoc_csv_name(qoc_buffer *out, const char *name) {
   bool guarded = strchr(FORMULA_STARTS, *name), quoted = guarded || strpbrk(name, "\",;|#\t ");
   qoc_print(out, ",%s%s", quoted ? "\"" : "", guarded ? "'" : "");
   for (; *name; name++) qoc_append(out, *name == '"' ? "\"\"" : name, 1 + (*name == '"'));
@@ -218,7 +218,7 @@ static void print_name(qoc_buffer *out, const char *name) {
 qoc_buffer qoc_csv_format(const qoc_grid *grid, const double *pulse) {
   qoc_buffer out = {0};
   qoc_print(&out, "t");
-  for (int k = 0; k < grid->controls; k++) print_name(&out, grid->names[k]);
+  for (int k = 0; k < grid->controls; k++) qoc_csv_name(&out, grid->names[k]);
   for (int64_t step = 0; step < grid->steps; step++) {
     qoc_print(&out, "\n%.15g", (double)step * grid->dt);
     for (int k = 0; k < grid->controls; k++) qoc_print(&out, ",%.17g", pulse[step * grid->controls + k]);

@@ -1,0 +1,8 @@
+ad_sources = files(
+  'check.c',
+  'store.c',
+  'support.c',
+  'sweep.c',
+  'tape.c',
+  'tensor.c',
+)

@@ -1,0 +1,33 @@
+backends_sources = files(
+  'algebra.c',
+  'backend.c',
+  'cpu/cpu.c',
+  'cpu/fft.cpp',
+  'cpu/gemm.c',
+  'cpu/indexed.c',
+  'cpu/layout.c',
+  'cpu/map.c',
+  'cpu/propagator.c',
+  'cpu/strips.c',
+  'cpu/worker.c',
+  'cuda/loader.c',
+  'dense.c',
+  'exponential.c',
+  'generator.c',
+  'matrix.c',
+  'series.c',
+)
+
+# One source, compiled for each instruction set; the choice is made at run time.
+instruction_sets = {'portable': []}
+if host_machine.cpu_family() == 'x86_64'
+  instruction_sets += {
+    'avx2': ['-DAD_ISA_AVX2', '-mavx2', '-mfma'],
+    'avx512': ['-DAD_ISA_AVX512', '-mavx512f'],
+  }
+endif
+simd_libraries = []
+foreach name, flags : instruction_sets
+  simd_libraries += static_library('simd-' + name, 'cpu/simd.c',
+    c_args: flags + ['-ffp-contract=fast'], kwargs: internal)
+endforeach

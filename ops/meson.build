@@ -1,0 +1,17 @@
+ops_sources = files(
+  'arithmetic.c',
+  'evolve.c',
+  'evolve_observe.c',
+  'evolve_plan.c',
+  'factors.c',
+  'fork.c',
+  'functions.c',
+  'indexing.c',
+  'operators.c',
+  'products.c',
+  'reductions.c',
+  'registry.c',
+  'shapes.c',
+  'signals.c',
+  'toolkit.c',
+)

@@ -1,0 +1,10 @@
+#ifndef QOC_QASM_H
+#define QOC_QASM_H
+
+#include "qoc/files/table.h"
+#include "qoc/problem/problem.h"
+
+/* An OpenQASM 3 program that plays the samples. An I/Q pair becomes one complex waveform. */
+qoc_buffer qoc_qasm_format(const qoc_problem *problem, const qoc_grid *grid, const double *samples);
+
+#endif

@@ -1,0 +1,56 @@
+/* The qoctape command. It uses only the library's public interface. */
+#ifndef QOCTAPE_COMMAND_H
+#define QOCTAPE_COMMAND_H
+
+#include "qoc/qoc.h"
+
+enum { EXIT_DONE, EXIT_UNMET, EXIT_BAD_INPUT, EXIT_FAILED };
+
+typedef enum { OUT, PULSE, SEED, ITERATIONS, RESUME, GRADIENT, RATE, WIGNER, LEVELS, SET, THREADS, BACKEND, JSON, QUIET, FLAG_COUNT } flag;
+enum { MAX_EDITS = 64 };
+
+typedef struct request request;
+typedef struct {
+  const char *name, *summary;
+  unsigned required, optional; /* flags, as bits */
+  int (*run)(request *request);
+} command;
+
+struct request {
+  const command *command;
+  const char *path, *flags[FLAG_COUNT], *edits[MAX_EDITS];
+  int edit_count;
+  qoc_options options;
+  qoc_problem *problem;
+  qoc_model *model;
+  double *pulse, *gradient;
+  qoc_result *result;
+  ad_error error;
+};
+
+static inline bool takes_problem(const command *c) { return c->optional >> SET & 1; }
+
+/* arguments.c */
+bool parse_arguments(int count, char **words, request *request);
+bool read_number(request *request, flag which, double low, double high, bool whole, double *value);
+void print_help(void);
+
+/* inputs.c: loads the problem with the edits of the flags, and then any pulse. */
+bool load_inputs(request *request);
+/* Takes the problem's guess as the pulse. */
+bool load_guess(request *request);
+
+/* commands.c */
+extern const command commands[];
+
+/* progress.c */
+void watch_progress(request *request);
+void end_progress(void);
+
+/* processes.c */
+bool join_processes(qoc_options *options, ad_error *error);
+/* Gives the first process time to report an error that all of them have met. */
+void let_first_speak(const qoc_options *options);
+int leave_processes(const qoc_options *options, int status);
+
+#endif

@@ -1,0 +1,37 @@
+#include "tools/command/command.h"
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static bool asks(int count, char **words, const char *word) {
+  for (int i = 1; i < count; i++)
+    if (!strcmp(words[i], word)) return true;
+  return false;
+}
+
+int main(int count, char **words) {
+  bool help = asks(count, words, "--help") || asks(count, words, "-h") || (count == 2 && asks(count, words, "help"));
+  if (help) print_help();
+  else if (asks(count, words, "--version")) printf("qoctape %s\n", qoc_version());
+  if (help || asks(count, words, "--version")) return EXIT_DONE;
+
+  /* A file-size limit or a closed log must become an error, not the end of the run. */
+  signal(SIGXFSZ, SIG_IGN);
+  signal(SIGPIPE, SIG_IGN);
+  request r = {0};
+  int status = EXIT_DONE;
+  if (join_processes(&r.options, &r.error) && parse_arguments(count, words, &r) && (!r.path || load_inputs(&r))) status = r.command->run(&r);
+  if (fflush(stdout) != 0 || ferror(stdout)) ad_fail(&r.error, AD_IO, "standard output cannot be written");
+  if (r.error.status) {
+    let_first_speak(&r.options);
+    if (r.options.rank) fprintf(stderr, "qoctape: rank %d: %s\n", r.options.rank, r.error.message);
+    else fprintf(stderr, "qoctape: %s\n", r.error.message);
+    status = r.error.status == AD_INVALID ? EXIT_BAD_INPUT : EXIT_FAILED;
+  }
+  qoc_result_free(r.result);
+  qoc_model_free(r.model);
+  qoc_problem_free(r.problem);
+  free(r.pulse);
+  return leave_processes(&r.options, status);
+}
