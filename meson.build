@@ -15,14 +15,15 @@ fortran_folders = []
 foreach parent : ['/usr/lib/@0@-linux-gnu'.format(host_machine.cpu_family()), '/usr/lib64', '/usr/lib']
   fortran_folders += [parent / 'lapack', parent / 'blas', parent]
 endforeach
-by_package = {
+by_package = {}
+foreach name : ['lbfgsb', 'lapack', 'blas'] # these must come before BLIS
+  by_package += {'lib@0@-dev'.format(name): cc.find_library(name, static: true, dirs: fortran_folders, required: false)}
+endforeach
+by_package += {
   'libblis-openmp-dev': cc.find_library('blis', has_headers: 'blis.h', header_args: '-D_GNU_SOURCE', required: false),
   'libcjson-dev': cc.find_library('cjson', has_headers: 'cjson/cJSON.h', required: false),
   'libzip-dev': cc.find_library('zip', has_headers: 'zip.h', required: false),
 }
-foreach name : ['lbfgsb', 'lapack', 'blas']
-  by_package += {'lib@0@-dev'.format(name): cc.find_library(name, static: true, dirs: fortran_folders, required: false)}
-endforeach
 missing = meson.get_compiler('cpp').has_header('kissfft/kissfft.hh') ? [] : ['libkissfft-dev']
 maths = cc.find_library('m')
 threads = dependency('threads')

@@ -9,6 +9,7 @@ backends_sources = files(
   'cpu/map.c',
   'cpu/propagator.c',
   'cpu/strips.c',
+  'cpu/threads.c',
   'cpu/worker.c',
   'cuda/loader.c',
   'dense.c',

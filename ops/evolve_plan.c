@@ -6,9 +6,10 @@
 /* An observer's block stays in the cache; a GPU prefers few, large launches. */
 #define HOST_GLANCE_BYTES 2e5
 #define DEVICE_GLANCE_BYTES 3.2e7
-/* Long enough that threads seldom have to meet. */
-#define SEGMENT_BYTES 4e6
-enum { LONGEST_SEGMENT = 1 << 14 };
+/* A segment's states stay in the cache too, unless threads would then meet too often. */
+#define SEGMENT_BYTES 2e5
+#define SHARED_SEGMENT_BYTES 2e6
+enum { SHORTEST_SEGMENT = 32, LONGEST_SEGMENT = 1 << 14 };
 
 static void free_table(ad_device *device, void *table) { free(table); }
 static void free_propagator(ad_device *device, void *propagator) { ((ad_propagator *)propagator)->destroy(propagator); }
@@ -51,7 +52,7 @@ static void plan_memory(const ad_device *device, ad_journey *j, bool for_gradien
   bool observed = j->options.observer_count > 0;
   j->glance = (int64_t)fmax(1, fmin(fmin(steps, allowed / 8), (device->is_host ? HOST_GLANCE_BYTES : DEVICE_GLANCE_BYTES) / bytes));
   if (!observed) j->glance = 1;
-  int64_t roomy = whole_glances(j, fmin(SEGMENT_BYTES / bytes, allowed / 4));
+  int64_t roomy = whole_glances(j, fmin(fmax((device->threads > 1 ? SHARED_SEGMENT_BYTES : SEGMENT_BYTES) / bytes, SHORTEST_SEGMENT), allowed / 4));
   int64_t spaced = whole_glances(j, sqrt(steps));
   ad_memory_mode *mode = &j->options.memory;
   if (!for_gradient) *mode = AD_MEMORY_BACKWARD; /* which keeps nothing */

@@ -1,4 +1,5 @@
 #include "ops/fork.h"
+#include "backends/cpu/cpu.h"
 #include "ops/toolkit.h"
 #include <stdlib.h>
 
@@ -36,7 +37,7 @@ static team *team_of(ad_call *c, const ad_branches *spec) {
 /* With fewer branches than threads, each branch uses the threads itself. */
 static int threads_for(const ad_call *c, const team *t) {
   const ad_device *device = ad_device_of(c);
-  return device->is_host && t->spec.count >= device->threads ? device->threads : 1;
+  return device->is_host && t->spec.count >= device->threads ? ad_cpu_threads(device) : 1;
 }
 
 static bool gather_errors(ad_call *c, const team *t) {
@@ -51,6 +52,18 @@ static void sum_over_processes(ad_call *c, const team *t, ad_tensor x) {
   else if (values != x.data) ad_device_of(c)->memory->upload(ad_device_of(c), x.data, values, ad_bytes(x.type));
 }
 
+static void record_branch(int64_t index, int thread, void *call) {
+  const ad_call *c = call;
+  team *t = c->saved;
+  branch *b = &t->branches[index];
+  ad_tape_reset(b->tape);
+  b->tape->check_finite = c->tape->check_finite;
+  b->input = ad_borrow(b->tape, c->in[0], c->wanted[0]);
+  b->output = t->spec.branch(b->input, index, t->spec.data);
+}
+
+static void sweep_branch(int64_t index, int thread, void *t) { ad_sweep(((team *)t)->branches[index].tape); }
+
 /* The output's type is only known by recording the branches, so that happens here. */
 static void fork_shape(ad_call *c) {
   team *t = c->saved = c->args.object ? team_of(c, c->args.object) : NULL;
@@ -58,14 +71,7 @@ static void fork_shape(ad_call *c) {
     AD_REFUSE(c, "there are no branches");
     return;
   }
-#pragma omp parallel for schedule(dynamic) num_threads(threads_for(c, t))
-  for (int64_t i = 0; i < t->spec.count; i++) {
-    branch *b = &t->branches[i];
-    ad_tape_reset(b->tape);
-    b->tape->check_finite = c->tape->check_finite;
-    b->input = ad_borrow(b->tape, c->in[0], c->wanted[0]);
-    b->output = t->spec.branch(b->input, i, t->spec.data);
-  }
+  ad_cpu_share(threads_for(c, t), t->spec.count, record_branch, c);
   if (!gather_errors(c, t)) return;
   ad_type each = ad_type_of(t->branches[0].output);
   c->out.type = (ad_type){each.dtype, each.rank + 1, {t->spec.count}};
@@ -86,8 +92,7 @@ static void fork_vjp(ad_call *c) {
     ad_forget_gradients(t->branches[i].tape);
     ad_accumulate(c, ad_all(ad_seed(t->branches[i].output)), ad_narrow(ad_all(c->out_grad), 0, i, 1));
   }
-#pragma omp parallel for schedule(dynamic) num_threads(threads_for(c, t))
-  for (int64_t i = 0; i < t->spec.count; i++) ad_sweep(t->branches[i].tape);
+  ad_cpu_share(threads_for(c, t), t->spec.count, sweep_branch, c->saved);
   ad_tensor total = ad_scratch(c->tape, c->in[0].type);
   ad_clear(c, total);
   for (int64_t i = 0; i < t->spec.count; i++) {

@@ -18,8 +18,6 @@ static void describe(ad_device *device, char *text, size_t size) {
   snprintf(text, size, "%d threads, %s sparse kernels, BLIS kernel %s", device->threads, ((ad_cpu *)device)->isas[0]->name, ad_cpu_blis_kernel());
 }
 
-int ad_cpu_threads(const ad_device *device) { return !device || omp_in_parallel() ? 1 : device->threads; }
-
 static void offer(ad_cpu *cpu, const ad_isa *isa, const char *pinned) {
   if (!pinned || !strcmp(pinned, isa->name)) cpu->isas[cpu->isa_count++] = isa;
 }

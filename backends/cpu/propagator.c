@@ -1,7 +1,6 @@
 /* Sharing sparse time stepping among threads. They meet only at the end of a span, and every sum
  * is taken in an order that the problem alone fixes, so results do not depend on their number. */
 #include "backends/cpu/worker.h"
-#include <omp.h>
 #include <stdlib.h>
 #include <string.h>
 #ifdef __x86_64__
@@ -12,7 +11,7 @@ enum { MAX_GROUPS = 64, MAX_PARTS = 6 };
 /* Below this many cycles, waking a thread costs more than it saves. */
 #define PARALLEL_CYCLES 3e5
 /* The time to carry lambda through a step, as a share of that to find its gradient too. */
-#define CARRY_SHARE 0.36
+#define CARRY_SHARE 0.33
 
 typedef struct {
   ad_propagator base;
@@ -56,22 +55,36 @@ static int panel_states(const sparse *s, int64_t panel) {
   return (int)AD_MIN(full, s->states - panel * full);
 }
 
+typedef struct {
+  const sparse *s;
+  const ad_span *span;
+  bool reverse;
+  const double *from;
+  double *to;
+  int64_t stride;
+} advancing;
+
+static void advance_panel(int64_t panel, int thread, void *data) {
+  const advancing *a = data;
+  const sparse *s = a->s;
+  ad_worker *worker = &s->workers[thread];
+  unsigned mode = flush_subnormals();
+  int64_t offset = panel_offset(s, panel), steps = a->span->count;
+  int count = panel_states(s, panel);
+  ad_worker_load(worker, a->from + offset, count, false);
+  for (int64_t i = 0; i < steps; i++) {
+    int64_t j = a->reverse ? steps - 1 - i : i;
+    double *out = a->to + j * a->stride + offset;
+    if (a->stride) ad_worker_expect(worker, out, count);
+    ad_worker_step(worker, &a->span->steps[j], a->span->host_coefficients + j * s->terms, a->reverse);
+    if (a->stride || i == steps - 1) ad_worker_save(worker, out, count);
+  }
+  restore_subnormals(mode);
+}
+
 static void advance(ad_propagator *self, const ad_span *span, bool reverse, const double *from, double *to, int64_t stride) {
   const sparse *s = (sparse *)self;
-#pragma omp parallel for schedule(dynamic) num_threads(threads_for(s, span, s->panels))
-  for (int64_t panel = 0; panel < s->panels; panel++) {
-    ad_worker *worker = &s->workers[omp_get_thread_num()];
-    unsigned mode = flush_subnormals();
-    int64_t offset = panel_offset(s, panel);
-    int count = panel_states(s, panel);
-    ad_worker_load(worker, from + offset, count, false);
-    for (int64_t i = 0; i < span->count; i++) {
-      int64_t j = reverse ? span->count - 1 - i : i;
-      ad_worker_step(worker, &span->steps[j], span->host_coefficients + j * s->terms, reverse);
-      if (stride || i == span->count - 1) ad_worker_save(worker, to + j * stride + offset, count);
-    }
-    restore_subnormals(mode);
-  }
+  ad_cpu_share(threads_for(s, span, s->panels), s->panels, advance_panel, &(advancing){s, span, reverse, from, to, stride});
 }
 
 /* With more threads than panels, time is shared out too. Each thread carries lambda by itself to
@@ -81,32 +94,46 @@ static int64_t part_boundary(int64_t count, int part, int parts) {
   return part == parts ? 0 : count - (int64_t)(done * (double)count);
 }
 
+typedef struct {
+  const sparse *s;
+  const ad_span *span;
+  const double *before, *sources, *incoming;
+  double *lambda;
+  int parts;
+} pulling;
+
+static void pull_back_part(int64_t task, int thread, void *data) {
+  const pulling *p = data;
+  const sparse *s = p->s;
+  const ad_span *span = p->span;
+  ad_worker *worker = &s->workers[thread];
+  unsigned mode = flush_subnormals();
+  int part = (int)(task % p->parts);
+  int64_t group = task / p->parts, block = 2 * s->states * s->dimension;
+  int64_t top = part_boundary(span->count, part, p->parts), bottom = part_boundary(span->count, part + 1, p->parts);
+  for (int64_t panel = group * s->panels / s->groups; panel < (group + 1) * s->panels / s->groups; panel++) {
+    int64_t offset = panel_offset(s, panel);
+    int count = panel_states(s, panel);
+    ad_worker_load(worker, p->incoming + offset, count, false);
+    for (int64_t j = span->count - 1; j >= bottom; j--) {
+      const double *coefficients = span->host_coefficients + j * s->terms, *before = p->before + j * block + offset;
+      if (p->sources) ad_worker_load(worker, p->sources + j * block + offset, count, true);
+      if (j > bottom && j <= top) ad_worker_expect(worker, before - block, count);
+      if (j >= top) ad_worker_step(worker, &span->steps[j], coefficients, true);
+      else ad_worker_pull_back(worker, &span->steps[j], coefficients, before, count, s->gradients + (group * span->count + j) * s->terms);
+    }
+    if (part == p->parts - 1) ad_worker_save(worker, p->lambda + offset, count);
+  }
+  restore_subnormals(mode);
+}
+
 static void adjoint(ad_propagator *self, const ad_span *span, const double *before, const double *sources, double *lambda, double *gradient) {
   const sparse *s = (sparse *)self;
-  int64_t block = 2 * s->states * s->dimension, size = span->count * s->terms;
+  int64_t size = span->count * s->terms;
   int threads = threads_for(s, span, (int64_t)s->groups * MAX_PARTS), parts = AD_MAX(1, threads / s->groups);
-  const double *incoming = parts > 1 ? memcpy(s->lambda, lambda, (size_t)block * sizeof *lambda) : lambda;
+  const double *incoming = parts > 1 ? memcpy(s->lambda, lambda, (size_t)(s->states * s->dimension) * sizeof(ad_complex)) : lambda;
   memset(s->gradients, 0, (size_t)(s->groups * size) * sizeof *gradient);
-#pragma omp parallel for schedule(dynamic) num_threads(threads)
-  for (int task = 0; task < s->groups * parts; task++) {
-    ad_worker *worker = &s->workers[omp_get_thread_num()];
-    unsigned mode = flush_subnormals();
-    int group = task / parts, part = task % parts;
-    int64_t top = part_boundary(span->count, part, parts), bottom = part_boundary(span->count, part + 1, parts);
-    for (int64_t panel = group * s->panels / s->groups; panel < (group + 1) * s->panels / s->groups; panel++) {
-      int64_t offset = panel_offset(s, panel);
-      int count = panel_states(s, panel);
-      ad_worker_load(worker, incoming + offset, count, false);
-      for (int64_t j = span->count - 1; j >= bottom; j--) {
-        const double *coefficients = span->host_coefficients + j * s->terms;
-        if (sources) ad_worker_load(worker, sources + j * block + offset, count, true);
-        if (j >= top) ad_worker_step(worker, &span->steps[j], coefficients, true);
-        else ad_worker_pull_back(worker, &span->steps[j], coefficients, before + j * block + offset, count, s->gradients + group * size + j * s->terms);
-      }
-      if (part == parts - 1) ad_worker_save(worker, lambda + offset, count);
-    }
-    restore_subnormals(mode);
-  }
+  ad_cpu_share(threads, (int64_t)s->groups * parts, pull_back_part, &(pulling){s, span, before, sources, incoming, lambda, parts});
   for (int group = 0; group < s->groups; group++)
     for (int64_t i = 0; i < size; i++) gradient[i] += s->gradients[group * size + i];
 }

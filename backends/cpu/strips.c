@@ -10,7 +10,7 @@ typedef struct {
 } origin;
 
 typedef struct {
-  int order; /* by kind, and within a kind varied first */
+  int order; /* by kind, then varied first; but shifted strips stay beside those of the same source */
   ad_strip strip;
 } pending;
 
@@ -82,9 +82,10 @@ static const ad_pattern *pattern_of(builder *b, ad_tile_entry *e, int64_t count,
   return &b->out->patterns[index];
 }
 
-static ad_strip locate(ad_layout layout, int64_t tile, int64_t key) {
+static ad_strip locate(ad_layout layout, int64_t tile, int64_t key, int kind) {
   int64_t per_vector = ad_rows_per_vector(layout), rows = layout.tile * per_vector, row_doubles = layout.isa->width / per_vector;
-  if (!layout.by_xor) return (ad_strip){.source = (int32_t)((tile * rows + key) * row_doubles)};
+  int64_t shift = (kind & AD_STRIP_READING) == AD_STRIP_SHIFTED ? key & (per_vector - 1) : 0;
+  if (!layout.by_xor) return (ad_strip){.source = (int32_t)((tile * rows + key - shift) * row_doubles), .lanes = (int16_t)(2 * shift)};
   return (ad_strip){.source = (int32_t)((tile ^ (key / rows)) * rows * row_doubles),
                     .twist = (int16_t)(key % rows / per_vector * layout.isa->width), .lanes = (int16_t)(key % per_vector * 2)};
 }
@@ -113,15 +114,24 @@ static bool add_tile(builder *b, ad_matrix *const *matrices, int64_t tile) {
   for (int64_t first = 0, count; first < b->tile.count; first += count) {
     int kind;
     count = ad_measure_strip(out->layout, &b->tile, first, &kind);
-    ad_strip strip = locate(out->layout, tile, b->tile.entries[first].key);
+    ad_strip strip = locate(out->layout, tile, b->tile.entries[first].key, kind);
     const ad_pattern *pattern = pattern_of(b, b->tile.entries + first, count, kind);
     if (!pattern) return false;
     strip.values = pattern->values;
     strip.sums = pattern->sums;
     out->is_complex |= kind & AD_STRIP_COMPLEX;
-    b->pending[strips++] = (pending){2 * kind + (strip.sums < 0), strip};
+    b->pending[strips++] = (pending){2 * kind + (strip.sums < 0 && kind < AD_STRIP_SHIFTED), strip};
   }
   return emit_runs(b, strips);
+}
+
+static void put_varied_first(ad_strips *s) {
+  for (int64_t i = 0; i < s->pattern_count; i++) {
+    ad_pattern pattern = s->patterns[i];
+    if (s->shares[pattern.first_share + pattern.shares - 1].matrix == 0) continue;
+    s->patterns[i] = s->patterns[s->varied_count];
+    s->patterns[s->varied_count++] = pattern;
+  }
 }
 
 bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matrices, int count, ad_error *error) {
@@ -131,6 +141,7 @@ bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matr
   b.chains = AD_NEW(int64_t, b.chain_count, error);
   bool ok = b.chains != NULL;
   for (int64_t tile = 0; ok && tile < strips->tiles; tile++) ok = add_tile(&b, matrices, tile);
+  if (ok) put_varied_first(strips);
   free(b.chains);
   free(b.tile.entries);
   free(b.known.entries);

@@ -13,22 +13,24 @@
 
 enum { AD_MAX_TILE = 8 };
 
-/* Flags that select a strip's loop. */
+/* A strip's kind selects its loop: two flags, and at most one way of reading its source. */
 enum {
   AD_STRIP_COMPLEX = 1,
   AD_STRIP_UNIFORM = 2,  /* all vectors of the tile take the same values */
   AD_STRIP_TWISTED = 4,  /* the source vectors come in another order */
   AD_STRIP_PERMUTED = 8, /* and so do their lanes */
-  AD_STRIP_KINDS = 12
+  AD_STRIP_SHIFTED = 12, /* each straddles two cache lines, so it is cut from aligned ones */
+  AD_STRIP_READING = 12,
+  AD_STRIP_KINDS = 16
 };
 
 typedef struct {
   int32_t source;       /* where the tile's input starts, in doubles */
   int32_t values, sums; /* its pattern's place among assembled values, and among gradient sums */
-  int16_t twist, lanes; /* XOR masks, in doubles: on a vector's offset, and on a lane */
+  int16_t twist, lanes; /* XOR masks, in doubles: on a vector's offset, and on a lane; or a shift */
 } ad_strip;
 
-/* Strips of one kind in one tile. The first `varied` depend on a coefficient. */
+/* Strips of one kind in one tile. None after the first `varied` depends on a coefficient. */
 typedef struct {
   int32_t kind, count, varied;
   bool ends_tile;
@@ -61,12 +63,12 @@ typedef struct {
   ad_run *runs;
   ad_strip *strips;
   ad_pattern *patterns;
-  int64_t pattern_count;
+  int64_t pattern_count, varied_count; /* patterns of the drift alone come last */
   ad_share *shares;
   double *share_values;
 } ad_strips;
 
-/* y = a A x - z + c l. With `v`, also adds what <A x, v> needs to `sums`. z and l may be NULL. */
+/* y = a A x - z + c l. With `v`, also adds what <A x, v> needs to `sums`. l may be NULL. */
 typedef struct {
   const double *values, *x, *z, *l, *v;
   double a, c;
@@ -77,12 +79,14 @@ typedef struct ad_isa {
   const char *name;
   int width; /* doubles in a vector */
   int tiles[5]; /* the tile sizes it has loops for, ending in 0 */
-  void (*product)(const ad_strips *strips, const ad_product *product);
-  /* Rebuilds the patterns of the matrices whose weights are not `previous`. */
-  void (*assemble)(const ad_strips *strips, const double *weights, const double *previous, double *values);
+  void (*products)(const ad_strips *strips, const ad_product *products, int count);
+  /* Builds the first `count` patterns as weighted sums of the matrices. */
+  void (*assemble)(const ad_strips *strips, int64_t count, const double *weights, double *values);
   /* Turns the sums into gradient[k] += scale * Re <A_k x, v>, and clears them. */
   void (*contract)(const ad_strips *strips, double scale, double *sums, double *totals, double *gradient);
-  void (*scale)(int64_t doubles, ad_complex factor, const double *x, double *y);
+  void (*scale)(int64_t doubles, double factor, const double *x, double *y);
+  /* even = phase x and odd = -i phase x; or with both factors conjugated. */
+  void (*turn)(int64_t doubles, ad_complex phase, bool conjugate, const double *x, double *even, double *odd);
 } ad_isa;
 
 extern const ad_isa ad_isa_avx512, ad_isa_avx2, ad_isa_portable;

@@ -45,6 +45,17 @@ AD_INLINE vec permute(vec z, int mask) {
 #endif
 }
 
+/* The vector that starts SHIFT doubles into `low`, with `high` after that. */
+AD_INLINE vec straddle(vec low, vec high, const int SHIFT) {
+#if WIDTH == 8
+  if (SHIFT == 2) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 2);
+  if (SHIFT == 4) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 4);
+  return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 6);
+#else
+  return low; /* narrower vectors are simply loaded unaligned */
+#endif
+}
+
 AD_INLINE double sum_lanes(vec z) {
   double sum = 0;
   for (int lane = 0; lane < WIDTH; lane += 2) sum += z[lane] + z[lane + 1];

@@ -6,16 +6,18 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The panels: the current one, its two phased copies, two for w, then v_m, then piece starts. */
-enum { CURRENT, EVEN, ODD, RING, POWERS = RING + 2 };
+/* The panels: the current one, its two phased copies, zeros, two for w, then v_m, then piece starts. */
+enum { CURRENT, EVEN, ODD, ZEROS, RING, POWERS = RING + 2 };
+enum { FETCHED_DOUBLES = 512 }; /* the hardware follows longer runs by itself */
 
 static double *panel(const ad_worker *w, int index) { return w->panels + index * w->pitch; }
 static ad_layout layout_of(const ad_worker *w) { return w->forward.strips->layout; }
 
 static double *place(ad_assembled *a, const ad_strips *strips, double *at) {
   int64_t padded = ad_ceil_div(strips->matrices, 8) * 8;
-  *a = (ad_assembled){strips, at + 2 * padded, at, at + padded};
-  for (int k = 0; k < strips->matrices; k++) a->weights[k] = NAN; /* so that all count as changed */
+  *a = (ad_assembled){strips, at + padded, at};
+  a->weights[0] = 1;
+  strips->layout.isa->assemble(strips, strips->pattern_count, a->weights, a->values);
   return a->values + strips->value_count;
 }
 
@@ -28,7 +30,7 @@ bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *
   int64_t tile = (int64_t)forward->layout.tile * forward->layout.isa->width, length = forward->tiles * tile;
   *w = (ad_worker){.dimension = dimension, .length = length, .pitch = length + tile, .order = order, .pieces = pieces};
   int64_t panels = tile + (POWERS + order + pieces) * w->pitch, totals = 8 * (int64_t)forward->matrices;
-  int64_t operators = forward->value_count + adjoint->value_count + 4 * (int64_t)(forward->matrices + 8);
+  int64_t operators = forward->value_count + adjoint->value_count + 2 * (int64_t)(forward->matrices + 8);
   w->memory = ad_allocate_aligned(panels + adjoint->sum_count + totals + operators, error);
   if (!w->memory) return false;
   w->panels = w->memory + tile;
@@ -64,36 +66,35 @@ void ad_worker_save(const ad_worker *w, double *states, int count) {
       for (int64_t i = 0; i < n; i++) ((ad_complex *)states)[s * n + i] = in[i * lanes + s];
 }
 
+void ad_worker_expect(const ad_worker *w, const double *states, int count) {
+  for (int64_t i = 0, end = AD_MIN(2 * w->dimension * count, FETCHED_DOUBLES); i < end; i += 8) __builtin_prefetch(states + i, 0, 2);
+}
+
 static const ad_assembled *assemble(ad_worker *w, const ad_step *step, const double *coefficients, bool adjoint) {
   ad_assembled *a = adjoint && w->adjoint.strips != w->forward.strips ? &w->adjoint : &w->forward;
-  double *weights = a->previous;
+  double *weights = a->weights;
   int last = a->strips->matrices - 1;
-  a->previous = a->weights;
-  a->weights = weights;
-  weights[0] = 1;
   for (int k = 1; k < last; k++) weights[k] = coefficients[k - 1];
   weights[last] = -step->center;
-  layout_of(w).isa->assemble(a->strips, weights, a->previous, a->values);
+  layout_of(w).isa->assemble(a->strips, a->strips->varied_count, weights, a->values);
   return a;
 }
 
 /* One piece of a step, from x to y, which may be the same. `powers` asks for the gradient sums. */
-static void clenshaw(const ad_worker *w, const ad_assembled *a, const ad_step *step, bool adjoint, const double *x, double *y, const double *powers) {
+static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, bool adjoint, const double *x, double *y, const double *powers) {
   const ad_isa *isa = layout_of(w).isa;
   const ad_series *series = step->series;
   int order = series->order;
-  ad_complex phase = ad_step_phase(step), turned = ad_c(phase.im, -phase.re);
-  isa->scale(w->length, adjoint ? ad_cconj(phase) : phase, x, panel(w, EVEN));
-  isa->scale(w->length, adjoint ? ad_cconj(turned) : turned, x, panel(w, ODD));
-  isa->scale(w->length, ad_c(ad_signed_weight(series, order), 0), panel(w, EVEN + (order & 1)), panel(w, RING + (order & 1)));
+  isa->turn(w->length, ad_step_phase(step), adjoint, x, panel(w, EVEN), panel(w, ODD));
+  isa->scale(w->length, ad_signed_weight(series, order), panel(w, EVEN + (order & 1)), panel(w, RING + (order & 1)));
   for (int m = order - 1; m >= 0; m--) {
     double *slot = panel(w, RING + (m & 1));
-    ad_product product = {.values = a->values, .x = panel(w, RING + !(m & 1)), .z = series->chebyshev && m + 2 <= order ? slot : NULL,
+    w->products[order - 1 - m] = (ad_product){.values = a->values, .x = panel(w, RING + !(m & 1)), .z = series->chebyshev && m + 2 <= order ? slot : panel(w, ZEROS),
                           .l = panel(w, EVEN + (m & 1)), .v = powers ? powers + m * w->pitch : NULL,
                           .a = series->chebyshev && m ? 2 * step->scale : step->scale, .c = ad_signed_weight(series, m),
                           .y = m ? slot : y, .sums = w->sums};
-    isa->product(a->strips, &product);
   }
+  isa->products(a->strips, w->products, order);
 }
 
 void ad_worker_step(ad_worker *w, const ad_step *step, const double *coefficients, bool adjoint) {
@@ -101,17 +102,17 @@ void ad_worker_step(ad_worker *w, const ad_step *step, const double *coefficient
   for (int piece = 0; piece < step->pieces; piece++) clenshaw(w, a, step, adjoint, panel(w, CURRENT), panel(w, CURRENT), NULL);
 }
 
-static void expand_powers(const ad_worker *w, const ad_assembled *a, const ad_step *step, const double *start) {
+static void expand_powers(ad_worker *w, const ad_assembled *a, const ad_step *step, const double *start) {
   const ad_isa *isa = layout_of(w).isa;
   bool chebyshev = step->series->chebyshev;
   for (int m = 1; m < step->series->order; m++) {
     bool recurs = chebyshev && m > 1;
-    ad_product product = {.values = a->values, .x = m == 1 ? start : panel(w, POWERS + m - 1),
-                          .z = !recurs ? NULL : m == 2 ? start : panel(w, POWERS + m - 2),
+    w->products[m - 1] = (ad_product){.values = a->values, .x = m == 1 ? start : panel(w, POWERS + m - 1),
+                          .z = !recurs ? panel(w, ZEROS) : m == 2 ? start : panel(w, POWERS + m - 2),
                           .a = recurs ? 2 * step->scale : step->scale, .y = panel(w, POWERS + m)};
-    isa->product(a->strips, &product);
   }
-  isa->scale(w->length, ad_c(chebyshev ? 0.5 : 1, 0), start, panel(w, POWERS));
+  isa->products(a->strips, w->products, step->series->order - 1);
+  isa->scale(w->length, chebyshev ? 0.5 : 1, start, panel(w, POWERS));
 }
 
 void ad_worker_pull_back(ad_worker *w, const ad_step *step, const double *coefficients, const double *before, int count, double *gradient) {

@@ -8,7 +8,7 @@
 /* A strip operator with its values for the current step. */
 typedef struct {
   const ad_strips *strips;
-  double *values, *weights, *previous;
+  double *values, *weights;
 } ad_assembled;
 
 typedef struct {
@@ -16,6 +16,7 @@ typedef struct {
   int64_t dimension, length, pitch; /* rows; doubles in a panel; doubles between panels */
   int order, pieces;                /* what there is room for */
   double *memory, *panels, *sums, *totals;
+  ad_product products[AD_MAX_ORDER]; /* those of one series */
 } ad_worker;
 
 /* Makes room for series of `order` terms in `pieces` pieces; both are 0 if no gradient is due. */
@@ -24,6 +25,8 @@ bool ad_worker_reserve(ad_worker *worker, const ad_strips *forward, const ad_str
 /* These move `count` rows of a block of states to and from the worker's current panel. */
 void ad_worker_load(ad_worker *worker, const double *states, int count, bool add);
 void ad_worker_save(const ad_worker *worker, double *states, int count);
+/* Starts fetching rows that one of those will soon need. */
+void ad_worker_expect(const ad_worker *worker, const double *states, int count);
 
 /* Applies a step, or its adjoint, to the current panel. */
 void ad_worker_step(ad_worker *worker, const ad_step *step, const double *coefficients, bool adjoint);

@@ -33,6 +33,7 @@ void qoc_apply_stage(qoc_problem *p, const cJSON *stage) {
     bool stays = !kept;
     QOC_EACH(name, kept) stays |= !strcmp(name->valuestring, qoc_name_of(mode));
     if (levels) qoc_change_levels(p, mode, (int64_t)levels->valuedouble);
+    if (!stays) qoc_json_put(mode, "levels", qoc_json_number(1), &p->error);
     p->dropped_modes |= (uint64_t)!stays << index++;
   }
   if (steps) qoc_change_grid(p, qoc_number_or(p->root, "duration", 0), (int64_t)steps->valuedouble);
