@@ -17,7 +17,10 @@ qoc_buffer qoc_summarize(const qoc_result *r) {
   QOC_EACH(term, qoc_key(root, "terms")) width = AD_MAX(width, (int)strlen(term->string));
   if (qoc_key(root, "reason"))
     qoc_print(&out, "Stopped after %.0f iterations in %.3g s: %s.\n", qoc_number_or(root, "iterations", 0), qoc_number_or(root, "seconds", 0), qoc_text_or(root, "reason", ""));
-  qoc_print(&out, "%-*s  %.5e\n", width, "cost", qoc_number_or(root, "cost", NAN));
+  /* The total takes an automatic weight as 1, which tells a reader nothing. */
+  bool automatic = false;
+  QOC_EACH(cost, qoc_key(r->problem->root, "costs")) automatic |= cJSON_IsString(qoc_key(cost, "weight"));
+  if (!automatic) qoc_print(&out, "%-*s  %.5e\n", width, "cost", qoc_number_or(root, "cost", NAN));
   QOC_EACH(term, qoc_key(root, "terms")) {
     const cJSON *peak = qoc_key(qoc_key(root, "peaks"), term->string);
     qoc_print(&out, "%-*s  %.5e", width, term->string, term->valuedouble);
