@@ -2,11 +2,19 @@ project('qoctape', 'c', 'cpp', version: '1.0.0', license: 'MIT', meson_version: 
   default_options: ['c_std=c11', 'cpp_std=c++17', 'buildtype=release', 'warning_level=2'])
 
 cc = meson.get_compiler('c')
+fs = import('fs')
 nvcc = find_program('nvcc', '/usr/local/cuda/bin/nvcc', required: get_option('cuda'))
+toolkit = ''
+foreach folder : nvcc.found() ? ['/usr/local/cuda', fs.parent(fs.parent(nvcc.full_path()))] : []
+  if fs.exists(folder / 'include/cufft.h') and fs.exists(folder / 'lib64/libcublas.so')
+    toolkit = folder
+  endif
+endforeach
+has_cuda = get_option('cuda').require(toolkit != '', error_message: 'no toolkit with cuBLAS and cuFFT').allowed()
 add_project_arguments(
   '-D_GNU_SOURCE', '-Wno-unused-parameter', '-Wno-missing-field-initializers', '-fno-math-errno',
   '-DQOC_VERSION="@0@"'.format(meson.project_version()),
-  '-DAD_HAS_CUDA=@0@'.format(nvcc.found().to_int()),
+  '-DAD_HAS_CUDA=@0@'.format(has_cuda.to_int()),
   language: ['c', 'cpp'])
 
 # The Fortran libraries are linked statically. That keeps their BLAS apart from BLIS and from any
@@ -59,6 +67,13 @@ install_headers('ad/error.h', 'ad/op.h', 'ad/tape.h', 'backends/backend.h', 'bac
   'ops/ops.h', 'qoc/qoc.h', subdir: 'qoctape', preserve_path: true)
 import('pkgconfig').generate(name: 'qoctape', subdirs: 'qoctape', libraries: ['-L${libdir}', '-lqoctape'],
   description: 'Quantum optimal control with exact gradients from a reverse-mode tape')
+
+if has_cuda
+  subdir('backends/cuda')
+  shared_library('qoctape-cuda', link_whole: cuda_library, link_with: core, link_language: 'cpp',
+    link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'backends/cuda/exports.map',
+    dependencies: cuda_libraries, install: true, install_rpath: toolkit / 'lib64')
+endif
 
 mpi = dependency('ompi-c', required: get_option('mpi'), include_type: 'system')
 command_sources = files('tools/command/arguments.c', 'tools/command/commands.c', 'tools/command/inputs.c',

@@ -54,11 +54,9 @@ static ad_complex whole_phase(const ad_step *step) { return ad_cpolar(1, -step->
 /* One piece of a step by Clenshaw's recurrence, in place. Leaves w_m in block m - 1 of `w`. */
 static void clenshaw(const ad_dense *d, const ad_step *step, bool adjoint, double *x, double *w) {
   const ad_series *series = step->series;
-  ad_complex phase = ad_step_phase(step);
   for (int m = series->order; m >= 0; m--) {
-    ad_complex weight = ad_cscale(ad_signed_weight(series, m), m & 1 ? ad_cmul(phase, ad_c(0, -1)) : phase);
     double *y = m ? w + (m - 1) * d->block : x;
-    set_block(d, adjoint ? ad_cconj(weight) : weight, x, y);
+    set_block(d, ad_step_weight(step, m, adjoint), x, y);
     if (series->chebyshev && m + 2 <= series->order) ad_dense_axpy(d, AD_ACCUMULATE, d->block, ad_c(-1, 0), w + (m + 1) * d->block, y);
     if (m < series->order) apply(d, series->chebyshev && m ? 2 : 1, scaled_generator(d), adjoint, w + m * d->block, 1, y);
   }

@@ -32,6 +32,12 @@ static inline ad_complex ad_step_phase(const ad_step *step) {
   return ad_cpolar(1, -step->center * step->scale * step->series->radius);
 }
 
+/* The whole factor of term m in one piece of a step, or of its adjoint. */
+static inline ad_complex ad_step_weight(const ad_step *step, int m, bool adjoint) {
+  ad_complex weight = ad_cscale(ad_signed_weight(step->series, m), ad_cmul(ad_step_phase(step), m & 1 ? ad_c(0, -1) : ad_c(1, 0)));
+  return adjoint ? ad_cconj(weight) : weight;
+}
+
 /* The most terms and pieces that a step of the span has. */
 static inline void ad_span_extent(const ad_span *span, int *order, int *pieces) {
   for (int64_t j = 0; j < span->count; j++) {

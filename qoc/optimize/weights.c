@@ -6,6 +6,7 @@
 #include "qoc/optimize/run.h"
 
 #define WIDEST_CHANGE 1e9 /* from the first weight, either way */
+#define PEAK_EMPHASIS 5   /* a soft peak understates the true one, and spreads its pull */
 
 static double limit_of(const qoc_model *m, int slot) { return slot % 2 ? m->terms[slot / 2].peak_below : m->terms[slot / 2].below; }
 static bool is_automatic(const qoc_model *m, int slot) { return m->terms[slot / 2].automatic && isfinite(limit_of(m, slot)); }
@@ -51,7 +52,7 @@ static int anchor_of(const qoc_model *m) {
 static double first_weight(const qoc_model *m, int slot) {
   if (!is_automatic(m, slot)) return slot % 2 || m->terms[slot / 2].automatic ? 0 : m->terms[slot / 2].weight;
   int anchor = anchor_of(m);
-  return m->terms[anchor / 2].weight * scale_of(limit_of(m, anchor)) / scale_of(limit_of(m, slot));
+  return (slot % 2 && slot != anchor ? PEAK_EMPHASIS : 1) * m->terms[anchor / 2].weight * scale_of(limit_of(m, anchor)) / scale_of(limit_of(m, slot));
 }
 
 void qoc_first_weights(const qoc_model *m, double *weights) {

@@ -1,0 +1,25 @@
+# A module of its own, which the library loads when it is asked for CUDA.
+cuda_headers = ['-isystem', toolkit / 'include', '-isystem', toolkit / 'include/cccl']
+cuda_host_sources = files('device.c', 'libraries.c', 'propagator.c', 'slices.c')
+cuda_kernel_sources = {'indexed': files('indexed.cu'), 'map': files('map.cu'), 'series': files('series.cu')}
+
+nvcc_arguments = ['-std=c++17', '-O3', '-I' + meson.project_source_root(), '-Xcompiler=-fPIC,-fvisibility=hidden',
+  '-gencode=arch=compute_75,code=[sm_75,compute_75]', '-gencode=arch=compute_80,code=sm_80',
+  '-gencode=arch=compute_90,code=sm_90']
+if get_option('werror')
+  nvcc_arguments += '--Werror=all-warnings'
+endif
+# Meson's own CUDA support does not track headers.
+cuda_objects = []
+foreach name, source : cuda_kernel_sources
+  cuda_objects += custom_target(input: source, output: name + '.o', depfile: name + '.d',
+    command: [nvcc, nvcc_arguments, '-MD', '-MF', '@DEPFILE@', '-c', '@INPUT@', '-o', '@OUTPUT@'])
+endforeach
+
+cuda_libraries = [maths]
+foreach name : ['cudart', 'cublas', 'cufft']
+  cuda_libraries += cc.find_library(name, dirs: toolkit / 'lib64')
+endforeach
+cuda_arguments = {'c_args': cuda_headers, 'include_directories': root, 'dependencies': cuda_libraries}
+cuda_library = static_library('cuda', cuda_host_sources, cuda_objects, pic: true,
+  gnu_symbol_visibility: 'hidden', kwargs: cuda_arguments)
