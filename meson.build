@@ -54,29 +54,41 @@ subdir('qoc')
 core = static_library('core', ad_sources, backends_sources, ops_sources, qoc_sources,
   link_whole: simd_libraries, kwargs: internal)
 
-wheel = get_option('wheel')
-exports = files('tools/exports.map')
-library_arguments = {
-  'link_whole': core, 'dependencies': libraries, 'link_language': 'cpp', 'link_depends': exports,
-  'link_args': ['-Wl,--version-script=' + meson.current_source_dir() / 'tools/exports.map'],
-}
-qoctape = shared_library('qoctape', version: meson.project_version(), install: true, kwargs: library_arguments)
-public = declare_dependency(link_with: qoctape, include_directories: root, dependencies: maths)
+hide_others = ['-Wl,--version-script=' + meson.current_source_dir() / 'tools/exports.map']
+library_arguments = {'link_whole': core, 'dependencies': libraries, 'link_language': 'cpp'}
+command_sources = files('tools/command/arguments.c', 'tools/command/commands.c', 'tools/command/inputs.c',
+  'tools/command/main.c', 'tools/command/processes.c', 'tools/command/progress.c')
 
-install_headers('ad/error.h', 'ad/op.h', 'ad/tape.h', 'backends/backend.h', 'backends/matrix.h',
-  'ops/ops.h', 'qoc/qoc.h', subdir: 'qoctape', preserve_path: true)
-import('pkgconfig').generate(name: 'qoctape', subdirs: 'qoctape', libraries: ['-L${libdir}', '-lqoctape'],
-  description: 'Quantum optimal control with exact gradients from a reverse-mode tape')
+wheel = get_option('wheel')
+if wheel
+  subdir('tools/python')
+else
+  library_folder = get_option('libdir')
+  qoctape = shared_library('qoctape', version: meson.project_version(), link_args: hide_others,
+    install: true, kwargs: library_arguments)
+  public = declare_dependency(link_with: qoctape, include_directories: root, dependencies: maths)
+  install_headers('ad/error.h', 'ad/op.h', 'ad/tape.h', 'backends/backend.h', 'backends/matrix.h',
+    'ops/ops.h', 'qoc/qoc.h', subdir: 'qoctape', preserve_path: true)
+  install_man('docs/qoctape.1')
+  install_data('docs/problem.schema.json')
+  import('pkgconfig').generate(name: 'qoctape', subdirs: 'qoctape', libraries: ['-L${libdir}', '-lqoctape'],
+    description: 'Quantum optimal control with exact gradients from a reverse-mode tape')
+
+  mpi = dependency('ompi-c', required: get_option('mpi'), include_type: 'system')
+  executable('qoctape', command_sources, dependencies: [public, mpi], install: true,
+    c_args: '-DQOC_HAS_MPI=@0@'.format(mpi.found().to_int()), install_rpath: get_option('prefix') / library_folder)
+endif
 
 if has_cuda
   subdir('backends/cuda')
   shared_library('qoctape-cuda', link_whole: cuda_library, link_with: core, link_language: 'cpp',
-    link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'backends/cuda/exports.map',
-    dependencies: cuda_libraries, install: true, install_rpath: toolkit / 'lib64')
+    link_args: ['-Wl,--version-script=' + meson.current_source_dir() / 'backends/cuda/exports.map',
+      '-Wl,-rpath,' + toolkit / 'lib64'],
+    dependencies: cuda_libraries, install: true, install_dir: library_folder)
 endif
 
-mpi = dependency('ompi-c', required: get_option('mpi'), include_type: 'system')
-command_sources = files('tools/command/arguments.c', 'tools/command/commands.c', 'tools/command/inputs.c',
-  'tools/command/main.c', 'tools/command/processes.c', 'tools/command/progress.c')
-command = executable('qoctape', command_sources, dependencies: [public, mpi], install: true,
-  c_args: '-DQOC_HAS_MPI=@0@'.format(mpi.found().to_int()), install_rpath: '$ORIGIN/..' / get_option('libdir'))
+if not wheel
+  subdir('examples')
+  subdir('tools/benchmark')
+  subdir('tests')
+endif

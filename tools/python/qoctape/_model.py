@@ -1,0 +1,105 @@
+"""A problem made ready to compute with."""
+
+from __future__ import annotations
+
+import ctypes as ct
+import os
+import threading
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from ._callbacks import Callback, exclusive, reraising
+from ._matrix import to_qobj
+from ._native import COptions, Floats, Handle, PathLike, call, lib, reals, text
+from ._result import Replay, Result
+
+Pulse = npt.ArrayLike | PathLike
+STEPS, CONTROLS, DIMENSION, STATES, PARAMETERS, COEFFICIENTS, COLLAPSES = range(7)
+DRIFT, TERM, COLLAPSE, INITIAL, TARGET = range(5)
+
+
+class Model:
+    """Costs and gradients of one problem, from `Problem.compile`. Later edits do not reach it.
+
+    A pulse is an array of shape `pulse_shape`, or the path of a file that holds one.
+    """
+
+    def __init__(self, problem: Any, callbacks: list[Callback], options: COptions) -> None:
+        self._callbacks, self._options, self._lock = list(callbacks), options, threading.Lock()
+        self._handle = Handle(call(lib.qoc_model_new, problem, ct.byref(options)), lib.qoc_model_free)
+        self.pulse_shape = (self._size(STEPS), self._size(CONTROLS))
+        self.dimension = self._size(DIMENSION)
+
+    def _size(self, extent: int) -> int:
+        return int(lib.qoc_model_size(self._handle, extent))
+
+    def _call(self, function: Any, *arguments: Any) -> Any:
+        with exclusive(self._lock), reraising(self._callbacks):
+            return call(function, self._handle, *(a.ctypes if isinstance(a, np.ndarray) else a for a in arguments))
+
+    def _parameters(self, values: npt.ArrayLike) -> Floats:
+        return reals(values, (self._size(PARAMETERS),), "the parameters")
+
+    def read_pulse(self, pulse: Pulse) -> Floats:
+        """The pulse as an array, checked against the problem."""
+        if not isinstance(pulse, str | os.PathLike):
+            return reals(pulse, self.pulse_shape, "the pulse")
+        values = np.empty(self.pulse_shape)
+        self._call(lib.qoc_read_pulse, text(pulse), values)
+        return values
+
+    def evaluate(self, pulse: Pulse) -> Result:
+        """Every term of a pulse."""
+        return Result(self._call(lib.qoc_evaluate, self.read_pulse(pulse), None), self._callbacks, self._options)
+
+    def cost_and_gradient(self, pulse: Pulse) -> tuple[float, Floats]:
+        """The cost, and its exact gradient with respect to the pulse."""
+        gradient = np.empty(self.pulse_shape)
+        return self._call(lib.qoc_cost, self.read_pulse(pulse), gradient), gradient
+
+    def check_gradient(self, pulse: Pulse) -> float:
+        """The relative error of the gradient against finite differences."""
+        return float(self._call(lib.qoc_check_gradient, self.read_pulse(pulse)))
+
+    @property
+    def x0(self) -> Floats:
+        """The problem's guess, as the scaled parameters that an optimiser sees."""
+        start = np.empty(self._size(PARAMETERS))
+        self._call(lib.qoc_parameters, start, None, None)
+        return start
+
+    @property
+    def bounds(self) -> Floats:
+        """A low and a high bound for each parameter."""
+        low, high = np.empty((2, self._size(PARAMETERS)))
+        self._call(lib.qoc_parameters, None, low, high)
+        return np.column_stack([low, high])
+
+    def value_and_grad(self, parameters: npt.ArrayLike) -> tuple[float, Floats]:
+        """For SciPy: `minimize(model.value_and_grad, model.x0, jac=True, bounds=model.bounds)`."""
+        gradient = np.empty(self._size(PARAMETERS))
+        return self._call(lib.qoc_objective, self._parameters(parameters), gradient), gradient
+
+    def pulse(self, parameters: npt.ArrayLike) -> Floats:
+        """The pulse that parameters stand for."""
+        pulse = np.empty(self.pulse_shape)
+        self._call(lib.qoc_pulse_of, self._parameters(parameters), pulse)
+        return pulse
+
+    def _replay(self, pulse: Floats, edges: Floats, levels: list[int], has_targets: bool) -> Replay:
+        import qutip
+
+        def matrices(part: int, count: int) -> list[Any]:
+            return [to_qobj(Handle(self._call(lib.qoc_model_matrix, part, i), lib.ad_matrix_free), levels) for i in range(count)]
+
+        values = np.empty((len(pulse), self._size(COEFFICIENTS)))
+        self._call(lib.qoc_coefficients, pulse, values)
+        terms = [[h, np.append(c, c[-1])] for h, c in zip(matrices(TERM, values.shape[1]), values.T, strict=True)]
+        return Replay(
+            hamiltonian=qutip.QobjEvo(matrices(DRIFT, 1) + terms, tlist=edges, order=0), times=edges,
+            collapse=matrices(COLLAPSE, self._size(COLLAPSES)), initial=matrices(INITIAL, self._size(STATES)),
+            target=matrices(TARGET, self._size(STATES) * has_targets),
+            options={"atol": 1e-12, "rtol": 1e-11, "max_step": edges[1] / 2, "nsteps": 10**7, "normalize_output": False},
+        )

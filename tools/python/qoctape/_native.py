@@ -1,0 +1,156 @@
+"""The C library as ctypes sees it. Every call releases the GIL."""
+
+from __future__ import annotations
+
+import ctypes as ct
+import os
+import weakref
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+Floats = npt.NDArray[np.float64]
+PathLike = str | os.PathLike[str]
+MAX_RANK = 8
+INVALID, NO_MEMORY, CALLBACK = 1, 2, 6
+FOLDER = Path(__file__).parent / "native"
+lib = ct.CDLL(str(FOLDER / "libqoctape.so"))
+
+
+class Error(RuntimeError):
+    """A failure in the library. If it ended a run, `result` holds the last good pulse."""
+
+    result: Any = None
+
+
+class InputError(Error, ValueError):
+    """Bad input. The message names the key and the cause."""
+
+
+class OutOfMemoryError(Error, MemoryError):
+    """The message says how much was needed."""
+
+
+class CError(ct.Structure):
+    _fields_ = [("status", ct.c_int), ("message", ct.c_char * 1020)]
+
+    def check(self) -> None:
+        if self.status:
+            kind = {INVALID: InputError, NO_MEMORY: OutOfMemoryError}.get(self.status, Error)
+            raise kind(self.message.decode(errors="replace"))
+
+
+class CVar(ct.Structure):
+    _fields_ = [("tape", ct.c_void_p), ("index", ct.c_uint32), ("epoch", ct.c_uint32)]
+
+
+class CType(ct.Structure):
+    _fields_ = [("dtype", ct.c_int), ("rank", ct.c_int), ("shape", ct.c_int64 * MAX_RANK)]
+
+
+class CArgs(ct.Structure):
+    _fields_ = [("count", ct.c_int), ("ints", ct.c_int64 * MAX_RANK), ("number", ct.c_double), ("object", ct.c_void_p)]
+
+
+class CSample(ct.Structure):
+    _fields_ = [("inputs", ct.c_char_p), ("args", CArgs), ("build", ct.c_void_p)]
+
+
+class COp(ct.Structure):
+    _fields_ = [("name", ct.c_char_p), ("inputs", ct.c_int), ("callbacks", ct.c_void_p * 4), ("on_host", ct.c_bool),
+                ("samples", CSample * 4), ("parameters", ct.c_char_p), ("summary", ct.c_char_p)]
+
+
+class CProgress(ct.Structure):
+    _fields_ = [("iteration", ct.c_int64), ("seconds", ct.c_double), ("cost", ct.c_double), ("term_count", ct.c_int),
+                ("names", ct.POINTER(ct.c_char_p)), ("terms", ct.POINTER(ct.c_double)), ("note", ct.c_char_p)]
+
+
+ProgressCallback = ct.CFUNCTYPE(None, ct.POINTER(CProgress), ct.POINTER(ct.c_bool))
+FunctionCallback = ct.CFUNCTYPE(None, ct.POINTER(CVar), ct.POINTER(CVar))
+
+
+class COptions(ct.Structure):
+    _fields_ = [("backend", ct.c_char_p), ("threads", ct.c_int), ("start", ct.c_void_p), ("out", ct.c_char_p), ("resume", ct.c_bool),
+                ("progress", ct.c_void_p), ("data", ct.c_void_p), ("rank", ct.c_int), ("ranks", ct.c_int), ("sum", ct.c_void_p)]
+
+
+_CODES: dict[str, Any] = {
+    "-": None, "p": ct.c_void_p, "s": ct.c_char_p, "i": ct.c_int, "l": ct.c_int64, "d": ct.c_double, "b": ct.c_bool,
+    "V": CVar, "T": CType, "E": ct.POINTER(CError), "O": ct.POINTER(COp),
+}
+# The result's code, then those of the arguments.
+_SIGNATURES = """
+ad_tape_new:psip ad_tape_free:-p ad_tape_error:Ep ad_input:VpTp ad_constant:VpTp ad_type_of:TV ad_read:bVp
+ad_backward:bV ad_read_gradient:bVp ad_invoke:VOpp ad_block_start:lV ad_backend_name:si ad_backend_describe:bspl
+ad_registry_new:pp ad_registry_free:-p ad_registry_at:Opi ad_matrix_dense:pillpp ad_matrix_sparse:pilllpppp
+ad_matrix_free:-p ad_matrix_size:lppp ad_matrix_read:-pppp qoc_version:s qoc_free:-p qoc_problem_new:psdl
+qoc_problem_load:ps qoc_problem_copy:pp qoc_problem_free:-p qoc_problem_error:Ep qoc_problem_clear_error:-p
+qoc_problem_save:bpsp qoc_set:-pss qoc_get:pps qoc_define:-psp qoc_operator:pps qoc_add_custom_cost:-psdipp
+qoc_set_reduction:-pspp qoc_set_pulse_map:-plppp qoc_set_response:-ppp qoc_optimize:pppp qoc_model_new:pppp
+qoc_model_free:-p qoc_model_size:lpi qoc_read_pulse:bpspp qoc_evaluate:ppppp qoc_cost:dpppp qoc_check_gradient:dppp
+qoc_parameters:bppppp qoc_objective:dpppp qoc_pulse_of:bpppp qoc_model_matrix:ppilp qoc_coefficients:bpppp
+qoc_result_free:-p qoc_result_pulse:pppp qoc_result_json:sp qoc_result_summary:sp qoc_result_problem:pp
+qoc_result_history:pppp qoc_check_truncation:bppp qoc_report:bpsspp qoc_export:ppdspp
+"""
+for _name, _codes in (item.split(":") for item in _SIGNATURES.split()):
+    getattr(lib, _name).restype = _CODES[_codes[0]]
+    getattr(lib, _name).argtypes = [_CODES[code] for code in _codes[1:]]
+
+
+class Handle:
+    """Owns a C object, and stands for it in calls."""
+
+    def __init__(self, address: int | None, free: Any) -> None:
+        if not address:
+            raise OutOfMemoryError("out of memory")
+        self._as_parameter_ = ct.c_void_p(address)
+        # A daemon thread may still be using it when the interpreter exits.
+        weakref.finalize(self, free, address).atexit = False
+
+    def __reduce__(self) -> Any:
+        raise TypeError("native objects cannot be pickled or deep-copied; save the problem instead")
+
+
+def call(function: Any, *arguments: Any) -> Any:
+    """Calls a function whose last argument is an error, and raises that."""
+    error = CError()
+    value = function(*arguments, ct.byref(error))
+    error.check()
+    return value
+
+
+def text(value: PathLike | None) -> bytes | None:
+    encoded = None if value is None else os.fsencode(value)
+    if encoded and b"\0" in encoded:
+        raise InputError("text cannot hold a null character")
+    return encoded
+
+
+def options(backend: str | None, threads: int) -> COptions:
+    return COptions(text(backend), max(-1, min(threads, 1 << 30)))
+
+
+def reals(values: npt.ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
+    """A private copy, so that nothing can resize it while C reads it."""
+    if np.iscomplexobj(values):
+        raise InputError(f"{what} must be real")
+    array = np.array(values, dtype=np.float64, order="C")
+    if array.shape != shape and (array.shape, 1) != (shape[:-1], shape[-1]):
+        raise InputError(f"{what} must have shape {shape}, not {array.shape}")
+    return array.reshape(shape)
+
+
+def version() -> str:
+    return str(lib.qoc_version().decode())
+
+
+def backends() -> dict[str, tuple[bool, str]]:
+    """For each back end: whether it can run here, and its devices or why it cannot."""
+    found: dict[str, tuple[bool, str]] = {}
+    while name := lib.ad_backend_name(len(found)):
+        detail = ct.create_string_buffer(1024)
+        found[name.decode()] = (lib.ad_backend_describe(name, detail, len(detail)), detail.value.decode())
+    return found

@@ -1,0 +1,261 @@
+"""Describing a problem. It is the same document as a problem file, and has the same keys."""
+
+from __future__ import annotations
+
+import ctypes as ct
+import json
+import threading
+from collections.abc import Callable, Mapping
+from numbers import Number
+from typing import Any, Literal
+
+import numpy as np
+import numpy.typing as npt
+
+from ._callbacks import Callback, Function, reraising
+from ._matrix import Operator, copy_of, is_matrix, name_for
+from ._model import Model, Pulse
+from ._native import CError, Error, Handle, InputError, PathLike, call, lib, options, reals, text
+from ._progress import Bar, Progress, Watcher
+from ._result import Result
+
+KINDS = ("final", "running", "pulse")
+MATRIX_KEYS = {"operator", "drift", "gate", "initial", "target", "definitions"}
+DEFAULT_ITERATIONS = 5000
+
+
+def _given(**keys: Any) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+class Problem:
+    """A system, a goal and the costs to minimise.
+
+    Wherever the file format takes an operator or a state, this also takes a NumPy array, a SciPy
+    sparse matrix or a QuTiP Qobj. Any key is reached by its path: `problem["optimizer.seed"] = 3`.
+
+    Args:
+        duration, steps: the time grid.
+        units: "GHz", "MHz", "kHz" or "Hz", which multiply H by 2 pi; or "natural", as in QuTiP.
+        modes: levels by name. By default they follow the first matrix, and are named m0, m1, ...
+        keys: any other keys of a problem file, such as `drift`, `constants` or `ensemble`.
+    """
+
+    def __init__(self, duration: float, steps: int, units: str = "natural", modes: Mapping[str, int] | list[dict[str, Any]] | None = None, **keys: Any) -> None:
+        self._adopt(lib.qoc_problem_new(text(units), duration, 1), [])
+        if isinstance(modes, Mapping):
+            modes = [{"name": name, "levels": levels} for name, levels in modes.items()]
+        for key, value in _given(steps=steps, modes=modes, **keys).items():
+            self[key] = value
+
+    def _adopt(self, address: int, callbacks: list[Callback]) -> None:
+        self._handle = Handle(address, lib.qoc_problem_free)
+        self._callbacks, self._lock = list(callbacks), threading.RLock()
+        lib.qoc_problem_error(self._handle).contents.check()
+
+    @classmethod
+    def _around(cls, address: int, callbacks: list[Callback]) -> Problem:
+        problem = cls.__new__(cls)
+        problem._adopt(address, callbacks)
+        return problem
+
+    @classmethod
+    def load(cls, path: PathLike) -> Problem:
+        """Reads a problem file."""
+        return cls._around(lib.qoc_problem_load(text(path)), [])
+
+    def save(self, path: PathLike) -> None:
+        """Writes a problem file, matrices included. Python functions must be added again after loading."""
+        call(lib.qoc_problem_save, self.copy()._handle, text(path))
+
+    def copy(self) -> Problem:
+        """An independent copy."""
+        with self._lock:
+            return self._around(lib.qoc_problem_copy(self._handle), self._callbacks)
+
+    def __copy__(self) -> Problem:
+        return self.copy()
+
+    def __deepcopy__(self, memo: object) -> Problem:
+        return self.copy()
+
+    def _edit(self, function: Any, *arguments: Any) -> Any:
+        with self._lock:
+            value = function(self._handle, *arguments)
+            error = CError.from_buffer_copy(lib.qoc_problem_error(self._handle).contents)
+            lib.qoc_problem_clear_error(self._handle)
+        error.check()
+        return value
+
+    def define(self, name: str, matrix: Any) -> None:
+        """Names a matrix or a state, for use in expressions."""
+        self._edit(lib.qoc_define, text(name), Operator(matrix).handle)
+
+    def _name(self, value: Any, key: str) -> str:
+        matrix = Operator(value)
+        if key != "gate" and self.get("modes") is None:
+            levels = max(value.dims, key=np.prod) if hasattr(value, "dims") else [max(matrix.shape)]
+            self["modes"] = [{"name": f"m{i}", "levels": count} for i, count in enumerate(levels)]
+        name = name_for(matrix)
+        self._edit(lib.qoc_define, text(name), matrix.handle)
+        return name
+
+    def _plain(self, value: Any, key: str) -> Any:
+        """The value as JSON can hold it, with matrices replaced by names."""
+        is_list = isinstance(value, list | tuple)
+        # Lists are a matrix when they hold its rows, or a state when they hold its entries.
+        holds = Number if key in ("initial", "target") else list | tuple
+        if key in MATRIX_KEYS and (is_matrix(value) or (is_list and value and isinstance(value[0], holds))):
+            return self._name(value, key)
+        if isinstance(value, Mapping):
+            return {k: self._plain(v, key if key == "definitions" and "re" not in value else k) for k, v in value.items()}
+        if is_list or isinstance(value, np.ndarray):
+            return [self._plain(item, key) for item in value]
+        if key == "bounds" and isinstance(value, float) and np.isinf(value):
+            return None
+        return value.item() if isinstance(value, np.generic) else value
+
+    def __setitem__(self, path: str, value: Any) -> None:
+        """Sets a key. In a list, a step of the path is a name, an index, or "+" to append."""
+        steps = [step for step in path.split(".") if step != "+" and not step.isdigit()] or [""]
+        plain = self._plain(value, "definitions" if steps[0] == "definitions" else steps[-1])
+        try:
+            encoded = json.dumps(plain, allow_nan=False)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{path}: {error}") from None
+        self._edit(lib.qoc_set, text(path), encoded.encode())
+
+    def __delitem__(self, path: str) -> None:
+        self[path] = None
+
+    def get(self, path: str = "", default: Any = None) -> Any:
+        """A copy of the value at a path; by default the whole document."""
+        address = self._edit(lib.qoc_get, text(path))
+        if not address:
+            return default
+        encoded = ct.string_at(address)
+        lib.qoc_free(address)
+        return json.loads(encoded)
+
+    def __getitem__(self, path: str) -> Any:
+        value = self.get(path)
+        if value is None:
+            raise KeyError(path)
+        return value
+
+    def __repr__(self) -> str:
+        return f"Problem({self.get()})"
+
+    def operator(self, expression: str) -> Operator:
+        """The matrix of an expression such as "n(q)", for `ops.expect` and `ops.apply`."""
+        with self._lock:
+            return copy_of(self._edit(lib.qoc_operator, text(expression)))
+
+    def add_drift(self, operator: Any, signal: str | None = None) -> None:
+        """Adds a fixed term to H. `signal` is an expression in t that multiplies it."""
+        terms = self.get("drift", [])
+        self["drift"] = [*(terms if isinstance(terms, list) else [{"operator": terms}]), _given(operator=operator, signal=signal)]
+
+    def add_control(self, name: str, operator: Any, bounds: Any = None, **keys: Any) -> None:
+        """Adds a control. Other keys are `guess`, `signal`, `shape`, `carriers` and `filter`."""
+        self["controls.+"] = _given(name=name, operator=operator, bounds=bounds, **keys)
+
+    def add_collapse(self, operator: Any, rate: float | str = 1) -> None:
+        """Adds the Lindblad term rate * D[operator]."""
+        self["collapse.+"] = {"operator": operator, "rate": rate}
+
+    def set_gate(self, gate: Any, subspace: int | list[int] | None = None, **keys: Any) -> None:
+        """Makes the goal a named gate or a matrix, on the lowest `subspace` levels of each mode."""
+        self["goal"] = _given(gate=gate, subspace=subspace, **keys)
+
+    def add_transfer(self, initial: Any, target: Any = None) -> None:
+        """Adds a state, or a density matrix, that is to be taken to `target`."""
+        for key, state in _given(initial=initial, target=target).items():
+            self[f"goal.{key}.+"] = state if isinstance(state, str | Mapping) else self._name(state, key)
+
+    def add_cost(self, type: str, **keys: Any) -> None:
+        """Adds a built-in term, with keys such as `name`, `weight`, `below` and `operator`.
+
+        A problem without terms minimises the infidelity. Once it has any, it has only those.
+        """
+        self["costs.+"] = _given(type=type, **keys)
+
+    def _attach(self, setter: Any, function: Function, *arguments: Any) -> None:
+        callback = Callback(function)
+        with self._lock:
+            self._callbacks.append(callback)
+            self._edit(setter, *arguments, *callback.arguments)
+
+    def add_custom_cost(self, name: str, function: Function, kind: Literal["final", "running", "pulse"] = "final", reduction: Function | None = None, **keys: Any) -> None:
+        """Adds a term of your own, or gives its function to a "custom" term of a loaded problem.
+
+        A "final" function takes the states, of shape (states, dimension), and a "pulse" function
+        the pulse; each returns one real number. A "running" function takes blocks of shape (steps,
+        states, dimension) and keeps the first axis. Its values are averaged, or else given to
+        `reduction`. In an open system the states are density matrices, with one axis more.
+        """
+        if kind not in KINDS:
+            raise InputError(f"the kind must be one of {KINDS}, not {kind!r}")
+        self._attach(lib.qoc_add_custom_cost, function, text(name), 1, KINDS.index(kind))
+        if reduction:
+            self._attach(lib.qoc_set_reduction, reduction, text(name))
+        for key, value in keys.items():
+            self[f"costs.{name}.{key}"] = value
+
+    def set_pulse_map(self, function: Function, guess: npt.ArrayLike) -> None:
+        """Optimises a vector of unbounded parameters, which `function` turns into the pulse."""
+        start = reals(guess, (np.size(guess),), "the guess")
+        self._attach(lib.qoc_set_pulse_map, function, len(start), start.ctypes)
+
+    def set_response(self, function: Function) -> None:
+        """`function` turns the pulse, after any filters, into what multiplies the operators."""
+        self._attach(lib.qoc_set_response, function)
+
+    def compile(self, backend: str | None = None, threads: int = 0) -> Model:
+        """Checks the problem, and prepares it for many evaluations."""
+        frozen = self.copy()
+        return Model(frozen._handle, frozen._callbacks, options(backend, threads))
+
+    def evaluate(self, pulse: Pulse, backend: str | None = None, threads: int = 0) -> Result:
+        """Every term of a pulse, which is an array or the path of a file."""
+        return self.compile(backend, threads).evaluate(pulse)
+
+    def _bar(self) -> Bar:
+        costs = [c for c in self.get("costs", []) if isinstance(c, dict) and isinstance(c.get("below"), int | float)]
+        limits = {c.get("name", c.get("type")): c["below"] for c in costs if c["below"] > 0}
+        return Bar(limits, self.get("optimizer.iterations", DEFAULT_ITERATIONS))
+
+    def optimize(self, *, start: Pulse | None = None, out: PathLike | None = None, resume: bool = False,
+                 progress: bool | Callable[[Progress], object] = True, backend: str | None = None, threads: int = 0, **settings: Any) -> Result:
+        """Finds a pulse. Ctrl-C stops the run, and returns the best pulse so far.
+
+        Args:
+            start: a pulse in place of the guess.
+            out: a folder for results, the report and checkpoints.
+            resume: go on from the checkpoint in `out`.
+            progress: whether a long run shows a bar; or a function that is called after each
+                iteration, and stops the run by returning False.
+            settings: keys of "optimizer" for this run, such as `seed`, `iterations` and `method`.
+
+        An exception that ends a run has the last good pulse as its `result`.
+        """
+        run, chosen = self.copy(), options(backend, threads)
+        for key, value in settings.items():
+            run[f"optimizer.{key}"] = value
+        first = None if start is None else run.compile().read_pulse(start)
+        chosen.start, chosen.out, chosen.resume = None if first is None else first.ctypes.data, text(out), resume
+        error = CError()
+        with Watcher(progress if callable(progress) else run._bar() if progress else None, chosen) as watcher:
+            address = lib.qoc_optimize(run._handle, ct.byref(chosen), ct.byref(error))
+        result = Result(address, run._callbacks, chosen) if address else None
+        with reraising(run._callbacks):
+            try:
+                error.check()
+                if watcher.raised:
+                    raise watcher.raised
+            except BaseException as failure:
+                vars(failure)["result"] = result
+                raise
+        if result is None:
+            raise Error("the run gave no result")
+        return result

@@ -1,0 +1,125 @@
+"""The outcome of an optimisation or an evaluation."""
+
+from __future__ import annotations
+
+import ctypes as ct
+import json
+import threading
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._callbacks import Callback, exclusive, reraising
+from ._native import COptions, Floats, Handle, PathLike, call, lib, text
+
+if TYPE_CHECKING:
+    from ._problem import Problem
+
+TIME_UNITS = {"GHz": "ns", "MHz": "µs", "kHz": "ms", "Hz": "s"}
+
+
+@dataclass(frozen=True)
+class Replay:
+    """For `qutip.mesolve(r.hamiltonian, r.initial[0], r.times, r.collapse, options=r.options)`.
+
+    The Hamiltonian includes filters, signals and 2 pi. It is that of an ensemble's first member.
+    """
+
+    hamiltonian: Any
+    times: Floats
+    collapse: list[Any]
+    initial: list[Any]
+    target: list[Any]
+    options: dict[str, Any]
+
+
+class Result:
+    """A pulse and its exact values.
+
+    Attributes:
+        pulse: an array of shape (steps, controls), in the problem's units.
+        edges: the start of each step, and the end of the last.
+        controls: each control's column of the pulse, by name.
+        cost, terms, peaks: the weighted total, each unweighted term, and largest values over time.
+        met: whether every requirement is met.
+        stopped: why a run stopped; None for an evaluation.
+        history: the cost and each term, by iteration.
+        data: all that result.json holds.
+    """
+
+    def __init__(self, address: int, callbacks: list[Callback], options: COptions) -> None:
+        self._handle = Handle(address, lib.qoc_result_free)
+        self._callbacks, self._lock = list(callbacks), threading.Lock()
+        self._options = COptions(options.backend, options.threads)
+        self._read_texts()
+        self.cost: float = self.data["cost"]
+        self.terms: dict[str, float] = self.data["terms"]
+        self.peaks: dict[str, float] = self.data["peaks"]
+        self.met: bool = self.data["met"]
+        self.stopped: str | None = self.data.get("stopped")
+        self.pulse = self._table(lib.qoc_result_pulse)
+        self.edges = np.linspace(0, self.data["problem"]["duration"], len(self.pulse) + 1)
+        self.controls = {c["name"]: self.pulse[:, k] for k, c in enumerate(self.data["problem"]["controls"])}
+        self.history: dict[str, Floats] = dict(zip(["cost", *self.terms], self._table(lib.qoc_result_history).T, strict=False))
+
+    def _read_texts(self) -> None:
+        self.data: dict[str, Any] = json.loads(lib.qoc_result_json(self._handle))
+        self._summary: str = lib.qoc_result_summary(self._handle).decode(errors="replace").rstrip()
+
+    def _table(self, function: Any) -> Floats:
+        rows, columns = ct.c_int64(), ct.c_int64()
+        address = function(self._handle, ct.byref(rows), ct.byref(columns))
+        return np.frombuffer(ct.string_at(address, 8 * rows.value * columns.value)).reshape(rows.value, columns.value).copy()
+
+    def _call(self, function: Any, *arguments: Any) -> Any:
+        with exclusive(self._lock), reraising(self._callbacks):
+            value = call(function, self._handle, *arguments, ct.byref(self._options))
+            self._read_texts()
+            return value
+
+    def __repr__(self) -> str:
+        return self._summary
+
+    @property
+    def problem(self) -> Problem:
+        """The problem, with free constants and the duration set to what was found."""
+        from ._problem import Problem
+
+        return Problem._around(lib.qoc_problem_copy(lib.qoc_result_problem(self._handle)), self._callbacks)
+
+    def check_truncation(self) -> dict[str, Any]:
+        """Replays the pulse with more levels. Returns the levels, the terms and whether they moved."""
+        self._call(lib.qoc_check_truncation)
+        return dict(self.data["truncation"])
+
+    def report(self, path: PathLike, wigner: str | None = None) -> None:
+        """Writes a self-contained HTML page. `wigner` names the mode whose Wigner function is drawn."""
+        self._call(lib.qoc_report, text(wigner), text(path))
+
+    def export(self, path: PathLike, rate: float) -> Result:
+        """Writes `rate` samples per unit time as .csv, .npy or .qasm, and returns their replay."""
+        return Result(self._call(lib.qoc_export, rate, text(path)), self._callbacks, self._options)
+
+    def to_qutip(self) -> Replay:
+        """The Hamiltonian under this pulse, and all else that QuTiP's solvers need to replay it."""
+        problem = self.data["problem"]
+        has_targets = "gate" in problem["goal"] or "target" in problem["goal"]
+        return self.problem.compile()._replay(self.pulse, self.edges, [int(mode["levels"]) for mode in problem["modes"]], has_targets)
+
+    def plot(self) -> Any:
+        """Draws the controls, and the terms by iteration. Returns the matplotlib figure."""
+        import matplotlib.pyplot as plt
+
+        panels = 1 + bool(self.history)
+        figure, axes = plt.subplots(1, panels, figsize=(5.5 * panels, 3.4), squeeze=False, layout="constrained")
+        units, left, right = self.data["problem"]["units"], axes[0, 0], axes[0, -1]
+        drawn = [left.stairs(values, self.edges, baseline=None) for values in self.controls.values()]
+        left.set(xlabel=f"time ({TIME_UNITS.get(units, 'natural units')})", ylabel=f"amplitude ({units})")
+        left.legend(drawn, [name.replace("$", r"\$") for name in self.controls], ncols=1 + len(drawn) // 6)
+        if self.history:
+            lines = [right.plot(self.history[name])[0] for name in self.terms]
+            positive = all(self.history[name].min() > -1e-9 for name in self.terms)
+            right.set(xlabel="iteration", ylabel="unweighted value", yscale="log" if positive else "linear")
+            right.legend(lines, [name.replace("$", r"\$") for name in self.terms])
+        return figure
