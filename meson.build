@@ -81,9 +81,10 @@ endif
 
 if has_cuda
   subdir('backends/cuda')
-  shared_library('qoctape-cuda', link_whole: cuda_library, link_with: core, link_language: 'cpp',
-    link_args: ['-Wl,--version-script=' + meson.current_source_dir() / 'backends/cuda/exports.map',
-      '-Wl,-rpath,' + toolkit / 'lib64'],
+  shared_library('qoctape-cuda', cuda_host_sources, cuda_objects, c_args: cuda_headers,
+    include_directories: root, link_with: core, link_language: 'cpp', gnu_symbol_visibility: 'hidden',
+    link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'backends/cuda/exports.map',
+    install_rpath: toolkit / 'lib64',
     dependencies: cuda_libraries, install: true, install_dir: library_folder)
 endif
 

@@ -1,4 +1,29 @@
+# These link the library's objects directly, to reach and to wrap what it does not export.
+whole = {'link_whole': core, 'link_language': 'cpp', 'include_directories': root}
+
 if get_option('fuzzers')
-  executable('fuzz', 'fuzz/main.c', 'fuzz/targets.c', link_with: core, link_language: 'cpp',
-    link_args: '-fsanitize=fuzzer', include_directories: root, dependencies: libraries)
+  executable('fuzz', 'fuzz/main.c', 'fuzz/targets.c', link_args: '-fsanitize=fuzzer',
+    dependencies: libraries, kwargs: whole)
+endif
+
+check = dependency('check', required: get_option('tests'))
+if not check.found()
+  subdir_done()
+endif
+
+support = static_library('support', 'support.c', 'reference.c', include_directories: root,
+  c_args: '-DTESTS_FOLDER="@0@"'.format(meson.current_source_dir()), dependencies: check)
+whole += {'link_with': support}
+test_libraries = libraries + [check]
+
+wrapped = []
+foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc']
+  wrapped += '-Wl,--wrap=' + name
+endforeach
+executable('unit', 'main.c', 'fuzz/targets.c', 'test_allocation.c', 'test_evolve.c', 'test_files.c',
+  'test_graphs.c', 'test_ops.c', 'test_optimize.c', 'test_physics.c', 'test_problems.c', 'test_resume.c',
+  'test_shapes.c', 'test_tape.c', link_args: wrapped, dependencies: test_libraries, kwargs: whole)
+
+if has_cuda
+  subdir('cuda')
 endif

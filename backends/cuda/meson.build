@@ -20,6 +20,3 @@ cuda_libraries = [maths]
 foreach name : ['cudart', 'cublas', 'cufft']
   cuda_libraries += cc.find_library(name, dirs: toolkit / 'lib64')
 endforeach
-cuda_arguments = {'c_args': cuda_headers, 'include_directories': root, 'dependencies': cuda_libraries}
-cuda_library = static_library('cuda', cuda_host_sources, cuda_objects, pic: true,
-  gnu_symbol_visibility: 'hidden', kwargs: cuda_arguments)

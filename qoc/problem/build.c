@@ -15,7 +15,7 @@ static bool given(qoc_problem *p, const void *argument, const char *what) {
 void qoc_set(qoc_problem *p, const char *path, const char *json) {
   if (!given(p, path, "the path") || !given(p, json, "the value")) return;
   cJSON *value = qoc_json_parse(json, false, &p->error);
-  if (!value) ad_blame(&p->error, "%s", path);
+  if (!value) ad_blame(&p->error, "%s", *path ? path : "the problem");
   else if (*path || !cJSON_IsObject(value)) set(p, path, value);
   else {
     cJSON_Delete(p->root);

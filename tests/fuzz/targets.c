@@ -1,4 +1,5 @@
 #include "tests/fuzz/targets.h"
+#include "backends/generator.h"
 #include "qoc/files/numpy.h"
 #include "qoc/optimize/run.h"
 #include <stdlib.h>

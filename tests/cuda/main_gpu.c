@@ -1,0 +1,21 @@
+#include "tests/support.h"
+#include <stdio.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+Suite *device_suite(void);
+
+/* CUDA does not survive a fork, so even the search for a GPU is left to a child. */
+int main(void) {
+  pid_t child = fork();
+  if (!child) {
+    char text[1024];
+    bool present = ad_backend_describe("cuda", text, sizeof text);
+    printf(present ? "On the GPU: %s\n" : "SKIPPED the tests on a real GPU: %s\n", text);
+    fflush(stdout);
+    _exit(!present);
+  }
+  int status;
+  if (waitpid(child, &status, 0) != child || !WIFEXITED(status)) return 1;
+  return WEXITSTATUS(status) ? 0 : run_suites((Suite *[]){device_suite()}, 1);
+}

@@ -1,0 +1,103 @@
+/* The CUDA back end against the CPU. The same tests run on a GPU and on the double. */
+#include "backends/cuda/loader.h"
+#include "tests/reference.h"
+
+// NOLINTNEXTLINE(bugprone-reserved-identifier): the back end is linked in here, not loaded
+ad_device *__wrap_ad_cuda_load(ad_error *error) { return ad_cuda_open(error); }
+
+static ad_var on_sample(ad_tape *tape, const ad_op *op, const ad_sample *sample) {
+  ad_var inputs[AD_MAX_INPUTS];
+  char *at = (char *)sample->inputs;
+  for (int i = 0; *at; i++, at += *at == ' ') {
+    char kind = *at++;
+    ad_type type = {kind == 'c' ? AD_COMPLEX : AD_REAL};
+    for (; *at && *at != ' '; at += *at == 'x') type.shape[type.rank++] = strtol(at, &at, 10);
+    double *values = noise(2 * ad_size(type), (uint64_t)i);
+    for (int64_t j = 0; j < ad_size(type) && strchr("pi", kind); j++) values[j] = kind == 'p' ? 0.5 + fabs(values[j]) : values[j] > 0;
+    inputs[i] = ad_constant(tape, type, values);
+    free(values);
+  }
+  return sample->build ? sample->build(inputs) : ad_invoke(op, inputs, &sample->args);
+}
+
+static void assert_same_value(ad_var got, ad_var wanted) {
+  int64_t count = (int64_t)(ad_bytes(ad_type_of(wanted)) / sizeof(double));
+  double *values = noise(2 * count, 0);
+  ck_assert_msg(ad_read(got, values) && ad_read(wanted, values + count), "%s", ad_tape_error(got.tape)->message);
+  assert_close(values, values + count, count, 1e-12);
+  free(values);
+}
+
+START_TEST(every_op_matches_the_cpu_and_finite_differences) {
+  ad_tape *gpu = tape_on("cuda", 0), *cpu = tape_on("cpu", 1);
+  ad_registry *registry = ad_registry_new(NULL);
+  const ad_op *op;
+  for (int i = 0; (op = ad_registry_at(registry, i)); i++) {
+    double difference = ad_check_op(gpu, op);
+    ck_assert_msg(difference < 1e-7, "%s is off by %g %s", op->name, difference, ad_tape_error(gpu)->message);
+    for (int s = 0; s < AD_COUNT(op->samples) && op->samples[s].inputs; s++) assert_same_value(on_sample(gpu, op, &op->samples[s]), on_sample(cpu, op, &op->samples[s]));
+  }
+  ad_registry_free(registry);
+  ad_tape_free(gpu);
+  ad_tape_free(cpu);
+}
+END_TEST
+
+START_TEST(long_reductions) {
+  ad_tape *tapes[] = {tape_on("cuda", 0), tape_on("cpu", 1)};
+  double *values = noise(600000, 1);
+  ad_matrix *half = ad_matrix_dense(AD_REAL, 1, 1, (double[]){0.5}, NULL);
+  ad_var got[2][3];
+  for (int i = 0; i < 2; i++) {
+    ad_var x = ad_constant(tapes[i], (ad_type){AD_COMPLEX, 3, {100000, 3, 1}}, values);
+    got[i][0] = ad_mean_over(x, 0);
+    got[i][1] = ad_max(ad_imag(x));
+    got[i][2] = ad_expect(half, x);
+  }
+  for (int k = 0; k < 3; k++) assert_same_value(got[0][k], got[1][k]);
+  ad_matrix_free(half);
+  for (int i = 0; i < 2; i++) ad_tape_free(tapes[i]);
+  free(values);
+}
+END_TEST
+
+START_TEST(evolve_matches_the_cpu_in_every_memory_mode) {
+  test_system s = _i == STRUCTURES ? make_system(4, 60) : make_system(_i, 1 + _i % 4);
+  double *wanted = evolve_on(&s, "cpu", 1, (ad_evolution){0});
+  for (int mode = AD_MEMORY_STORE; mode <= (s.hermitian ? AD_MEMORY_BACKWARD : AD_MEMORY_CHECKPOINT); mode++) {
+    double *got = evolve_on(&s, "cuda", 0, (ad_evolution){.memory = mode, .budget = mode == AD_MEMORY_STORE ? 0 : 1});
+    assert_close(got, wanted, outcome_size(&s), 1e-10);
+    free(got);
+  }
+  free(wanted);
+  free_system(&s);
+}
+END_TEST
+
+static void cube(ad_call *c) { *c->out.data = pow(*c->in[0].data, 3); }
+static void cube_vjp(ad_call *c) { *c->in_grad[0].data += 3 * pow(*c->in[0].data, 2) * *c->out_grad.data; }
+
+static ad_var own_cost(ad_var pulse, void *unused) {
+  static const ad_op op = {"cube", 1, ad_same_type, cube, cube_vjp, .on_host = true};
+  return ad_invoke(&op, (ad_var[]){ad_mean(ad_abs2(pulse))}, NULL);
+}
+
+START_TEST(a_small_optimisation_matches_the_cpu) {
+  qoc_result *results[2];
+  char *folder = temporary_folder();
+  for (int i = 0; i < 2; i++) {
+    qoc_problem *p = sample_problem(_i);
+    qoc_set_number(p, "optimizer.iterations", 3);
+    if (_i == 0) qoc_add_custom_cost(p, "own", 1, QOC_PULSE, own_cost, NULL);
+    results[i] = optimized(p, &(qoc_options){i ? "cpu" : "cuda", .out = folder});
+  }
+  int64_t steps, controls;
+  const double *wanted = qoc_result_pulse(results[1], &steps, &controls);
+  assert_close(qoc_result_pulse(results[0], NULL, NULL), wanted, steps * controls, 1e-8);
+  ASSERT_NEAR(qoc_result_number(results[0], "cost"), qoc_result_number(results[1], "cost"), 1e-8);
+  for (int i = 0; i < 2; i++) qoc_result_free(results[i]);
+  remove_folder(folder);
+}
+END_TEST
+
+SUITE(device, {every_op_matches_the_cpu_and_finite_differences}, {long_reductions}, {evolve_matches_the_cpu_in_every_memory_mode, STRUCTURES + 1}, {a_small_optimisation_matches_the_cpu, SAMPLE_PROBLEMS})

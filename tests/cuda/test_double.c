@@ -1,0 +1,95 @@
+/* What only the double can show: traffic, failures, and that it is as strict as it claims. */
+#include "backends/cuda/cuda.h"
+#include "ops/evolve.h"
+#include "tests/cuda/double.h"
+#include "tests/support.h"
+#include <signal.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static double_counts traffic_of_a_gradient(int64_t steps, const char *memory, int *order) {
+  qoc_problem *p = qubit_with("{'modes.q.levels': 5, 'drift': 'n(q)^2', 'goal': {'gate': 'QFT'}, 'costs': [{'type': 'infidelity'}, {'type': 'forbidden', 'operator': 'n(q)'}]}");
+  qoc_set_number(p, "steps", (double)steps);
+  qoc_set_number(p, "duration", 0.1 * (double)steps);
+  set_json(p, "solver.memory", memory);
+  qoc_model *m = model_of(p, "cuda", 0);
+  double pulse[200] = {0}, gradient[200];
+  for (int call = 0; call < 3; call++) {
+    counts = (double_counts){0};
+    ck_assert(isfinite(qoc_cost(m, pulse, gradient, NULL)));
+  }
+  double_counts seen = counts;
+  ad_series_table *table = ad_series_table_new(1e-12, NULL);
+  *order = ad_plan_step(table, ad_generator_spectrum(m->members->generator, pulse), m->dt).series->order;
+  free(table);
+  qoc_model_free(m);
+  return seen;
+}
+
+START_TEST(the_time_loop_only_launches) {
+  const char *memory = (const char *[]){"'store'", "'checkpoint'", "'backward'"}[_i];
+  int order;
+  double_counts few = traffic_of_a_gradient(100, memory, &order), many = traffic_of_a_gradient(200, memory, &order);
+  /* Up: the pulse and the seed of the sweep. Down: the coefficients, the cost and the gradient. */
+  ck_assert(many.allocations == 0 && many.uploads == 2 && many.downloads == 3 && many.synchronizations == 3);
+  ck_assert_int_eq(many.bytes_up, 8L * (200 + 1));
+  ck_assert_int_eq(many.bytes_down, 8L * (200 + 1 + 200));
+  int64_t terms = (_i ? 4L : 3L) * (order + 1);
+  ck_assert_int_le(many.launches - few.launches, 100 * (terms + 8));
+}
+END_TEST
+
+START_TEST(every_failing_call_becomes_an_error) {
+  const char *changes[] = {"{'steps': 2, 'costs': [{'type': 'speed'}, {'type': 'bandwidth', 'band': [0, 1]}]}", "{'steps': 1, 'duration': 1e-3, 'modes.q.levels': 48, 'drift': '(a(q) + adag(q))^12/1e14'}"};
+  for (int64_t failing = 1;; failing++) {
+    ad_error error = {0};
+    counts = (double_counts){.failing_call = failing};
+    qoc_problem *p = qubit_with(changes[_i]);
+    qoc_model *m = qoc_model_new(p, &(qoc_options){"cuda"}, &error);
+    double gradient[2], cost = m ? qoc_cost(m, (double[]){0.1, 0.2}, gradient, &error) : NAN;
+    qoc_model_free(m);
+    qoc_problem_free(p);
+    ck_assert_int_eq(counts.live, 0);
+    if (counts.calls < failing) {
+      ck_assert(isfinite(cost) && failing > 50);
+      return;
+    }
+    ck_assert_msg(isnan(cost) && (error.status == AD_DEVICE || error.status == AD_NO_MEMORY), "call %d: %s", (int)failing, error.message);
+  }
+}
+END_TEST
+
+START_TEST(says_when_there_is_no_driver) {
+  ad_error error = {0};
+  counts.no_driver = true;
+  ck_assert_ptr_null(ad_tape_new("cuda", 0, &error));
+  ck_assert_int_eq(error.status, AD_DEVICE);
+  ASSERT_SAYS(error.message, "no usable GPU or driver");
+}
+END_TEST
+
+static void misbehave(int how) {
+  ad_device *device = ad_tape_device(tape_on("cuda", 0));
+  double host[4] = {0}, *memory = ad_device_new(device, host, sizeof host, NULL);
+  if (how == 1) *(volatile double *)memory = 1;
+  ad_cuda_map(device, &(ad_map){AD_FN_PARAMETER, .scale = {1}, .rank = 1, .shape = {how == 2 ? 5 : 4}, .out = {how == 3 ? host : memory, .stride = {1}}});
+  ad_device_free(device, memory);
+}
+
+START_TEST(the_double_catches_a_misuse) {
+  pid_t child = fork();
+  if (!child) {
+    close(STDERR_FILENO);
+    misbehave(_i);
+    _exit(0);
+  }
+  int status;
+  waitpid(child, &status, 0);
+  ck_assert((status != 0) == (_i != 0));
+}
+END_TEST
+
+SUITE(stand_in, {the_time_loop_only_launches, 3}, {every_failing_call_becomes_an_error, 2}, {says_when_there_is_no_driver}, {the_double_catches_a_misuse, 4})
+
+Suite *device_suite(void);
+int main(void) { return run_suites((Suite *[]){device_suite(), stand_in_suite()}, 2); }

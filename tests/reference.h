@@ -1,0 +1,30 @@
+/* Systems of each structure, with plain dense reference code that shares nothing with the library. */
+#ifndef TESTS_REFERENCE_H
+#define TESTS_REFERENCE_H
+
+#include "tests/support.h"
+
+enum { STRUCTURES = 9, TERMS = 3, STEPS = 7 };
+
+typedef struct {
+  int64_t dimension, states;
+  double dt;
+  bool hermitian;
+  double *matrices; /* the drift, then the terms; complex and dense */
+  double *coefficients, *initial;
+  ad_generator *generator;
+} test_system;
+
+test_system make_system(int structure, int64_t states);
+void free_system(test_system *system);
+/* The final states, for free(). */
+double *reference_evolve(const test_system *system);
+
+/* The final states, then the gradients of a cost with a running part: with respect to the
+ * coefficients, then to the initial states. For free(). */
+double *evolve_on(const test_system *system, const char *backend, int threads, ad_evolution options);
+int64_t outcome_size(const test_system *system);
+/* That cost, of the coefficients alone. */
+ad_var system_cost(ad_var coefficients, void *system);
+
+#endif
