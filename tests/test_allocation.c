@@ -55,12 +55,14 @@ END_TEST
 START_TEST(a_steady_state_allocates_nothing) {
   qoc_problem *p = sample_problem((int[]){2, 3, 5}[_i]);
   qoc_model *m = model_of(p, NULL, 1);
-  double *x = noise(2 * m->parameter_count, 0);
+  double *x = noise(2 * m->parameter_count, 0), total = 0;
   for (int call = 0; call < 30; call++) {
     doomed = call >= 2 ? INT64_MAX : -1;
-    ck_assert(isfinite(qoc_objective(m, x, x + m->parameter_count, NULL)));
+    total += qoc_objective(m, x, x + m->parameter_count, NULL);
   }
+  doomed = -1;
   ck_assert_int_eq(made, 0);
+  ck_assert(isfinite(total));
   free(x);
   qoc_model_free(m);
 }

@@ -60,3 +60,9 @@ python_environment() {
   quietly "$python" -m pip install --no-compile "$@"
   echo "$*" >"$folder/packages"
 }
+
+# install_package PYTHON [PIP OPTIONS]: builds the wheel, and installs it. PYTHON has meson-python.
+install_package() {
+  PATH=$(dirname "$1"):$PATH quietly "$1" -m pip install --no-build-isolation --no-deps --force-reinstall \
+    -Cbuild-dir="$(dirname "$1")/../wheel" "${@:2}" "$root"
+}

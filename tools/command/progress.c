@@ -2,6 +2,7 @@
 #include "tools/command/command.h"
 #include <signal.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
@@ -34,7 +35,7 @@ static void print_line(const qoc_progress *p) {
 }
 
 static bool on_iteration(const qoc_progress *p, void *unused) {
-  if (p->note && !quiet) {
+  if (p->note && (!quiet || strstr(p->note, "earlier result"))) {
     end_progress();
     fprintf(stderr, "%s\n", p->note);
   }

@@ -67,7 +67,7 @@ class Watcher:
     def _on_iteration(self, pointer: Any, go_on: Any) -> None:
         try:
             p = pointer.contents
-            if p.note and p.note.startswith(b"the earlier result"):
+            if p.note and b"earlier result" in p.note:
                 print(p.note.decode(errors="replace"), file=sys.stderr)
             answer = None
             if self.observer:

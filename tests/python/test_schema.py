@@ -1,0 +1,62 @@
+"""The JSON Schema and the parser accept the same documents."""
+
+import json
+import re
+
+import jsonschema
+import pytest
+import qoctape
+from conftest import EXAMPLES, PROBLEMS, ROOT
+
+SCHEMA = json.loads((ROOT / "docs/problem.schema.json").read_text())
+VALIDATOR = jsonschema.Draft202012Validator(SCHEMA)
+# What the parser says about form. It also refuses things that no schema can know.
+ABOUT_FORM = re.compile(r"unknown key|is not one of|does not go with|in this release|outside the limits of [\d.e+-]+ and [\d.e+-]+$|must be (text|a list|an object|true or|at least|a (whole |positive )?number( or|$|, not [\d-]))")
+
+
+def keys_of(node):
+    if isinstance(node, dict):
+        yield from node.get("properties", {})
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        yield from keys_of(child)
+
+
+def test_they_know_the_same_keys_and_the_manual_lists_them():
+    parser = set(re.findall(r'\{\s*"([\w$]+)",', (ROOT / "qoc/problem/schema.c").read_text()))
+    assert parser == set(keys_of(SCHEMA))
+    manual = (ROOT / "docs/problem-format.md").read_text()
+    assert [key for key in parser if not re.search(rf"[`\".]{re.escape(key)}[`\"]", manual)] == []
+
+
+def test_every_example_is_valid():
+    for path in EXAMPLES.glob("*.json"):
+        VALIDATOR.validate(json.loads(path.read_text()))
+
+
+def mutations(node):
+    """Changes the document in place, once for each yield."""
+    if isinstance(node, dict):
+        node["surprise"] = []
+        yield
+        del node["surprise"]
+    for key in list(node) if isinstance(node, dict) else range(min(len(node), 2)):
+        original = node[key]
+        for node[key] in (True, "word", -1, 0, 1.5, [], {}, [1, 2], None):
+            yield
+        node[key] = original
+        if isinstance(original, dict | list):
+            yield from mutations(original)
+
+
+@pytest.mark.parametrize("path", sorted(PROBLEMS.glob("*.json")), ids=lambda path: path.stem)
+def test_they_agree_on_mutations(path, tmp_path):
+    document = json.loads(path.read_text())
+    VALIDATOR.validate(document)
+    for _ in mutations(document):
+        (tmp_path / "p.json").write_text(json.dumps(document))
+        try:
+            qoctape.Problem.load("p.json").compile()
+            message = ""
+        except qoctape.InputError as error:
+            message = str(error)
+        assert not ABOUT_FORM.search(message) if VALIDATOR.is_valid(document) else message, json.dumps(document)
