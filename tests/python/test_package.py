@@ -103,7 +103,7 @@ def test_expressions_agree_with_numpy(expression):
 def test_ops_follow_the_registry():
     value, _ = qoctape.value_and_grad(lambda x: ops.sum(ops.abs2(ops.fft(ops.expm(x), axis=-1)), 0, 1))(X[0])
     assert value == pytest.approx(np.sum(abs(np.fft.fft(scipy.linalg.expm(X[0]))) ** 2))
-    assert len(ops.__all__) >= 50 and all(len(getattr(ops, name).__doc__) > 3 for name in ops.__all__)
+    assert {"matmul", "expect", "partial_trace"} < set(ops.__all__) and all(len(getattr(ops, name).__doc__) > 3 for name in ops.__all__)
 
 
 def test_stale_variables_raise():

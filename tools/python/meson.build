@@ -1,6 +1,6 @@
 # The wheel: the package, with the library, the command and their dependencies in one folder.
 python = import('python').find_installation(pure: false)
-python.install_sources(subdir: 'qoctape', files(
+python.install_sources(
   'qoctape/__init__.py',
   'qoctape/__main__.py',
   'qoctape/_callbacks.py',
@@ -13,7 +13,8 @@ python.install_sources(subdir: 'qoctape', files(
   'qoctape/_var.py',
   'qoctape/ops.py',
   'qoctape/py.typed',
-))
+  subdir: 'qoctape',
+)
 library_folder = python.get_install_dir() / 'qoctape/native'
 
 # Unlike RUNPATH, the older RPATH also serves the libraries that ours loads.

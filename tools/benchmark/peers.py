@@ -1,0 +1,121 @@
+"""One peer's exact gradient, in a process of its own: peers.py PEER SETUP SYSTEM.npz GRADIENT.npy"""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable
+from math import factorial
+from typing import Any
+
+import numpy as np
+
+System = dict[str, Any]
+Gradient = Callable[[], tuple[float, Any]]
+
+
+def qtrl(s: System, setup: str) -> Gradient:
+    import qutip
+    from qutip_qtrl import pulseoptim
+
+    drift, controls = qutip.Qobj(s["drift"]), [qutip.Qobj(h) for h in s["controls"]]
+    ends = [qutip.Qobj(s[key].T) for key in ("initial", "target")]
+    kind: dict[str, Any] = {"dyn_type": "UNIT", "fid_params": {"phase_option": "PSU"}}
+    if len(s["collapse"]):
+        drift = qutip.Qobj(qutip.liouvillian(drift, [qutip.Qobj(c) for c in s["collapse"]]).full())
+        controls = [qutip.Qobj(qutip.liouvillian(h).full()) for h in controls]
+        ends = [qutip.Qobj(state.proj().full().reshape(-1, 1, order="F")) for state in ends]
+        kind = {"dyn_type": "GEN_MAT", "fid_params": {"scale_factor": 1}}
+    steps = len(s["pulse"])
+    dynamics = pulseoptim.create_pulse_optimizer(drift, controls, *ends, steps, steps * float(s["dt"]), dyn_params={"oper_dtype": np.ndarray}, **kind).dynamics
+    dynamics.initialize_controls(s["pulse"])
+
+    def gradient() -> tuple[float, Any]:
+        dynamics.flag_system_changed()
+        error, slope = dynamics.fid_computer.get_fid_err(), dynamics.fid_computer.get_fid_err_gradient()
+        # Its closed-system error is 1 - |overlap|, where ours is 1 - |overlap|^2.
+        return (error, slope) if len(s["collapse"]) else (1 - (1 - error) ** 2, 2 * (1 - error) * slope)
+
+    return gradient
+
+
+def jitted(cost: Callable[..., Any], s: System) -> Gradient:
+    import jax
+
+    function, arguments = jax.jit(jax.value_and_grad(cost)), [jax.numpy.asarray(s[key]) for key in ("pulse", "drift", "controls")]
+    return lambda: jax.block_until_ready(function(*arguments))
+
+
+def infidelity(s: System, columns: Any) -> Any:
+    return 1 - abs((s["target"].T.conj() * columns).sum() / len(s["target"])) ** 2
+
+
+def dynamiqs(s: System, setup: str) -> Gradient:
+    import dynamiqs as dq
+
+    dq.set_precision("double")
+    dq.set_progress_meter(False)
+    layout_name, solver, tolerance = setup.split()
+    layout = getattr(dq, layout_name)
+    method = dq.method.Expm() if solver == "Expm" else getattr(dq.method, solver)(rtol=float(tolerance), atol=float(tolerance), max_steps=10**6)
+    times = float(s["dt"]) * np.arange(len(s["pulse"]) + 1)
+    drift, *controls = (dq.asqarray(h, layout=layout) for h in [s["drift"], *s["controls"]])
+    collapse = [dq.asqarray(c, layout=layout) for c in s["collapse"]]
+
+    def cost(u: Any, *unused: Any) -> Any:
+        h = sum((dq.pwc(times, u[:, k], control) for k, control in enumerate(controls)), dq.constant(drift))
+        if collapse:
+            rho = dq.mesolve(h, collapse, s["initial"].T, times[[0, -1]], method=method).final_state.to_jax()
+            return 1 - (s["target"][0].conj() @ rho @ s["target"][0]).real
+        if len(s["initial"]) > 1:
+            return infidelity(s, dq.sepropagator(h, times[[0, -1]], method=method).final_propagator.to_jax() @ s["initial"].T)
+        return infidelity(s, dq.sesolve(h, s["initial"].T, times[[0, -1]], method=method).final_state.to_jax())
+
+    return jitted(cost, s)
+
+
+def taylor(s: System, setup: str) -> Gradient:
+    """The paper's method: a dense Taylor series under AD, on the states or scaled and squared."""
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    s["drift"] = s["drift"] - np.trace(s["drift"]) / len(s["drift"]) * np.eye(len(s["drift"]))
+    sampled = s["pulse"][np.argsort(-abs(s["pulse"]).sum(1))[:3]]
+    norm = float(s["dt"]) * max(abs(np.linalg.eigvalsh(s["drift"] + np.tensordot(u, s["controls"], 1))).max() for u in sampled)
+
+    def order_for(halvings: int) -> int:
+        return next(m for m in range(2, 170) if (norm / 2**halvings) ** (m + 1) / factorial(m + 1) < 1e-12 / 2**halvings)
+
+    halvings = 0 if setup == "states" else min(range(8), key=lambda h: h + order_for(h))
+
+    def cost(pulse: Any, drift: Any, controls: Any) -> Any:
+        def step(states: Any, u: Any) -> tuple[Any, None]:
+            a = -1j * float(s["dt"]) / 2**halvings * (drift + jax.numpy.tensordot(u, controls, 1))
+            total = term = states if setup == "states" else jax.numpy.eye(len(a), dtype=complex)
+            for m in range(1, order_for(halvings) + 1):
+                term = a @ term / m
+                total = total + term
+            for _ in range(halvings):
+                total = total @ total
+            return (total if setup == "states" else total @ states), None
+
+        return infidelity(s, jax.lax.scan(step, s["initial"].T, pulse)[0])
+
+    return jitted(cost, s)
+
+
+def main() -> None:
+    peer, setup, system, output = sys.argv[1:]
+    gradient = {"qutip-qtrl": qtrl, "dynamiqs": dynamiqs, "Taylor in JAX": taylor}[peer](dict(np.load(system)), setup)
+    times: list[float] = []
+    # The first call of a jitted function compiles it, so it is never the only one.
+    while len(times) < 1 + (peer != "qutip-qtrl") or (sum(times[1:]) < 3 and times[-1] < 20):
+        start = time.perf_counter()
+        cost, slope = gradient()
+        times.append(time.perf_counter() - start)
+    np.save(output, np.asarray(slope))
+    print(json.dumps({"seconds": min(times), "cost": float(cost), "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1.024e-3}))
+
+
+if __name__ == "__main__":
+    main()
