@@ -22,12 +22,14 @@ static double evaluate(subject *s, double step, bool with_gradient) {
   ad_tape *tape = s->tape;
   if (!ad_ok(tape)) return NAN;
   ad_tape_reset(tape);
-  for (int64_t i = 0; i < s->offsets[s->count]; i++) s->moved[i] = s->point[i] + step * s->direction[i];
+  for (int64_t i = 0; i < s->offsets[s->count]; i++)
+    s->moved[i] = s->point[i] + step * s->direction[i];
   ad_var inputs[AD_MAX_INPUTS];
   for (int i = 0; i < s->count; i++)
     inputs[i] = (s->fixed[i] ? ad_constant : ad_input)(tape, s->types[i], s->moved + s->offsets[i]);
   ad_var output = s->build(inputs, s->context);
-  if (output.tape != tape) ad_tape_fail(tape, AD_INVALID, "the function returned no value of this tape");
+  if (output.tape != tape)
+    ad_tape_fail(tape, AD_INVALID, "the function returned no value of this tape");
   if (!ad_ok(tape)) return NAN;
   size_t bytes = ad_bytes(ad_type_of(output));
   double *values = ad_keep_host(tape, (double)bytes), sum = 0;
@@ -88,9 +90,11 @@ static double compare(subject *s) {
   for (int64_t i = 0; i < total; i++) norm = hypot(norm, s->point[i]);
   uint64_t random = 11;
   for (int d = 0; d < DIRECTIONS; d++)
-    worst = fmax(worst, compare_along(s, value, norm > 0 ? norm / sqrt((double)total) : 1, &random));
+    worst =
+        fmax(worst, compare_along(s, value, norm > 0 ? norm / sqrt((double)total) : 1, &random));
   free(s->point);
-  if (!isfinite(value) || !isfinite(worst)) ad_tape_fail(s->tape, AD_NONFINITE, "the function or its gradient is not finite here");
+  if (!isfinite(value) || !isfinite(worst))
+    ad_tape_fail(s->tape, AD_NONFINITE, "the function or its gradient is not finite here");
   return ad_ok(s->tape) ? worst : NAN;
 }
 
@@ -104,8 +108,13 @@ static ad_var call_function(const ad_var *inputs, const void *context) {
   return c->function(inputs[0], c->data);
 }
 
-double ad_check_gradient(ad_tape *tape, ad_function *function, void *data, ad_type type, const double *point) {
-  subject s = {.tape = tape, .build = call_function, .context = &(closure){function, data}, .count = 1, .types = {type}};
+double ad_check_gradient(ad_tape *tape, ad_function *function, void *data, ad_type type,
+                         const double *point) {
+  subject s = {.tape = tape,
+               .build = call_function,
+               .context = &(closure){function, data},
+               .count = 1,
+               .types = {type}};
   if (!function || !point) {
     ad_tape_fail(tape, AD_INVALID, "the function or the point to check is NULL");
     return NAN;
@@ -138,7 +147,8 @@ static double check_sample(ad_tape *tape, const ad_op *op, const ad_sample *samp
       type->shape[type->rank++] = strtol(at, &end, 10);
   }
   if (*at || !s.count || (s.count != op->inputs && !sample->build)) {
-    ad_fail(&tape->error, AD_INVALID, "%s: sample \"%s\" does not describe its inputs", op->name, sample->inputs);
+    ad_fail(&tape->error, AD_INVALID, "%s: sample \"%s\" does not describe its inputs", op->name,
+            sample->inputs);
     return NAN;
   }
   if (!prepare(&s)) return NAN;

@@ -18,7 +18,7 @@ AD_BEGIN
 
 typedef enum {
   AD_OK,
-  AD_INVALID,   /* bad input or a wrong call */
+  AD_INVALID, /* bad input or a wrong call */
   AD_NO_MEMORY,
   AD_DEVICE,    /* a back end is missing or failed */
   AD_NONFINITE, /* an op produced NaN or infinity */

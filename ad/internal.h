@@ -35,7 +35,9 @@ struct ad_array {
 };
 
 static inline int ad_width(ad_dtype dtype) { return dtype == AD_COMPLEX ? 2 : 1; }
-static inline size_t ad_bytes(ad_type type) { return (size_t)ad_size(type) * ad_width(type.dtype) * sizeof(double); }
+static inline size_t ad_bytes(ad_type type) {
+  return (size_t)ad_size(type) * ad_width(type.dtype) * sizeof(double);
+}
 static inline ad_var ad_failed(ad_tape *tape) { return (ad_var){tape, 0, 0}; }
 bool ad_check_type(ad_type type, ad_error *error);
 bool ad_same_shape(ad_type a, ad_type b);

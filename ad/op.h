@@ -15,8 +15,8 @@ typedef struct {
 
 /* The arguments of an op that are not differentiated. */
 typedef struct {
-  int count;                  /* how many integers there are */
-  int64_t ints[AD_MAX_RANK];  /* axes, a shape, or the like */
+  int count;                 /* how many integers there are */
+  int64_t ints[AD_MAX_RANK]; /* axes, a shape, or the like */
   double number;
   const void *object;
 } ad_args;

@@ -35,9 +35,12 @@ void ad_shared_release(const void *shared) {
 }
 
 void *ad_device_new(ad_device *device, const void *host, double bytes, ad_error *error) {
-  void *memory = bytes < device->capacity ? device->memory->allocate(device, (size_t)AD_MAX(bytes, 8)) : NULL;
-  if (!memory) ad_out_of_memory(error, bytes);
-  else if (host && bytes > 0) device->memory->upload(device, memory, host, (size_t)bytes);
+  void *memory =
+      bytes < device->capacity ? device->memory->allocate(device, (size_t)AD_MAX(bytes, 8)) : NULL;
+  if (!memory)
+    ad_out_of_memory(error, bytes);
+  else if (host && bytes > 0)
+    device->memory->upload(device, memory, host, (size_t)bytes);
   return memory;
 }
 
@@ -61,8 +64,10 @@ static void drop_buffers(ad_store *store, uint64_t before) {
       }
       *link = buffer->next;
       store->held_bytes -= (double)buffer->bytes;
-      if (buffer->on_host) free(buffer->data);
-      else ad_device_free(store->device, buffer->data);
+      if (buffer->on_host)
+        free(buffer->data);
+      else
+        ad_device_free(store->device, buffer->data);
       free(buffer);
     }
 }
@@ -94,20 +99,24 @@ void ad_store_age(ad_store *store) {
   drop_buffers(store, store->clock - IDLE_RECORDINGS);
 }
 
-static ad_buffer **bucket(ad_store *store, size_t bytes) { return &store->idle[bytes / 64 % BUCKETS]; }
+static ad_buffer **bucket(ad_store *store, size_t bytes) {
+  return &store->idle[bytes / 64 % BUCKETS];
+}
 
 static ad_buffer *new_buffer(ad_store *store, size_t bytes, bool on_host, ad_error *error) {
   double capacity = store->device->capacity;
   if (store->held_bytes + (double)bytes > capacity / 2) drop_buffers(store, UINT64_MAX);
   if (store->held_bytes + (double)bytes > capacity) {
-    ad_fail(error, AD_NO_MEMORY, "out of memory: this needs at least %.4g MB, and there are %.4g MB",
+    ad_fail(error, AD_NO_MEMORY,
+            "out of memory: this needs at least %.4g MB, and there are %.4g MB",
             (store->held_bytes + (double)bytes) / 1e6, capacity / 1e6);
     return NULL;
   }
   ad_buffer *buffer = AD_NEW(ad_buffer, 1, error);
   if (!buffer) return NULL;
   *buffer = (ad_buffer){.bytes = bytes, .on_host = on_host};
-  buffer->data = on_host ? ad_allocate((int64_t)bytes, 1, error) : ad_device_new(store->device, NULL, (double)bytes, error);
+  buffer->data = on_host ? ad_allocate((int64_t)bytes, 1, error)
+                         : ad_device_new(store->device, NULL, (double)bytes, error);
   if (!buffer->data) {
     free(buffer);
     return NULL;
@@ -116,7 +125,8 @@ static ad_buffer *new_buffer(ad_store *store, size_t bytes, bool on_host, ad_err
   return buffer;
 }
 
-void *ad_store_take(ad_store *store, ad_buffer **list, double bytes, bool on_host, ad_error *error) {
+void *ad_store_take(ad_store *store, ad_buffer **list, double bytes, bool on_host,
+                    ad_error *error) {
   if (!(bytes < 0x1p60)) {
     ad_out_of_memory(error, bytes);
     return NULL;
@@ -125,8 +135,10 @@ void *ad_store_take(ad_store *store, ad_buffer **list, double bytes, bool on_hos
   ad_buffer **link = bucket(store, rounded);
   while (*link && ((*link)->bytes != rounded || (*link)->on_host != on_host)) link = &(*link)->next;
   ad_buffer *buffer = *link;
-  if (buffer) *link = buffer->next;
-  else buffer = new_buffer(store, rounded, on_host, error);
+  if (buffer)
+    *link = buffer->next;
+  else
+    buffer = new_buffer(store, rounded, on_host, error);
   if (!buffer) return NULL;
   buffer->next = *list;
   *list = buffer;

@@ -95,8 +95,10 @@ double ad_random_normal(uint64_t *state) {
 uint64_t ad_hash(uint64_t seed, const void *data, size_t bytes) {
   for (size_t at = 0; at < bytes; at += 8) {
     uint64_t word = 0;
-    if (bytes - at >= 8) memcpy(&word, (const char *)data + at, 8);
-    else memcpy(&word, (const char *)data + at, bytes - at);
+    if (bytes - at >= 8)
+      memcpy(&word, (const char *)data + at, 8);
+    else
+      memcpy(&word, (const char *)data + at, bytes - at);
     seed ^= word;
     seed = ad_random_bits(&seed);
   }

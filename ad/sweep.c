@@ -12,7 +12,8 @@ static void check_finite(ad_tape *tape, ad_tensor x, const char *what) {
 }
 
 static void upload(ad_tape *tape, ad_tensor to, const double *host) {
-  if (to.data && ad_ok(tape)) tape->device->memory->upload(tape->device, to.data, host, ad_bytes(to.type));
+  if (to.data && ad_ok(tape))
+    tape->device->memory->upload(tape->device, to.data, host, ad_bytes(to.type));
 }
 
 /* Runs a callback, through host copies if it cannot address the device. */
@@ -30,7 +31,8 @@ static void run(const ad_op *op, ad_call *call, bool backward) {
     for (int twin = 0; twin < i; twin++)
       if (call->in_grad[twin].data == call->in_grad[i].data) host.in_grad[i] = host.in_grad[twin];
   }
-  host.out.data = backward ? ad_on_host(tape, call->out) : ad_keep_host(tape, (double)ad_bytes(call->out.type));
+  host.out.data =
+      backward ? ad_on_host(tape, call->out) : ad_keep_host(tape, (double)ad_bytes(call->out.type));
   host.out_grad.data = ad_on_host(tape, call->out_grad);
   if (!ad_ok(tape)) return;
   callback(&host);
@@ -68,14 +70,20 @@ ad_var ad_invoke(const ad_op *op, const ad_var *inputs, const ad_args *args) {
   static const ad_args none;
   ad_tape *tape = inputs ? inputs[0].tape : NULL;
   if (!ad_ok(tape)) return ad_failed(tape);
-  if (!op || !op->name || op->inputs < 1 || op->inputs > AD_MAX_INPUTS || !(op->compose || (op->shape && op->forward && op->vjp)))
-    return ad_tape_fail(tape, AD_INVALID, "an op needs a name, 1 to 4 inputs, and either compose or shape, forward and vjp");
+  if (!op || !op->name || op->inputs < 1 || op->inputs > AD_MAX_INPUTS ||
+      !(op->compose || (op->shape && op->forward && op->vjp)))
+    return ad_tape_fail(
+        tape, AD_INVALID,
+        "an op needs a name, 1 to 4 inputs, and either compose or shape, forward and vjp");
   if (!args) args = &none;
   if (args->count < 0 || args->count > AD_MAX_RANK)
-    ad_fail(&tape->error, AD_INVALID, "%d integer arguments are outside 0 to %d", args->count, AD_MAX_RANK);
+    ad_fail(&tape->error, AD_INVALID, "%d integer arguments are outside 0 to %d", args->count,
+            AD_MAX_RANK);
   for (int i = 0; i < op->inputs; i++)
-    if (inputs[i].tape != tape) ad_fail(&tape->error, AD_INVALID, "its inputs are on different tapes");
-    else ad_node_of(inputs[i]);
+    if (inputs[i].tape != tape)
+      ad_fail(&tape->error, AD_INVALID, "its inputs are on different tapes");
+    else
+      ad_node_of(inputs[i]);
   ad_var result = ad_failed(tape);
   if (ad_ok(tape)) result = op->compose ? op->compose(inputs, args) : record(op, inputs, args);
   if (ad_ok(tape)) return result;
@@ -99,8 +107,12 @@ ad_tensor ad_seed(ad_var x) {
 
 static void pull_back(ad_tape *tape, const ad_node *node) {
   const ad_op *op = node->op;
-  ad_call call = {.error = &tape->error, .args = node->args, .out = node->value,
-                  .out_grad = {node->value.type, node->grad}, .tape = tape, .saved = node->saved};
+  ad_call call = {.error = &tape->error,
+                  .args = node->args,
+                  .out = node->value,
+                  .out_grad = {node->value.type, node->grad},
+                  .tape = tape,
+                  .saved = node->saved};
   for (int i = 0; i < op->inputs; i++) {
     ad_node *input = &tape->nodes[node->inputs[i]];
     call.in[i] = input->value;
@@ -109,7 +121,8 @@ static void pull_back(ad_tape *tape, const ad_node *node) {
   }
   if (ad_ok(tape)) run(op, &call, true);
   ad_store_return(tape->store, &tape->scratch);
-  for (int i = 0; tape->check_finite && i < op->inputs; i++) check_finite(tape, call.in_grad[i], "gradient");
+  for (int i = 0; tape->check_finite && i < op->inputs; i++)
+    check_finite(tape, call.in_grad[i], "gradient");
   if (!ad_ok(tape)) ad_blame(&tape->error, "%s", op->name);
 }
 
@@ -130,8 +143,9 @@ bool ad_backward(ad_var cost) {
   ad_tape *tape = cost.tape;
   ad_type type = node->value.type;
   if (type.dtype != AD_REAL || ad_size(type) != 1)
-    return ad_fail(&tape->error, AD_INVALID, "backward: the cost must be one real number, not %s of shape %s",
-                   type.dtype == AD_REAL ? "a tensor" : "a complex tensor", ad_name_shape(type).text);
+    return ad_fail(
+        &tape->error, AD_INVALID, "backward: the cost must be one real number, not %s of shape %s",
+        type.dtype == AD_REAL ? "a tensor" : "a complex tensor", ad_name_shape(type).text);
   ad_forget_gradients(tape);
   upload(tape, ad_seed(cost), &(double){1});
   return ad_sweep(tape);

@@ -17,8 +17,10 @@ static ad_tape *new_tape(ad_device *device, ad_store *shared_store, ad_error *er
 ad_tape *ad_tape_on(ad_device *device, ad_error *error) {
   if (!device) return NULL;
   ad_tape *tape = new_tape(device, NULL, error);
-  if (tape) tape->owns_device = true;
-  else device->memory->close(device);
+  if (tape)
+    tape->owns_device = true;
+  else
+    device->memory->close(device);
   return tape;
 }
 
@@ -64,7 +66,8 @@ const ad_error *ad_tape_error(const ad_tape *tape) {
 }
 
 ad_var ad_tape_fail(ad_tape *tape, ad_status status, const char *message) {
-  if (tape) ad_fail(&tape->error, status ? status : AD_CALLBACK, "%s", message ? message : "failed");
+  if (tape)
+    ad_fail(&tape->error, status ? status : AD_CALLBACK, "%s", message ? message : "failed");
   return ad_failed(tape);
 }
 
@@ -80,7 +83,8 @@ bool ad_ok(ad_tape *tape) {
 
 ad_node *ad_node_of(ad_var x) {
   if (!ad_ok(x.tape)) return NULL;
-  if (x.index > 0 && x.index < x.tape->count && x.epoch == x.tape->epoch) return &x.tape->nodes[x.index];
+  if (x.index > 0 && x.index < x.tape->count && x.epoch == x.tape->epoch)
+    return &x.tape->nodes[x.index];
   ad_fail(&x.tape->error, AD_INVALID, "a variable was used after its tape was reset");
   return NULL;
 }
@@ -104,7 +108,8 @@ double *ad_on_host(ad_tape *tape, ad_tensor x) {
 }
 
 ad_var ad_push(ad_tape *tape, const ad_node *node) {
-  if (!ad_ok(tape) || !ad_reserve(&tape->nodes, &tape->capacity, tape->count + 1, sizeof *node, &tape->error))
+  if (!ad_ok(tape) ||
+      !ad_reserve(&tape->nodes, &tape->capacity, tape->count + 1, sizeof *node, &tape->error))
     return ad_failed(tape);
   tape->nodes[tape->count] = *node;
   return (ad_var){tape, (uint32_t)tape->count++, tape->epoch};
@@ -122,8 +127,12 @@ static ad_var leaf(ad_tape *tape, ad_type type, const double *data, bool wanted)
   return ad_borrow(tape, (ad_tensor){type, copy}, wanted);
 }
 
-ad_var ad_input(ad_tape *tape, ad_type type, const double *data) { return leaf(tape, type, data, true); }
-ad_var ad_constant(ad_tape *tape, ad_type type, const double *data) { return leaf(tape, type, data, false); }
+ad_var ad_input(ad_tape *tape, ad_type type, const double *data) {
+  return leaf(tape, type, data, true);
+}
+ad_var ad_constant(ad_tape *tape, ad_type type, const double *data) {
+  return leaf(tape, type, data, false);
+}
 
 ad_type ad_type_of(ad_var x) {
   const ad_node *node = ad_node_of(x);
@@ -136,8 +145,10 @@ static bool read_out(ad_var x, double *data, bool gradient) {
   if (!data) return ad_fail(&x.tape->error, AD_INVALID, "the buffer to read into is NULL");
   const double *from = gradient ? node->grad : node->value.data;
   size_t bytes = ad_bytes(node->value.type);
-  if (from) x.tape->device->memory->download(x.tape->device, data, from, bytes);
-  else memset(data, 0, bytes);
+  if (from)
+    x.tape->device->memory->download(x.tape->device, data, from, bytes);
+  else
+    memset(data, 0, bytes);
   return ad_ok(x.tape);
 }
 

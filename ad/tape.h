@@ -65,7 +65,8 @@ typedef ad_var ad_function(ad_var x, void *data);
 
 /* Compares the tape's gradient of `function` at `point` with finite differences along random
  * directions. Returns the largest relative difference, or NaN after a failure. Resets the tape. */
-AD_API double ad_check_gradient(ad_tape *tape, ad_function *function, void *data, ad_type type, const double *point);
+AD_API double ad_check_gradient(ad_tape *tape, ad_function *function, void *data, ad_type type,
+                                const double *point);
 
 AD_END
 #endif

@@ -6,7 +6,8 @@
 
 int64_t ad_size(ad_type type) {
   uint64_t size = 1;
-  for (int axis = 0; axis < type.rank && axis < AD_MAX_RANK; axis++) size *= (uint64_t)type.shape[axis];
+  for (int axis = 0; axis < type.rank && axis < AD_MAX_RANK; axis++)
+    size *= (uint64_t)type.shape[axis];
   return (int64_t)size;
 }
 
@@ -14,18 +15,21 @@ ad_shape_name ad_name_shape(ad_type type) {
   ad_shape_name name = {"["};
   size_t at = 1;
   for (int axis = 0; axis < type.rank; axis++)
-    at += (size_t)snprintf(name.text + at, sizeof name.text - at, "%s%lld", axis ? ", " : "", (long long)type.shape[axis]);
+    at += (size_t)snprintf(name.text + at, sizeof name.text - at, "%s%lld", axis ? ", " : "",
+                           (long long)type.shape[axis]);
   name.text[at] = ']';
   return name;
 }
 
 bool ad_check_type(ad_type type, ad_error *error) {
-  if (type.dtype != AD_REAL && type.dtype != AD_COMPLEX) return ad_fail(error, AD_INVALID, "unknown data type %d", (int)type.dtype);
+  if (type.dtype != AD_REAL && type.dtype != AD_COMPLEX)
+    return ad_fail(error, AD_INVALID, "unknown data type %d", (int)type.dtype);
   if (type.rank < 0 || type.rank > AD_MAX_RANK)
     return ad_fail(error, AD_INVALID, "rank %d is outside 0 to %d", type.rank, AD_MAX_RANK);
   double size = 1;
   for (int axis = 0; axis < type.rank; axis++) {
-    if (type.shape[axis] < 1) return ad_fail(error, AD_INVALID, "shape %s has an empty axis", ad_name_shape(type).text);
+    if (type.shape[axis] < 1)
+      return ad_fail(error, AD_INVALID, "shape %s has an empty axis", ad_name_shape(type).text);
     size *= (double)type.shape[axis];
   }
   return size < 0x1p48 || ad_out_of_memory(error, 8 * size);
@@ -72,7 +76,9 @@ ad_var ad_use(ad_tape *tape, const ad_array *array) {
   ad_tensor value = array->tensor;
   double *data = ad_store_find(tape->store, key);
   if (!data) {
-    data = tape->device->is_host ? value.data : ad_device_new(tape->device, value.data, (double)ad_bytes(value.type), &tape->error);
+    data = tape->device->is_host ? value.data
+                                 : ad_device_new(tape->device, value.data,
+                                                 (double)ad_bytes(value.type), &tape->error);
     data = ad_store_insert(tape->store, key, data, &tape->error);
   }
   return ad_borrow(tape, (ad_tensor){value.type, data}, false);

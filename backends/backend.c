@@ -19,7 +19,8 @@ static ad_device *open_device(const char *name, int threads, ad_error *error) {
   }
   if (!strcmp(name, "cuda")) return ad_cuda_load(error);
   for (int index = 0; ad_backend_name(index); index++)
-    if (!strcmp(name, ad_backend_name(index))) return ad_cpu_open(name[3] ? name + 4 : NULL, threads, error);
+    if (!strcmp(name, ad_backend_name(index)))
+      return ad_cpu_open(name[3] ? name + 4 : NULL, threads, error);
   ad_fail(error, AD_INVALID, "unknown back end \"%s\": use cpu or cuda", name);
   return NULL;
 }

@@ -15,11 +15,14 @@ static int squarings(const ad_dense *d, double norm) {
   return count;
 }
 
-int ad_exponential_products(const ad_dense *d, double norm) { return 2 * (POWERS - 1) + squarings(d, norm); }
+int ad_exponential_products(const ad_dense *d, double norm) {
+  return 2 * (POWERS - 1) + squarings(d, norm);
+}
 
 static void product(const ad_dense *d, double *a, double *b, double beta, double *c) {
   int64_t n = d->n;
-  ad_gemm gemm = {true, 1, n, n, n, 1, beta, {a, n, 1, 0, false}, {b, n, 1, 0, false}, {c, n, 1, 0, false}};
+  ad_gemm gemm = {
+      true, 1, n, n, n, 1, beta, {a, n, 1, 0, false}, {b, n, 1, 0, false}, {c, n, 1, 0, false}};
   d->device->kernels->gemm(d->device, &gemm);
 }
 
@@ -38,17 +41,24 @@ static void combine(const ad_dense *d, const dual *power, int lowest, int count,
   for (int p = 0; p < count; p++) {
     weight /= lowest + p + 1;
     ad_dense_axpy(d, AD_ACCUMULATE, d->square, ad_c(weight, 0), power[p].value, sum.value);
-    if (sum.tangent) ad_dense_axpy(d, p ? AD_ACCUMULATE : AD_ASSIGN, d->square, ad_c(weight, 0), power[p].tangent, sum.tangent);
+    if (sum.tangent)
+      ad_dense_axpy(d, p ? AD_ACCUMULATE : AD_ASSIGN, d->square, ad_c(weight, 0), power[p].tangent,
+                    sum.tangent);
   }
 }
 
-const double *ad_exponential(const ad_dense *d, ad_complex scale, const double *a, bool adjoint, const double *direction, const double **derivative, double *work) {
+const double *ad_exponential(const ad_dense *d, ad_complex scale, const double *a, bool adjoint,
+                             const double *direction, const double **derivative, double *work) {
   dual slots[POWERS + 2], *power = slots, *sums = slots + POWERS;
   for (int i = 0; i < POWERS + 2; i++)
     slots[i] = (dual){work + i * d->square, direction ? work + (POWERS + 2 + i) * d->square : NULL};
   int halvings = squarings(d, ad_cabs(scale)), at = 0;
   scale = ad_cscale(ldexp(1, -halvings), scale);
-  ad_map first = {.fn = AD_FN_COPY, .scale = scale, .rank = 2, .shape = {d->n, d->n}, .out = {power[0].value, true, false, {d->n, 1}},
+  ad_map first = {.fn = AD_FN_COPY,
+                  .scale = scale,
+                  .rank = 2,
+                  .shape = {d->n, d->n},
+                  .out = {power[0].value, true, false, {d->n, 1}},
                   .a = {(double *)a, true, adjoint, {adjoint ? 1 : d->n, adjoint ? d->n : 1}}};
   d->device->kernels->map(d->device, &first);
   if (direction) ad_dense_axpy(d, AD_ASSIGN, d->square, scale, direction, power[0].tangent);

@@ -7,7 +7,8 @@ enum { POWER_ITERATIONS = 24, SQUARINGS = 6, LARGEST_SQUARED = 1024, MAX_TERMS =
 
 /* The top of the spectrum of sign * H is at most max_i (M x)_i / x_i for any positive x, where M
  * has the same diagonal and the moduli off it (Collatz-Wielandt). Power iteration improves x. */
-static double top_of_spectrum(const ad_csr *h, double sign, const double *modulus, double *x, double *y) {
+static double top_of_spectrum(const ad_csr *h, double sign, const double *modulus, double *x,
+                              double *y) {
   double best = INFINITY, lift = 0;
   for (int64_t i = 0; i < h->count; i++) lift = fmax(lift, modulus[i]);
   if (lift == 0) return 0;
@@ -42,7 +43,8 @@ static bool tighten_by_squaring(const ad_matrix *h, double *low, double *high, a
   for (int64_t i = 0; i < n; i++) power[i * n + i].re -= center;
   for (int k = 0; k <= SQUARINGS && radius > 0; k++) {
     double norm = 0, largest = 1e-300;
-    for (int64_t i = 0; i < n * n; i++) largest = fmax(largest, fabs(power[i].re) + fabs(power[i].im));
+    for (int64_t i = 0; i < n * n; i++)
+      largest = fmax(largest, fabs(power[i].re) + fabs(power[i].im));
     for (int64_t i = 0; i < n * n; i++) {
       ad_complex z = ad_cscale(1 / largest, power[i]);
       norm += z.re * z.re + z.im * z.im;
@@ -63,7 +65,8 @@ static bool tighten_by_squaring(const ad_matrix *h, double *low, double *high, a
 }
 
 /* Bounds the Hermitian part of alpha * matrix. */
-static bool bound_part(ad_complex alpha, const ad_matrix *matrix, ad_term_bounds *out, ad_error *error) {
+static bool bound_part(ad_complex alpha, const ad_matrix *matrix, ad_term_bounds *out,
+                       ad_error *error) {
   ad_matrix *part = ad_matrix_hermitian_part(alpha, matrix, error);
   if (!part) return false;
   const ad_csr *h = &part->csr;
@@ -106,21 +109,25 @@ static void destroy(ad_shared *shared) {
 static bool adopt(ad_generator *g, int k, const ad_matrix *matrix, ad_error *error) {
   if (!matrix) return ad_fail(error, AD_INVALID, "term %d of a generator is NULL", k - 1);
   if (matrix->csr.rows != g->dimension || matrix->csr.columns != g->dimension)
-    return ad_fail(error, AD_INVALID, "a generator of dimension %lld has a matrix of %lld x %lld", (long long)g->dimension,
-                   (long long)matrix->csr.rows, (long long)matrix->csr.columns);
+    return ad_fail(error, AD_INVALID, "a generator of dimension %lld has a matrix of %lld x %lld",
+                   (long long)g->dimension, (long long)matrix->csr.rows,
+                   (long long)matrix->csr.columns);
   g->matrices[k] = ad_shared_retain(matrix);
   g->adjoints[k] = ad_matrix_flip(matrix, true, true, error);
   g->hermitian &= matrix->hermitian;
   g->dense |= ad_is_dense(matrix->csr.count, g->dimension, g->dimension);
   ad_term_bounds skew = {0};
   if (!g->adjoints[k] || !bound_part(ad_c(1, 0), matrix, &g->bounds[k], error) ||
-      (!matrix->hermitian && !bound_part(ad_c(0, 1), matrix, &skew, error))) return false;
+      (!matrix->hermitian && !bound_part(ad_c(0, 1), matrix, &skew, error)))
+    return false;
   g->bounds[k].skew = fmax(skew.high, -skew.low);
-  if (k > 1 && !g->bounds[k - 2].leads_pair) g->bounds[k - 1].leads_pair = !g->dense && in_quadrature(g->matrices[k - 1], matrix);
+  if (k > 1 && !g->bounds[k - 2].leads_pair)
+    g->bounds[k - 1].leads_pair = !g->dense && in_quadrature(g->matrices[k - 1], matrix);
   return true;
 }
 
-ad_generator *ad_generator_new(const ad_matrix *drift, const ad_matrix *const *terms, int count, ad_error *error) {
+ad_generator *ad_generator_new(const ad_matrix *drift, const ad_matrix *const *terms, int count,
+                               ad_error *error) {
   if (count < 1 || count > MAX_TERMS || !terms || !terms[0]) {
     ad_fail(error, AD_INVALID, "a generator needs 1 to %d terms", MAX_TERMS);
     return NULL;

@@ -15,7 +15,7 @@ typedef struct {
 struct ad_generator {
   ad_shared shared;
   int64_t dimension;
-  int count;            /* of matrices: the drift comes first, then one for each coefficient */
+  int count; /* of matrices: the drift comes first, then one for each coefficient */
   ad_matrix **matrices;
   ad_matrix **adjoints;
   ad_term_bounds *bounds;

@@ -68,16 +68,20 @@ struct ad_kernels {
   /* out += running sums of x along the axis. `inner` counts doubles, here and in gather. */
   void (*scan)(ad_device *device, ad_axis axis, bool reverse, const double *x, double *out);
   /* picked[o, j, i] = whole[o, index[j], i]; or, to scatter, the addition the other way. */
-  void (*gather)(ad_device *device, ad_axis axis, int64_t count, const double *index, bool scatter, double *whole, double *picked);
+  void (*gather)(ad_device *device, ad_axis axis, int64_t count, const double *index, bool scatter,
+                 double *whole, double *picked);
   void (*gemm)(ad_device *device, const ad_gemm *gemm);
   /* Unscaled transforms in place of `count` contiguous complex rows. False if out of memory. */
   bool (*fft)(ad_device *device, int64_t count, int64_t length, bool inverse, double *data);
   /* y[v] += scale * factor[v] * A x[v] for `count` complex vectors. `factor` may have no data. */
-  void (*sparse_apply)(ad_device *device, const ad_csr *a, int64_t count, double scale, const ad_view *factor, const double *x, double *y);
+  void (*sparse_apply)(ad_device *device, const ad_csr *a, int64_t count, double scale,
+                       const ad_view *factor, const double *x, double *y);
   /* out[v] = <x[v], A x[v]>, or its real part. */
-  void (*sparse_expect)(ad_device *device, const ad_csr *a, int64_t count, const double *x, bool is_complex, double *out);
+  void (*sparse_expect)(ad_device *device, const ad_csr *a, int64_t count, const double *x,
+                        bool is_complex, double *out);
   /* Whatever steps `states` states under `generator` fastest. See backends/propagator.h. */
-  ad_propagator *(*propagator)(ad_device *device, const ad_generator *generator, int64_t states, ad_error *error);
+  ad_propagator *(*propagator)(ad_device *device, const ad_generator *generator, int64_t states,
+                               ad_error *error);
 };
 
 /* Drops axes of length 1 and joins axes that all three views cross evenly. */
@@ -89,7 +93,8 @@ static inline ad_map ad_simplify_map(const ad_map *map) {
     int64_t length = map->shape[axis];
     if (length == 1) continue;
     bool joins = simple.rank > 0;
-    for (int v = 0; joins && v < 3; v++) joins = views[v]->stride[simple.rank - 1] == views[v]->stride[axis] * length;
+    for (int v = 0; joins && v < 3; v++)
+      joins = views[v]->stride[simple.rank - 1] == views[v]->stride[axis] * length;
     if (!joins) simple.shape[simple.rank++] = 1;
     simple.shape[simple.rank - 1] *= length;
     for (int v = 0; v < 3; v++) views[v]->stride[simple.rank - 1] = views[v]->stride[axis];

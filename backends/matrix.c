@@ -16,15 +16,18 @@ void ad_matrix_free(ad_matrix *matrix) { ad_shared_release(matrix); }
 
 static void refuse(ad_builder *b, const char *cause, int64_t row, int64_t column) {
   b->failed = true;
-  ad_fail(b->error, AD_INVALID, "entry (%lld, %lld) of a %lld x %lld matrix %s", (long long)row, (long long)column,
-          (long long)b->rows, (long long)b->columns, cause);
+  ad_fail(b->error, AD_INVALID, "entry (%lld, %lld) of a %lld x %lld matrix %s", (long long)row,
+          (long long)column, (long long)b->rows, (long long)b->columns, cause);
 }
 
 void ad_builder_add(ad_builder *b, int64_t row, int64_t column, ad_complex value) {
   if (b->failed) return;
-  if (row < 0 || row >= b->rows || column < 0 || column >= b->columns) refuse(b, "lies outside it", row, column);
-  else if (!isfinite(value.re) || !isfinite(value.im)) refuse(b, "is not finite", row, column);
-  else if (b->count >= AD_MAX_NONZEROS) refuse(b, "is past the limit of 2^28 nonzero entries", row, column);
+  if (row < 0 || row >= b->rows || column < 0 || column >= b->columns)
+    refuse(b, "lies outside it", row, column);
+  else if (!isfinite(value.re) || !isfinite(value.im))
+    refuse(b, "is not finite", row, column);
+  else if (b->count >= AD_MAX_NONZEROS)
+    refuse(b, "is past the limit of 2^28 nonzero entries", row, column);
   else if (value.re != 0 || value.im != 0) {
     b->failed = !ad_reserve(&b->entries, &b->capacity, b->count + 1, sizeof *b->entries, b->error);
     if (!b->failed) b->entries[b->count++] = (ad_entry){(int32_t)row, (int32_t)column, value};
@@ -48,7 +51,8 @@ static void tidy(ad_builder *b) {
   for (int64_t i = 0; i < b->count;) {
     ad_entry sum = e[i++];
     while (i < b->count && !by_position(&sum, &e[i])) sum.value = ad_cadd(sum.value, e[i++].value);
-    if (!isfinite(sum.value.re) || !isfinite(sum.value.im)) refuse(b, "is not finite", sum.row, sum.column);
+    if (!isfinite(sum.value.re) || !isfinite(sum.value.im))
+      refuse(b, "is not finite", sum.row, sum.column);
     if (sum.value.re != 0 || sum.value.im != 0) e[kept++] = sum;
   }
   b->count = kept;
@@ -72,8 +76,14 @@ static ad_matrix *compress(const ad_builder *b) {
   ad_matrix *m = AD_NEW(ad_matrix, 1, b->error);
   if (!m) return NULL;
   ad_shared_init(&m->shared, destroy);
-  m->csr = (ad_csr){b->rows, b->columns, b->count, AD_NEW(int64_t, b->rows + 1, b->error), AD_NEW(int32_t, b->count, b->error),
-                    AD_NEW(int32_t, b->count, b->error), AD_NEW(ad_complex, b->count, b->error), false};
+  m->csr = (ad_csr){b->rows,
+                    b->columns,
+                    b->count,
+                    AD_NEW(int64_t, b->rows + 1, b->error),
+                    AD_NEW(int32_t, b->count, b->error),
+                    AD_NEW(int32_t, b->count, b->error),
+                    AD_NEW(ad_complex, b->count, b->error),
+                    false};
   ad_csr *csr = &m->csr;
   if (!csr->start || !csr->row || !csr->column || !csr->value) {
     ad_matrix_free(m);
@@ -91,9 +101,12 @@ static ad_matrix *compress(const ad_builder *b) {
 }
 
 static bool check_shape(ad_builder *b) {
-  if (b->rows >= 1 && b->columns >= 1 && b->rows <= AD_MAX_DIMENSION && b->columns <= AD_MAX_DIMENSION) return true;
+  if (b->rows >= 1 && b->columns >= 1 && b->rows <= AD_MAX_DIMENSION &&
+      b->columns <= AD_MAX_DIMENSION)
+    return true;
   b->failed = true;
-  return ad_fail(b->error, AD_INVALID, "a matrix of %lld x %lld is outside the limits of 1 and %d", (long long)b->rows, (long long)b->columns, AD_MAX_DIMENSION);
+  return ad_fail(b->error, AD_INVALID, "a matrix of %lld x %lld is outside the limits of 1 and %d",
+                 (long long)b->rows, (long long)b->columns, AD_MAX_DIMENSION);
 }
 
 ad_matrix *ad_builder_finish(ad_builder *b) {
@@ -108,19 +121,26 @@ static ad_complex value_at(ad_dtype dtype, const double *values, int64_t i) {
   return dtype == AD_COMPLEX ? ad_c(values[2 * i], values[2 * i + 1]) : ad_c(values[i], 0);
 }
 
-ad_matrix *ad_matrix_dense(ad_dtype dtype, int64_t rows, int64_t columns, const double *values, ad_error *error) {
+ad_matrix *ad_matrix_dense(ad_dtype dtype, int64_t rows, int64_t columns, const double *values,
+                           ad_error *error) {
   ad_builder b = {.rows = rows, .columns = columns, .error = error};
-  if (!values) b.failed = !ad_fail(error, AD_INVALID, "the values of a matrix are NULL");
+  if (!values)
+    b.failed = !ad_fail(error, AD_INVALID, "the values of a matrix are NULL");
   else if (check_shape(&b))
-    for (int64_t i = 0; i < rows * columns && !b.failed; i++) ad_builder_add(&b, i / columns, i % columns, value_at(dtype, values, i));
+    for (int64_t i = 0; i < rows * columns && !b.failed; i++)
+      ad_builder_add(&b, i / columns, i % columns, value_at(dtype, values, i));
   return ad_builder_finish(&b);
 }
 
-ad_matrix *ad_matrix_sparse(ad_dtype dtype, int64_t rows, int64_t columns, int64_t count, const int64_t *row, const int64_t *column, const double *values, ad_error *error) {
+ad_matrix *ad_matrix_sparse(ad_dtype dtype, int64_t rows, int64_t columns, int64_t count,
+                            const int64_t *row, const int64_t *column, const double *values,
+                            ad_error *error) {
   ad_builder b = {.rows = rows, .columns = columns, .error = error};
-  if (count > 0 && (!row || !column || !values)) b.failed = !ad_fail(error, AD_INVALID, "the entries of a matrix are NULL");
+  if (count > 0 && (!row || !column || !values))
+    b.failed = !ad_fail(error, AD_INVALID, "the entries of a matrix are NULL");
   else
-    for (int64_t i = 0; i < count; i++) ad_builder_add(&b, row[i], column[i], value_at(dtype, values, i));
+    for (int64_t i = 0; i < count; i++)
+      ad_builder_add(&b, row[i], column[i], value_at(dtype, values, i));
   return ad_builder_finish(&b);
 }
 
@@ -143,8 +163,10 @@ ad_complex ad_matrix_at(const ad_matrix *a, int64_t row, int64_t column) {
   while (low < high) {
     int64_t middle = (low + high) / 2;
     if (a->csr.column[middle] == column) return a->csr.value[middle];
-    if (a->csr.column[middle] < column) low = middle + 1;
-    else high = middle;
+    if (a->csr.column[middle] < column)
+      low = middle + 1;
+    else
+      high = middle;
   }
   return ad_c(0, 0);
 }
@@ -158,5 +180,6 @@ double ad_matrix_largest(const ad_matrix *a) {
 void ad_matrix_to_dense(const ad_matrix *a, ad_complex *dense) {
   const ad_csr *csr = &a->csr;
   memset(dense, 0, (size_t)(csr->rows * csr->columns) * sizeof *dense);
-  for (int64_t i = 0; i < csr->count; i++) dense[csr->row[i] * csr->columns + csr->column[i]] = csr->value[i];
+  for (int64_t i = 0; i < csr->count; i++)
+    dense[csr->row[i] * csr->columns + csr->column[i]] = csr->value[i];
 }

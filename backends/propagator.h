@@ -1,4 +1,5 @@
-/* Time stepping, as each back end provides it. A block of states is [states, dimension], complex. */
+/* Time stepping, as each back end provides it. A block of states is [states, dimension], complex.
+ */
 #ifndef AD_PROPAGATOR_H
 #define AD_PROPAGATOR_H
 
@@ -20,10 +21,12 @@ struct ad_propagator {
   bool (*prepare)(ad_propagator *self, const ad_span *span, bool for_adjoint, ad_error *error);
   /* Writes the block after step j to `to + j * stride`. With `reverse`, undoes unitary steps from
    * the last one down, and writes the block before step j there. `to` may overlap `from`. */
-  void (*advance)(ad_propagator *self, const ad_span *span, bool reverse, const double *from, double *to, int64_t stride);
+  void (*advance)(ad_propagator *self, const ad_span *span, bool reverse, const double *from,
+                  double *to, int64_t stride);
   /* Pulls `lambda` back through the span, and adds to `gradient` [count, terms]. `before` holds
    * the block before each step; `sources`, if any, more gradient of the block after each. */
-  void (*adjoint)(ad_propagator *self, const ad_span *span, const double *before, const double *sources, double *lambda, double *gradient);
+  void (*adjoint)(ad_propagator *self, const ad_span *span, const double *before,
+                  const double *sources, double *lambda, double *gradient);
   void (*destroy)(ad_propagator *self);
 };
 
@@ -34,7 +37,8 @@ static inline ad_complex ad_step_phase(const ad_step *step) {
 
 /* The whole factor of term m in one piece of a step, or of its adjoint. */
 static inline ad_complex ad_step_weight(const ad_step *step, int m, bool adjoint) {
-  ad_complex weight = ad_cscale(ad_signed_weight(step->series, m), ad_cmul(ad_step_phase(step), m & 1 ? ad_c(0, -1) : ad_c(1, 0)));
+  ad_complex weight = ad_cscale(ad_signed_weight(step->series, m),
+                                ad_cmul(ad_step_phase(step), m & 1 ? ad_c(0, -1) : ad_c(1, 0)));
   return adjoint ? ad_cconj(weight) : weight;
 }
 
@@ -47,7 +51,8 @@ static inline void ad_span_extent(const ad_span *span, int *order, int *pieces) 
 }
 
 /* Dense operators through the device's gemm, by series or by exponential. */
-ad_propagator *ad_dense_propagator(ad_device *device, const ad_generator *generator, int64_t states, ad_error *error);
+ad_propagator *ad_dense_propagator(ad_device *device, const ad_generator *generator, int64_t states,
+                                   ad_error *error);
 
 AD_END
 #endif

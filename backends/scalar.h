@@ -16,9 +16,11 @@ typedef struct {
 } ad_complex;
 
 /* Functions of one entry, then of two. PARAMETER ignores its inputs, and so fills. */
-#define AD_FUNCTIONS(X) \
-  X(PARAMETER) X(COPY) X(ABS) X(ABS2) X(ARG) X(SIGN) X(EXP) X(LOG) X(SQRT) X(POW) X(SIN) X(COS) X(TANH) \
-  X(RELU) X(STEP) X(ADD) X(SUB) X(MUL) X(DIV) X(EQUAL)
+#define AD_FUNCTIONS(X)                                                                            \
+  X(PARAMETER)                                                                                     \
+  X(COPY)                                                                                          \
+  X(ABS) X(ABS2) X(ARG) X(SIGN) X(EXP) X(LOG) X(SQRT) X(POW) X(SIN) X(COS) X(TANH) X(RELU) X(STEP) \
+      X(ADD) X(SUB) X(MUL) X(DIV) X(EQUAL)
 #define AD_FN_NAME(name) AD_FN_##name,
 typedef enum { AD_FUNCTIONS(AD_FN_NAME) } ad_fn;
 
@@ -33,7 +35,9 @@ AD_INLINE ad_complex ad_cmul(ad_complex a, ad_complex b) {
   return ad_c(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re);
 }
 AD_INLINE double ad_cabs(ad_complex a) { return hypot(a.re, a.im); }
-AD_INLINE ad_complex ad_cpolar(double size, double angle) { return ad_c(size * cos(angle), size * sin(angle)); }
+AD_INLINE ad_complex ad_cpolar(double size, double angle) {
+  return ad_c(size * cos(angle), size * sin(angle));
+}
 
 AD_INLINE ad_complex ad_cdiv(ad_complex a, ad_complex b) {
   double size = fmax(fabs(b.re), fabs(b.im)); /* scaled, so that squares cannot overflow */

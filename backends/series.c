@@ -42,13 +42,17 @@ static double widest_radius(kind k, int order, double tolerance) {
   double low = 1e-9, high = order;
   for (int i = 0; i < 18; i++) {
     double middle = sqrt(low * high);
-    if (tail(k, order, middle) <= tolerance * fmin(1, middle)) low = middle;
-    else high = middle;
+    if (tail(k, order, middle) <= tolerance * fmin(1, middle))
+      low = middle;
+    else
+      high = middle;
   }
   return low;
 }
 
-double ad_taylor_radius(int order, double tolerance) { return widest_radius(GENERAL, order, tolerance); }
+double ad_taylor_radius(int order, double tolerance) {
+  return widest_radius(GENERAL, order, tolerance);
+}
 
 static const ad_series *series_of(ad_series_table *table, kind k, bool cut, int order) {
   ad_series *series = &table->series[k][cut][order];
@@ -64,16 +68,21 @@ static const ad_series *shortest(ad_series_table *table, kind k, bool cut, doubl
   int low = MIN_ORDER, high = longest[k];
   while (low < high) {
     int middle = (low + high) / 2;
-    if (series_of(table, k, cut, middle)->radius >= radius) high = middle;
-    else low = middle + 1;
+    if (series_of(table, k, cut, middle)->radius >= radius)
+      high = middle;
+    else
+      low = middle + 1;
   }
   return series_of(table, k, cut, low);
 }
 
 ad_step ad_plan_step(ad_series_table *table, ad_spectrum spectrum, double dt) {
-  kind k = spectrum.skew == 0 ? UNITARY : spectrum.skew <= WEAK_SKEW * spectrum.half_width ? WEAKLY_DAMPED : GENERAL;
+  kind k = spectrum.skew == 0                                 ? UNITARY
+           : spectrum.skew <= WEAK_SKEW * spectrum.half_width ? WEAKLY_DAMPED
+                                                              : GENERAL;
   double radius = fabs(dt) * (spectrum.half_width + (k == GENERAL ? spectrum.skew : 0));
-  ad_step step = {.series = shortest(table, k, false, radius), .pieces = 1, .center = spectrum.center};
+  ad_step step = {
+      .series = shortest(table, k, false, radius), .pieces = 1, .center = spectrum.center};
   if (step.series->radius < radius) {
     step.pieces = (int)ceil(radius / series_of(table, k, true, longest[k])->radius);
     step.series = shortest(table, k, true, radius / step.pieces);

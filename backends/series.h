@@ -37,7 +37,9 @@ ad_step ad_plan_step(ad_series_table *table, ad_spectrum spectrum, double dt);
 double ad_taylor_radius(int order, double tolerance);
 
 /* The real factor of weight[m] (-i)^m; what is left is 1 for even m and -i for odd m. */
-static inline double ad_signed_weight(const ad_series *series, int m) { return m & 2 ? -series->weight[m] : series->weight[m]; }
+static inline double ad_signed_weight(const ad_series *series, int m) {
+  return m & 2 ? -series->weight[m] : series->weight[m];
+}
 
 AD_END
 #endif

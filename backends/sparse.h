@@ -42,7 +42,8 @@ static inline bool ad_is_dense(int64_t count, int64_t rows, int64_t columns) {
 
 ad_matrix *ad_matrix_identity(int64_t dimension, ad_error *error);
 ad_matrix *ad_matrix_scale(ad_complex alpha, const ad_matrix *a, ad_error *error);
-ad_matrix *ad_matrix_sum(ad_complex alpha, const ad_matrix *a, ad_complex beta, const ad_matrix *b, ad_error *error);
+ad_matrix *ad_matrix_sum(ad_complex alpha, const ad_matrix *a, ad_complex beta, const ad_matrix *b,
+                         ad_error *error);
 ad_matrix *ad_matrix_product(const ad_matrix *a, const ad_matrix *b, ad_error *error);
 ad_matrix *ad_matrix_kron(const ad_matrix *a, const ad_matrix *b, ad_error *error);
 ad_matrix *ad_matrix_flip(const ad_matrix *a, bool transpose, bool conjugate, ad_error *error);

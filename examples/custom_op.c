@@ -9,15 +9,18 @@ static void erf_shape(ad_call *call) {
 }
 
 static void erf_forward(ad_call *call) {
-  for (int64_t i = 0; i < ad_size(call->out.type); i++) call->out.data[i] = erf(call->in[0].data[i]);
+  for (int64_t i = 0; i < ad_size(call->out.type); i++)
+    call->out.data[i] = erf(call->in[0].data[i]);
 }
 
 static void erf_vjp(ad_call *call) {
   const double *x = call->in[0].data;
-  for (int64_t i = 0; i < ad_size(call->out.type); i++) call->in_grad[0].data[i] += call->out_grad.data[i] * M_2_SQRTPI * exp(-x[i] * x[i]);
+  for (int64_t i = 0; i < ad_size(call->out.type); i++)
+    call->in_grad[0].data[i] += call->out_grad.data[i] * M_2_SQRTPI * exp(-x[i] * x[i]);
 }
 
-static const ad_op erf_op = {"erf", 1, erf_shape, erf_forward, erf_vjp, .on_host = true, .samples = {{"r2x3"}}};
+static const ad_op erf_op = {
+    "erf", 1, erf_shape, erf_forward, erf_vjp, .on_host = true, .samples = {{"r2x3"}}};
 
 static ad_var saturate(ad_var pulse, void *op) { return ad_invoke(op, &pulse, NULL); }
 
@@ -25,7 +28,9 @@ int main(void) {
   ad_error error = {0};
   ad_registry *registry = ad_registry_new(&error);
   ad_tape *tape = ad_tape_new("cpu", 1, &error);
-  const ad_op *op = tape && registry && ad_registry_add(registry, &erf_op, &error) ? ad_registry_find(registry, "erf") : NULL;
+  const ad_op *op = tape && registry && ad_registry_add(registry, &erf_op, &error)
+                        ? ad_registry_find(registry, "erf")
+                        : NULL;
   double difference = op ? ad_check_op(tape, op) : NAN;
   ad_tape_free(tape);
   ad_registry_free(registry);

@@ -7,7 +7,8 @@
 
 enum { FIRST_STAGE = 4 };
 
-/* Solves the first `spins`; then the middle spin's pulse is repeated, and those after it move up. */
+/* Solves the first `spins`; then the middle spin's pulse is repeated, and those after it move up.
+ */
 static void add_stage(qoc_problem *p, int spins) {
   char path[64], value[16];
   qoc_set(p, "optimizer.stages.+", "{\"below\": 0.02}");
@@ -16,7 +17,8 @@ static void add_stage(qoc_problem *p, int spins) {
     snprintf(value, sizeof value, "\"q%d\"", i);
     qoc_set(p, path, value);
     for (const char *axis = "xy"; *axis && i >= spins / 2; axis++) {
-      snprintf(path, sizeof path, "optimizer.stages.%d.copy.%c%d", spins - FIRST_STAGE, *axis, i + 1);
+      snprintf(path, sizeof path, "optimizer.stages.%d.copy.%c%d", spins - FIRST_STAGE, *axis,
+               i + 1);
       snprintf(value, sizeof value, "\"%c%d\"", *axis, i);
       qoc_set(p, path, value);
     }

@@ -8,7 +8,8 @@ static ad_var drag(ad_var parameters, void *times) {
   ad_var height = ad_at(parameters, 0, 0), width = ad_at(parameters, 0, 1);
   ad_var x = ad_div(ad_use(parameters.tape, times), width);
   ad_var gaussian = ad_mul(ad_scale(height, 0.05), ad_exp(ad_scale(ad_abs2(x), -0.5)));
-  return ad_concat(gaussian, ad_mul(ad_mul(gaussian, x), ad_scale(ad_at(parameters, 0, 2), 0.1)), 1);
+  return ad_concat(gaussian, ad_mul(ad_mul(gaussian, x), ad_scale(ad_at(parameters, 0, 2), 0.1)),
+                   1);
 }
 
 int main(void) {
@@ -19,8 +20,9 @@ int main(void) {
   qoc_problem *p = qoc_problem_new("GHz", 20, STEPS);
   qoc_add_mode(p, "q", 4);
   qoc_add_drift(p, "-0.225/2*n(q)*(n(q) - 1)");
-  qoc_set(p, "controls", "[{\"name\": \"I\", \"operator\": \"(a(q) + adag(q))/2\"},"
-                         " {\"name\": \"Q\", \"operator\": \"i*(adag(q) - a(q))/2\"}]");
+  qoc_set(p, "controls",
+          "[{\"name\": \"I\", \"operator\": \"(a(q) + adag(q))/2\"},"
+          " {\"name\": \"Q\", \"operator\": \"i*(adag(q) - a(q))/2\"}]");
   qoc_set_gate(p, "X", 2);
   qoc_set_pulse_map(p, 3, (double[]){1, 1, 0}, drag, times);
   qoc_require(p, "infidelity", 1e-5);

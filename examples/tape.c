@@ -13,8 +13,10 @@ int main(void) {
   ad_var cost = ad_add(ad_sin(u1), ad_mul(u1, ad_sqrt(u2)));
 
   bool ok = ad_backward(cost) && ad_read_gradient(u, gradient);
-  if (ok) printf("value %.9f\ngradient %.9f %.9f\n", ad_value(cost), gradient[0], gradient[1]);
-  else fprintf(stderr, "%s\n", ad_tape_error(tape)->message);
+  if (ok)
+    printf("value %.9f\ngradient %.9f %.9f\n", ad_value(cost), gradient[0], gradient[1]);
+  else
+    fprintf(stderr, "%s\n", ad_tape_error(tape)->message);
   ad_tape_free(tape);
   return !ok;
 }

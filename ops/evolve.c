@@ -18,15 +18,23 @@ static void evolve_shape(ad_call *c) {
   }
   const ad_evolution *o = r->options;
   ad_type coefficients = c->in[0].type, states = c->in[1].type;
-  if (coefficients.dtype != AD_REAL || coefficients.rank != 2 || coefficients.shape[1] != r->generator->count - 1)
-    AD_REFUSE(c, "the coefficients must be real, of shape [steps, %d], not %s", r->generator->count - 1, ad_name_shape(coefficients).text);
-  if (states.rank < 1 || states.rank > 2 || states.shape[states.rank - 1] != r->generator->dimension)
-    AD_REFUSE(c, "the states must have shape [states, %lld], not %s", (long long)r->generator->dimension, ad_name_shape(states).text);
+  if (coefficients.dtype != AD_REAL || coefficients.rank != 2 ||
+      coefficients.shape[1] != r->generator->count - 1)
+    AD_REFUSE(c, "the coefficients must be real, of shape [steps, %d], not %s",
+              r->generator->count - 1, ad_name_shape(coefficients).text);
+  if (states.rank < 1 || states.rank > 2 ||
+      states.shape[states.rank - 1] != r->generator->dimension)
+    AD_REFUSE(c, "the states must have shape [states, %lld], not %s",
+              (long long)r->generator->dimension, ad_name_shape(states).text);
   if (!isfinite(o->dt) || o->dt == 0) AD_REFUSE(c, "dt must be finite and not zero");
-  if (o->tolerance != 0 && !(o->tolerance >= 1e-17 && o->tolerance <= 1e-2)) AD_REFUSE(c, "the tolerance %g is outside 1e-17 to 0.01", o->tolerance);
-  if (!(o->budget >= 0) || (unsigned)o->memory > AD_MEMORY_BACKWARD) AD_REFUSE(c, "the memory mode or the budget is out of range");
-  if (o->memory == AD_MEMORY_BACKWARD && !r->generator->hermitian) AD_REFUSE(c, "backward propagation needs a Hermitian generator: use checkpoints");
-  if (o->observer_count < 0 || o->observer_count > MAX_OBSERVERS) AD_REFUSE(c, "%d observers are outside 0 to %d", o->observer_count, MAX_OBSERVERS);
+  if (o->tolerance != 0 && !(o->tolerance >= 1e-17 && o->tolerance <= 1e-2))
+    AD_REFUSE(c, "the tolerance %g is outside 1e-17 to 0.01", o->tolerance);
+  if (!(o->budget >= 0) || (unsigned)o->memory > AD_MEMORY_BACKWARD)
+    AD_REFUSE(c, "the memory mode or the budget is out of range");
+  if (o->memory == AD_MEMORY_BACKWARD && !r->generator->hermitian)
+    AD_REFUSE(c, "backward propagation needs a Hermitian generator: use checkpoints");
+  if (o->observer_count < 0 || o->observer_count > MAX_OBSERVERS)
+    AD_REFUSE(c, "%d observers are outside 0 to %d", o->observer_count, MAX_OBSERVERS);
   for (int i = 0; i < o->observer_count && ad_ok(c->tape); i++)
     if (!o->observers || !o->observers[i].function) AD_REFUSE(c, "observer %d has no function", i);
   states.dtype = AD_COMPLEX;
@@ -36,11 +44,14 @@ static void evolve_shape(ad_call *c) {
 static ad_span segment_at(const ad_journey *j, int64_t first) {
   int64_t offset = first * (j->generator->count - 1);
   const ad_span *all = &j->span;
-  return (ad_span){AD_MIN(j->segment, all->count - first), all->steps + first, all->host_coefficients + offset, all->coefficients + offset, all->tolerance};
+  return (ad_span){AD_MIN(j->segment, all->count - first), all->steps + first,
+                   all->host_coefficients + offset, all->coefficients + offset, all->tolerance};
 }
 
 /* Where the block before step `first` lies, followed by the rest of its segment. */
-static double *states_at(const ad_journey *j, int64_t first) { return j->options.memory == AD_MEMORY_STORE ? j->states + first * j->block : j->states; }
+static double *states_at(const ad_journey *j, int64_t first) {
+  return j->options.memory == AD_MEMORY_STORE ? j->states + first * j->block : j->states;
+}
 
 static void copy_block(ad_call *c, const ad_journey *j, double *to, const double *from) {
   ad_device_of(c)->memory->copy(ad_device_of(c), to, from, (size_t)j->block * sizeof *to);
@@ -49,7 +60,8 @@ static void copy_block(ad_call *c, const ad_journey *j, double *to, const double
 static void evolve_forward(ad_call *c) {
   const request *r = c->args.object;
   int observers = r->options->observer_count;
-  ad_journey *j = c->saved = ad_keep_host(c->tape, (double)(sizeof *j + (size_t)observers * sizeof(ad_watch)));
+  ad_journey *j = c->saved =
+      ad_keep_host(c->tape, (double)(sizeof *j + (size_t)observers * sizeof(ad_watch)));
   if (!j) return;
   *j = (ad_journey){r->generator, *r->options};
   for (int i = 0; i < observers; i++) j->watches[i] = (ad_watch){r->options->observers[i]};
@@ -92,16 +104,21 @@ static void evolve_vjp(ad_call *c) {
   ad_propagator *p = j->propagator;
   bool sourced = false;
   for (int i = 0; i < j->options.observer_count; i++) sourced |= j->watches[i].gradient != NULL;
-  ad_tensor lambda = ad_scratch(c->tape, c->out.type), gradient = ad_scratch(c->tape, c->in[0].type);
-  double *sources = sourced ? ad_scratch(c->tape, (ad_type){AD_REAL, 2, {j->segment, j->block}}).data : NULL;
+  ad_tensor lambda = ad_scratch(c->tape, c->out.type),
+            gradient = ad_scratch(c->tape, c->in[0].type);
+  double *sources =
+      sourced ? ad_scratch(c->tape, (ad_type){AD_REAL, 2, {j->segment, j->block}}).data : NULL;
   ad_copy(c, ad_all(lambda), ad_all(c->out_grad));
   ad_clear(c, gradient);
-  for (int64_t first = (j->span.count - 1) / j->segment * j->segment; first >= 0 && ad_ok(c->tape); first -= j->segment) {
+  for (int64_t first = (j->span.count - 1) / j->segment * j->segment; first >= 0 && ad_ok(c->tape);
+       first -= j->segment) {
     ad_span span = segment_at(j, first);
     if (!p->prepare(p, &span, true, c->error)) break;
     recover(c, j, &span, first);
     if (sourced) ad_observe(c, j, first, span.count, states_at(j, first) + j->block, sources);
-    if (ad_ok(c->tape)) p->adjoint(p, &span, states_at(j, first), sources, lambda.data, gradient.data + first * gradient.type.shape[1]);
+    if (ad_ok(c->tape))
+      p->adjoint(p, &span, states_at(j, first), sources, lambda.data,
+                 gradient.data + first * gradient.type.shape[1]);
   }
   for (int i = 0; i < j->options.observer_count; i++) j->watches[i].gradient = NULL;
   ad_accumulate(c, ad_all(c->in_grad[0]), ad_all(gradient));
@@ -111,7 +128,8 @@ static void evolve_vjp(ad_call *c) {
 static void observed_shape(ad_call *c) { c->out = ((const ad_watch *)c->args.object)->values; }
 static void observed_forward(ad_call *c) {}
 static void observed_vjp(ad_call *c) { ((ad_watch *)c->args.object)->gradient = c->out_grad.data; }
-static const ad_op observed_op = {"running cost", 1, observed_shape, observed_forward, observed_vjp};
+static const ad_op observed_op = {"running cost", 1, observed_shape, observed_forward,
+                                  observed_vjp};
 
 static ad_var sample_cost(ad_var states, void *unused) { return ad_abs2(ad_at(states, -1, 0)); }
 
@@ -129,8 +147,12 @@ static ad_var on_sample(const ad_var *in, double loss, ad_memory_mode memory) {
     }
     matrices[k] = ad_builder_finish(&builder);
   }
-  ad_generator *generator = ad_generator_new(matrices[0], (const ad_matrix *const *)matrices + 1, 2, error);
-  ad_var running, final = ad_evolve(generator, in[0], in[1], &(ad_evolution){0.3, .memory = memory, .observer_count = 1, .observers = &(ad_observer){sample_cost}}, &running);
+  ad_generator *generator =
+      ad_generator_new(matrices[0], (const ad_matrix *const *)matrices + 1, 2, error);
+  ad_var running, final = ad_evolve(generator, in[0], in[1],
+                                    &(ad_evolution){0.3, .memory = memory, .observer_count = 1,
+                                                    .observers = &(ad_observer){sample_cost}},
+                                    &running);
   ad_generator_free(generator);
   for (int k = 0; k < 3; k++) ad_matrix_free(matrices[k]);
   return ad_add(final, ad_sum(running));
@@ -139,16 +161,27 @@ static ad_var sample_stored(const ad_var *in) { return on_sample(in, 0, AD_MEMOR
 static ad_var sample_backward(const ad_var *in) { return on_sample(in, 0, AD_MEMORY_BACKWARD); }
 static ad_var sample_lossy(const ad_var *in) { return on_sample(in, 0.3, AD_MEMORY_CHECKPOINT); }
 
-static const ad_op evolve_op = {"evolve", 2, evolve_shape, evolve_forward, evolve_vjp,
-                                .samples = {{"r5x2 c3x6", .build = sample_stored}, {"r4x2 r1x21", .build = sample_backward}, {"r7x2 c2x5", .build = sample_lossy}},
-                                "private", "Time evolution of states under piecewise-constant coefficients"};
+static const ad_op evolve_op = {"evolve",
+                                2,
+                                evolve_shape,
+                                evolve_forward,
+                                evolve_vjp,
+                                .samples = {{"r5x2 c3x6", .build = sample_stored},
+                                            {"r4x2 r1x21", .build = sample_backward},
+                                            {"r7x2 c2x5", .build = sample_lossy}},
+                                "private",
+                                "Time evolution of states under piecewise-constant coefficients"};
 
-ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_var states, const ad_evolution *evolution, ad_var *observed) {
-  ad_var final = ad_invoke(&evolve_op, (ad_var[]){coefficients, states}, &(ad_args){.object = &(request){generator, evolution}});
+ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_var states,
+                 const ad_evolution *evolution, ad_var *observed) {
+  ad_var final = ad_invoke(&evolve_op, (ad_var[]){coefficients, states},
+                           &(ad_args){.object = &(request){generator, evolution}});
   const ad_node *node = ad_node_of(final);
   ad_journey *journey = node ? node->saved : NULL;
   for (int i = 0; observed && evolution && i < evolution->observer_count; i++)
-    observed[i] = journey ? ad_invoke(&observed_op, &final, &(ad_args){.object = &journey->watches[i]}) : final;
+    observed[i] = journey
+                      ? ad_invoke(&observed_op, &final, &(ad_args){.object = &journey->watches[i]})
+                      : final;
   return final;
 }
 

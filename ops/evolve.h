@@ -34,6 +34,7 @@ bool ad_plan_journey(ad_call *call, ad_journey *journey, bool for_gradient);
 
 /* Runs the observers on the blocks `after` steps first, first + 1, ... With `sources`, adds their
  * gradient with respect to those blocks there, in place of saving their values. */
-void ad_observe(ad_call *call, ad_journey *journey, int64_t first, int64_t count, double *after, double *sources);
+void ad_observe(ad_call *call, ad_journey *journey, int64_t first, int64_t count, double *after,
+                double *sources);
 
 #endif

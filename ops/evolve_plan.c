@@ -12,13 +12,17 @@
 enum { SHORTEST_SEGMENT = 32, LONGEST_SEGMENT = 1 << 14 };
 
 static void free_table(ad_device *device, void *table) { free(table); }
-static void free_propagator(ad_device *device, void *propagator) { ((ad_propagator *)propagator)->destroy(propagator); }
+static void free_propagator(ad_device *device, void *propagator) {
+  ((ad_propagator *)propagator)->destroy(propagator);
+}
 
 static bool plan_steps(ad_call *c, ad_journey *j) {
   ad_store *store = c->tape->store;
   ad_cache_key key = {NULL, free_table, {j->options.tolerance}};
   ad_series_table *table = ad_store_find(store, key);
-  if (!table) table = ad_store_insert(store, key, ad_series_table_new(j->options.tolerance, c->error), c->error);
+  if (!table)
+    table =
+        ad_store_insert(store, key, ad_series_table_new(j->options.tolerance, c->error), c->error);
   int64_t count = c->in[0].type.shape[0], terms = c->in[0].type.shape[1];
   const double *coefficients = ad_on_host(c->tape, c->in[0]);
   ad_step *steps = ad_keep_host(c->tape, (double)count * sizeof *steps);
@@ -26,9 +30,14 @@ static bool plan_steps(ad_call *c, ad_journey *j) {
   for (int64_t step = 0; step < count; step++) {
     ad_spectrum spectrum = ad_generator_spectrum(j->generator, coefficients + step * terms);
     double phase = fabs(j->options.dt) * (spectrum.half_width + spectrum.skew);
-    if (!isfinite(phase + spectrum.center)) return ad_fail(c->error, AD_NONFINITE, "the coefficients of step %lld are not finite", (long long)step);
+    if (!isfinite(phase + spectrum.center))
+      return ad_fail(c->error, AD_NONFINITE, "the coefficients of step %lld are not finite",
+                     (long long)step);
     if (phase > AD_MAX_STEP_PHASE)
-      return AD_REFUSE(c, "step %lld winds through %.3g radians, past the limit of %g; check the units, or take more steps", (long long)step, phase, AD_MAX_STEP_PHASE);
+      return AD_REFUSE(c,
+                       "step %lld winds through %.3g radians, past the limit of %g; check the "
+                       "units, or take more steps",
+                       (long long)step, phase, AD_MAX_STEP_PHASE);
     steps[step] = ad_plan_step(table, spectrum, j->options.dt);
   }
   j->span = (ad_span){count, steps, coefficients, c->in[0].data, j->options.tolerance};
@@ -44,41 +53,61 @@ static int64_t whole_glances(const ad_journey *j, double steps) {
 static double blocks_held(const ad_journey *j, ad_memory_mode mode, int64_t segment) {
   double sources = j->options.observer_count ? (double)segment : 0;
   if (mode == AD_MEMORY_STORE) return (double)j->span.count + 1 + sources;
-  return (double)segment + 1 + sources + (mode == AD_MEMORY_CHECKPOINT ? (double)ad_ceil_div(j->span.count, segment) : 0);
+  return (double)segment + 1 + sources +
+         (mode == AD_MEMORY_CHECKPOINT ? (double)ad_ceil_div(j->span.count, segment) : 0);
 }
 
 static void plan_memory(const ad_device *device, ad_journey *j, bool for_gradient) {
-  double bytes = 8 * (double)j->block, allowed = j->options.budget / bytes, steps = (double)j->span.count;
+  double bytes = 8 * (double)j->block, allowed = j->options.budget / bytes,
+         steps = (double)j->span.count;
   bool observed = j->options.observer_count > 0;
-  j->glance = (int64_t)fmax(1, fmin(fmin(steps, allowed / 8), (device->is_host ? HOST_GLANCE_BYTES : DEVICE_GLANCE_BYTES) / bytes));
+  j->glance =
+      (int64_t)fmax(1, fmin(fmin(steps, allowed / 8),
+                            (device->is_host ? HOST_GLANCE_BYTES : DEVICE_GLANCE_BYTES) / bytes));
   if (!observed) j->glance = 1;
-  int64_t roomy = whole_glances(j, fmin(fmax((device->threads > 1 ? SHARED_SEGMENT_BYTES : SEGMENT_BYTES) / bytes, SHORTEST_SEGMENT), allowed / 4));
+  int64_t roomy = whole_glances(
+      j, fmin(fmax((device->threads > 1 ? SHARED_SEGMENT_BYTES : SEGMENT_BYTES) / bytes,
+                   SHORTEST_SEGMENT),
+              allowed / 4));
   int64_t spaced = whole_glances(j, sqrt(steps));
   ad_memory_mode *mode = &j->options.memory;
   if (!for_gradient) *mode = AD_MEMORY_BACKWARD; /* which keeps nothing */
-  if (*mode == AD_MEMORY_AUTO && blocks_held(j, AD_MEMORY_STORE, roomy) <= allowed) *mode = AD_MEMORY_STORE;
+  if (*mode == AD_MEMORY_AUTO && blocks_held(j, AD_MEMORY_STORE, roomy) <= allowed)
+    *mode = AD_MEMORY_STORE;
   if (*mode == AD_MEMORY_AUTO)
-    *mode = !j->generator->hermitian || blocks_held(j, AD_MEMORY_CHECKPOINT, spaced) <= allowed ? AD_MEMORY_CHECKPOINT : AD_MEMORY_BACKWARD;
-  if (*mode == AD_MEMORY_CHECKPOINT) j->segment = spaced;
-  else j->segment = !observed && (*mode == AD_MEMORY_STORE || !for_gradient) ? whole_glances(j, steps) : roomy;
+    *mode = !j->generator->hermitian || blocks_held(j, AD_MEMORY_CHECKPOINT, spaced) <= allowed
+                ? AD_MEMORY_CHECKPOINT
+                : AD_MEMORY_BACKWARD;
+  if (*mode == AD_MEMORY_CHECKPOINT)
+    j->segment = spaced;
+  else
+    j->segment =
+        !observed && (*mode == AD_MEMORY_STORE || !for_gradient) ? whole_glances(j, steps) : roomy;
 }
 
 bool ad_plan_journey(ad_call *c, ad_journey *j, bool for_gradient) {
   ad_device *device = ad_device_of(c);
   if (j->options.tolerance == 0) j->options.tolerance = DEFAULT_TOLERANCE;
   if (j->options.budget == 0) j->options.budget = device->budget;
-  j->block_type = (ad_type){AD_COMPLEX, 2, {ad_size(c->out.type) / j->generator->dimension, j->generator->dimension}};
+  j->block_type = (ad_type){
+      AD_COMPLEX, 2, {ad_size(c->out.type) / j->generator->dimension, j->generator->dimension}};
   j->block = 2 * ad_size(j->block_type);
   if (!plan_steps(c, j)) return false;
   plan_memory(device, j, for_gradient);
   double bytes = 8 * (double)j->block;
-  if (j->options.memory == AD_MEMORY_STORE) j->states = ad_keep(c->tape, bytes * (double)(j->span.count + 1));
-  else if (for_gradient || j->options.observer_count) j->states = ad_keep(c->tape, bytes * (double)(j->segment + 1));
-  if (j->options.memory == AD_MEMORY_CHECKPOINT) j->checkpoints = ad_keep(c->tape, bytes * (double)ad_ceil_div(j->span.count, j->segment));
+  if (j->options.memory == AD_MEMORY_STORE)
+    j->states = ad_keep(c->tape, bytes * (double)(j->span.count + 1));
+  else if (for_gradient || j->options.observer_count)
+    j->states = ad_keep(c->tape, bytes * (double)(j->segment + 1));
+  if (j->options.memory == AD_MEMORY_CHECKPOINT)
+    j->checkpoints = ad_keep(c->tape, bytes * (double)ad_ceil_div(j->span.count, j->segment));
   if (!ad_ok(c->tape)) return false;
   ad_cache_key key = {j->generator, free_propagator, {(double)j->block_type.shape[0]}};
   j->propagator = ad_store_find(c->tape->store, key);
   if (!j->propagator)
-    j->propagator = ad_store_insert(c->tape->store, key, device->kernels->propagator(device, j->generator, j->block_type.shape[0], c->error), c->error);
+    j->propagator = ad_store_insert(
+        c->tape->store, key,
+        device->kernels->propagator(device, j->generator, j->block_type.shape[0], c->error),
+        c->error);
   return j->propagator != NULL;
 }

@@ -41,15 +41,18 @@ static int threads_for(const ad_call *c, const team *t) {
 }
 
 static bool gather_errors(ad_call *c, const team *t) {
-  for (int64_t i = 0; i < t->spec.count; i++) ad_forward_error(c->error, &t->branches[i].tape->error);
+  for (int64_t i = 0; i < t->spec.count; i++)
+    ad_forward_error(c->error, &t->branches[i].tape->error);
   return ad_ok(c->tape);
 }
 
 static void sum_over_processes(ad_call *c, const team *t, ad_tensor x) {
   double *values = t->spec.sum && ad_ok(c->tape) ? ad_on_host(c->tape, x) : NULL;
   if (!values) return;
-  if (!t->spec.sum(values, (int64_t)(ad_bytes(x.type) / sizeof *values), t->spec.context)) ad_fail(c->error, AD_IO, "the exchange with other processes failed");
-  else if (values != x.data) ad_device_of(c)->memory->upload(ad_device_of(c), x.data, values, ad_bytes(x.type));
+  if (!t->spec.sum(values, (int64_t)(ad_bytes(x.type) / sizeof *values), t->spec.context))
+    ad_fail(c->error, AD_IO, "the exchange with other processes failed");
+  else if (values != x.data)
+    ad_device_of(c)->memory->upload(ad_device_of(c), x.data, values, ad_bytes(x.type));
 }
 
 static void record_branch(int64_t index, int thread, void *call) {
@@ -62,7 +65,9 @@ static void record_branch(int64_t index, int thread, void *call) {
   b->output = t->spec.branch(b->input, index, t->spec.data);
 }
 
-static void sweep_branch(int64_t index, int thread, void *t) { ad_sweep(((team *)t)->branches[index].tape); }
+static void sweep_branch(int64_t index, int thread, void *t) {
+  ad_sweep(((team *)t)->branches[index].tape);
+}
 
 /* The output's type is only known by recording the branches, so that happens here. */
 static void fork_shape(ad_call *c) {
@@ -75,14 +80,18 @@ static void fork_shape(ad_call *c) {
   if (!gather_errors(c, t)) return;
   ad_type each = ad_type_of(t->branches[0].output);
   c->out.type = (ad_type){each.dtype, each.rank + 1, {t->spec.count}};
-  for (int axis = 0; axis < each.rank && axis + 1 < AD_MAX_RANK; axis++) c->out.type.shape[axis + 1] = each.shape[axis];
+  for (int axis = 0; axis < each.rank && axis + 1 < AD_MAX_RANK; axis++)
+    c->out.type.shape[axis + 1] = each.shape[axis];
   for (int64_t i = 1; i < t->spec.count; i++)
-    if (!ad_same_shape(each, ad_type_of(t->branches[i].output))) AD_REFUSE(c, "the branches differ in shape");
+    if (!ad_same_shape(each, ad_type_of(t->branches[i].output)))
+      AD_REFUSE(c, "the branches differ in shape");
 }
 
 static void fork_forward(ad_call *c) {
   const team *t = c->saved;
-  for (int64_t i = 0; i < t->spec.count; i++) ad_copy(c, ad_narrow(ad_all(c->out), 0, i, 1), ad_all(ad_node_of(t->branches[i].output)->value));
+  for (int64_t i = 0; i < t->spec.count; i++)
+    ad_copy(c, ad_narrow(ad_all(c->out), 0, i, 1),
+            ad_all(ad_node_of(t->branches[i].output)->value));
   sum_over_processes(c, t, c->out);
 }
 
@@ -90,7 +99,8 @@ static void fork_vjp(ad_call *c) {
   const team *t = c->saved;
   for (int64_t i = 0; i < t->spec.count; i++) {
     ad_forget_gradients(t->branches[i].tape);
-    ad_accumulate(c, ad_all(ad_seed(t->branches[i].output)), ad_narrow(ad_all(c->out_grad), 0, i, 1));
+    ad_accumulate(c, ad_all(ad_seed(t->branches[i].output)),
+                  ad_narrow(ad_all(c->out_grad), 0, i, 1));
   }
   ad_cpu_share(threads_for(c, t), t->spec.count, sweep_branch, c->saved);
   ad_tensor total = ad_scratch(c->tape, c->in[0].type);
@@ -104,10 +114,19 @@ static void fork_vjp(ad_call *c) {
   ad_accumulate(c, ad_all(c->in_grad[0]), ad_all(total));
 }
 
-static ad_var sample_branch(ad_var input, int64_t index, void *data) { return ad_sin(ad_scale(input, (double)index)); }
-static ad_var sample_fork(const ad_var *in) { return ad_fork(*in, &(ad_branches){3, sample_branch}); }
+static ad_var sample_branch(ad_var input, int64_t index, void *data) {
+  return ad_sin(ad_scale(input, (double)index));
+}
+static ad_var sample_fork(const ad_var *in) {
+  return ad_fork(*in, &(ad_branches){3, sample_branch});
+}
 
-static const ad_op fork_op = {"fork", 1, fork_shape, fork_forward, fork_vjp, .samples = {{"c2x3", .build = sample_fork}}, "private", "Expressions recorded in parallel"};
-ad_var ad_fork(ad_var input, const ad_branches *branches) { return ad_invoke(&fork_op, &input, &(ad_args){.object = branches}); }
+static const ad_op fork_op = {"fork",     1,
+                              fork_shape, fork_forward,
+                              fork_vjp,   .samples = {{"c2x3", .build = sample_fork}},
+                              "private",  "Expressions recorded in parallel"};
+ad_var ad_fork(ad_var input, const ad_branches *branches) {
+  return ad_invoke(&fork_op, &input, &(ad_args){.object = branches});
+}
 
 const ad_op *const ad_fork_ops[] = {&fork_op, NULL};

@@ -111,7 +111,8 @@ typedef struct {
 
 /* Applies exp(-i H(c_j) dt) to each row of `states` for every row c_j of the real `coefficients`,
  * and returns the final states. observed[i] receives observer i's values after each step. */
-AD_API ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_var states, const ad_evolution *evolution, ad_var *observed);
+AD_API ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_var states,
+                        const ad_evolution *evolution, ad_var *observed);
 
 /* A list of ops by name. It starts with the built-in ones; added ops must outlive it. */
 typedef struct ad_registry ad_registry;

@@ -6,20 +6,28 @@ static ad_strided with_unit_axis(ad_tensor x) { return ad_widen(ad_all(x), x.typ
 static void inner_shape(ad_call *c) {
   ad_type a = c->in[0].type, b = c->in[1].type;
   if (a.rank < 1 || b.rank < 1 || a.shape[a.rank - 1] != b.shape[b.rank - 1])
-    AD_REFUSE(c, "the last axes of %s and %s must match", ad_name_shape(a).text, ad_name_shape(b).text);
-  else if (ad_broadcast(c, a, b, &c->out.type)) c->out.type.rank--;
+    AD_REFUSE(c, "the last axes of %s and %s must match", ad_name_shape(a).text,
+              ad_name_shape(b).text);
+  else if (ad_broadcast(c, a, b, &c->out.type))
+    c->out.type.rank--;
 }
 static void inner_forward(ad_call *c) {
   ad_clear(c, c->out);
-  ad_add_to(c, with_unit_axis(c->out), 1, AD_FN_MUL, ad_conjugated(ad_all(c->in[0])), ad_all(c->in[1]));
+  ad_add_to(c, with_unit_axis(c->out), 1, AD_FN_MUL, ad_conjugated(ad_all(c->in[0])),
+            ad_all(c->in[1]));
 }
 static void inner_vjp(ad_call *c) {
   ad_strided g = with_unit_axis(c->out_grad);
   ad_add_to(c, ad_all(c->in_grad[0]), 1, AD_FN_MUL, ad_conjugated(g), ad_all(c->in[1]));
   ad_add_to(c, ad_all(c->in_grad[1]), 1, AD_FN_MUL, g, ad_all(c->in[0]));
 }
-static const ad_op inner_op = {"inner", 2, inner_shape, inner_forward, inner_vjp,
-                               .samples = {{"c2x3 c4x2x3"}, {"r40 c40"}, {"r3 r3"}}, .summary = "<a, b> over the last axis, conjugating a"};
+static const ad_op inner_op = {"inner",
+                               2,
+                               inner_shape,
+                               inner_forward,
+                               inner_vjp,
+                               .samples = {{"c2x3 c4x2x3"}, {"r40 c40"}, {"r3 r3"}},
+                               .summary = "<a, b> over the last axis, conjugating a"};
 ad_var ad_inner(ad_var a, ad_var b) { return ad_invoke(&inner_op, (ad_var[]){a, b}, NULL); }
 
 static int64_t rows_of(ad_type t) { return t.shape[t.rank - 2]; }
@@ -31,7 +39,8 @@ static ad_type batch_of(ad_type t) {
 
 static void matmul_shape(ad_call *c) {
   ad_type a = c->in[0].type, b = c->in[1].type;
-  if (a.rank < 2 || b.rank < 2 || columns_of(a) != rows_of(b) || (a.rank > 2 && b.rank > 2 && !ad_same_shape(batch_of(a), batch_of(b)))) {
+  if (a.rank < 2 || b.rank < 2 || columns_of(a) != rows_of(b) ||
+      (a.rank > 2 && b.rank > 2 && !ad_same_shape(batch_of(a), batch_of(b)))) {
     AD_REFUSE(c, "cannot multiply shapes %s and %s", ad_name_shape(a).text, ad_name_shape(b).text);
     return;
   }
@@ -54,13 +63,22 @@ static ad_tensor converted(ad_call *c, ad_tensor x) {
 
 static ad_operand operand(ad_tensor x, bool adjoint) {
   int64_t columns = columns_of(x.type);
-  return (ad_operand){x.data, adjoint ? 1 : columns, adjoint ? columns : 1, x.type.rank > 2 ? rows_of(x.type) * columns : 0, adjoint};
+  return (ad_operand){x.data, adjoint ? 1 : columns, adjoint ? columns : 1,
+                      x.type.rank > 2 ? rows_of(x.type) * columns : 0, adjoint};
 }
 
-static void multiply(ad_call *c, ad_tensor out, ad_tensor a, bool adjoint_a, ad_tensor b, bool adjoint_b) {
-  ad_gemm gemm = {c->out.type.dtype == AD_COMPLEX, ad_size(batch_of(c->out.type)), rows_of(out.type), columns_of(out.type),
-                  adjoint_a ? rows_of(a.type) : columns_of(a.type), 1, 0, operand(converted(c, a), adjoint_a),
-                  operand(converted(c, b), adjoint_b), operand(out, false)};
+static void multiply(ad_call *c, ad_tensor out, ad_tensor a, bool adjoint_a, ad_tensor b,
+                     bool adjoint_b) {
+  ad_gemm gemm = {c->out.type.dtype == AD_COMPLEX,
+                  ad_size(batch_of(c->out.type)),
+                  rows_of(out.type),
+                  columns_of(out.type),
+                  adjoint_a ? rows_of(a.type) : columns_of(a.type),
+                  1,
+                  0,
+                  operand(converted(c, a), adjoint_a),
+                  operand(converted(c, b), adjoint_b),
+                  operand(out, false)};
   if (ad_ok(c->tape)) ad_device_of(c)->kernels->gemm(ad_device_of(c), &gemm);
 }
 
@@ -74,13 +92,21 @@ static void matmul_vjp(ad_call *c) {
     type.shape[type.rank - 2] = rows_of(c->in[i].type);
     type.shape[type.rank - 1] = columns_of(c->in[i].type);
     ad_tensor each = ad_scratch(c->tape, type);
-    if (i == 0) multiply(c, each, c->out_grad, false, c->in[1], true);
-    else multiply(c, each, c->in[0], true, c->out_grad, false);
+    if (i == 0)
+      multiply(c, each, c->out_grad, false, c->in[1], true);
+    else
+      multiply(c, each, c->in[0], true, c->out_grad, false);
     ad_accumulate(c, ad_all(c->in_grad[i]), ad_all(each));
   }
 }
-static const ad_op matmul_op = {"matmul", 2, matmul_shape, matmul_forward, matmul_vjp,
-                                .samples = {{"c2x3x4 c2x4x5"}, {"r3x4 c2x4x2"}, {"c2x13x17 c17x11"}, {"r19x12 r12x15"}}, .summary = "The matrix product, batched"};
+static const ad_op matmul_op = {
+    "matmul",
+    2,
+    matmul_shape,
+    matmul_forward,
+    matmul_vjp,
+    .samples = {{"c2x3x4 c2x4x5"}, {"r3x4 c2x4x2"}, {"c2x13x17 c17x11"}, {"r19x12 r12x15"}},
+    .summary = "The matrix product, batched"};
 ad_var ad_matmul(ad_var a, ad_var b) { return ad_invoke(&matmul_op, (ad_var[]){a, b}, NULL); }
 
 /* Scaling and squaring on the tape, whose VJP is then the exact derivative. At a norm of 1/2 the
@@ -99,7 +125,8 @@ static ad_var expm(const ad_var *in, const ad_args *args) {
   for (int64_t i = 0; identity && i < n * n; i++) identity[i] = i % (n + 1) == 0;
   return ad_add(rest, ad_constant(in->tape, (ad_type){AD_REAL, 2, {n, n}}, identity));
 }
-static const ad_op expm_op = {"expm", 1, .compose = expm, .samples = {{"c2x3x3"}, {"r4x4"}}, .summary = "The matrix exponential, batched"};
+static const ad_op expm_op = {"expm", 1, .compose = expm, .samples = {{"c2x3x3"}, {"r4x4"}},
+                              .summary = "The matrix exponential, batched"};
 ad_var ad_expm(ad_var x) { return ad_invoke(&expm_op, &x, NULL); }
 
 const ad_op *const ad_product_ops[] = {&inner_op, &matmul_op, &expm_op, NULL};

@@ -38,7 +38,9 @@ static void total_vjp(ad_call *c, double scale) {
   ad_add_to(c, ad_all(c->in_grad[0]), scale, AD_FN_COPY, lined_up(c, c->out_grad), AD_NOTHING);
 }
 
-static double share(const ad_call *c) { return (double)ad_size(c->out.type) / (double)ad_size(c->in[0].type); }
+static double share(const ad_call *c) {
+  return (double)ad_size(c->out.type) / (double)ad_size(c->in[0].type);
+}
 static void sum_forward(ad_call *c) { total(c, 1); }
 static void sum_vjp(ad_call *c) { total_vjp(c, 1); }
 static void mean_forward(ad_call *c) { total(c, share(c)); }
@@ -50,7 +52,8 @@ static void max_shape(ad_call *c) {
 
 static void max_forward(ad_call *c) {
   ad_pass(c, AD_ASSIGN, ad_all(c->out), AD_ONE, AD_FN_PARAMETER, AD_NOTHING, AD_NOTHING, -INFINITY);
-  ad_pass(c, AD_KEEP_LARGER, lined_up(c, c->out), AD_ONE, AD_FN_COPY, ad_all(c->in[0]), AD_NOTHING, 0);
+  ad_pass(c, AD_KEEP_LARGER, lined_up(c, c->out), AD_ONE, AD_FN_COPY, ad_all(c->in[0]), AD_NOTHING,
+          0);
 }
 
 /* Ties share the gradient equally. */
@@ -64,10 +67,17 @@ static void max_vjp(ad_call *c) {
   ad_add_to(c, ad_all(c->in_grad[0]), 1, AD_FN_MUL, is_largest, lined_up(c, each));
 }
 
-#define REDUCTION(op, kind, text, ...) \
-  static const ad_op op##_op = {#op, 1, __VA_ARGS__, \
-      .samples = {{"r2x3"}, {kind "2x3x4", {1, {1}}}, {kind "2x3x4", {2, {0, -1}}}, {kind "3x700", {1, {1}}}}, "*axes", (text)}; \
-  ad_var ad_##op(ad_var x) { return ad_invoke(&op##_op, &x, NULL); } \
+#define REDUCTION(op, kind, text, ...)                                                             \
+  static const ad_op op##_op = {#op,                                                               \
+                                1,                                                                 \
+                                __VA_ARGS__,                                                       \
+                                .samples = {{"r2x3"},                                              \
+                                            {kind "2x3x4", {1, {1}}},                              \
+                                            {kind "2x3x4", {2, {0, -1}}},                          \
+                                            {kind "3x700", {1, {1}}}},                             \
+                                "*axes",                                                           \
+                                (text)};                                                           \
+  ad_var ad_##op(ad_var x) { return ad_invoke(&op##_op, &x, NULL); }                               \
   ad_var ad_##op##_over(ad_var x, int axis) { return ad_invoke(&op##_op, &x, AD_INTS(axis)); }
 
 REDUCTION(sum, "c", "The sum over the axes, or over all", reduced_shape, sum_forward, sum_vjp)

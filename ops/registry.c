@@ -12,8 +12,10 @@ struct ad_registry {
 };
 
 ad_registry *ad_registry_new(ad_error *error) {
-  const ad_op *const *files[] = {ad_arithmetic_ops, ad_function_ops, ad_reduction_ops, ad_shape_ops, ad_index_ops, ad_product_ops,
-                                 ad_factor_ops, ad_operator_ops, ad_signal_ops, ad_evolve_ops, ad_fork_ops, NULL};
+  const ad_op *const *files[] = {ad_arithmetic_ops, ad_function_ops, ad_reduction_ops,
+                                 ad_shape_ops,      ad_index_ops,    ad_product_ops,
+                                 ad_factor_ops,     ad_operator_ops, ad_signal_ops,
+                                 ad_evolve_ops,     ad_fork_ops,     NULL};
   ad_registry *registry = AD_NEW(ad_registry, 1, error);
   for (int file = 0; registry && files[file]; file++)
     for (const ad_op *const *op = files[file]; *op; op++)
@@ -30,10 +32,15 @@ void ad_registry_free(ad_registry *registry) {
 }
 
 bool ad_registry_add(ad_registry *registry, const ad_op *op, ad_error *error) {
-  if (!registry || !op || !op->name) return ad_fail(error, AD_INVALID, "the registry, the op or its name is NULL");
-  if (ad_registry_find(registry, op->name)) return ad_fail(error, AD_INVALID, "there is already an op named %s", op->name);
-  if (!op->samples[0].inputs) return ad_fail(error, AD_INVALID, "op %s needs a sample to test its gradient on", op->name);
-  if (!ad_reserve(&registry->listings, &registry->capacity, registry->count + 1, sizeof(listing), error)) return false;
+  if (!registry || !op || !op->name)
+    return ad_fail(error, AD_INVALID, "the registry, the op or its name is NULL");
+  if (ad_registry_find(registry, op->name))
+    return ad_fail(error, AD_INVALID, "there is already an op named %s", op->name);
+  if (!op->samples[0].inputs)
+    return ad_fail(error, AD_INVALID, "op %s needs a sample to test its gradient on", op->name);
+  if (!ad_reserve(&registry->listings, &registry->capacity, registry->count + 1, sizeof(listing),
+                  error))
+    return false;
   registry->listings[registry->count++].op = op;
   return true;
 }

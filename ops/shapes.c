@@ -4,7 +4,8 @@
 
 static ad_var invoke_with_list(const ad_op *op, ad_var x, int count, const int64_t *list) {
   ad_args args = {.count = count};
-  if (count > 0 && !list) return ad_tape_fail(x.tape, AD_INVALID, "a shape or a list of axes is NULL");
+  if (count > 0 && !list)
+    return ad_tape_fail(x.tape, AD_INVALID, "a shape or a list of axes is NULL");
   if (count > 0 && count <= AD_MAX_RANK) memcpy(args.ints, list, (size_t)count * sizeof *list);
   return ad_invoke(op, &x, &args);
 }
@@ -19,16 +20,21 @@ static void reshape_shape(ad_call *c) {
   if (!ad_check_type(type, c->error)) return;
   if (open >= 0) type.shape[open] = ad_size(c->in[0].type) / ad_size(type);
   if (ad_size(type) != ad_size(c->in[0].type))
-    AD_REFUSE(c, "shape %s cannot become %s", ad_name_shape(c->in[0].type).text, ad_name_shape(asked).text);
+    AD_REFUSE(c, "shape %s cannot become %s", ad_name_shape(c->in[0].type).text,
+              ad_name_shape(asked).text);
   c->out = (ad_tensor){type, c->in[0].data};
 }
 static void reshape_forward(ad_call *c) {}
 static void reshape_vjp(ad_call *c) {
   ad_accumulate(c, ad_all(c->in_grad[0]), ad_all((ad_tensor){c->in[0].type, c->out_grad.data}));
 }
-static const ad_op reshape_op = {"reshape", 1, reshape_shape, reshape_forward, reshape_vjp,
-                                 .samples = {{"c2x6", {3, {3, -1, 2}}}, {"r1x1"}}, "*shape", "The same entries in another shape"};
-ad_var ad_reshape(ad_var x, int rank, const int64_t *shape) { return invoke_with_list(&reshape_op, x, rank, shape); }
+static const ad_op reshape_op = {"reshape",     1,
+                                 reshape_shape, reshape_forward,
+                                 reshape_vjp,   .samples = {{"c2x6", {3, {3, -1, 2}}}, {"r1x1"}},
+                                 "*shape",      "The same entries in another shape"};
+ad_var ad_reshape(ad_var x, int rank, const int64_t *shape) {
+  return invoke_with_list(&reshape_op, x, rank, shape);
+}
 
 static void permute_shape(ad_call *c) {
   ad_same_type(c);
@@ -38,7 +44,8 @@ static void permute_shape(ad_call *c) {
     seen |= 1U << c->args.ints[i];
     c->out.type.shape[i] = c->in[0].type.shape[c->args.ints[i]];
   }
-  if (c->args.count != rank || seen != (1U << rank) - 1) AD_REFUSE(c, "must list each of the %d axes once", rank);
+  if (c->args.count != rank || seen != (1U << rank) - 1)
+    AD_REFUSE(c, "must list each of the %d axes once", rank);
 }
 static ad_strided permuted(const ad_call *c, ad_tensor x) {
   ad_strided whole = ad_all(x), out = whole;
@@ -49,10 +56,17 @@ static ad_strided permuted(const ad_call *c, ad_tensor x) {
   return out;
 }
 static void permute_forward(ad_call *c) { ad_copy(c, ad_all(c->out), permuted(c, c->in[0])); }
-static void permute_vjp(ad_call *c) { ad_accumulate(c, permuted(c, c->in_grad[0]), ad_all(c->out_grad)); }
-static const ad_op permute_op = {"permute", 1, permute_shape, permute_forward, permute_vjp,
-                                 .samples = {{"c2x3x4", {3, {2, 0, 1}}}, {"r2x30", {2, {-1, 0}}}}, "*axes", "The axes in another order"};
-ad_var ad_permute(ad_var x, int rank, const int64_t *axes) { return invoke_with_list(&permute_op, x, rank, axes); }
+static void permute_vjp(ad_call *c) {
+  ad_accumulate(c, permuted(c, c->in_grad[0]), ad_all(c->out_grad));
+}
+static const ad_op permute_op = {
+    "permute",     1,
+    permute_shape, permute_forward,
+    permute_vjp,   .samples = {{"c2x3x4", {3, {2, 0, 1}}}, {"r2x30", {2, {-1, 0}}}},
+    "*axes",       "The axes in another order"};
+ad_var ad_permute(ad_var x, int rank, const int64_t *axes) {
+  return invoke_with_list(&permute_op, x, rank, axes);
+}
 
 static ad_var transpose(const ad_var *in, const ad_args *args) {
   int rank = ad_type_of(*in).rank;
@@ -62,11 +76,15 @@ static ad_var transpose(const ad_var *in, const ad_args *args) {
   axes[rank - 1] = rank - 2;
   return ad_permute(*in, rank, axes);
 }
-static const ad_op transpose_op = {"transpose", 1, .compose = transpose, .samples = {{"c2x3x4"}}, .summary = "The last two axes swapped"};
+static const ad_op transpose_op = {"transpose", 1, .compose = transpose, .samples = {{"c2x3x4"}},
+                                   .summary = "The last two axes swapped"};
 ad_var ad_transpose(ad_var x) { return ad_invoke(&transpose_op, &x, NULL); }
 
-static ad_var adjoint(const ad_var *in, const ad_args *args) { return ad_conj(transpose(in, args)); }
-static const ad_op adjoint_op = {"adjoint", 1, .compose = adjoint, .samples = {{"c2x3x4"}}, .summary = "The conjugate transpose"};
+static ad_var adjoint(const ad_var *in, const ad_args *args) {
+  return ad_conj(transpose(in, args));
+}
+static const ad_op adjoint_op = {"adjoint", 1, .compose = adjoint, .samples = {{"c2x3x4"}},
+                                 .summary = "The conjugate transpose"};
 ad_var ad_adjoint(ad_var x) { return ad_invoke(&adjoint_op, &x, NULL); }
 
 const ad_op *const ad_shape_ops[] = {&reshape_op, &permute_op, &transpose_op, &adjoint_op, NULL};

@@ -49,7 +49,8 @@ static ad_view spread(ad_map *map, const ad_strided *x) {
   return view;
 }
 
-void ad_pass(ad_call *call, ad_combine combine, ad_strided out, ad_complex scale, ad_fn fn, ad_strided a, ad_strided b, double parameter) {
+void ad_pass(ad_call *call, ad_combine combine, ad_strided out, ad_complex scale, ad_fn fn,
+             ad_strided a, ad_strided b, double parameter) {
   if (!out.view.data || !ad_ok(call->tape)) return;
   ad_map map = {fn, combine, scale, parameter, .rank = AD_MAX(out.rank, AD_MAX(a.rank, b.rank))};
   for (int axis = 0; axis < map.rank; axis++) map.shape[axis] = 1;
@@ -66,8 +67,10 @@ void ad_clear(ad_call *call, ad_tensor x) {
 bool ad_broadcast(ad_call *call, ad_type a, ad_type b, ad_type *out) {
   ad_type longer = a.rank >= b.rank ? a : b, shorter = a.rank >= b.rank ? b : a;
   for (int axis = 0, to = longer.rank - shorter.rank; axis < shorter.rank; axis++, to++) {
-    if (shorter.shape[axis] != longer.shape[to] && shorter.shape[axis] != 1 && longer.shape[to] != 1)
-      return AD_REFUSE(call, "shapes %s and %s do not broadcast", ad_name_shape(a).text, ad_name_shape(b).text);
+    if (shorter.shape[axis] != longer.shape[to] && shorter.shape[axis] != 1 &&
+        longer.shape[to] != 1)
+      return AD_REFUSE(call, "shapes %s and %s do not broadcast", ad_name_shape(a).text,
+                       ad_name_shape(b).text);
     longer.shape[to] = AD_MAX(longer.shape[to], shorter.shape[axis]);
   }
   longer.dtype = a.dtype == AD_COMPLEX ? AD_COMPLEX : b.dtype;
@@ -76,13 +79,16 @@ bool ad_broadcast(ad_call *call, ad_type a, ad_type b, ad_type *out) {
 }
 
 bool ad_resolve_axis(ad_error *error, int rank, int64_t *axis) {
-  if (*axis < -rank || *axis >= rank) return ad_fail(error, AD_INVALID, "there is no axis %lld in a tensor of rank %d", (long long)*axis, rank);
+  if (*axis < -rank || *axis >= rank)
+    return ad_fail(error, AD_INVALID, "there is no axis %lld in a tensor of rank %d",
+                   (long long)*axis, rank);
   if (*axis < 0) *axis += rank;
   return true;
 }
 
 bool ad_axis_argument(ad_call *call, int count) {
-  if (call->args.count != count) return AD_REFUSE(call, "takes %d integer arguments, not %d", count, call->args.count);
+  if (call->args.count != count)
+    return AD_REFUSE(call, "takes %d integer arguments, not %d", count, call->args.count);
   return ad_resolve_axis(call->error, call->in[0].type.rank, &call->args.ints[0]);
 }
 
@@ -92,7 +98,8 @@ bool ad_require_real(ad_error *error, ad_type type) {
 
 bool ad_require_square(ad_error *error, ad_type type) {
   return (type.rank >= 2 && type.shape[type.rank - 1] == type.shape[type.rank - 2]) ||
-         ad_fail(error, AD_INVALID, "needs square matrices, not shape %s", ad_name_shape(type).text);
+         ad_fail(error, AD_INVALID, "needs square matrices, not shape %s",
+                 ad_name_shape(type).text);
 }
 
 void ad_same_type(ad_call *call) { call->out.type = call->in[0].type; }

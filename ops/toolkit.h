@@ -7,9 +7,15 @@
 #include "ops/ops.h"
 
 /* Each file's ops, ending in NULL. */
-extern const ad_op *const ad_arithmetic_ops[], *const ad_function_ops[], *const ad_reduction_ops[], *const ad_shape_ops[],
-    *const ad_index_ops[], *const ad_product_ops[], *const ad_factor_ops[], *const ad_operator_ops[], *const ad_signal_ops[],
-    *const ad_evolve_ops[], *const ad_fork_ops[];
+extern const ad_op *const ad_arithmetic_ops[],
+    *const ad_function_ops[],
+        *const ad_reduction_ops[],
+            *const ad_shape_ops[], *const ad_index_ops[], *const ad_product_ops[],
+                                                              *const ad_factor_ops[],
+                                                                  *const ad_operator_ops[],
+                                                                      *const ad_signal_ops[],
+                                                                          *const ad_evolve_ops[],
+                                                                              *const ad_fork_ops[];
 
 typedef struct {
   int rank;
@@ -19,8 +25,11 @@ typedef struct {
 
 #define AD_NOTHING ((ad_strided){0})
 #define AD_ONE ((ad_complex){1, 0})
-#define AD_INTS(...) (&(ad_args){.count = (int)(sizeof((int64_t[]){__VA_ARGS__}) / sizeof(int64_t)), .ints = {__VA_ARGS__}})
-#define AD_SHAPE(...) (int)(sizeof((int64_t[]){__VA_ARGS__}) / sizeof(int64_t)), (const int64_t[]){__VA_ARGS__}
+#define AD_INTS(...)                                                                               \
+  (&(ad_args){.count = (int)(sizeof((int64_t[]){__VA_ARGS__}) / sizeof(int64_t)),                  \
+              .ints = {__VA_ARGS__}})
+#define AD_SHAPE(...)                                                                              \
+  (int)(sizeof((int64_t[]){__VA_ARGS__}) / sizeof(int64_t)), (const int64_t[]) { __VA_ARGS__ }
 
 ad_strided ad_all(ad_tensor x);
 /* The entries of `x` under another shape. */
@@ -33,15 +42,22 @@ ad_strided ad_swap_axes(ad_strided x, int first, int second);
 
 /* out (combine) scale * fn(a, b). All three broadcast, so accumulating into a smaller `out` sums.
  * Nothing happens if `out` has no data or the tape has failed. */
-void ad_pass(ad_call *call, ad_combine combine, ad_strided out, ad_complex scale, ad_fn fn, ad_strided a, ad_strided b, double parameter);
-static inline void ad_set(ad_call *call, ad_strided out, double scale, ad_fn fn, ad_strided a, ad_strided b) {
+void ad_pass(ad_call *call, ad_combine combine, ad_strided out, ad_complex scale, ad_fn fn,
+             ad_strided a, ad_strided b, double parameter);
+static inline void ad_set(ad_call *call, ad_strided out, double scale, ad_fn fn, ad_strided a,
+                          ad_strided b) {
   ad_pass(call, AD_ASSIGN, out, ad_c(scale, 0), fn, a, b, 0);
 }
-static inline void ad_add_to(ad_call *call, ad_strided out, double scale, ad_fn fn, ad_strided a, ad_strided b) {
+static inline void ad_add_to(ad_call *call, ad_strided out, double scale, ad_fn fn, ad_strided a,
+                             ad_strided b) {
   ad_pass(call, AD_ACCUMULATE, out, ad_c(scale, 0), fn, a, b, 0);
 }
-static inline void ad_copy(ad_call *call, ad_strided out, ad_strided from) { ad_set(call, out, 1, AD_FN_COPY, from, AD_NOTHING); }
-static inline void ad_accumulate(ad_call *call, ad_strided out, ad_strided from) { ad_add_to(call, out, 1, AD_FN_COPY, from, AD_NOTHING); }
+static inline void ad_copy(ad_call *call, ad_strided out, ad_strided from) {
+  ad_set(call, out, 1, AD_FN_COPY, from, AD_NOTHING);
+}
+static inline void ad_accumulate(ad_call *call, ad_strided out, ad_strided from) {
+  ad_add_to(call, out, 1, AD_FN_COPY, from, AD_NOTHING);
+}
 void ad_clear(ad_call *call, ad_tensor x);
 
 /* For shape rules: each reports its own failure. */

@@ -31,18 +31,22 @@ AD_API bool qoc_problem_save(const qoc_problem *problem, const char *path, ad_er
 AD_API void qoc_add_mode(qoc_problem *problem, const char *name, int64_t levels);
 AD_API void qoc_add_drift(qoc_problem *problem, const char *operator_format, ...) AD_PRINTF(2, 3);
 /* A bound may be infinite. */
-AD_API void qoc_add_control(qoc_problem *problem, const char *name, const char *operator_expression, double low, double high);
+AD_API void qoc_add_control(qoc_problem *problem, const char *name, const char *operator_expression,
+                            double low, double high);
 /* A named gate or an expression, on the lowest `levels` of every mode; 0 means all. */
 AD_API void qoc_set_gate(qoc_problem *problem, const char *gate, int64_t levels);
 AD_API void qoc_add_transfer(qoc_problem *problem, const char *initial, const char *target);
 /* A built-in term. `name` and `operator_expression` may be NULL. */
-AD_API void qoc_add_cost(qoc_problem *problem, const char *type, const char *name, const char *operator_expression, double weight);
-/* Requires a term, or its largest value over time, to end below `limit`. The optimiser finds its weight. */
+AD_API void qoc_add_cost(qoc_problem *problem, const char *type, const char *name,
+                         const char *operator_expression, double weight);
+/* Requires a term, or its largest value over time, to end below `limit`. The optimiser finds its
+ * weight. */
 AD_API void qoc_require(qoc_problem *problem, const char *name, double limit);
 AD_API void qoc_require_peak(qoc_problem *problem, const char *name, double limit);
 
 /* Sets any key to a JSON value. `path` is like "optimizer.seed" or "controls.x.shape": in a list a
- * step is a name, an index, or "+" to append. "null" removes the key, and "" is the whole problem. */
+ * step is a name, an index, or "+" to append. "null" removes the key, and "" is the whole problem.
+ */
 AD_API void qoc_set(qoc_problem *problem, const char *path, const char *json);
 AD_API void qoc_set_number(qoc_problem *problem, const char *path, double value);
 /* The JSON at `path`, for qoc_free; NULL if there is none. */
@@ -65,11 +69,14 @@ typedef enum {
 } qoc_cost_kind;
 
 /* Adds a term, or gives its function to a "custom" term of that name, whose weight stays. */
-AD_API void qoc_add_custom_cost(qoc_problem *problem, const char *name, double weight, qoc_cost_kind kind, ad_function *function, void *data);
+AD_API void qoc_add_custom_cost(qoc_problem *problem, const char *name, double weight,
+                                qoc_cost_kind kind, ad_function *function, void *data);
 /* Replaces a running cost's average with a function of its values at all steps. */
-AD_API void qoc_set_reduction(qoc_problem *problem, const char *name, ad_function *function, void *data);
+AD_API void qoc_set_reduction(qoc_problem *problem, const char *name, ad_function *function,
+                              void *data);
 /* Optimises `count` unbounded parameters, which `function` turns into the pulse. */
-AD_API void qoc_set_pulse_map(qoc_problem *problem, int64_t count, const double *guess, ad_function *function, void *data);
+AD_API void qoc_set_pulse_map(qoc_problem *problem, int64_t count, const double *guess,
+                              ad_function *function, void *data);
 /* `function` turns the pulse, after any filters, into what multiplies the controls' operators. */
 AD_API void qoc_set_response(qoc_problem *problem, ad_function *function, void *data);
 
@@ -101,24 +108,38 @@ typedef struct {
 
 typedef struct qoc_result qoc_result;
 
-/* `options` may be NULL. A run that fails part-way sets `error` and still returns its best pulse. */
-AD_API qoc_result *qoc_optimize(const qoc_problem *problem, const qoc_options *options, ad_error *error);
+/* `options` may be NULL. A run that fails part-way sets `error` and still returns its best pulse.
+ */
+AD_API qoc_result *qoc_optimize(const qoc_problem *problem, const qoc_options *options,
+                                ad_error *error);
 
 /* A problem made ready to compute with. It does not see later changes to the problem. */
 typedef struct qoc_model qoc_model;
-AD_API qoc_model *qoc_model_new(const qoc_problem *problem, const qoc_options *options, ad_error *error);
+AD_API qoc_model *qoc_model_new(const qoc_problem *problem, const qoc_options *options,
+                                ad_error *error);
 AD_API void qoc_model_free(qoc_model *model);
 
-typedef enum { QOC_STEPS, QOC_CONTROLS, QOC_DIMENSION, QOC_STATES, QOC_PARAMETERS, QOC_COEFFICIENTS, QOC_COLLAPSES } qoc_extent;
+typedef enum {
+  QOC_STEPS,
+  QOC_CONTROLS,
+  QOC_DIMENSION,
+  QOC_STATES,
+  QOC_PARAMETERS,
+  QOC_COEFFICIENTS,
+  QOC_COLLAPSES
+} qoc_extent;
 AD_API int64_t qoc_model_size(const qoc_model *model, qoc_extent extent);
 
 /* Reads a .npy file or a table into `pulse`, and checks it against the model. */
-AD_API bool qoc_read_pulse(const qoc_model *model, const char *path, double *pulse, ad_error *error);
+AD_API bool qoc_read_pulse(const qoc_model *model, const char *path, double *pulse,
+                           ad_error *error);
 /* Writes any [steps, controls] array: as a table if the path ends in .csv or .txt, else as .npy. */
-AD_API bool qoc_write_pulse(const qoc_model *model, const char *path, const double *pulse, ad_error *error);
+AD_API bool qoc_write_pulse(const qoc_model *model, const char *path, const double *pulse,
+                            ad_error *error);
 
 /* Every term of a pulse. `gradient`, if given, receives d cost / d pulse. */
-AD_API qoc_result *qoc_evaluate(qoc_model *model, const double *pulse, double *gradient, ad_error *error);
+AD_API qoc_result *qoc_evaluate(qoc_model *model, const double *pulse, double *gradient,
+                                ad_error *error);
 /* The cost alone, or NaN after a failure. */
 AD_API double qoc_cost(qoc_model *model, const double *pulse, double *gradient, ad_error *error);
 /* The relative error of that gradient against finite differences. */
@@ -126,16 +147,21 @@ AD_API double qoc_check_gradient(qoc_model *model, const double *pulse, ad_error
 
 /* For another optimiser: the parameters behind the pulse, with their start and bounds; the cost
  * as their function; and their pulse. Any output may be NULL. */
-AD_API bool qoc_parameters(qoc_model *model, double *start, double *low, double *high, ad_error *error);
-AD_API double qoc_objective(qoc_model *model, const double *parameters, double *gradient, ad_error *error);
-AD_API bool qoc_pulse_of(qoc_model *model, const double *parameters, double *pulse, ad_error *error);
+AD_API bool qoc_parameters(qoc_model *model, double *start, double *low, double *high,
+                           ad_error *error);
+AD_API double qoc_objective(qoc_model *model, const double *parameters, double *gradient,
+                            ad_error *error);
+AD_API bool qoc_pulse_of(qoc_model *model, const double *parameters, double *pulse,
+                         ad_error *error);
 
-/* For another simulator: H = drift + sum_k coefficients[step, k] * term k, in radians per unit time,
- * for the first member of the ensemble. Collapse operators include the root of their rates.
+/* For another simulator: H = drift + sum_k coefficients[step, k] * term k, in radians per unit
+ * time, for the first member of the ensemble. Collapse operators include the root of their rates.
  * Initial and target states are columns, or density matrices. The caller frees the matrix. */
 typedef enum { QOC_DRIFT, QOC_TERM, QOC_COLLAPSE, QOC_INITIAL, QOC_TARGET } qoc_part;
-AD_API ad_matrix *qoc_model_matrix(const qoc_model *model, qoc_part part, int64_t index, ad_error *error);
-AD_API bool qoc_coefficients(qoc_model *model, const double *pulse, double *coefficients, ad_error *error);
+AD_API ad_matrix *qoc_model_matrix(const qoc_model *model, qoc_part part, int64_t index,
+                                   ad_error *error);
+AD_API bool qoc_coefficients(qoc_model *model, const double *pulse, double *coefficients,
+                             ad_error *error);
 
 /* ---- Results: always the exact values of the pulse that they hold ---- */
 
@@ -157,10 +183,12 @@ AD_API const double *qoc_result_history(const qoc_result *result, int64_t *rows,
 /* Replays the pulse with more levels, and adds the outcome to the result. */
 AD_API bool qoc_check_truncation(qoc_result *result, const qoc_options *options, ad_error *error);
 /* Writes a self-contained HTML page. `wigner_mode` may be NULL for the largest oscillator. */
-AD_API bool qoc_report(const qoc_result *result, const char *wigner_mode, const char *path, const qoc_options *options, ad_error *error);
+AD_API bool qoc_report(const qoc_result *result, const char *wigner_mode, const char *path,
+                       const qoc_options *options, ad_error *error);
 /* Resamples the pulse at `rate` samples per unit time, writes it as .csv, .npy or .qasm, and
  * returns the evaluation of those samples, each held until the next. */
-AD_API qoc_result *qoc_export(const qoc_result *result, double rate, const char *path, const qoc_options *options, ad_error *error);
+AD_API qoc_result *qoc_export(const qoc_result *result, double rate, const char *path,
+                              const qoc_options *options, ad_error *error);
 
 AD_END
 #endif

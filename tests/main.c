@@ -1,11 +1,15 @@
 #include "tests/support.h"
 
-#define SUITES(X) X(tape) X(ops) X(graphs) X(evolve) X(files) X(problems) X(physics) X(shapes) X(optimize) X(resume) X(allocation)
+#define SUITES(X)                                                                                  \
+  X(tape)                                                                                          \
+  X(ops)                                                                                           \
+  X(graphs) X(evolve) X(files) X(problems) X(physics) X(shapes) X(optimize) X(resume)              \
+      X(allocation)
 #define DECLARE(name) Suite *name##_suite(void);
 #define MAKE(name) name##_suite(),
 SUITES(DECLARE)
 
 int main(void) {
-  Suite *suites[] = {SUITES(MAKE)};
+  Suite *suites[] = { SUITES(MAKE) };
   return run_suites(suites, AD_COUNT(suites));
 }

@@ -1,27 +1,49 @@
 #include "tests/reference.h"
 #include <complex.h>
 
-typedef enum { LADDER, WIDE_LADDER, PAULI, SCATTERED, DENSE, DAMPED, LOSSY, LONG_STEP, DENSE_LOSSY } structure;
+typedef enum {
+  LADDER,
+  WIDE_LADDER,
+  PAULI,
+  SCATTERED,
+  DENSE,
+  DAMPED,
+  LOSSY,
+  LONG_STEP,
+  DENSE_LOSSY
+} structure;
 
 static double complex entry(structure kind, int k, int64_t row, int64_t column, uint64_t *random) {
   double complex z = ad_random_normal(random);
   z += I * ad_random_normal(random);
   int64_t gap = column - row;
   switch (kind) {
-  case PAULI: return k == 0 ? (gap == 0) * (double)__builtin_popcountll((uint64_t)row) : (row ^ column) == (k == 1 ? 1 : 2 << k) || (row ^ column) == 34 ? (k == 2 ? I : 1) : 0;
+  case PAULI:
+    return k == 0 ? (gap == 0) * (double)__builtin_popcountll((uint64_t)row)
+           : (row ^ column) == (k == 1 ? 1 : 2 << k) || (row ^ column) == 34 ? (k == 2 ? I : 1)
+                                                                             : 0;
   case SCATTERED: return ad_random_uniform(random) < 0.05 ? z : 0;
   case DENSE:
   case DENSE_LOSSY: return z / 7;
-  case WIDE_LADDER: return k == 0 ? (gap == 0 || (gap >= 21 && gap <= 23)) * creal(z) : (gap == (k == 1 ? 22 : k - 2)) * (k == 3 ? 1 : creal(z));
-  default: return k == 0 ? (gap == 0) * 0.3 * (double)row : (gap == (k < 3 ? 1 : 5)) * sqrt((double)column) * (k == 2 ? I : 1) / 3;
+  case WIDE_LADDER:
+    return k == 0 ? (gap == 0 || (gap >= 21 && gap <= 23)) * creal(z)
+                  : (gap == (k == 1 ? 22 : k - 2)) * (k == 3 ? 1 : creal(z));
+  default:
+    return k == 0 ? (gap == 0) * 0.3 * (double)row
+                  : (gap == (k < 3 ? 1 : 5)) * sqrt((double)column) * (k == 2 ? I : 1) / 3;
   }
 }
 
 test_system make_system(int kind, int64_t states) {
   static const int64_t dimensions[STRUCTURES] = {25, 154, 64, 37, 50, 13, 19, 3, 49};
   int64_t n = dimensions[kind];
-  test_system s = {n, states, kind == LONG_STEP ? 200 : 0.4, kind != DAMPED && kind != LOSSY && kind != DENSE_LOSSY,
-                   noise(2 * n * n * (TERMS + 1), 0), noise((int64_t)STEPS * TERMS, 1), noise(2 * n * states, 2)};
+  test_system s = {n,
+                   states,
+                   kind == LONG_STEP ? 200 : 0.4,
+                   kind != DAMPED && kind != LOSSY && kind != DENSE_LOSSY,
+                   noise(2 * n * n * (TERMS + 1), 0),
+                   noise((int64_t)STEPS * TERMS, 1),
+                   noise(2 * n * states, 2)};
   double complex *all = (double complex *)s.matrices;
   ad_matrix *matrices[TERMS + 1];
   uint64_t random = 3;
@@ -31,7 +53,8 @@ test_system make_system(int kind, int64_t states) {
       for (int64_t column = row; column < n; column++) {
         double complex z = entry(kind, k, row, column, &random);
         h[column * n + row] = conj(z) * (kind == LOSSY || kind == DENSE_LOSSY ? 0.5 : 1);
-        h[row * n + column] = row != column ? z : creal(z) - I * (k == 0 && !s.hermitian) * 1e-3 * (double)row;
+        h[row * n + column] =
+            row != column ? z : creal(z) - I * (k == 0 && !s.hermitian) * 1e-3 * (double)row;
       }
     matrices[k] = ad_matrix_dense(AD_COMPLEX, n, n, (double *)h, NULL);
   }
@@ -65,7 +88,8 @@ static void exponentiate(const double complex *a, int64_t n, double complex *x) 
 double *reference_evolve(const test_system *s) {
   int64_t n = s->dimension;
   const double complex *all = (const double complex *)s->matrices;
-  double complex *x = (double complex *)noise(2 * n * s->states, 0), *a = (double complex *)noise(2 * n * n, 0);
+  double complex *x = (double complex *)noise(2 * n * s->states, 0),
+                 *a = (double complex *)noise(2 * n * n, 0);
   memcpy(x, s->initial, (size_t)(n * s->states) * sizeof *x);
   for (int step = 0; step < STEPS; step++) {
     double norm = 0;
@@ -73,7 +97,8 @@ double *reference_evolve(const test_system *s) {
       double sum = 0;
       for (int64_t i = row * n; i < (row + 1) * n; i++) {
         a[i] = all[i];
-        for (int k = 0; k < TERMS; k++) a[i] += s->coefficients[step * TERMS + k] * all[(k + 1) * n * n + i];
+        for (int k = 0; k < TERMS; k++)
+          a[i] += s->coefficients[step * TERMS + k] * all[(k + 1) * n * n + i];
         sum += cabs(a[i]) * s->dt;
       }
       norm = fmax(norm, sum);
@@ -88,7 +113,8 @@ double *reference_evolve(const test_system *s) {
 
 static ad_var watch(ad_var states, void *unused) { return ad_abs2(ad_slice(states, -1, 1, 3)); }
 
-static ad_var record(const test_system *s, ad_var coefficients, ad_var initial, ad_evolution options, ad_var *final) {
+static ad_var record(const test_system *s, ad_var coefficients, ad_var initial,
+                     ad_evolution options, ad_var *final) {
   ad_var running;
   options.dt = s->dt;
   options.observer_count = 1;
@@ -97,16 +123,23 @@ static ad_var record(const test_system *s, ad_var coefficients, ad_var initial, 
   return ad_add(ad_logsumexp(running), ad_sum(ad_sin(ad_imag(*final))));
 }
 
-static ad_var initial_on(const test_system *s, ad_tape *tape) { return ad_input(tape, (ad_type){AD_COMPLEX, 2, {s->states, s->dimension}}, s->initial); }
+static ad_var initial_on(const test_system *s, ad_tape *tape) {
+  return ad_input(tape, (ad_type){AD_COMPLEX, 2, {s->states, s->dimension}}, s->initial);
+}
 
-ad_var system_cost(ad_var coefficients, void *s) { return record(s, coefficients, initial_on(s, coefficients.tape), (ad_evolution){0}, &(ad_var){0}); }
+ad_var system_cost(ad_var coefficients, void *s) {
+  return record(s, coefficients, initial_on(s, coefficients.tape), (ad_evolution){0}, &(ad_var){0});
+}
 
-int64_t outcome_size(const test_system *s) { return 4 * s->states * s->dimension + (int64_t)STEPS * TERMS; }
+int64_t outcome_size(const test_system *s) {
+  return 4 * s->states * s->dimension + (int64_t)STEPS * TERMS;
+}
 
 double *evolve_on(const test_system *s, const char *backend, int threads, ad_evolution options) {
   ad_tape *tape = tape_on(backend, threads);
   double *out = noise(outcome_size(s), 0), *gradient = out + 2 * s->states * s->dimension;
-  ad_var coefficients = ad_input(tape, (ad_type){AD_REAL, 2, {STEPS, TERMS}}, s->coefficients), initial = initial_on(s, tape), final;
+  ad_var coefficients = ad_input(tape, (ad_type){AD_REAL, 2, {STEPS, TERMS}}, s->coefficients),
+         initial = initial_on(s, tape), final;
   ad_backward(record(s, coefficients, initial, options, &final));
   ad_read(final, out);
   ad_read_gradient(coefficients, gradient);

@@ -1,4 +1,5 @@
-/* Systems of each structure, with plain dense reference code that shares nothing with the library. */
+/* Systems of each structure, with plain dense reference code that shares nothing with the library.
+ */
 #ifndef TESTS_REFERENCE_H
 #define TESTS_REFERENCE_H
 
@@ -22,7 +23,8 @@ double *reference_evolve(const test_system *system);
 
 /* The final states, then the gradients of a cost with a running part: with respect to the
  * coefficients, then to the initial states. For free(). */
-double *evolve_on(const test_system *system, const char *backend, int threads, ad_evolution options);
+double *evolve_on(const test_system *system, const char *backend, int threads,
+                  ad_evolution options);
 int64_t outcome_size(const test_system *system);
 /* That cost, of the coefficients alone. */
 ad_var system_cost(ad_var coefficients, void *system);

@@ -28,7 +28,8 @@ const char *test_path(const char *name) {
 }
 
 qoc_problem *sample_problem(int index) {
-  static const char *const names[SAMPLE_PROBLEMS] = {"terms", "shapes", "open", "lossy", "free", "stages", "mixed"};
+  static const char *const names[SAMPLE_PROBLEMS] = {"terms", "shapes", "open", "lossy",
+                                                     "free",  "stages", "mixed"};
   char path[4096];
   snprintf(path, sizeof path, TESTS_FOLDER "/problems/%s.json", names[index]);
   return qoc_problem_load(path);
@@ -73,7 +74,8 @@ double value_at(qoc_problem *p, const double *controls, const char *path) {
   ad_error error = {0};
   qoc_model *m = model_of(p, NULL, 1);
   double *pulse = noise(m->steps * m->control_count, 0);
-  for (int64_t i = 0; i < m->steps * m->control_count; i++) pulse[i] = controls[i % m->control_count];
+  for (int64_t i = 0; i < m->steps * m->control_count; i++)
+    pulse[i] = controls[i % m->control_count];
   qoc_result *result = qoc_evaluate(m, pulse, NULL, &error);
   ASSERT_OK(&error);
   double value = qoc_result_number(result, path);
@@ -108,23 +110,28 @@ void assert_close(const double *got, const double *wanted, int64_t count, double
   double scale = 1;
   for (int64_t i = 0; i < count; i++) scale = fmax(scale, fabs(wanted[i]));
   for (int64_t i = 0; i < count; i++)
-    if (!(fabs(got[i] - wanted[i]) <= tolerance * scale)) ck_abort_msg("entry %lld is %.17g, not %.17g", (long long)i, got[i], wanted[i]);
+    if (!(fabs(got[i] - wanted[i]) <= tolerance * scale))
+      ck_abort_msg("entry %lld is %.17g, not %.17g", (long long)i, got[i], wanted[i]);
 }
 
 void assert_same_pulse(const qoc_result *a, const qoc_result *b) {
   int64_t steps, controls, other_steps;
-  const double *first = qoc_result_pulse(a, &steps, &controls), *second = qoc_result_pulse(b, &other_steps, NULL);
+  const double *first = qoc_result_pulse(a, &steps, &controls),
+               *second = qoc_result_pulse(b, &other_steps, NULL);
   ck_assert(steps > 0 && steps == other_steps);
   assert_close(first, second, steps * controls, 0);
 }
 
 char *temporary_folder(void) {
-  char *folder = qoc_format(NULL, "%s/qoctape-test-XXXXXX", getenv("TMPDIR") ? getenv("TMPDIR") : P_tmpdir);
+  char *folder =
+      qoc_format(NULL, "%s/qoctape-test-XXXXXX", getenv("TMPDIR") ? getenv("TMPDIR") : P_tmpdir);
   ck_assert_ptr_nonnull(mkdtemp(folder));
   return folder;
 }
 
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place) { return remove(path); }
+static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place) {
+  return remove(path);
+}
 
 void remove_folder(char *folder) {
   ck_assert_int_eq(nftw(folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS), 0);

@@ -9,7 +9,8 @@
 #include <string.h>
 
 #define ASSERT_OK(error) ck_assert_msg((error)->status == AD_OK, "%s", (error)->message)
-#define ASSERT_SAYS(text, words) ck_assert_msg(strstr(text, words) != NULL, "\"%s\" lacks \"%s\"", text, words)
+#define ASSERT_SAYS(text, words)                                                                   \
+  ck_assert_msg(strstr(text, words) != NULL, "\"%s\" lacks \"%s\"", text, words)
 #define ASSERT_NEAR(got, wanted, tolerance) ck_assert_double_eq_tol(got, wanted, tolerance)
 
 /* A suite of tests, each with how many times it runs, for the values of _i. */
@@ -17,7 +18,7 @@ typedef struct {
   const TTest *test;
   int repeats;
 } listed_test;
-#define SUITE(name, ...) \
+#define SUITE(name, ...)                                                                           \
   Suite *name##_suite(void) { return make_suite(#name, (listed_test[]){__VA_ARGS__, {0}}); }
 Suite *make_suite(const char *name, const listed_test *tests);
 int run_suites(Suite *const *suites, int count);

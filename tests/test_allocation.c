@@ -5,8 +5,8 @@ static int64_t made, doomed = -1;
 static bool fails(void) { return made++ == doomed; }
 
 // NOLINTBEGIN(bugprone-reserved-identifier,bugprone-macro-parentheses): the linker's names
-#define WRAP(name, parameters, arguments) \
-  void *__real_##name parameters; \
+#define WRAP(name, parameters, arguments)                                                          \
+  void *__real_##name parameters;                                                                  \
   void *__wrap_##name parameters { return doomed >= 0 && fails() ? NULL : __real_##name arguments; }
 WRAP(malloc, (size_t size), (size))
 WRAP(calloc, (size_t count, size_t size), (count, size))
@@ -38,14 +38,16 @@ START_TEST(a_failed_allocation_is_an_error) {
   cJSON_InitHooks(&(cJSON_Hooks){__wrap_malloc, free});
   char *folder = _i ? NULL : temporary_folder();
   ad_error clean = {0};
-  int64_t total = attempt(_i - 1, folder, INT64_MAX, &clean), stride = _i && !getenv("ALL_ALLOCATIONS") ? total / 100 : 1;
+  int64_t total = attempt(_i - 1, folder, INT64_MAX, &clean),
+          stride = _i && !getenv("ALL_ALLOCATIONS") ? total / 100 : 1;
   ASSERT_OK(&clean);
   ck_assert_int_gt(total, 300);
   for (int64_t failing = 0; failing < total; failing += stride) {
     ad_error error = {0};
     char *out = folder ? qoc_format(NULL, "%s/%d", folder, (int)failing) : NULL;
     /* The digits of a time can change how often a text grows. */
-    if (attempt(_i - 1, out, failing, &error) > failing && !error.status) ck_abort_msg("allocation %d of %d failed unnoticed", (int)failing, (int)total);
+    if (attempt(_i - 1, out, failing, &error) > failing && !error.status)
+      ck_abort_msg("allocation %d of %d failed unnoticed", (int)failing, (int)total);
     free(out);
   }
   if (folder) remove_folder(folder);
@@ -68,4 +70,5 @@ START_TEST(a_steady_state_allocates_nothing) {
 }
 END_TEST
 
-SUITE(allocation, {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1}, {a_steady_state_allocates_nothing, 3})
+SUITE(allocation, {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},
+      {a_steady_state_allocates_nothing, 3})

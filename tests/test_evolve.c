@@ -3,9 +3,12 @@
 #include "tests/reference.h"
 
 enum { CASES = 3 * STRUCTURES };
-static test_system system_at(int index) { return make_system(index / 3, (int64_t[]){1, 2, 9}[index % 3]); }
+static test_system system_at(int index) {
+  return make_system(index / 3, (int64_t[]){1, 2, 9}[index % 3]);
+}
 
-static void assert_outcome(const test_system *s, const double *wanted, const char *backend, int threads, ad_evolution options, double tolerance) {
+static void assert_outcome(const test_system *s, const double *wanted, const char *backend,
+                           int threads, ad_evolution options, double tolerance) {
   double *got = evolve_on(s, backend, threads, options);
   assert_close(got, wanted, outcome_size(s), tolerance);
   free(got);
@@ -16,7 +19,9 @@ START_TEST(matches_the_reference_and_finite_differences) {
   double *wanted = reference_evolve(&s), *got = evolve_on(&s, NULL, 1, (ad_evolution){0});
   assert_close(got, wanted, 2 * s.states * s.dimension, 2e-11);
   ad_tape *tape = tape_on(NULL, 1);
-  ck_assert_double_lt(ad_check_gradient(tape, system_cost, &s, (ad_type){AD_REAL, 2, {STEPS, TERMS}}, s.coefficients), 1e-6);
+  ck_assert_double_lt(ad_check_gradient(tape, system_cost, &s,
+                                        (ad_type){AD_REAL, 2, {STEPS, TERMS}}, s.coefficients),
+                      1e-6);
   ad_tape_free(tape);
   free(wanted);
   free(got);
@@ -26,11 +31,15 @@ END_TEST
 
 START_TEST(every_path_gives_the_same_gradient) {
   test_system s = system_at(_i);
-  double *plain = evolve_on(&s, "cpu-portable", 1, (ad_evolution){0}), *usual = evolve_on(&s, NULL, 1, (ad_evolution){0});
+  double *plain = evolve_on(&s, "cpu-portable", 1, (ad_evolution){0}),
+         *usual = evolve_on(&s, NULL, 1, (ad_evolution){0});
   for (int backend = 0; backend < 3; backend++)
-    if (ad_backend_describe(ad_backend_name(backend), (char[1]){0}, 1)) assert_outcome(&s, plain, ad_backend_name(backend), 1, (ad_evolution){0}, 1e-11);
-  for (int threads = 2; threads < 8; threads += 3) assert_outcome(&s, usual, NULL, threads, (ad_evolution){0}, 0);
-  for (int mode = AD_MEMORY_AUTO; mode <= (s.hermitian ? AD_MEMORY_BACKWARD : AD_MEMORY_CHECKPOINT); mode++)
+    if (ad_backend_describe(ad_backend_name(backend), (char[1]){0}, 1))
+      assert_outcome(&s, plain, ad_backend_name(backend), 1, (ad_evolution){0}, 1e-11);
+  for (int threads = 2; threads < 8; threads += 3)
+    assert_outcome(&s, usual, NULL, threads, (ad_evolution){0}, 0);
+  for (int mode = AD_MEMORY_AUTO; mode <= (s.hermitian ? AD_MEMORY_BACKWARD : AD_MEMORY_CHECKPOINT);
+       mode++)
     assert_outcome(&s, usual, NULL, 2, (ad_evolution){.memory = mode, .budget = 1}, 1e-10);
   s.generator->dense = !s.generator->dense;
   assert_outcome(&s, usual, NULL, 1, (ad_evolution){0}, 1e-9);
@@ -49,8 +58,10 @@ static double norm_of(const double *x, int64_t count) {
 START_TEST(the_norm_is_kept_as_well_as_the_tolerance_says) {
   test_system s = make_system(_i, 2);
   for (int digits = 4; digits <= 12; digits += 4) {
-    double tolerance = pow(10, -digits), *got = evolve_on(&s, NULL, 1, (ad_evolution){.tolerance = tolerance});
-    ASSERT_NEAR(norm_of(got, 4 * s.dimension) / norm_of(s.initial, 4 * s.dimension), 1, STEPS * tolerance);
+    double tolerance = pow(10, -digits),
+           *got = evolve_on(&s, NULL, 1, (ad_evolution){.tolerance = tolerance});
+    ASSERT_NEAR(norm_of(got, 4 * s.dimension) / norm_of(s.initial, 4 * s.dimension), 1,
+                STEPS * tolerance);
     free(got);
   }
   free_system(&s);
@@ -70,7 +81,8 @@ END_TEST
 START_TEST(refuses_to_run_a_lossy_system_backwards) {
   test_system s = make_system(6, 1);
   ad_tape *tape = tape_on(NULL, 1);
-  ad_evolve(s.generator, ad_input(tape, (ad_type){AD_REAL, 2, {STEPS, TERMS}}, s.coefficients), ad_input(tape, (ad_type){AD_COMPLEX, 1, {s.dimension}}, s.initial),
+  ad_evolve(s.generator, ad_input(tape, (ad_type){AD_REAL, 2, {STEPS, TERMS}}, s.coefficients),
+            ad_input(tape, (ad_type){AD_COMPLEX, 1, {s.dimension}}, s.initial),
             &(ad_evolution){s.dt, .memory = AD_MEMORY_BACKWARD}, NULL);
   ASSERT_SAYS(ad_tape_error(tape)->message, "needs a Hermitian generator");
   ad_tape_free(tape);
@@ -78,5 +90,7 @@ START_TEST(refuses_to_run_a_lossy_system_backwards) {
 }
 END_TEST
 
-SUITE(evolve, {matches_the_reference_and_finite_differences, CASES}, {every_path_gives_the_same_gradient, CASES}, {the_norm_is_kept_as_well_as_the_tolerance_says, 5},
+SUITE(evolve, {matches_the_reference_and_finite_differences, CASES},
+      {every_path_gives_the_same_gradient, CASES},
+      {the_norm_is_kept_as_well_as_the_tolerance_says, 5},
       {a_whole_dense_gate_takes_the_exponential, 2}, {refuses_to_run_a_lossy_system_backwards})

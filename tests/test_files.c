@@ -7,8 +7,16 @@
 static const qoc_grid grid = {2, 2, 0.5, (const char *[]){"u", "v"}, "GHz", "ns"};
 
 static const char *const same_tables[] = {
-    "t,u,v\n0,1.5,-2\n0.5,3,4\n", "1.5,-2\n3,4", "0 1.5 -2\n0.5   3 4\n", "\xef\xbb\xbfV\tT\tU\r\n-2\t0\t1.5\r\n4\t0.5\t3\r\n", "t;u;v\n0;1,5;-2\n\n0,5;3;4\n;;\n",
-    "My pulse\n# made today\n\"u\",\"v\"\n\"1.5\",\"\xe2\x88\x92" "2\"\n3,4\n", "# v u\n-2e0 +1.5\n4. 3\n", ",u,v\n0,1.5,-2\n1,3,4\n", "Time (ns),u (GHz),v [GHz]\r0,1.5,-2\r0.5,3,4\r"};
+    "t,u,v\n0,1.5,-2\n0.5,3,4\n",
+    "1.5,-2\n3,4",
+    "0 1.5 -2\n0.5   3 4\n",
+    "\xef\xbb\xbfV\tT\tU\r\n-2\t0\t1.5\r\n4\t0.5\t3\r\n",
+    "t;u;v\n0;1,5;-2\n\n0,5;3;4\n;;\n",
+    "My pulse\n# made today\n\"u\",\"v\"\n\"1.5\",\"\xe2\x88\x92"
+    "2\"\n3,4\n",
+    "# v u\n-2e0 +1.5\n4. 3\n",
+    ",u,v\n0,1.5,-2\n1,3,4\n",
+    "Time (ns),u (GHz),v [GHz]\r0,1.5,-2\r0.5,3,4\r"};
 
 START_TEST(reads_a_table_however_it_was_saved) {
   ad_error error = {0};
@@ -19,9 +27,16 @@ START_TEST(reads_a_table_however_it_was_saved) {
 }
 END_TEST
 
-static const char *const bad_tables[][2] = {{"t,u,v\n0,1,2\n0.6,3,4\n", "line 3: t is 0.6"}, {"0,1,2\n1,3,4\n", "t is 1"}, {"u,v\n1,2\n", "has 1 rows"}, {"u,w\n1,2\n3,4\n", "\"w\""},
-    {"u,u,v\n1,1,2\n3,3,4\n", "twice"}, {"u,v\n1,2\n3,nan\n", "not a finite number"}, {"u,v\n1,2\n3\n", "has 1 fields"}, {"u;v\n1,5;2\n3.5;4\n", "ambiguous"},
-    {"u (MHz),v\n1,2\n3,4\n", "not in the problem's unit"}, {"\x80\x04", "pickle"}};
+static const char *const bad_tables[][2] = {{"t,u,v\n0,1,2\n0.6,3,4\n", "line 3: t is 0.6"},
+                                            {"0,1,2\n1,3,4\n", "t is 1"},
+                                            {"u,v\n1,2\n", "has 1 rows"},
+                                            {"u,w\n1,2\n3,4\n", "\"w\""},
+                                            {"u,u,v\n1,1,2\n3,3,4\n", "twice"},
+                                            {"u,v\n1,2\n3,nan\n", "not a finite number"},
+                                            {"u,v\n1,2\n3\n", "has 1 fields"},
+                                            {"u;v\n1,5;2\n3.5;4\n", "ambiguous"},
+                                            {"u (MHz),v\n1,2\n3,4\n", "not in the problem's unit"},
+                                            {"\x80\x04", "pickle"}};
 
 START_TEST(refuses_a_doubtful_table) {
   ad_error error = {0};
@@ -54,10 +69,14 @@ START_TEST(survives_the_corpus) {
     ad_error error = {0};
     ck_assert(qoc_read_file(found.gl_pathv[i], 1e6, &bytes, NULL));
     bool taken = target->read(bytes.data, (size_t)bytes.size, &error);
-    ck_assert_msg(taken ? !error.status : error.status && strstr(found.gl_pathv[i], "/finding-"), "%s: %s", found.gl_pathv[i], error.message);
-    for (int64_t size = bytes.size - 2; size >= 0 && strcmp(target->name, "expression") != 0 && strcmp(target->name, "csv") != 0 && taken; size -= 7) {
+    ck_assert_msg(taken ? !error.status : error.status && strstr(found.gl_pathv[i], "/finding-"),
+                  "%s: %s", found.gl_pathv[i], error.message);
+    for (int64_t size = bytes.size - 2; size >= 0 && strcmp(target->name, "expression") != 0 &&
+                                        strcmp(target->name, "csv") != 0 && taken;
+         size -= 7) {
       bytes.data[size] = 0;
-      ck_assert_msg(!target->read(bytes.data, (size_t)size, &(ad_error){0}), "%s was taken with %d bytes", found.gl_pathv[i], (int)size);
+      ck_assert_msg(!target->read(bytes.data, (size_t)size, &(ad_error){0}),
+                    "%s was taken with %d bytes", found.gl_pathv[i], (int)size);
     }
     free(bytes.data);
   }
@@ -66,4 +85,6 @@ START_TEST(survives_the_corpus) {
 }
 END_TEST
 
-SUITE(files, {reads_a_table_however_it_was_saved, AD_COUNT(same_tables)}, {refuses_a_doubtful_table, AD_COUNT(bad_tables)}, {a_written_table_reads_back_exactly}, {survives_the_corpus, 6})
+SUITE(files, {reads_a_table_however_it_was_saved, AD_COUNT(same_tables)},
+      {refuses_a_doubtful_table, AD_COUNT(bad_tables)}, {a_written_table_reads_back_exactly},
+      {survives_the_corpus, 6})

@@ -27,7 +27,8 @@ static ad_var graph(ad_var x, void *seed) {
   uint64_t random = *(uint64_t *)seed;
   ad_var nodes[NODES] = {x}, total = ad_sum(ad_real(x));
   for (uint64_t i = 1; i < NODES; i++) {
-    ad_var a = nodes[ad_random_bits(&random) % i], b = nodes[ad_random_bits(&random) % i], y = combine(ad_random_bits(&random), a, b);
+    ad_var a = nodes[ad_random_bits(&random) % i], b = nodes[ad_random_bits(&random) % i],
+           y = combine(ad_random_bits(&random), a, b);
     nodes[i] = ad_div(y, ad_sqrt(ad_shift(ad_mean(ad_abs2(y)), 1)));
     total = ad_add(total, ad_sum(ad_abs2(ad_shift(nodes[i], 0.3))));
   }
@@ -37,8 +38,11 @@ static ad_var graph(ad_var x, void *seed) {
 START_TEST(a_random_graph_has_the_right_gradient) {
   ad_tape *tape = tape_on(NULL, 1);
   for (uint64_t seed = 0; seed < GRAPHS; seed++) {
-    double *point = noise(18, seed), difference = ad_check_gradient(tape, graph, &seed, (ad_type){_i ? AD_COMPLEX : AD_REAL, 2, {3, 3}}, point);
-    ck_assert_msg(difference < 1e-7, "graph %d is off by %g %s", (int)seed, difference, ad_tape_error(tape)->message);
+    double *point = noise(18, seed),
+           difference = ad_check_gradient(tape, graph, &seed,
+                                          (ad_type){_i ? AD_COMPLEX : AD_REAL, 2, {3, 3}}, point);
+    ck_assert_msg(difference < 1e-7, "graph %d is off by %g %s", (int)seed, difference,
+                  ad_tape_error(tape)->message);
     free(point);
   }
   ad_tape_free(tape);

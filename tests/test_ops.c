@@ -14,7 +14,8 @@ START_TEST(every_vjp_matches_finite_differences) {
   int count = 0;
   for (const ad_op *op; (op = ad_registry_at(registry, count)); count++) {
     double difference = ad_check_op(tape, op);
-    ck_assert_msg(difference < 1e-7, "%s is off by %g %s", op->name, difference, ad_tape_error(tape)->message);
+    ck_assert_msg(difference < 1e-7, "%s is off by %g %s", op->name, difference,
+                  ad_tape_error(tape)->message);
   }
   ck_assert_int_ge(count, 50);
   ad_registry_free(registry);
@@ -29,11 +30,13 @@ static void assert_entries(ad_var x, size_t bytes, const double *wanted) {
   ck_assert(ad_read(x, got));
   assert_close(got, wanted, (int64_t)(bytes / sizeof *got), 1e-14);
 }
-#define ASSERT_ENTRIES(x, ...) assert_entries(x, sizeof((double[]){__VA_ARGS__}), (double[]){__VA_ARGS__})
+#define ASSERT_ENTRIES(x, ...)                                                                     \
+  assert_entries(x, sizeof((double[]){__VA_ARGS__}), (double[]){__VA_ARGS__})
 
 START_TEST(real_values) {
   ad_tape *tape = tape_on(NULL, 1);
-  ad_var m = ad_constant(tape, (ad_type){AD_REAL, 2, {2, 2}}, (double[]){1, 2, 3, 4}), v = ad_constant(tape, (ad_type){AD_REAL, 1, {2}}, (double[]){-1, 2});
+  ad_var m = ad_constant(tape, (ad_type){AD_REAL, 2, {2, 2}}, (double[]){1, 2, 3, 4}),
+         v = ad_constant(tape, (ad_type){AD_REAL, 1, {2}}, (double[]){-1, 2});
   ASSERT_ENTRIES(ad_div(ad_sub(m, v), v), -2, 0, -4, 1);
   ASSERT_ENTRIES(ad_maximum(ad_relu(v), ad_one_minus(m)), 0, 2, 0, 2);
   ASSERT_ENTRIES(ad_concat(ad_sum_over(m, 0), ad_mean_over(m, 1), 0), 4, 6, 1.5, 3.5);
@@ -55,10 +58,16 @@ START_TEST(complex_values) {
   ad_tape *tape = tape_on(NULL, 1);
   double complex z = 0.3 - 1.2 * I;
   ad_var x = ad_constant(tape, (ad_type){AD_COMPLEX}, (double *)&z);
-  const ad_var got[] = {ad_exp(x), ad_log(x), ad_sqrt(x), ad_pow(x, 2.5), ad_sin(x), ad_cos(x), ad_tanh(x), ad_conj(x), ad_make_complex(ad_abs(x), ad_arg(x))};
-  const double complex wanted[] = {cexp(z), clog(z), csqrt(z), cpow(z, 2.5), csin(z), ccos(z), ctanh(z), conj(z), cabs(z) + I * carg(z)};
-  for (int i = 0; i < AD_COUNT(got); i++) ASSERT_ENTRIES(got[i], creal(wanted[i]), cimag(wanted[i]));
-  ad_var y = ad_constant(tape, (ad_type){AD_COMPLEX, 2, {2, 2}}, (double[]){0, 0, -9, 0, 9, 0, 0, 0}), v = ad_constant(tape, (ad_type){AD_COMPLEX, 1, {2}}, (double[]){1, 0, 0, 2});
+  const ad_var got[] = {ad_exp(x),      ad_log(x),  ad_sqrt(x),
+                        ad_pow(x, 2.5), ad_sin(x),  ad_cos(x),
+                        ad_tanh(x),     ad_conj(x), ad_make_complex(ad_abs(x), ad_arg(x))};
+  const double complex wanted[] = {cexp(z), clog(z),  csqrt(z), cpow(z, 2.5),         csin(z),
+                                   ccos(z), ctanh(z), conj(z),  cabs(z) + I * carg(z)};
+  for (int i = 0; i < AD_COUNT(got); i++)
+    ASSERT_ENTRIES(got[i], creal(wanted[i]), cimag(wanted[i]));
+  ad_var y = ad_constant(tape, (ad_type){AD_COMPLEX, 2, {2, 2}},
+                         (double[]){0, 0, -9, 0, 9, 0, 0, 0}),
+         v = ad_constant(tape, (ad_type){AD_COMPLEX, 1, {2}}, (double[]){1, 0, 0, 2});
   ASSERT_ENTRIES(ad_real(ad_expm(y)), cos(9), -sin(9), sin(9), cos(9));
   ASSERT_ENTRIES(ad_inner(v, ad_real(ad_abs(v))), 1, -4);
   ad_matrix *pauli = ad_matrix_dense(AD_COMPLEX, 2, 2, (double[]){0, 0, 0, -1, 0, 1, 0, 0}, NULL);
@@ -75,7 +84,9 @@ START_TEST(the_fft_is_the_plain_sum) {
   double *x = noise(2 * n, 5), got[2 * 67];
   double complex wanted[67] = {0};
   for (int64_t k = 0; k < n; k++)
-    for (int64_t j = 0; j < n; j++) wanted[k] += (x[2 * j] + I * x[2 * j + 1]) * cexp(-2 * AD_PI * I * (double)(j * k) / (double)n);
+    for (int64_t j = 0; j < n; j++)
+      wanted[k] +=
+          (x[2 * j] + I * x[2 * j + 1]) * cexp(-2 * AD_PI * I * (double)(j * k) / (double)n);
   ad_var spectrum = ad_fft(ad_constant(tape, (ad_type){AD_COMPLEX, 1, {n}}, x), 0);
   ck_assert(ad_read(spectrum, got));
   assert_close(got, (double *)wanted, 2 * n, 1e-12);
@@ -86,4 +97,5 @@ START_TEST(the_fft_is_the_plain_sum) {
 }
 END_TEST
 
-SUITE(ops, {every_vjp_matches_finite_differences, 4}, {real_values}, {complex_values}, {the_fft_is_the_plain_sum, 3})
+SUITE(ops, {every_vjp_matches_finite_differences, 4}, {real_values}, {complex_values},
+      {the_fft_is_the_plain_sum, 3})

@@ -7,12 +7,17 @@ START_TEST(shapes_keep_their_bounds_whatever_the_parameters) {
   qoc_model *m = model_of(sample_problem(1), NULL, 1);
   for (uint64_t seed = 0; seed < 20; seed++) {
     double *x = noise(m->parameter_count, seed), pulse[12][5];
-    for (int64_t i = 0; i < m->parameter_count; i++) x[i] = fmin(fmax(30 * x[i], m->low[i]), m->high[i]);
+    for (int64_t i = 0; i < m->parameter_count; i++)
+      x[i] = fmin(fmax(30 * x[i], m->low[i]), m->high[i]);
     ad_tape_reset(m->tape);
-    ck_assert(ad_read(qoc_record_pulse(m, ad_constant(m->tape, (ad_type){AD_REAL, 1, {m->parameter_count}}, x), &(ad_var){0}), *pulse));
+    ck_assert(ad_read(
+        qoc_record_pulse(m, ad_constant(m->tape, (ad_type){AD_REAL, 1, {m->parameter_count}}, x),
+                         &(ad_var){0}),
+        *pulse));
     for (int j = 0; j < 12; j++) {
       const double *u = pulse[j];
-      ck_assert(hypot(u[0], u[1]) <= 1.5 + 1e-12 && fabs(u[2]) <= 1 + 1e-12 && fabs(u[3]) <= 1 + 1e-12 && u[4] >= -1 - (j + 0.5) / 4 - 1e-12);
+      ck_assert(hypot(u[0], u[1]) <= 1.5 + 1e-12 && fabs(u[2]) <= 1 + 1e-12 &&
+                fabs(u[3]) <= 1 + 1e-12 && u[4] >= -1 - (j + 0.5) / 4 - 1e-12);
     }
     free(x);
   }
@@ -23,9 +28,15 @@ END_TEST
 static const struct {
   const char *changes;
   double (*wanted)(double);
-} curves[] = {{"{'controls.x.shape': {'type': 'bspline', 'count': 12, 'degree': 5}, 'controls.x.guess': 'exp(t)'}", exp},
-              {"{'duration': 6.283185307179586, 'controls.x.shape': {'type': 'fourier', 'count': 3}, 'controls.x.guess': 'cos(t)'}", cos},
-              {"{'controls.x.shape': {'type': 'samples', 'rate': 1}, 'controls.x.carriers': [1], 'controls.x.guess': 'sin(t)'}", sin}};
+} curves[] = {{"{'controls.x.shape': {'type': 'bspline', 'count': 12, 'degree': 5}, "
+               "'controls.x.guess': 'exp(t)'}",
+               exp},
+              {"{'duration': 6.283185307179586, 'controls.x.shape': {'type': 'fourier', 'count': "
+               "3}, 'controls.x.guess': 'cos(t)'}",
+               cos},
+              {"{'controls.x.shape': {'type': 'samples', 'rate': 1}, 'controls.x.carriers': [1], "
+               "'controls.x.guess': 'sin(t)'}",
+               sin}};
 
 START_TEST(a_shape_fits_a_curve_that_it_spans) {
   qoc_problem *p = qubit_with(curves[_i].changes);
@@ -39,13 +50,18 @@ START_TEST(a_shape_fits_a_curve_that_it_spans) {
 END_TEST
 
 START_TEST(filters) {
-  qoc_model *m = model_of(qubit_with("{'steps': 4, 'controls.x.filter': {'type': 'fir', 'taps': [0.5, 0.25], 'rate': 2}}"), NULL, 1);
+  qoc_model *m = model_of(
+      qubit_with(
+          "{'steps': 4, 'controls.x.filter': {'type': 'fir', 'taps': [0.5, 0.25], 'rate': 2}}"),
+      NULL, 1);
   double pulse[400], seen[400];
   ck_assert(qoc_coefficients(m, (double[]){4, 8, 0, 0}, seen, NULL));
   assert_close(seen, (double[]){2, 4, 1, 2}, 4, 1e-14);
   qoc_model_free(m);
   /* At its bandwidth, a Gaussian filter passes half the power. */
-  m = model_of(qubit_with("{'units': 'GHz', 'duration': 20, 'steps': 400, 'controls.x.filter': {'type': 'gaussian', 'bandwidth': 0.5}}"), NULL, 1);
+  m = model_of(qubit_with("{'units': 'GHz', 'duration': 20, 'steps': 400, 'controls.x.filter': "
+                          "{'type': 'gaussian', 'bandwidth': 0.5}}"),
+               NULL, 1);
   for (int j = 0; j < 400; j++) pulse[j] = cos(AD_PI * 0.05 * j);
   ck_assert(qoc_coefficients(m, pulse, seen, NULL));
   ASSERT_NEAR(seen[200], sqrt(0.5), 1e-9);
@@ -66,12 +82,20 @@ START_TEST(the_wigner_function_of_a_coherent_state) {
   enum { LEVELS = 40, SIDE = 9 };
   ad_complex alpha = {1, -1.5}, ket[LEVELS] = {{exp(-3.25 / 2)}}, rho[LEVELS * LEVELS];
   for (int n = 1; n < LEVELS; n++) ket[n] = ad_cscale(1 / sqrt(n), ad_cmul(alpha, ket[n - 1]));
-  for (int i = 0; i < LEVELS * LEVELS; i++) rho[i] = ad_cmul(ket[i / LEVELS], ad_cconj(ket[i % LEVELS]));
+  for (int i = 0; i < LEVELS * LEVELS; i++)
+    rho[i] = ad_cmul(ket[i / LEVELS], ad_cconj(ket[i % LEVELS]));
   double values[SIDE][SIDE], reach = qoc_wigner(rho, LEVELS, SIDE, *values);
   for (int row = 0; row < SIDE; row++)
     for (int column = 0; column < SIDE; column++)
-      ASSERT_NEAR(values[row][column], 2 / AD_PI * exp(-2 * pow(hypot(reach * (column / 4.0 - 1) - alpha.re, reach * (row / 4.0 - 1) - alpha.im), 2)), 1e-4);
+      ASSERT_NEAR(values[row][column],
+                  2 / AD_PI *
+                      exp(-2 * pow(hypot(reach * (column / 4.0 - 1) - alpha.re,
+                                         reach * (row / 4.0 - 1) - alpha.im),
+                                   2)),
+                  1e-4);
 }
 END_TEST
 
-SUITE(shapes, {shapes_keep_their_bounds_whatever_the_parameters}, {a_shape_fits_a_curve_that_it_spans, AD_COUNT(curves)}, {filters}, {resampling_keeps_the_area}, {the_wigner_function_of_a_coherent_state})
+SUITE(shapes, {shapes_keep_their_bounds_whatever_the_parameters},
+      {a_shape_fits_a_curve_that_it_spans, AD_COUNT(curves)}, {filters},
+      {resampling_keeps_the_area}, {the_wigner_function_of_a_coherent_state})

@@ -28,7 +28,8 @@ END_TEST
 
 START_TEST(keeps_the_first_error_until_reset) {
   ad_tape *tape = tape_on(NULL, 1);
-  ad_var a = ad_input(tape, pair, (double[]){1, 2}), b = ad_input(tape, (ad_type){AD_REAL, 1, {3}}, (double[]){1, 2, 3});
+  ad_var a = ad_input(tape, pair, (double[]){1, 2}),
+         b = ad_input(tape, (ad_type){AD_REAL, 1, {3}}, (double[]){1, 2, 3});
   ck_assert(isnan(ad_value(ad_sum(ad_at(ad_add(a, b), 5, 0)))));
   ASSERT_SAYS(ad_tape_error(tape)->message, "add: shapes [2] and [3] do not broadcast");
   ad_tape_reset(tape);
@@ -51,7 +52,9 @@ END_TEST
 
 static void square(ad_call *c) { *c->out.data = pow(*c->in[0].data, 2); }
 static void right_vjp(ad_call *c) { *c->in_grad[0].data += 2 * *c->in[0].data * *c->out_grad.data; }
-static void wrong_vjp(ad_call *c) { *c->in_grad[0].data += 2.001 * *c->in[0].data * *c->out_grad.data; }
+static void wrong_vjp(ad_call *c) {
+  *c->in_grad[0].data += 2.001 * *c->in[0].data * *c->out_grad.data;
+}
 
 START_TEST(the_checker_tells_a_wrong_vjp) {
   ad_tape *tape = tape_on(NULL, 1);
@@ -65,7 +68,8 @@ END_TEST
 
 START_TEST(the_registry_takes_only_new_ops_with_samples) {
   ad_registry *registry = ad_registry_new(NULL);
-  ad_op op = {"sin", 1, ad_same_type, square, right_vjp, .samples = {{"r"}}}, untested = {"cube", 1, ad_same_type, square, right_vjp};
+  ad_op op = {"sin", 1, ad_same_type, square, right_vjp, .samples = {{"r"}}},
+        untested = {"cube", 1, ad_same_type, square, right_vjp};
   ck_assert(!ad_registry_add(registry, &op, NULL) && !ad_registry_add(registry, &untested, NULL));
   op.name = "square";
   ck_assert(ad_registry_add(registry, &op, NULL));
@@ -74,5 +78,6 @@ START_TEST(the_registry_takes_only_new_ops_with_samples) {
 }
 END_TEST
 
-SUITE(tape, {gives_the_gradient_of_a_formula}, {a_complex_gradient_is_not_conjugated}, {keeps_the_first_error_until_reset}, {names_the_op_that_is_not_finite},
+SUITE(tape, {gives_the_gradient_of_a_formula}, {a_complex_gradient_is_not_conjugated},
+      {keeps_the_first_error_until_reset}, {names_the_op_that_is_not_finite},
       {the_checker_tells_a_wrong_vjp}, {the_registry_takes_only_new_ops_with_samples})

@@ -24,13 +24,17 @@ void ad_cpu_share(int threads, int64_t count, ad_task *task, void *data);
 
 void ad_cpu_map(ad_device *device, const ad_map *map);
 void ad_cpu_scan(ad_device *device, ad_axis axis, bool reverse, const double *x, double *out);
-void ad_cpu_gather(ad_device *device, ad_axis axis, int64_t count, const double *index, bool scatter, double *whole, double *picked);
+void ad_cpu_gather(ad_device *device, ad_axis axis, int64_t count, const double *index,
+                   bool scatter, double *whole, double *picked);
 void ad_cpu_gemm(ad_device *device, const ad_gemm *gemm);
 const char *ad_cpu_blis_kernel(void);
 bool ad_cpu_fft(ad_device *device, int64_t count, int64_t length, bool inverse, double *data);
-void ad_cpu_sparse_apply(ad_device *device, const ad_csr *a, int64_t count, double scale, const ad_view *factor, const double *x, double *y);
-void ad_cpu_sparse_expect(ad_device *device, const ad_csr *a, int64_t count, const double *x, bool is_complex, double *out);
-ad_propagator *ad_cpu_propagator(ad_device *device, const ad_generator *generator, int64_t states, ad_error *error);
+void ad_cpu_sparse_apply(ad_device *device, const ad_csr *a, int64_t count, double scale,
+                         const ad_view *factor, const double *x, double *y);
+void ad_cpu_sparse_expect(ad_device *device, const ad_csr *a, int64_t count, const double *x,
+                          bool is_complex, double *out);
+ad_propagator *ad_cpu_propagator(ad_device *device, const ad_generator *generator, int64_t states,
+                                 ad_error *error);
 
 AD_END
 #endif

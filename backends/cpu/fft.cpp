@@ -48,7 +48,9 @@ void direct_transform(size_t count, size_t n, bool inverse, complex *data) {
 
 bool ad_cpu_fft(ad_device *, int64_t count, int64_t length, bool inverse, double *data) {
   try {
-    if (length > 1) (has_large_factor(length) ? chirp_transform : direct_transform)(count, length, inverse, reinterpret_cast<complex *>(data));
+    if (length > 1)
+      (has_large_factor(length) ? chirp_transform : direct_transform)(
+          count, length, inverse, reinterpret_cast<complex *>(data));
     return true;
   } catch (const std::bad_alloc &) {
     return false;

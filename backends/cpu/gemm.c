@@ -15,7 +15,9 @@ static void choose_kernel(void) {
   int id = -1;
 #ifdef __x86_64__
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) id = BLIS_ARCH_HASWELL;
-  if (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw")) id = BLIS_ARCH_SKX;
+  if (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512bw"))
+    id = BLIS_ARCH_SKX;
 #endif
   char number[16];
   snprintf(number, sizeof number, "%d", id);
@@ -36,7 +38,8 @@ const char *ad_cpu_blis_kernel(void) {
 }
 
 static ad_complex entry(const ad_gemm *g, const ad_operand *x, int64_t row, int64_t column) {
-  const double *at = x->data + (1 + g->is_complex) * (row * x->row_stride + column * x->column_stride);
+  const double *at =
+      x->data + (1 + g->is_complex) * (row * x->row_stride + column * x->column_stride);
   return ad_c(at[0], !g->is_complex ? 0 : x->conjugate ? -at[1] : at[1]);
 }
 
@@ -44,7 +47,8 @@ static void tiny_product(const ad_gemm *g) {
   for (int64_t i = 0; i < g->m; i++)
     for (int64_t j = 0; j < g->n; j++) {
       ad_complex sum = {0};
-      for (int64_t l = 0; l < g->k; l++) sum = ad_cadd(sum, ad_cmul(entry(g, &g->a, i, l), entry(g, &g->b, l, j)));
+      for (int64_t l = 0; l < g->k; l++)
+        sum = ad_cadd(sum, ad_cmul(entry(g, &g->a, i, l), entry(g, &g->b, l, j)));
       sum = ad_cscale(g->alpha, sum);
       if (g->beta != 0) sum = ad_cadd(sum, ad_cscale(g->beta, entry(g, &g->c, i, j)));
       double *out = g->c.data + (1 + g->is_complex) * (i * g->c.row_stride + j);
@@ -61,19 +65,24 @@ static void blis_product(const ad_gemm *g, int threads) {
   bli_rntm_disable_l3_sup(&runtime);
   dcomplex alpha = {g->alpha, 0}, beta = {g->beta, 0};
   if (!g->is_complex)
-    bli_dgemm_ex(BLIS_NO_TRANSPOSE, BLIS_NO_TRANSPOSE, g->m, g->n, g->k, &alpha.real, a->data, a->row_stride, a->column_stride,
-                 b->data, b->row_stride, b->column_stride, &beta.real, c->data, c->row_stride, 1, NULL, &runtime);
+    bli_dgemm_ex(BLIS_NO_TRANSPOSE, BLIS_NO_TRANSPOSE, g->m, g->n, g->k, &alpha.real, a->data,
+                 a->row_stride, a->column_stride, b->data, b->row_stride, b->column_stride,
+                 &beta.real, c->data, c->row_stride, 1, NULL, &runtime);
   else
-    bli_zgemm_ex(a->conjugate ? BLIS_CONJ_NO_TRANSPOSE : BLIS_NO_TRANSPOSE, b->conjugate ? BLIS_CONJ_NO_TRANSPOSE : BLIS_NO_TRANSPOSE,
-                 g->m, g->n, g->k, &alpha, (dcomplex *)a->data, a->row_stride, a->column_stride, (dcomplex *)b->data, b->row_stride,
-                 b->column_stride, &beta, (dcomplex *)c->data, c->row_stride, 1, NULL, &runtime);
+    bli_zgemm_ex(a->conjugate ? BLIS_CONJ_NO_TRANSPOSE : BLIS_NO_TRANSPOSE,
+                 b->conjugate ? BLIS_CONJ_NO_TRANSPOSE : BLIS_NO_TRANSPOSE, g->m, g->n, g->k,
+                 &alpha, (dcomplex *)a->data, a->row_stride, a->column_stride, (dcomplex *)b->data,
+                 b->row_stride, b->column_stride, &beta, (dcomplex *)c->data, c->row_stride, 1,
+                 NULL, &runtime);
 }
 
 /* Packing a matrix to use it on one row would cost more than the product. */
 static void blis_row_product(const ad_gemm *g) {
   dcomplex alpha = {g->alpha, 0}, beta = {g->beta, 0};
-  bli_zgemv(g->b.conjugate ? BLIS_CONJ_TRANSPOSE : BLIS_TRANSPOSE, g->a.conjugate ? BLIS_CONJUGATE : BLIS_NO_CONJUGATE, g->k, g->n, &alpha,
-            (dcomplex *)g->b.data, g->b.row_stride, g->b.column_stride, (dcomplex *)g->a.data, g->a.column_stride, &beta, (dcomplex *)g->c.data, 1);
+  bli_zgemv(g->b.conjugate ? BLIS_CONJ_TRANSPOSE : BLIS_TRANSPOSE,
+            g->a.conjugate ? BLIS_CONJUGATE : BLIS_NO_CONJUGATE, g->k, g->n, &alpha,
+            (dcomplex *)g->b.data, g->b.row_stride, g->b.column_stride, (dcomplex *)g->a.data,
+            g->a.column_stride, &beta, (dcomplex *)g->c.data, 1);
 }
 
 void ad_cpu_gemm(ad_device *device, const ad_gemm *gemm) {
@@ -85,8 +94,11 @@ void ad_cpu_gemm(ad_device *device, const ad_gemm *gemm) {
     one.a.data = gemm->a.data + i * width * gemm->a.batch_stride;
     one.b.data = gemm->b.data + i * width * gemm->b.batch_stride;
     one.c.data = gemm->c.data + i * width * gemm->c.batch_stride;
-    if (size <= TINY_PRODUCT) tiny_product(&one);
-    else if (one.m == 1 && one.is_complex) blis_row_product(&one);
-    else blis_product(&one, size > PARALLEL_PRODUCT ? ad_cpu_threads(device) : 1);
+    if (size <= TINY_PRODUCT)
+      tiny_product(&one);
+    else if (one.m == 1 && one.is_complex)
+      blis_row_product(&one);
+    else
+      blis_product(&one, size > PARALLEL_PRODUCT ? ad_cpu_threads(device) : 1);
   }
 }

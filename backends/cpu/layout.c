@@ -11,19 +11,23 @@ static int by_strip(const void *left, const void *right) {
   return a->matrix != b->matrix ? a->matrix - b->matrix : a->row - b->row;
 }
 
-bool ad_read_tile(ad_layout layout, ad_matrix *const *matrices, int count, int64_t tile, ad_tile_entries *out, ad_error *error) {
+bool ad_read_tile(ad_layout layout, ad_matrix *const *matrices, int count, int64_t tile,
+                  ad_tile_entries *out, ad_error *error) {
   int32_t rows = layout.tile * ad_rows_per_vector(layout);
   int64_t first = tile * rows, end = AD_MIN(first + rows, matrices[0]->csr.rows), needed = rows;
-  for (int k = 0; k < count; k++) needed += matrices[k]->csr.start[end] - matrices[k]->csr.start[first];
+  for (int k = 0; k < count; k++)
+    needed += matrices[k]->csr.start[end] - matrices[k]->csr.start[first];
   if (!ad_reserve(&out->entries, &out->capacity, needed, sizeof *out->entries, error)) return false;
   out->count = 0;
   for (int k = 0; k < count; k++) {
     const ad_csr *a = &matrices[k]->csr;
     for (int64_t i = a->start[first]; i < a->start[end]; i++)
-      out->entries[out->count++] = (ad_tile_entry){layout.by_xor ? a->column[i] ^ a->row[i] : a->column[i] - a->row[i], k,
-                                                   (int32_t)(a->row[i] - first), ad_cadd(a->value[i], ad_c(0, 0))};
+      out->entries[out->count++] =
+          (ad_tile_entry){layout.by_xor ? a->column[i] ^ a->row[i] : a->column[i] - a->row[i], k,
+                          (int32_t)(a->row[i] - first), ad_cadd(a->value[i], ad_c(0, 0))};
   }
-  for (int32_t row = 0; row < rows; row++) out->entries[out->count++] = (ad_tile_entry){0, count, row, {1, 0}};
+  for (int32_t row = 0; row < rows; row++)
+    out->entries[out->count++] = (ad_tile_entry){0, count, row, {1, 0}};
   qsort(out->entries, (size_t)out->count, sizeof *out->entries, by_strip);
   return true;
 }
@@ -34,10 +38,13 @@ static bool is_uniform(ad_layout layout, const ad_tile_entry *e, int64_t count) 
   for (int64_t first = 0, end = 0; first < count; first = end) {
     while (end < count && e[end].matrix == e[first].matrix) end++;
     int64_t period = (end - first) / layout.tile;
-    if (period * layout.tile != end - first || e[first + period - 1].row >= per_vector) return false;
+    if (period * layout.tile != end - first || e[first + period - 1].row >= per_vector)
+      return false;
     for (int64_t i = first + period; i < end; i++) {
       const ad_tile_entry *earlier = &e[i - period];
-      if (e[i].row != earlier->row + per_vector || e[i].value.re != earlier->value.re || e[i].value.im != earlier->value.im) return false;
+      if (e[i].row != earlier->row + per_vector || e[i].value.re != earlier->value.re ||
+          e[i].value.im != earlier->value.im)
+        return false;
     }
   }
   return true;
@@ -51,9 +58,12 @@ int64_t ad_measure_strip(ad_layout layout, const ad_tile_entries *tile, int64_t 
   for (; first + count < tile->count && e[count].key == e->key; count++)
     if (e[count].value.im != 0) *kind = AD_STRIP_COMPLEX;
   if (layout.tile > 1 && is_uniform(layout, e, count)) *kind |= AD_STRIP_UNIFORM;
-  if (layout.by_xor && e->key % per_vector) *kind |= AD_STRIP_PERMUTED;
-  else if (layout.by_xor && e->key % ((int64_t)layout.tile * per_vector)) *kind |= AD_STRIP_TWISTED;
-  else if (!layout.by_xor && layout.isa->width == 8 && layout.tile > 1 && e->key % per_vector) *kind |= AD_STRIP_SHIFTED;
+  if (layout.by_xor && e->key % per_vector)
+    *kind |= AD_STRIP_PERMUTED;
+  else if (layout.by_xor && e->key % ((int64_t)layout.tile * per_vector))
+    *kind |= AD_STRIP_TWISTED;
+  else if (!layout.by_xor && layout.isa->width == 8 && layout.tile > 1 && e->key % per_vector)
+    *kind |= AD_STRIP_SHIFTED;
   return count;
 }
 
@@ -62,17 +72,21 @@ static double strip_cycles(ad_layout layout, int64_t key, int kind) {
   double parts = kind & AD_STRIP_COMPLEX ? 2 : 1;
   double loads = 1 + (kind & AD_STRIP_UNIFORM ? 0 : parts * (layout.across ? 1 : 1.3));
   int reading = kind & AD_STRIP_READING;
-  if (!layout.by_xor && !reading && key % ad_rows_per_vector(layout)) loads += layout.isa->width / 8.0;
+  if (!layout.by_xor && !reading && key % ad_rows_per_vector(layout))
+    loads += layout.isa->width / 8.0;
   double arithmetic = parts + (reading >= AD_STRIP_PERMUTED ? 1 : 0) + (reading ? 0.5 : 0);
   return fmax(4, 2 + layout.tile * fmax(loads, arithmetic) / 2);
 }
 
-static double estimate(ad_layout layout, const ad_generator *g, ad_tile_entries *scratch, ad_error *error) {
+static double estimate(ad_layout layout, const ad_generator *g, ad_tile_entries *scratch,
+                       ad_error *error) {
   int64_t tiles = ad_ceil_div(g->dimension, (int64_t)layout.tile * ad_rows_per_vector(layout));
   int64_t samples = AD_MIN(tiles, SAMPLED_TILES);
   double cycles = 0;
   for (int64_t s = 0; s < samples; s++) {
-    if (!ad_read_tile(layout, g->matrices, g->count, (2 * s + 1) * tiles / (2 * samples), scratch, error)) return NAN;
+    if (!ad_read_tile(layout, g->matrices, g->count, (2 * s + 1) * tiles / (2 * samples), scratch,
+                      error))
+      return NAN;
     cycles += 10 + 2 * layout.tile;
     for (int64_t first = 0, count; first < scratch->count; first += count) {
       int kind;
@@ -84,7 +98,8 @@ static double estimate(ad_layout layout, const ad_generator *g, ad_tile_entries 
   return cycles * (double)tiles / (double)samples * (spills ? 1.3 : 1);
 }
 
-bool ad_choose_layout(const ad_cpu *cpu, const ad_generator *generator, int64_t states, ad_layout *layout, double *cycles, ad_error *error) {
+bool ad_choose_layout(const ad_cpu *cpu, const ad_generator *generator, int64_t states,
+                      ad_layout *layout, double *cycles, ad_error *error) {
   ad_tile_entries scratch = {0};
   double best = INFINITY;
   bool ok = true;
@@ -92,7 +107,9 @@ bool ad_choose_layout(const ad_cpu *cpu, const ad_generator *generator, int64_t 
     for (const int *tile = cpu->isas[i]->tiles; *tile; tile++)
       for (int form = 0; form < 4 && ok; form++) {
         ad_layout candidate = {cpu->isas[i], *tile, form & 1, form & 2};
-        if ((candidate.by_xor && (*tile & (*tile - 1))) || (!candidate.across && candidate.isa->width == 2)) continue;
+        if ((candidate.by_xor && (*tile & (*tile - 1))) ||
+            (!candidate.across && candidate.isa->width == 2))
+          continue;
         double each = estimate(candidate, generator, &scratch, error);
         double total = each * (double)ad_ceil_div(states, ad_states_per_panel(candidate));
         ok = !isnan(each);

@@ -44,11 +44,14 @@ static void restore_subnormals(unsigned saved) {
 }
 
 static int threads_for(const sparse *s, const ad_span *span, int64_t most) {
-  double work = s->cycles * (double)(s->panels * span->count) * span->steps->series->order * span->steps->pieces;
+  double work = s->cycles * (double)(s->panels * span->count) * span->steps->series->order *
+                span->steps->pieces;
   return work < PARALLEL_CYCLES ? 1 : (int)AD_MIN(most, ad_cpu_threads(s->device));
 }
 
-static int64_t panel_offset(const sparse *s, int64_t panel) { return panel * ad_states_per_panel(s->forward.layout) * 2 * s->dimension; }
+static int64_t panel_offset(const sparse *s, int64_t panel) {
+  return panel * ad_states_per_panel(s->forward.layout) * 2 * s->dimension;
+}
 
 static int panel_states(const sparse *s, int64_t panel) {
   int full = ad_states_per_panel(s->forward.layout);
@@ -76,15 +79,18 @@ static void advance_panel(int64_t panel, int thread, void *data) {
     int64_t j = a->reverse ? steps - 1 - i : i;
     double *out = a->to + j * a->stride + offset;
     if (a->stride) ad_worker_expect(worker, out, count);
-    ad_worker_step(worker, &a->span->steps[j], a->span->host_coefficients + j * s->terms, a->reverse);
+    ad_worker_step(worker, &a->span->steps[j], a->span->host_coefficients + j * s->terms,
+                   a->reverse);
     if (a->stride || i == steps - 1) ad_worker_save(worker, out, count);
   }
   restore_subnormals(mode);
 }
 
-static void advance(ad_propagator *self, const ad_span *span, bool reverse, const double *from, double *to, int64_t stride) {
+static void advance(ad_propagator *self, const ad_span *span, bool reverse, const double *from,
+                    double *to, int64_t stride) {
   const sparse *s = (sparse *)self;
-  ad_cpu_share(threads_for(s, span, s->panels), s->panels, advance_panel, &(advancing){s, span, reverse, from, to, stride});
+  ad_cpu_share(threads_for(s, span, s->panels), s->panels, advance_panel,
+               &(advancing){s, span, reverse, from, to, stride});
 }
 
 /* With more threads than panels, time is shared out too. Each thread carries lambda by itself to
@@ -110,30 +116,41 @@ static void pull_back_part(int64_t task, int thread, void *data) {
   unsigned mode = flush_subnormals();
   int part = (int)(task % p->parts);
   int64_t group = task / p->parts, block = 2 * s->states * s->dimension;
-  int64_t top = part_boundary(span->count, part, p->parts), bottom = part_boundary(span->count, part + 1, p->parts);
-  for (int64_t panel = group * s->panels / s->groups; panel < (group + 1) * s->panels / s->groups; panel++) {
+  int64_t top = part_boundary(span->count, part, p->parts),
+          bottom = part_boundary(span->count, part + 1, p->parts);
+  for (int64_t panel = group * s->panels / s->groups; panel < (group + 1) * s->panels / s->groups;
+       panel++) {
     int64_t offset = panel_offset(s, panel);
     int count = panel_states(s, panel);
     ad_worker_load(worker, p->incoming + offset, count, false);
     for (int64_t j = span->count - 1; j >= bottom; j--) {
-      const double *coefficients = span->host_coefficients + j * s->terms, *before = p->before + j * block + offset;
+      const double *coefficients = span->host_coefficients + j * s->terms,
+                   *before = p->before + j * block + offset;
       if (p->sources) ad_worker_load(worker, p->sources + j * block + offset, count, true);
       if (j > bottom && j <= top) ad_worker_expect(worker, before - block, count);
-      if (j >= top) ad_worker_step(worker, &span->steps[j], coefficients, true);
-      else ad_worker_pull_back(worker, &span->steps[j], coefficients, before, count, s->gradients + (group * span->count + j) * s->terms);
+      if (j >= top)
+        ad_worker_step(worker, &span->steps[j], coefficients, true);
+      else
+        ad_worker_pull_back(worker, &span->steps[j], coefficients, before, count,
+                            s->gradients + (group * span->count + j) * s->terms);
     }
     if (part == p->parts - 1) ad_worker_save(worker, p->lambda + offset, count);
   }
   restore_subnormals(mode);
 }
 
-static void adjoint(ad_propagator *self, const ad_span *span, const double *before, const double *sources, double *lambda, double *gradient) {
+static void adjoint(ad_propagator *self, const ad_span *span, const double *before,
+                    const double *sources, double *lambda, double *gradient) {
   const sparse *s = (sparse *)self;
   int64_t size = span->count * s->terms;
-  int threads = threads_for(s, span, (int64_t)s->groups * MAX_PARTS), parts = AD_MAX(1, threads / s->groups);
-  const double *incoming = parts > 1 ? memcpy(s->lambda, lambda, (size_t)(s->states * s->dimension) * sizeof(ad_complex)) : lambda;
+  int threads = threads_for(s, span, (int64_t)s->groups * MAX_PARTS),
+      parts = AD_MAX(1, threads / s->groups);
+  const double *incoming =
+      parts > 1 ? memcpy(s->lambda, lambda, (size_t)(s->states * s->dimension) * sizeof(ad_complex))
+                : lambda;
   memset(s->gradients, 0, (size_t)(s->groups * size) * sizeof *gradient);
-  ad_cpu_share(threads, (int64_t)s->groups * parts, pull_back_part, &(pulling){s, span, before, sources, incoming, lambda, parts});
+  ad_cpu_share(threads, (int64_t)s->groups * parts, pull_back_part,
+               &(pulling){s, span, before, sources, incoming, lambda, parts});
   for (int group = 0; group < s->groups; group++)
     for (int64_t i = 0; i < size; i++) gradient[i] += s->gradients[group * size + i];
 }
@@ -143,15 +160,19 @@ static bool prepare(ad_propagator *self, const ad_span *span, bool for_adjoint, 
   int order = 0, pieces = 0;
   if (for_adjoint) ad_span_extent(span, &order, &pieces);
   order = (order + 3) / 4 * 4; /* slack, so that a growing pulse seldom reallocates */
-  int64_t workers = AD_MIN(ad_cpu_threads(s->device), for_adjoint ? s->panels * MAX_PARTS : s->panels);
+  int64_t workers =
+      AD_MIN(ad_cpu_threads(s->device), for_adjoint ? s->panels * MAX_PARTS : s->panels);
   for (int i = 0; i < workers; i++)
-    if (!ad_worker_reserve(&s->workers[i], &s->forward, s->hermitian ? &s->forward : &s->adjoint, s->dimension, order, pieces, error)) return false;
+    if (!ad_worker_reserve(&s->workers[i], &s->forward, s->hermitian ? &s->forward : &s->adjoint,
+                           s->dimension, order, pieces, error))
+      return false;
   if (!for_adjoint) return true;
   if (!s->lambda && 2 * s->groups <= s->device->threads) {
     s->lambda = AD_NEW(double, 2 * s->states * s->dimension, error);
     if (!s->lambda) return false;
   }
-  return ad_reserve(&s->gradients, &s->gradient_capacity, s->groups * span->count * s->terms, sizeof(double), error);
+  return ad_reserve(&s->gradients, &s->gradient_capacity, s->groups * span->count * s->terms,
+                    sizeof(double), error);
 }
 
 static void destroy(ad_propagator *self) {
@@ -165,12 +186,18 @@ static void destroy(ad_propagator *self) {
   free(s);
 }
 
-ad_propagator *ad_cpu_propagator(ad_device *device, const ad_generator *g, int64_t states, ad_error *error) {
+ad_propagator *ad_cpu_propagator(ad_device *device, const ad_generator *g, int64_t states,
+                                 ad_error *error) {
   if (g->dense) return ad_dense_propagator(device, g, states, error);
   sparse *s = AD_NEW(sparse, 1, error);
   if (!s) return NULL;
-  *s = (sparse){{prepare, advance, adjoint, destroy}, device, .hermitian = g->hermitian, .dimension = g->dimension, .states = states,
-                .terms = g->count - 1, .workers = AD_NEW(ad_worker, device->threads, error)};
+  *s = (sparse){{prepare, advance, adjoint, destroy},
+                device,
+                .hermitian = g->hermitian,
+                .dimension = g->dimension,
+                .states = states,
+                .terms = g->count - 1,
+                .workers = AD_NEW(ad_worker, device->threads, error)};
   ad_layout layout;
   if (!s->workers || !ad_choose_layout((ad_cpu *)device, g, states, &layout, &s->cycles, error) ||
       !ad_strips_build(&s->forward, layout, g->matrices, g->count, error) ||

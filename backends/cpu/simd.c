@@ -9,30 +9,42 @@
 /* Indexed addresses would cost Intel cores a micro-op each. */
 #define PIN(pointer) __asm__("" : "+r"(pointer))
 
-AD_INLINE void fetch(const int TILE, const int KIND, const ad_strip *strip, const double *x, vec *window) {
+AD_INLINE void fetch(const int TILE, const int KIND, const ad_strip *strip, const double *x,
+                     vec *window) {
   x += strip->source;
   PIN(x);
-  FOR_TILE window[t] = load(x + (KIND >= AD_STRIP_TWISTED && !IS_SHIFTED(KIND) ? (t * WIDTH) ^ strip->twist : t * WIDTH));
+  FOR_TILE window[t] = load(
+      x + (KIND >= AD_STRIP_TWISTED && !IS_SHIFTED(KIND) ? (t * WIDTH) ^ strip->twist : t * WIDTH));
   if (IS_SHIFTED(KIND)) window[TILE] = load(x + (int64_t)TILE * WIDTH);
 }
 
-AD_INLINE vec source(const int KIND, const int SHIFT, const ad_strip *strip, const vec *window, int64_t t) {
+AD_INLINE vec source(const int KIND, const int SHIFT, const ad_strip *strip, const vec *window,
+                     int64_t t) {
   if (IS_SHIFTED(KIND)) return straddle(window[t], window[t + 1], SHIFT);
   return KIND & AD_STRIP_PERMUTED ? permute(window[t], strip->lanes) : window[t];
 }
 
 /* Runs STATEMENT with SHIFT set to the strip's. */
-#define BY_SHIFT(strip, STATEMENT) \
-  if (!IS_SHIFTED(KIND) || (strip)->lanes == 2) { const int SHIFT = 2; STATEMENT; } \
-  else if ((strip)->lanes == 4) { const int SHIFT = 4; STATEMENT; } \
-  else { const int SHIFT = 6; STATEMENT; }
+#define BY_SHIFT(strip, STATEMENT)                                                                 \
+  if (!IS_SHIFTED(KIND) || (strip)->lanes == 2) {                                                  \
+    const int SHIFT = 2;                                                                           \
+    STATEMENT;                                                                                     \
+  } else if ((strip)->lanes == 4) {                                                                \
+    const int SHIFT = 4;                                                                           \
+    STATEMENT;                                                                                     \
+  } else {                                                                                         \
+    const int SHIFT = 6;                                                                           \
+    STATEMENT;                                                                                     \
+  }
 
 AD_INLINE vec unit(const bool ACROSS, const double *values, int64_t index) {
   return ACROSS ? splat(values[index]) : load(values + index * WIDTH);
 }
 
 /* The real and the imaginary parts of the values each get a sum; they meet once per tile. */
-AD_INLINE void multiply_strip(const int TILE, const bool ACROSS, const int KIND, const int SHIFT, const ad_strip *strip, const vec *window, const double *values, vec *real, vec *imaginary) {
+AD_INLINE void multiply_strip(const int TILE, const bool ACROSS, const int KIND, const int SHIFT,
+                              const ad_strip *strip, const vec *window, const double *values,
+                              vec *real, vec *imaginary) {
   const bool UNIFORM = KIND & AD_STRIP_UNIFORM;
   values += strip->values;
   PIN(values);
@@ -44,21 +56,28 @@ AD_INLINE void multiply_strip(const int TILE, const bool ACROSS, const int KIND,
 }
 
 /* Shifted strips with neighbouring offsets share one window. */
-AD_INLINE void multiply(const int TILE, const bool ACROSS, const int KIND, const ad_strip *strip, int count, const ad_product *p, vec *real, vec *imaginary) {
+AD_INLINE void multiply(const int TILE, const bool ACROSS, const int KIND, const ad_strip *strip,
+                        int count, const ad_product *p, vec *real, vec *imaginary) {
   const ad_strip *end = strip + count;
   const double *x = p->x, *values = p->values;
   do {
     vec window[AD_MAX_TILE + 1];
     int32_t fetched = strip->source;
     fetch(TILE, KIND, strip, x, window);
-    if (!IS_SHIFTED(KIND)) multiply_strip(TILE, ACROSS, KIND, 0, strip++, window, values, real, imaginary);
-    else _Pragma("GCC unroll 3") for (int shift = 2; shift < WIDTH; shift += 2)
-      if (strip < end && strip->source == fetched && strip->lanes == shift) multiply_strip(TILE, ACROSS, KIND, shift, strip++, window, values, real, imaginary);
+    if (!IS_SHIFTED(KIND))
+      multiply_strip(TILE, ACROSS, KIND, 0, strip++, window, values, real, imaginary);
+    else
+      _Pragma("GCC unroll 3") for (int shift = 2; shift < WIDTH;
+                                   shift += 2) if (strip < end && strip->source == fetched &&
+                                                   strip->lanes == shift)
+          multiply_strip(TILE, ACROSS, KIND, shift, strip++, window, values, real, imaginary);
   } while (strip < end);
 }
 
 /* `turned` is -i v. */
-AD_INLINE void correlate_strip(const int TILE, const int KIND, const int SHIFT, const ad_strip *strip, const vec *window, double *sums, const vec *v, const vec *turned) {
+AD_INLINE void correlate_strip(const int TILE, const int KIND, const int SHIFT,
+                               const ad_strip *strip, const vec *window, double *sums, const vec *v,
+                               const vec *turned) {
   const bool COMPLEX = KIND & AD_STRIP_COMPLEX;
   vec real = {0}, imaginary = {0};
   PIN(sums);
@@ -69,7 +88,8 @@ AD_INLINE void correlate_strip(const int TILE, const int KIND, const int SHIFT, 
       if (COMPLEX) imaginary = t ? imaginary + z * turned[t] : z * turned[t];
     } else {
       store(sums + t * WIDTH, load(sums + t * WIDTH) + z * v[t]);
-      if (COMPLEX) store(sums + (TILE + t) * WIDTH, load(sums + (TILE + t) * WIDTH) + z * turned[t]);
+      if (COMPLEX)
+        store(sums + (TILE + t) * WIDTH, load(sums + (TILE + t) * WIDTH) + z * turned[t]);
     }
   }
   if (!(KIND & AD_STRIP_UNIFORM)) return;
@@ -77,7 +97,8 @@ AD_INLINE void correlate_strip(const int TILE, const int KIND, const int SHIFT, 
   if (COMPLEX) store(sums + WIDTH, load(sums + WIDTH) + imaginary);
 }
 
-AD_INLINE void correlate(const int TILE, const int KIND, const ad_strip *strip, int count, const ad_product *p, const vec *v, const vec *turned) {
+AD_INLINE void correlate(const int TILE, const int KIND, const ad_strip *strip, int count,
+                         const ad_product *p, const vec *v, const vec *turned) {
   const double *x = p->x;
   double *sums = p->sums;
   for (const ad_strip *end = strip + count; strip < end; strip++) {
@@ -90,20 +111,26 @@ AD_INLINE void correlate(const int TILE, const int KIND, const ad_strip *strip, 
 }
 
 /* Runs STATEMENT with KIND set to the run's kind, leaving out kinds that cannot occur. */
-#define KIND_CASE(k, STATEMENT) \
-  case k: { \
-    const int KIND = k; \
-    if ((COMPLEX || !(KIND & AD_STRIP_COMPLEX)) && !(ACROSS && KIND >= AD_STRIP_PERMUTED) && (IS_SHIFTED(KIND) ? WIDTH == 8 && TILE > 1 : TILE != 5 || KIND < AD_STRIP_TWISTED)) STATEMENT; \
+#define KIND_CASE(k, STATEMENT)                                                                    \
+  case k: {                                                                                        \
+    const int KIND = k;                                                                            \
+    if ((COMPLEX || !(KIND & AD_STRIP_COMPLEX)) && !(ACROSS && KIND >= AD_STRIP_PERMUTED) &&       \
+        (IS_SHIFTED(KIND) ? WIDTH == 8 && TILE > 1 : TILE != 5 || KIND < AD_STRIP_TWISTED))        \
+      STATEMENT;                                                                                   \
   } break;
-#define BY_KIND(S) \
-  switch (run->kind) { \
-    KIND_CASE(0, S) KIND_CASE(1, S) KIND_CASE(2, S) KIND_CASE(3, S) KIND_CASE(4, S) KIND_CASE(5, S) \
-    KIND_CASE(6, S) KIND_CASE(7, S) KIND_CASE(8, S) KIND_CASE(9, S) KIND_CASE(10, S) KIND_CASE(11, S) \
-    KIND_CASE(12, S) KIND_CASE(13, S) KIND_CASE(14, S) KIND_CASE(15, S) \
-  default: __builtin_unreachable(); \
+#define BY_KIND(S)                                                                                 \
+  switch (run->kind) {                                                                             \
+    KIND_CASE(0, S)                                                                                \
+    KIND_CASE(1, S)                                                                                \
+    KIND_CASE(2, S) KIND_CASE(3, S) KIND_CASE(4, S) KIND_CASE(5, S) KIND_CASE(6, S)                \
+        KIND_CASE(7, S) KIND_CASE(8, S) KIND_CASE(9, S) KIND_CASE(10, S) KIND_CASE(11, S)          \
+            KIND_CASE(12, S) KIND_CASE(13, S) KIND_CASE(14, S) KIND_CASE(15, S) default            \
+        : __builtin_unreachable();                                                                 \
   }
 
-AD_INLINE void correlate_tile(const int TILE, const bool ACROSS, const bool COMPLEX, const ad_run *run, const ad_strip *strip, const ad_product *p, int64_t at) {
+AD_INLINE void correlate_tile(const int TILE, const bool ACROSS, const bool COMPLEX,
+                              const ad_run *run, const ad_strip *strip, const ad_product *p,
+                              int64_t at) {
   vec v[AD_MAX_TILE], turned[AD_MAX_TILE];
   FOR_TILE {
     v[t] = load(p->v + at + t * WIDTH);
@@ -115,7 +142,8 @@ AD_INLINE void correlate_tile(const int TILE, const bool ACROSS, const bool COMP
   } while (!run++->ends_tile);
 }
 
-AD_INLINE void product_of(const int TILE, const bool ACROSS, const bool COMPLEX, const ad_strips *strips, const ad_product *p) {
+AD_INLINE void product_of(const int TILE, const bool ACROSS, const bool COMPLEX,
+                          const ad_strips *strips, const ad_product *p) {
   const ad_run *run = strips->runs;
   const ad_strip *strip = strips->strips;
   for (int64_t at = 0, end = strips->tiles * TILE * WIDTH; at < end; at += (int64_t)TILE * WIDTH) {
@@ -143,43 +171,55 @@ AD_INLINE void product_of(const int TILE, const bool ACROSS, const bool COMPLEX,
 #endif
 
 typedef void product_loop(const ad_strips *strips, const ad_product *products, int count);
-#define DEFINE_LOOP(tile, across, is_complex) \
-  static void product_##tile##across##is_complex(const ad_strips *s, const ad_product *p, int count) { \
-    for (const ad_product *end = p + count; p < end; p++) product_of(tile, across, is_complex, s, p); \
+#define DEFINE_LOOP(tile, across, is_complex)                                                      \
+  static void product_##tile##across##is_complex(const ad_strips *s, const ad_product *p,          \
+                                                 int count) {                                      \
+    for (const ad_product *end = p + count; p < end; p++)                                          \
+      product_of(tile, across, is_complex, s, p);                                                  \
   }
-#define DEFINE_LOOPS(tile) DEFINE_LOOP(tile, 0, 0) DEFINE_LOOP(tile, 0, 1) DEFINE_LOOP(tile, 1, 0) DEFINE_LOOP(tile, 1, 1)
-#define LIST_LOOPS(tile) [tile] = {{product_##tile##00, product_##tile##01}, {product_##tile##10, product_##tile##11}},
+#define DEFINE_LOOPS(tile)                                                                         \
+  DEFINE_LOOP(tile, 0, 0) DEFINE_LOOP(tile, 0, 1) DEFINE_LOOP(tile, 1, 0) DEFINE_LOOP(tile, 1, 1)
+#define LIST_LOOPS(tile)                                                                           \
+  [tile] = {{product_##tile##00, product_##tile##01}, {product_##tile##10, product_##tile##11}},
 #define LIST_TILE(tile) tile,
 TILES(DEFINE_LOOPS)
 
 static void products(const ad_strips *strips, const ad_product *p, int count) {
-  static product_loop *const loops[AD_MAX_TILE + 1][2][2] = {TILES(LIST_LOOPS)};
+  static product_loop *const loops[AD_MAX_TILE + 1][2][2] = { TILES(LIST_LOOPS) };
   loops[strips->layout.tile][strips->layout.across][strips->is_complex](strips, p, count);
 }
 
 /* A pattern's shares lie one after another. */
-AD_INLINE void mix(const int TILE, const ad_share *shares, int count, int size, const double *weights, const double *in, double *out) {
+AD_INLINE void mix(const int TILE, const ad_share *shares, int count, int size,
+                   const double *weights, const double *in, double *out) {
   vec sum[AD_MAX_TILE];
   FOR_TILE sum[t] = splat(0);
-  for (int s = 0; s < count; s++, in += size) FOR_TILE sum[t] += weights[shares[s].matrix] * load(in + t * WIDTH);
+  for (int s = 0; s < count; s++, in += size)
+    FOR_TILE sum[t] += weights[shares[s].matrix] * load(in + t * WIDTH);
   FOR_TILE store(out + t * WIDTH, sum[t]);
 }
 
-static void assemble(const ad_strips *strips, int64_t patterns, const double *weights, double *values) {
-  for (const ad_pattern *pattern = strips->patterns; pattern < strips->patterns + patterns; pattern++) {
+static void assemble(const ad_strips *strips, int64_t patterns, const double *weights,
+                     double *values) {
+  for (const ad_pattern *pattern = strips->patterns; pattern < strips->patterns + patterns;
+       pattern++) {
     const ad_share *shares = strips->shares + pattern->first_share;
     int count = pattern->shares, size = pattern->size;
     double *out = values + pattern->values;
     const double *in = strips->share_values + shares->values;
-    if (size == AD_MAX_TILE * WIDTH) mix(AD_MAX_TILE, shares, count, size, weights, in, out);
-    else for (int i = 0; i < size; i += WIDTH) mix(1, shares, count, size, weights, in + i, out + i);
+    if (size == AD_MAX_TILE * WIDTH)
+      mix(AD_MAX_TILE, shares, count, size, weights, in, out);
+    else
+      for (int i = 0; i < size; i += WIDTH) mix(1, shares, count, size, weights, in + i, out + i);
   }
 }
 
-static void contract(const ad_strips *strips, double scale, double *sums, double *totals, double *gradient) {
+static void contract(const ad_strips *strips, double scale, double *sums, double *totals,
+                     double *gradient) {
   int terms = strips->matrices - 2;
   bool across = strips->layout.across;
-  for (const ad_pattern *pattern = strips->patterns; pattern < strips->patterns + strips->varied_count; pattern++) {
+  for (const ad_pattern *pattern = strips->patterns;
+       pattern < strips->patterns + strips->varied_count; pattern++) {
     if (pattern->sums < 0) continue;
     double *own = sums + pattern->sums;
     int64_t units = pattern->units;
@@ -189,8 +229,10 @@ static void contract(const ad_strips *strips, double scale, double *sums, double
       const double *values = strips->share_values + share->values;
       double *total = totals + (int64_t)(share->matrix - 1) * WIDTH;
       vec sum = load(total);
-      if (across) for (int64_t u = 0; u < units; u++) sum += values[u] * load(own + u * WIDTH);
-      else for (int64_t u = 0; u < units; u++) sum += load(values + u * WIDTH) * load(own + u * WIDTH);
+      if (across)
+        for (int64_t u = 0; u < units; u++) sum += values[u] * load(own + u * WIDTH);
+      else
+        for (int64_t u = 0; u < units; u++) sum += load(values + u * WIDTH) * load(own + u * WIDTH);
       store(total, sum);
     }
   }
@@ -205,7 +247,8 @@ static void scale(int64_t doubles, double factor, const double *x, double *y) {
   for (int64_t i = 0; i < doubles; i += WIDTH) store(y + i, factor * load(x + i));
 }
 
-static void turn(int64_t doubles, ad_complex phase, bool conjugate, const double *x, double *even, double *odd) {
+static void turn(int64_t doubles, ad_complex phase, bool conjugate, const double *x, double *even,
+                 double *odd) {
   double sign = conjugate ? -1 : 1;
   for (int64_t i = 0; i < doubles; i += WIDTH) {
     vec z = load(x + i), turned = phase.re * z + sign * phase.im * times_i(z);
@@ -214,4 +257,5 @@ static void turn(int64_t doubles, ad_complex phase, bool conjugate, const double
   }
 }
 
-const ad_isa ISA_SYMBOL = {ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products, assemble, contract, scale, turn};
+const ad_isa ISA_SYMBOL = {ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products, assemble, contract,
+                           scale,    turn};

@@ -10,7 +10,8 @@ typedef struct {
 } origin;
 
 typedef struct {
-  int order; /* by kind, then varied first; but shifted strips stay beside those of the same source */
+  int order; /* by kind, then varied first; but shifted strips stay beside those of the same source
+              */
   ad_strip strip;
 } pending;
 
@@ -27,12 +28,16 @@ typedef struct {
   } room;
 } builder;
 
-#define ROOM(b, array, name, needed) ad_reserve(&(array), &(b)->room.name, needed, sizeof *(array), (b)->error)
+#define ROOM(b, array, name, needed)                                                               \
+  ad_reserve(&(array), &(b)->room.name, needed, sizeof *(array), (b)->error)
 
 static bool add_share(builder *b, ad_pattern *pattern, int32_t matrix) {
   ad_strips *out = b->out;
-  if (b->share_values + pattern->size > INT32_MAX / 8) return ad_out_of_memory(b->error, 8 * (double)INT32_MAX);
-  if (!ROOM(b, out->shares, shares, b->shares + 1) || !ROOM(b, out->share_values, share_values, b->share_values + pattern->size)) return false;
+  if (b->share_values + pattern->size > INT32_MAX / 8)
+    return ad_out_of_memory(b->error, 8 * (double)INT32_MAX);
+  if (!ROOM(b, out->shares, shares, b->shares + 1) ||
+      !ROOM(b, out->share_values, share_values, b->share_values + pattern->size))
+    return false;
   out->shares[b->shares++] = (ad_share){matrix, (int32_t)b->share_values};
   b->share_values += pattern->size;
   pattern->shares++;
@@ -47,12 +52,17 @@ static bool add_pattern(builder *b, const ad_tile_entry *e, int64_t count, int k
   ad_strips *out = b->out;
   ad_layout layout = out->layout;
   int width = layout.isa->width, unit = layout.across ? 1 : width, copies = layout.across ? 1 : 2;
-  int length = kind & AD_STRIP_UNIFORM ? 1 : layout.tile, units = length * (kind & AD_STRIP_COMPLEX ? 2 : 1);
-  ad_pattern pattern = {(int32_t)out->value_count, -1, units, (units * unit + width - 1) / width * width, (int32_t)b->shares, 0};
+  int length = kind & AD_STRIP_UNIFORM ? 1 : layout.tile,
+      units = length * (kind & AD_STRIP_COMPLEX ? 2 : 1);
+  ad_pattern pattern = {
+      (int32_t)out->value_count, -1, units, (units * unit + width - 1) / width * width,
+      (int32_t)b->shares,        0};
   for (int64_t i = 0; i < count; i++) {
-    if ((i == 0 || e[i].matrix != e[i - 1].matrix) && !add_share(b, &pattern, e[i].matrix)) return false;
+    if ((i == 0 || e[i].matrix != e[i - 1].matrix) && !add_share(b, &pattern, e[i].matrix))
+      return false;
     if (e[i].row >= length * ad_rows_per_vector(layout)) continue;
-    double *values = out->share_values + b->share_values - pattern.size + (int64_t)copies * e[i].row;
+    double *values =
+        out->share_values + b->share_values - pattern.size + (int64_t)copies * e[i].row;
     for (int c = 0; c < copies; c++) {
       values[c] = e[i].value.re;
       if (kind & AD_STRIP_COMPLEX) values[length * unit + c] = e[i].value.im;
@@ -71,10 +81,14 @@ static const ad_pattern *pattern_of(builder *b, ad_tile_entry *e, int64_t count,
   int64_t *chain = &b->chains[hash % (uint64_t)b->chain_count], index = b->out->pattern_count;
   for (int64_t link = *chain; link; link = b->origins[link - 1].next) {
     const origin *o = &b->origins[link - 1];
-    if (o->hash == hash && o->count == count && !memcmp((const void *)(b->known.entries + o->first), (const void *)e, bytes)) return &b->out->patterns[link - 1];
+    if (o->hash == hash && o->count == count &&
+        !memcmp((const void *)(b->known.entries + o->first), (const void *)e, bytes))
+      return &b->out->patterns[link - 1];
   }
   if (!add_pattern(b, e, count, kind) || !ROOM(b, b->origins, origins, index + 1) ||
-      !ad_reserve(&b->known.entries, &b->known.capacity, b->known.count + count, sizeof *e, b->error)) return NULL;
+      !ad_reserve(&b->known.entries, &b->known.capacity, b->known.count + count, sizeof *e,
+                  b->error))
+    return NULL;
   memcpy(b->known.entries + b->known.count, e, bytes);
   b->origins[index] = (origin){hash, b->known.count, count, *chain};
   b->known.count += count;
@@ -83,22 +97,29 @@ static const ad_pattern *pattern_of(builder *b, ad_tile_entry *e, int64_t count,
 }
 
 static ad_strip locate(ad_layout layout, int64_t tile, int64_t key, int kind) {
-  int64_t per_vector = ad_rows_per_vector(layout), rows = layout.tile * per_vector, row_doubles = layout.isa->width / per_vector;
+  int64_t per_vector = ad_rows_per_vector(layout), rows = layout.tile * per_vector,
+          row_doubles = layout.isa->width / per_vector;
   int64_t shift = (kind & AD_STRIP_READING) == AD_STRIP_SHIFTED ? key & (per_vector - 1) : 0;
-  if (!layout.by_xor) return (ad_strip){.source = (int32_t)((tile * rows + key - shift) * row_doubles), .lanes = (int16_t)(2 * shift)};
+  if (!layout.by_xor)
+    return (ad_strip){.source = (int32_t)((tile * rows + key - shift) * row_doubles),
+                      .lanes = (int16_t)(2 * shift)};
   return (ad_strip){.source = (int32_t)((tile ^ (key / rows)) * rows * row_doubles),
-                    .twist = (int16_t)(key % rows / per_vector * layout.isa->width), .lanes = (int16_t)(key % per_vector * 2)};
+                    .twist = (int16_t)(key % rows / per_vector * layout.isa->width),
+                    .lanes = (int16_t)(key % per_vector * 2)};
 }
 
 static bool emit_runs(builder *b, int64_t count) {
   ad_strips *out = b->out;
-  if (!ROOM(b, out->strips, strips, b->strips + count) || !ROOM(b, out->runs, runs, b->runs + AD_STRIP_KINDS)) return false;
+  if (!ROOM(b, out->strips, strips, b->strips + count) ||
+      !ROOM(b, out->runs, runs, b->runs + AD_STRIP_KINDS))
+    return false;
   for (int kind = 0; kind < AD_STRIP_KINDS; kind++) {
     ad_run run = {.kind = kind};
     for (int fixed = 0; fixed < 2; fixed++) {
       run.varied = run.count;
       for (int64_t i = 0; i < count; i++)
-        if (b->pending[i].order == 2 * kind + fixed) out->strips[b->strips + run.count++] = b->pending[i].strip;
+        if (b->pending[i].order == 2 * kind + fixed)
+          out->strips[b->strips + run.count++] = b->pending[i].strip;
     }
     b->strips += run.count;
     if (run.count) out->runs[b->runs++] = run;
@@ -109,7 +130,9 @@ static bool emit_runs(builder *b, int64_t count) {
 
 static bool add_tile(builder *b, ad_matrix *const *matrices, int64_t tile) {
   ad_strips *out = b->out;
-  if (!ad_read_tile(out->layout, matrices, out->matrices - 1, tile, &b->tile, b->error) || !ROOM(b, b->pending, pending, b->tile.count)) return false;
+  if (!ad_read_tile(out->layout, matrices, out->matrices - 1, tile, &b->tile, b->error) ||
+      !ROOM(b, b->pending, pending, b->tile.count))
+    return false;
   int64_t strips = 0;
   for (int64_t first = 0, count; first < b->tile.count; first += count) {
     int kind;
@@ -134,9 +157,12 @@ static void put_varied_first(ad_strips *s) {
   }
 }
 
-bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matrices, int count, ad_error *error) {
-  *strips = (ad_strips){.layout = layout, .matrices = count + 1,
-                        .tiles = ad_ceil_div(matrices[0]->csr.rows, (int64_t)layout.tile * ad_rows_per_vector(layout))};
+bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matrices, int count,
+                     ad_error *error) {
+  *strips = (ad_strips){.layout = layout,
+                        .matrices = count + 1,
+                        .tiles = ad_ceil_div(matrices[0]->csr.rows,
+                                             (int64_t)layout.tile * ad_rows_per_vector(layout))};
   builder b = {.out = strips, .error = error, .chain_count = 16 * strips->tiles + 1};
   b.chains = AD_NEW(int64_t, b.chain_count, error);
   bool ok = b.chains != NULL;
@@ -149,7 +175,8 @@ bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matr
   free(b.pending);
   /* Aligned, because assembly streams these every step. */
   double *aligned = ok ? ad_allocate_aligned(b.share_values, error) : NULL;
-  if (aligned && strips->share_values) memcpy(aligned, strips->share_values, (size_t)b.share_values * sizeof *aligned);
+  if (aligned && strips->share_values)
+    memcpy(aligned, strips->share_values, (size_t)b.share_values * sizeof *aligned);
   free(strips->share_values);
   strips->share_values = aligned;
   return aligned != NULL;

@@ -77,26 +77,34 @@ typedef struct {
 
 typedef struct ad_isa {
   const char *name;
-  int width; /* doubles in a vector */
+  int width;    /* doubles in a vector */
   int tiles[5]; /* the tile sizes it has loops for, ending in 0 */
   void (*products)(const ad_strips *strips, const ad_product *products, int count);
   /* Builds the first `count` patterns as weighted sums of the matrices. */
   void (*assemble)(const ad_strips *strips, int64_t count, const double *weights, double *values);
   /* Turns the sums into gradient[k] += scale * Re <A_k x, v>, and clears them. */
-  void (*contract)(const ad_strips *strips, double scale, double *sums, double *totals, double *gradient);
+  void (*contract)(const ad_strips *strips, double scale, double *sums, double *totals,
+                   double *gradient);
   void (*scale)(int64_t doubles, double factor, const double *x, double *y);
   /* even = phase x and odd = -i phase x; or with both factors conjugated. */
-  void (*turn)(int64_t doubles, ad_complex phase, bool conjugate, const double *x, double *even, double *odd);
+  void (*turn)(int64_t doubles, ad_complex phase, bool conjugate, const double *x, double *even,
+               double *odd);
 } ad_isa;
 
 extern const ad_isa ad_isa_avx512, ad_isa_avx2, ad_isa_portable;
 
-static inline int ad_rows_per_vector(ad_layout layout) { return layout.across ? 1 : layout.isa->width / 2; }
-static inline int ad_states_per_panel(ad_layout layout) { return layout.across ? layout.isa->width / 2 : 1; }
+static inline int ad_rows_per_vector(ad_layout layout) {
+  return layout.across ? 1 : layout.isa->width / 2;
+}
+static inline int ad_states_per_panel(ad_layout layout) {
+  return layout.across ? layout.isa->width / 2 : 1;
+}
 
 /* The layout with the fewest estimated cycles per product on one panel, which it also gives. */
-bool ad_choose_layout(const ad_cpu *cpu, const ad_generator *generator, int64_t states, ad_layout *layout, double *cycles, ad_error *error);
-bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matrices, int count, ad_error *error);
+bool ad_choose_layout(const ad_cpu *cpu, const ad_generator *generator, int64_t states,
+                      ad_layout *layout, double *cycles, ad_error *error);
+bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matrices, int count,
+                     ad_error *error);
 void ad_strips_release(ad_strips *strips);
 
 /* The entries of one tile, sorted by strip, then matrix, then row. */
@@ -111,7 +119,8 @@ typedef struct {
   int64_t count, capacity;
 } ad_tile_entries;
 
-bool ad_read_tile(ad_layout layout, ad_matrix *const *matrices, int count, int64_t tile, ad_tile_entries *out, ad_error *error);
+bool ad_read_tile(ad_layout layout, ad_matrix *const *matrices, int count, int64_t tile,
+                  ad_tile_entries *out, ad_error *error);
 /* The number of entries from `first` on that share its strip, and the strip's kind. */
 int64_t ad_measure_strip(ad_layout layout, const ad_tile_entries *tile, int64_t first, int *kind);
 

@@ -2,7 +2,9 @@
 #include "backends/cpu/cpu.h"
 #include <omp.h>
 
-int ad_cpu_threads(const ad_device *device) { return !device || omp_in_parallel() ? 1 : device->threads; }
+int ad_cpu_threads(const ad_device *device) {
+  return !device || omp_in_parallel() ? 1 : device->threads;
+}
 
 void ad_cpu_share(int threads, int64_t count, ad_task *task, void *data) {
   /* Even a team of one costs OpenMP an allocation and a system call. */

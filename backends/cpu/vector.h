@@ -11,19 +11,22 @@
 #define ISA_SYMBOL ad_isa_avx512
 #define ISA_NAME "avx512"
 #define SWAPPED 1, 0, 3, 2, 5, 4, 7, 6
-#define EACH(...) {__VA_ARGS__, __VA_ARGS__, __VA_ARGS__, __VA_ARGS__}
+#define EACH(...)                                                                                  \
+  { __VA_ARGS__, __VA_ARGS__, __VA_ARGS__, __VA_ARGS__ }
 #elif defined(AD_ISA_AVX2)
 #define WIDTH 4
 #define ISA_SYMBOL ad_isa_avx2
 #define ISA_NAME "avx2"
 #define SWAPPED 1, 0, 3, 2
-#define EACH(...) {__VA_ARGS__, __VA_ARGS__}
+#define EACH(...)                                                                                  \
+  { __VA_ARGS__, __VA_ARGS__ }
 #else
 #define WIDTH 2
 #define ISA_SYMBOL ad_isa_portable
 #define ISA_NAME "portable"
 #define SWAPPED 1, 0
-#define EACH(...) {__VA_ARGS__}
+#define EACH(...)                                                                                  \
+  { __VA_ARGS__ }
 #endif
 
 typedef double vec __attribute__((vector_size(8 * WIDTH)));
@@ -37,7 +40,8 @@ AD_INLINE vec times_i(vec z) { return __builtin_shufflevector(z, z, SWAPPED) * (
 /* Lane j takes lane j XOR mask. The mask is even and not zero. */
 AD_INLINE vec permute(vec z, int mask) {
 #if WIDTH == 8
-  return _mm512_permutexvar_pd(_mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7) ^ _mm512_set1_epi64(mask), z);
+  return _mm512_permutexvar_pd(_mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7) ^ _mm512_set1_epi64(mask),
+                               z);
 #elif WIDTH == 4
   return __builtin_shufflevector(z, z, 2, 3, 0, 1);
 #else

@@ -6,7 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The panels: the current one, its two phased copies, zeros, two for w, then v_m, then piece starts. */
+/* The panels: the current one, its two phased copies, zeros, two for w, then v_m, then piece
+ * starts. */
 enum { CURRENT, EVEN, ODD, ZEROS, RING, POWERS = RING + 2 };
 enum { FETCHED_DOUBLES = 512 }; /* the hardware follows longer runs by itself */
 
@@ -21,16 +22,24 @@ static double *place(ad_assembled *a, const ad_strips *strips, double *at) {
   return a->values + strips->value_count;
 }
 
-bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *adjoint, int64_t dimension, int order, int pieces, ad_error *error) {
+bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *adjoint,
+                       int64_t dimension, int order, int pieces, ad_error *error) {
   if (w->memory && order <= w->order && pieces <= w->pieces) return true;
   order = AD_MAX(order, w->order);
   pieces = AD_MAX(pieces, w->pieces);
   free(w->memory);
   /* A strip may read up to a tile past either end of a panel, where it finds zeros. */
-  int64_t tile = (int64_t)forward->layout.tile * forward->layout.isa->width, length = forward->tiles * tile;
-  *w = (ad_worker){.dimension = dimension, .length = length, .pitch = length + tile, .order = order, .pieces = pieces};
-  int64_t panels = tile + (POWERS + order + pieces) * w->pitch, totals = 8 * (int64_t)forward->matrices;
-  int64_t operators = forward->value_count + adjoint->value_count + 2 * (int64_t)(forward->matrices + 8);
+  int64_t tile = (int64_t)forward->layout.tile * forward->layout.isa->width,
+          length = forward->tiles * tile;
+  *w = (ad_worker){.dimension = dimension,
+                   .length = length,
+                   .pitch = length + tile,
+                   .order = order,
+                   .pieces = pieces};
+  int64_t panels = tile + (POWERS + order + pieces) * w->pitch,
+          totals = 8 * (int64_t)forward->matrices;
+  int64_t operators =
+      forward->value_count + adjoint->value_count + 2 * (int64_t)(forward->matrices + 8);
   w->memory = ad_allocate_aligned(panels + adjoint->sum_count + totals + operators, error);
   if (!w->memory) return false;
   w->panels = w->memory + tile;
@@ -42,35 +51,44 @@ bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *
 
 static void pack(const ad_worker *w, const double *states, int count, bool add, double *to) {
   int64_t lanes = ad_states_per_panel(layout_of(w)), n = w->dimension;
-  if (lanes == 1 && !add) memcpy(to, states, (size_t)n * sizeof(ad_complex));
-  else if (lanes == 1) for (int64_t i = 0; i < 2 * n; i++) to[i] += states[i];
+  if (lanes == 1 && !add)
+    memcpy(to, states, (size_t)n * sizeof(ad_complex));
+  else if (lanes == 1)
+    for (int64_t i = 0; i < 2 * n; i++) to[i] += states[i];
   else {
     if (!add && count < lanes) memset(to, 0, (size_t)w->length * sizeof *to);
     for (int64_t s = 0; s < count; s++) {
       const ad_complex *in = (const ad_complex *)states + s * n;
       ad_complex *out = (ad_complex *)to + s;
-      if (add) for (int64_t i = 0; i < n; i++) out[i * lanes] = ad_cadd(out[i * lanes], in[i]);
-      else for (int64_t i = 0; i < n; i++) out[i * lanes] = in[i];
+      if (add)
+        for (int64_t i = 0; i < n; i++) out[i * lanes] = ad_cadd(out[i * lanes], in[i]);
+      else
+        for (int64_t i = 0; i < n; i++) out[i * lanes] = in[i];
     }
   }
 }
 
-void ad_worker_load(ad_worker *w, const double *states, int count, bool add) { pack(w, states, count, add, panel(w, CURRENT)); }
+void ad_worker_load(ad_worker *w, const double *states, int count, bool add) {
+  pack(w, states, count, add, panel(w, CURRENT));
+}
 
 void ad_worker_save(const ad_worker *w, double *states, int count) {
   int64_t lanes = ad_states_per_panel(layout_of(w)), n = w->dimension;
   const ad_complex *in = (const ad_complex *)panel(w, CURRENT);
-  if (lanes == 1) memcpy(states, in, (size_t)n * sizeof *in);
+  if (lanes == 1)
+    memcpy(states, in, (size_t)n * sizeof *in);
   else
     for (int64_t s = 0; s < count; s++)
       for (int64_t i = 0; i < n; i++) ((ad_complex *)states)[s * n + i] = in[i * lanes + s];
 }
 
 void ad_worker_expect(const ad_worker *w, const double *states, int count) {
-  for (int64_t i = 0, end = AD_MIN(2 * w->dimension * count, FETCHED_DOUBLES); i < end; i += 8) __builtin_prefetch(states + i, 0, 2);
+  for (int64_t i = 0, end = AD_MIN(2 * w->dimension * count, FETCHED_DOUBLES); i < end; i += 8)
+    __builtin_prefetch(states + i, 0, 2);
 }
 
-static const ad_assembled *assemble(ad_worker *w, const ad_step *step, const double *coefficients, bool adjoint) {
+static const ad_assembled *assemble(ad_worker *w, const ad_step *step, const double *coefficients,
+                                    bool adjoint) {
   ad_assembled *a = adjoint && w->adjoint.strips != w->forward.strips ? &w->adjoint : &w->forward;
   double *weights = a->weights;
   int last = a->strips->matrices - 1;
@@ -81,49 +99,68 @@ static const ad_assembled *assemble(ad_worker *w, const ad_step *step, const dou
 }
 
 /* One piece of a step, from x to y, which may be the same. `powers` asks for the gradient sums. */
-static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, bool adjoint, const double *x, double *y, const double *powers) {
+static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, bool adjoint,
+                     const double *x, double *y, const double *powers) {
   const ad_isa *isa = layout_of(w).isa;
   const ad_series *series = step->series;
   int order = series->order;
   isa->turn(w->length, ad_step_phase(step), adjoint, x, panel(w, EVEN), panel(w, ODD));
-  isa->scale(w->length, ad_signed_weight(series, order), panel(w, EVEN + (order & 1)), panel(w, RING + (order & 1)));
+  isa->scale(w->length, ad_signed_weight(series, order), panel(w, EVEN + (order & 1)),
+             panel(w, RING + (order & 1)));
   for (int m = order - 1; m >= 0; m--) {
     double *slot = panel(w, RING + (m & 1));
-    w->products[order - 1 - m] = (ad_product){.values = a->values, .x = panel(w, RING + !(m & 1)), .z = series->chebyshev && m + 2 <= order ? slot : panel(w, ZEROS),
-                          .l = panel(w, EVEN + (m & 1)), .v = powers ? powers + m * w->pitch : NULL,
-                          .a = series->chebyshev && m ? 2 * step->scale : step->scale, .c = ad_signed_weight(series, m),
-                          .y = m ? slot : y, .sums = w->sums};
+    w->products[order - 1 - m] =
+        (ad_product){.values = a->values,
+                     .x = panel(w, RING + !(m & 1)),
+                     .z = series->chebyshev && m + 2 <= order ? slot : panel(w, ZEROS),
+                     .l = panel(w, EVEN + (m & 1)),
+                     .v = powers ? powers + m * w->pitch : NULL,
+                     .a = series->chebyshev && m ? 2 * step->scale : step->scale,
+                     .c = ad_signed_weight(series, m),
+                     .y = m ? slot : y,
+                     .sums = w->sums};
   }
   isa->products(a->strips, w->products, order);
 }
 
 void ad_worker_step(ad_worker *w, const ad_step *step, const double *coefficients, bool adjoint) {
   const ad_assembled *a = assemble(w, step, coefficients, adjoint);
-  for (int piece = 0; piece < step->pieces; piece++) clenshaw(w, a, step, adjoint, panel(w, CURRENT), panel(w, CURRENT), NULL);
+  for (int piece = 0; piece < step->pieces; piece++)
+    clenshaw(w, a, step, adjoint, panel(w, CURRENT), panel(w, CURRENT), NULL);
 }
 
-static void expand_powers(ad_worker *w, const ad_assembled *a, const ad_step *step, const double *start) {
+static void expand_powers(ad_worker *w, const ad_assembled *a, const ad_step *step,
+                          const double *start) {
   const ad_isa *isa = layout_of(w).isa;
   bool chebyshev = step->series->chebyshev;
   for (int m = 1; m < step->series->order; m++) {
     bool recurs = chebyshev && m > 1;
-    w->products[m - 1] = (ad_product){.values = a->values, .x = m == 1 ? start : panel(w, POWERS + m - 1),
-                          .z = !recurs ? panel(w, ZEROS) : m == 2 ? start : panel(w, POWERS + m - 2),
-                          .a = recurs ? 2 * step->scale : step->scale, .y = panel(w, POWERS + m)};
+    w->products[m - 1] = (ad_product){.values = a->values,
+                                      .x = m == 1 ? start : panel(w, POWERS + m - 1),
+                                      .z = !recurs  ? panel(w, ZEROS)
+                                           : m == 2 ? start
+                                                    : panel(w, POWERS + m - 2),
+                                      .a = recurs ? 2 * step->scale : step->scale,
+                                      .y = panel(w, POWERS + m)};
   }
   isa->products(a->strips, w->products, step->series->order - 1);
   isa->scale(w->length, chebyshev ? 0.5 : 1, start, panel(w, POWERS));
 }
 
-void ad_worker_pull_back(ad_worker *w, const ad_step *step, const double *coefficients, const double *before, int count, double *gradient) {
+void ad_worker_pull_back(ad_worker *w, const ad_step *step, const double *coefficients,
+                         const double *before, int count, double *gradient) {
   const ad_assembled *forward = assemble(w, step, coefficients, false);
-  const ad_assembled *adjoint = w->adjoint.strips == w->forward.strips ? forward : assemble(w, step, coefficients, true);
+  const ad_assembled *adjoint =
+      w->adjoint.strips == w->forward.strips ? forward : assemble(w, step, coefficients, true);
   int starts = step->pieces == 1 ? POWERS : POWERS + w->order;
   pack(w, before, count, false, panel(w, starts));
-  for (int piece = 1; piece < step->pieces; piece++) clenshaw(w, forward, step, false, panel(w, starts + piece - 1), panel(w, starts + piece), NULL);
+  for (int piece = 1; piece < step->pieces; piece++)
+    clenshaw(w, forward, step, false, panel(w, starts + piece - 1), panel(w, starts + piece), NULL);
   for (int piece = step->pieces - 1; piece >= 0; piece--) {
     expand_powers(w, forward, step, panel(w, starts + piece));
     clenshaw(w, adjoint, step, true, panel(w, CURRENT), panel(w, CURRENT), panel(w, POWERS));
   }
-  layout_of(w).isa->contract(adjoint->strips, step->series->chebyshev ? 2 * step->scale : step->scale, w->sums, w->totals, gradient);
+  layout_of(w).isa->contract(adjoint->strips,
+                             step->series->chebyshev ? 2 * step->scale : step->scale, w->sums,
+                             w->totals, gradient);
 }

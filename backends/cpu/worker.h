@@ -12,7 +12,7 @@ typedef struct {
 } ad_assembled;
 
 typedef struct {
-  ad_assembled forward, adjoint; /* the second is unused if the generator is Hermitian */
+  ad_assembled forward, adjoint;    /* the second is unused if the generator is Hermitian */
   int64_t dimension, length, pitch; /* rows; doubles in a panel; doubles between panels */
   int order, pieces;                /* what there is room for */
   double *memory, *panels, *sums, *totals;
@@ -20,7 +20,8 @@ typedef struct {
 } ad_worker;
 
 /* Makes room for series of `order` terms in `pieces` pieces; both are 0 if no gradient is due. */
-bool ad_worker_reserve(ad_worker *worker, const ad_strips *forward, const ad_strips *adjoint, int64_t dimension, int order, int pieces, ad_error *error);
+bool ad_worker_reserve(ad_worker *worker, const ad_strips *forward, const ad_strips *adjoint,
+                       int64_t dimension, int order, int pieces, ad_error *error);
 
 /* These move `count` rows of a block of states to and from the worker's current panel. */
 void ad_worker_load(ad_worker *worker, const double *states, int count, bool add);
@@ -29,8 +30,10 @@ void ad_worker_save(const ad_worker *worker, double *states, int count);
 void ad_worker_expect(const ad_worker *worker, const double *states, int count);
 
 /* Applies a step, or its adjoint, to the current panel. */
-void ad_worker_step(ad_worker *worker, const ad_step *step, const double *coefficients, bool adjoint);
+void ad_worker_step(ad_worker *worker, const ad_step *step, const double *coefficients,
+                    bool adjoint);
 /* Applies the adjoint, and adds the step's gradient given the states `before` it. */
-void ad_worker_pull_back(ad_worker *worker, const ad_step *step, const double *coefficients, const double *before, int count, double *gradient);
+void ad_worker_pull_back(ad_worker *worker, const ad_step *step, const double *coefficients,
+                         const double *before, int count, double *gradient);
 
 #endif

@@ -32,19 +32,26 @@ bool ad_cuda_check(ad_device *device, cudaError_t status, const char *action);
 
 void ad_cuda_map(ad_device *device, const ad_map *map);
 /* out[i] (combine) the sum of row i of the kernel's own partials, which are [count, parts]. */
-void ad_cuda_sum_partials(ad_device *device, ad_combine combine, int64_t count, int64_t parts, bool is_complex, double *out);
+void ad_cuda_sum_partials(ad_device *device, ad_combine combine, int64_t count, int64_t parts,
+                          bool is_complex, double *out);
 void ad_cuda_scan(ad_device *device, ad_axis axis, bool reverse, const double *x, double *out);
-void ad_cuda_gather(ad_device *device, ad_axis axis, int64_t count, const double *index, bool scatter, double *whole, double *picked);
-void ad_cuda_sparse_apply(ad_device *device, const ad_csr *a, int64_t count, double scale, const ad_view *factor, const double *x, double *y);
-void ad_cuda_sparse_expect(ad_device *device, const ad_csr *a, int64_t count, const double *x, bool is_complex, double *out);
+void ad_cuda_gather(ad_device *device, ad_axis axis, int64_t count, const double *index,
+                    bool scatter, double *whole, double *picked);
+void ad_cuda_sparse_apply(ad_device *device, const ad_csr *a, int64_t count, double scale,
+                          const ad_view *factor, const double *x, double *y);
+void ad_cuda_sparse_expect(ad_device *device, const ad_csr *a, int64_t count, const double *x,
+                           bool is_complex, double *out);
 void ad_cuda_gemm(ad_device *device, const ad_gemm *gemm);
 bool ad_cuda_fft(ad_device *device, int64_t count, int64_t length, bool inverse, double *data);
 bool ad_cuda_open_libraries(ad_cuda *cuda);
 void ad_cuda_close_libraries(ad_cuda *cuda);
-ad_propagator *ad_cuda_propagator(ad_device *device, const ad_generator *generator, int64_t states, ad_error *error);
+ad_propagator *ad_cuda_propagator(ad_device *device, const ad_generator *generator, int64_t states,
+                                  ad_error *error);
 
 /* How many threads should share each of `count` sums of `length` terms. */
-static inline int64_t ad_cuda_parts(int64_t count, int64_t length) { return AD_MAX(1, AD_MIN(AD_MIN(length / 16, 1024), AD_CUDA_PARTIALS / count)); }
+static inline int64_t ad_cuda_parts(int64_t count, int64_t length) {
+  return AD_MAX(1, AD_MIN(AD_MIN(length / 16, 1024), AD_CUDA_PARTIALS / count));
+}
 
 AD_END
 #endif

@@ -18,28 +18,35 @@ struct map_kernel {
     for (int axis = end - 1; axis >= first; axis--) {
       int64_t i = axis > first ? index % map.shape[axis] : index;
       if (axis > first) index /= map.shape[axis];
-      at = {at.out + i * map.out.stride[axis], at.a + i * map.a.stride[axis], at.b + i * map.b.stride[axis]};
+      at = {at.out + i * map.out.stride[axis], at.a + i * map.a.stride[axis],
+            at.b + i * map.b.stride[axis]};
     }
     return at;
   }
 
   __host__ __device__ ad_complex value(offsets at) const {
     bool binary = map.fn >= AD_FN_ADD;
-    ad_complex a = map.fn == AD_FN_PARAMETER ? ad_c(0, 0) : ad_view_at(&map.a, at.a), b = binary ? ad_view_at(&map.b, at.b) : a;
+    ad_complex a = map.fn == AD_FN_PARAMETER ? ad_c(0, 0) : ad_view_at(&map.a, at.a),
+               b = binary ? ad_view_at(&map.b, at.b) : a;
     bool is_complex = map.a.is_complex || (binary && map.b.is_complex) || map.scale.im != 0;
-    ad_complex y = is_complex ? ad_complex_function(map.fn, a, b, map.parameter) : ad_c(ad_real_function(map.fn, a.re, b.re, map.parameter), 0);
+    ad_complex y = is_complex ? ad_complex_function(map.fn, a, b, map.parameter)
+                              : ad_c(ad_real_function(map.fn, a.re, b.re, map.parameter), 0);
     return map.scale.im != 0 ? ad_cmul(map.scale, y) : ad_cscale(map.scale.re, y);
   }
 
   __host__ __device__ ad_complex combine(ad_complex old, ad_complex next) const {
-    return map.combine == AD_ACCUMULATE ? ad_cadd(old, next) : map.combine == AD_ASSIGN ? next : ad_c(ad_larger(old.re, next.re), ad_larger(old.im, next.im));
+    return map.combine == AD_ACCUMULATE ? ad_cadd(old, next)
+           : map.combine == AD_ASSIGN
+               ? next
+               : ad_c(ad_larger(old.re, next.re), ad_larger(old.im, next.im));
   }
 
   AD_KERNEL(int64_t thread) const {
     int64_t part = parts > 1 ? thread % parts : 0;
     offsets at = locate({0, 0, 0}, 0, kept, parts > 1 ? thread / parts : thread);
     ad_complex total = value(locate(at, kept, map.rank, part));
-    for (int64_t i = part + parts; i < length; i += parts) total = combine(total, value(locate(at, kept, map.rank, i)));
+    for (int64_t i = part + parts; i < length; i += parts)
+      total = combine(total, value(locate(at, kept, map.rank, i)));
     if (partials) {
       partials[thread] = total;
       return;
@@ -61,8 +68,10 @@ map_kernel arrange(const ad_map &given) {
       k.map.out.stride[to] = simple.out.stride[axis];
       k.map.a.stride[to] = simple.a.stride[axis];
       k.map.b.stride[to++] = simple.b.stride[axis];
-      if (reduced) k.length *= simple.shape[axis];
-      else k.kept++;
+      if (reduced)
+        k.length *= simple.shape[axis];
+      else
+        k.kept++;
     }
   return k;
 }
@@ -75,7 +84,8 @@ void take_partials(map_kernel &k) {
   k.map.shape[k.kept] = k.length = k.parts;
   k.map.out.stride[k.kept] = 0;
   k.map.a = ad_view{&k.partials->re, true, false, {}};
-  for (int64_t axis = k.kept, stride = 1; axis >= 0; stride *= k.map.shape[axis--]) k.map.a.stride[axis] = stride;
+  for (int64_t axis = k.kept, stride = 1; axis >= 0; stride *= k.map.shape[axis--])
+    k.map.a.stride[axis] = stride;
 }
 } // namespace
 
@@ -85,16 +95,28 @@ void ad_cuda_map(ad_device *device, const ad_map *map) {
   for (int axis = 0; axis < k.kept; axis++) outputs *= k.map.shape[axis];
   for (int64_t run = 1;; run = 3 - run) {
     k.parts = k.length > 64 ? ad_cuda_parts(outputs, k.length) : 1;
-    k.partials = k.parts > 1 ? reinterpret_cast<ad_cuda *>(device)->partials + run * AD_CUDA_PARTIALS : nullptr;
+    k.partials = k.parts > 1
+                     ? reinterpret_cast<ad_cuda *>(device)->partials + run * AD_CUDA_PARTIALS
+                     : nullptr;
     ad_launch(device, outputs * k.parts, k);
     if (!k.partials) return;
     take_partials(k);
   }
 }
 
-void ad_cuda_sum_partials(ad_device *device, ad_combine combine, int64_t count, int64_t parts, bool is_complex, double *out) {
-  if (combine == AD_ASSIGN) device->memory->zero(device, out, count * (1 + is_complex) * sizeof *out);
+void ad_cuda_sum_partials(ad_device *device, ad_combine combine, int64_t count, int64_t parts,
+                          bool is_complex, double *out) {
+  if (combine == AD_ASSIGN)
+    device->memory->zero(device, out, count * (1 + is_complex) * sizeof *out);
   ad_view partials = {&reinterpret_cast<ad_cuda *>(device)->partials->re, true, false, {parts, 1}};
-  ad_map map = {AD_FN_COPY, AD_ACCUMULATE, {1, 0}, 0, 2, {count, parts}, {out, is_complex, false, {1, 0}}, partials, {}};
+  ad_map map = {AD_FN_COPY,
+                AD_ACCUMULATE,
+                {1, 0},
+                0,
+                2,
+                {count, parts},
+                {out, is_complex, false, {1, 0}},
+                partials,
+                {}};
   ad_cuda_map(device, &map);
 }

@@ -27,7 +27,8 @@ static int64_t merge_row(builder *b, int64_t row) {
   *end++ = (item){(int32_t)row, b->count, {1, 0}};
   for (int k = 0; k < b->count; k++) {
     const ad_csr *a = &b->matrices[k]->csr;
-    for (int64_t i = a->start[row]; i < a->start[row + 1]; i++) *end++ = (item){a->column[i], k, a->value[i]};
+    for (int64_t i = a->start[row]; i < a->start[row + 1]; i++)
+      *end++ = (item){a->column[i], k, a->value[i]};
   }
   b->row_start[row + 1] = end - b->items;
   qsort(first, (size_t)(end - first), sizeof *first, by_column);
@@ -70,8 +71,10 @@ static void fill(builder *b, int64_t *term_ends) {
   }
   for (int64_t slice = 0; slice * AD_SLICE < s->rows; slice++) {
     int64_t next[AD_SLICE];
-    for (int lane = 0; lane < AD_SLICE; lane++) next[lane] = b->row_start[AD_MIN(slice * AD_SLICE + lane, s->rows)];
-    for (int64_t entry = s->slice_start[slice]; entry < s->slice_start[slice + 1]; entry++) fill_entry(b, entry, slice * AD_SLICE + entry % AD_SLICE, &next[entry % AD_SLICE], term_ends);
+    for (int lane = 0; lane < AD_SLICE; lane++)
+      next[lane] = b->row_start[AD_MIN(slice * AD_SLICE + lane, s->rows)];
+    for (int64_t entry = s->slice_start[slice]; entry < s->slice_start[slice + 1]; entry++)
+      fill_entry(b, entry, slice * AD_SLICE + entry % AD_SLICE, &next[entry % AD_SLICE], term_ends);
   }
 }
 
@@ -85,9 +88,13 @@ typedef struct {
 } arrays;
 
 static arrays arrays_of(ad_slices *s, int64_t items) {
-#define ARRAY(name, count) {(void **)&s->name, (int64_t)sizeof *s->name * (count)}
-  return (arrays){{ARRAY(slice_start, ad_ceil_div(s->rows, AD_SLICE) + 1), ARRAY(column, s->entries), ARRAY(values, s->entries), ARRAY(shares.start, s->entries + 1),
-                   ARRAY(shares.index, items), ARRAY(shares.value, items), ARRAY(varied_row, items), ARRAY(varied_column, items), ARRAY(term_shares.start, s->terms + 1),
+#define ARRAY(name, count)                                                                         \
+  { (void **)&s->name, (int64_t)sizeof *s->name *(count) }
+  return (arrays){{ARRAY(slice_start, ad_ceil_div(s->rows, AD_SLICE) + 1),
+                   ARRAY(column, s->entries), ARRAY(values, s->entries),
+                   ARRAY(shares.start, s->entries + 1), ARRAY(shares.index, items),
+                   ARRAY(shares.value, items), ARRAY(varied_row, items),
+                   ARRAY(varied_column, items), ARRAY(term_shares.start, s->terms + 1),
                    ARRAY(term_shares.index, items), ARRAY(term_shares.value, items)}};
 }
 
@@ -102,11 +109,16 @@ static bool lay_out(builder *b, int64_t items, ad_error *error) {
   return !error->status;
 }
 
-bool ad_slices_build(ad_device *device, ad_slices *out, ad_matrix *const *matrices, int count, ad_error *error) {
+bool ad_slices_build(ad_device *device, ad_slices *out, ad_matrix *const *matrices, int count,
+                     ad_error *error) {
   int64_t rows = matrices[0]->csr.rows, items = rows;
   for (int k = 0; k < count; k++) items += matrices[k]->csr.count;
   if (items > INT32_MAX) return ad_out_of_memory(error, 48 * (double)items);
-  builder b = {{rows, 0, count - 1, AD_NEW(int64_t, rows / AD_SLICE + 2, error)}, matrices, count, AD_NEW(item, items, error), AD_NEW(int64_t, rows + 1 + count, error)};
+  builder b = {{rows, 0, count - 1, AD_NEW(int64_t, rows / AD_SLICE + 2, error)},
+               matrices,
+               count,
+               AD_NEW(item, items, error),
+               AD_NEW(int64_t, rows + 1 + count, error)};
   bool ok = b.host.slice_start && b.items && b.row_start && lay_out(&b, items, error);
   if (ok) fill(&b, b.row_start + rows + 1);
   *out = b.host;

@@ -26,13 +26,15 @@ typedef struct {
   int32_t *column;
   ad_complex *values; /* of the present step */
   ad_lists shares;    /* for each entry, its matrices; the identity comes after the last */
-  /* For the gradient: the entries that a coefficient touches, and for each term its share of them. */
+  /* For the gradient: the entries that a coefficient touches, and for each term its share of them.
+   */
   int64_t varied, longest_term;
   int32_t *varied_row, *varied_column;
   ad_lists term_shares;
 } ad_slices;
 
-bool ad_slices_build(ad_device *device, ad_slices *slices, ad_matrix *const *matrices, int count, ad_error *error);
+bool ad_slices_build(ad_device *device, ad_slices *slices, ad_matrix *const *matrices, int count,
+                     ad_error *error);
 void ad_slices_release(ad_device *device, ad_slices *slices);
 
 /* y = a A x - z + c l, on every state at once. x, z and l may be NULL; y may be z or l. */
@@ -44,10 +46,15 @@ typedef struct {
   double *y;
 } ad_series_term;
 
-void ad_slices_assemble(ad_device *device, const ad_slices *slices, const double *coefficients, double center);
-void ad_slices_term(ad_device *device, const ad_slices *slices, int64_t states, const ad_series_term *term);
-/* gradient[k] += scale * sum Re <w[i], A_k v[i]> over `vectors` pairs. `work` holds [parts, varied]. */
-void ad_slices_contract(ad_device *device, const ad_slices *slices, int64_t vectors, const double *w, const double *v, double scale, int64_t parts, ad_complex *work, double *gradient);
+void ad_slices_assemble(ad_device *device, const ad_slices *slices, const double *coefficients,
+                        double center);
+void ad_slices_term(ad_device *device, const ad_slices *slices, int64_t states,
+                    const ad_series_term *term);
+/* gradient[k] += scale * sum Re <w[i], A_k v[i]> over `vectors` pairs. `work` holds [parts,
+ * varied]. */
+void ad_slices_contract(ad_device *device, const ad_slices *slices, int64_t vectors,
+                        const double *w, const double *v, double scale, int64_t parts,
+                        ad_complex *work, double *gradient);
 
 AD_END
 #endif

@@ -13,7 +13,8 @@ char qoc_guess_separator(const char *line) {
     seen[(unsigned char)*c] = true;
     /* Blanks alone between two numbers: any commas are then decimal ones. */
     char next = c[strspn(c, " \t")];
-    spaced |= (*c == ' ' || *c == '\t') && c > line && isdigit((unsigned char)c[-1]) && next && strchr("+-.0123456789", next);
+    spaced |= (*c == ' ' || *c == '\t') && c > line && isdigit((unsigned char)c[-1]) && next &&
+              strchr("+-.0123456789", next);
   }
   if (seen[';']) return ';';
   if (seen['|']) return '|';
@@ -21,7 +22,9 @@ char qoc_guess_separator(const char *line) {
   return seen['\t'] ? '\t' : ' ';
 }
 
-static bool is_blank(char c, char separator) { return c == ' ' || (c == '\t' && separator != '\t'); }
+static bool is_blank(char c, char separator) {
+  return c == ' ' || (c == '\t' && separator != '\t');
+}
 
 int qoc_split(const char *line, char separator, qoc_field *fields, int room) {
   int count = 0, filled = 0;
@@ -30,7 +33,9 @@ int qoc_split(const char *line, char separator, qoc_field *fields, int room) {
     if (*c == '#' && count > 0) break;
     const char *start = c, *end;
     bool quoted = false;
-    for (; *c && *c != '\n' && (quoted || (separator == ' ' ? !is_blank(*c, ' ') : *c != separator)); c++) {
+    for (;
+         *c && *c != '\n' && (quoted || (separator == ' ' ? !is_blank(*c, ' ') : *c != separator));
+         c++) {
       if (*c == '#' && !quoted && c > start && c[-1] == ' ') break;
       quoted ^= *c == '"';
     }
@@ -48,7 +53,8 @@ int qoc_split(const char *line, char separator, qoc_field *fields, int room) {
 
 bool qoc_field_number(qoc_field field, double *value, int *marks) {
   char text[128];
-  while (field.length > 0 && *field.text == ' ') field = (qoc_field){field.text + 1, field.length - 1};
+  while (field.length > 0 && *field.text == ' ')
+    field = (qoc_field){field.text + 1, field.length - 1};
   while (field.length > 0 && field.text[field.length - 1] == ' ') field.length--;
   if (field.length < 1 || field.length >= (int)sizeof text) return false;
   int own = 0;
@@ -60,7 +66,8 @@ bool qoc_field_number(qoc_field field, double *value, int *marks) {
   text[field.length] = 0;
   const char *digits = text + (*text == '-' || *text == '+');
   *value = NAN;
-  bool special = !strcasecmp(digits, "nan") || !strcasecmp(digits, "inf") || !strcasecmp(digits, "infinity");
+  bool special =
+      !strcasecmp(digits, "nan") || !strcasecmp(digits, "inf") || !strcasecmp(digits, "infinity");
   if (!special && (!*digits || qoc_scan_number(digits, value) != strlen(digits))) return false;
   if (*text == '-') *value = -*value;
   *marks |= own;

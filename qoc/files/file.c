@@ -16,10 +16,13 @@ static bool read_all(int descriptor, double limit, qoc_buffer *out, ad_error *er
   while (size <= limit && (double)out->size <= limit && !out->failed) {
     ssize_t got = read(descriptor, chunk, sizeof chunk);
     if (got == 0) return true;
-    if (got > 0) qoc_append(out, chunk, (size_t)got);
-    else if (errno != EINTR) return ad_fail(error, AD_INVALID, "cannot be read: %s", strerror(errno));
+    if (got > 0)
+      qoc_append(out, chunk, (size_t)got);
+    else if (errno != EINTR)
+      return ad_fail(error, AD_INVALID, "cannot be read: %s", strerror(errno));
   }
-  return out->failed ? ad_out_of_memory(error, size) : ad_fail(error, AD_INVALID, "is larger than the limit of %g MB", limit / 1e6);
+  return out->failed ? ad_out_of_memory(error, size)
+                     : ad_fail(error, AD_INVALID, "is larger than the limit of %g MB", limit / 1e6);
 }
 
 bool qoc_read_file(const char *path, double limit, qoc_buffer *out, ad_error *error) {
@@ -64,7 +67,9 @@ static bool write_all(const paths *p, const qoc_buffer *content) {
   return ok;
 }
 
-static bool cannot_write(const paths *p, ad_error *error) { return ad_fail(error, AD_IO, "%s: cannot be written: %s", p->final, strerror(errno)); }
+static bool cannot_write(const paths *p, ad_error *error) {
+  return ad_fail(error, AD_IO, "%s: cannot be written: %s", p->final, strerror(errno));
+}
 
 bool qoc_write_files(const char *folder, qoc_file *files, int count, ad_error *error) {
   bool ok = true;

@@ -17,6 +17,8 @@ typedef struct {
 
 /* Writes all to disk before it replaces any. Frees the contents. `folder` may be NULL. */
 bool qoc_write_files(const char *folder, qoc_file *files, int count, ad_error *error);
-static inline bool qoc_write_file(const char *path, qoc_buffer content, ad_error *error) { return qoc_write_files(NULL, &(qoc_file){path, content}, 1, error); }
+static inline bool qoc_write_file(const char *path, qoc_buffer content, ad_error *error) {
+  return qoc_write_files(NULL, &(qoc_file){path, content}, 1, error);
+}
 
 #endif

@@ -22,20 +22,27 @@ static void skip_string(cursor *c) {
 
 /* Steps over the next key, scalar or opening bracket of valid JSON, and returns its line. */
 static int next_token(cursor *c) {
-  for (; *c->at && ((unsigned char)*c->at <= ' ' || strchr(",:]}", *c->at)); c->at++) c->line += *c->at == '\n';
+  for (; *c->at && ((unsigned char)*c->at <= ' ' || strchr(",:]}", *c->at)); c->at++)
+    c->line += *c->at == '\n';
   int line = c->line;
-  if (*c->at == '"') skip_string(c);
-  else if (*c->at == '[' || *c->at == '{') c->at++;
-  else c->at += strcspn(c->at, ",]} \t\n");
+  if (*c->at == '"')
+    skip_string(c);
+  else if (*c->at == '[' || *c->at == '{')
+    c->at++;
+  else
+    c->at += strcspn(c->at, ",]} \t\n");
   return line;
 }
 
 /* Returns the first node that is not allowed, with `error` set. */
 static const cJSON *inspect(cJSON *node, cursor *c, bool keep_lines, int depth, ad_error *error) {
   node->valueint = next_token(c) * keep_lines;
-  if (cJSON_IsNumber(node) && !isfinite(node->valuedouble)) ad_fail(error, AD_INVALID, "the number is not finite");
-  if (depth > MAX_DEPTH) ad_fail(error, AD_INVALID, "nesting is deeper than the limit of %d", MAX_DEPTH);
-  if (cJSON_IsObject(node) && cJSON_GetArraySize(node) > MAX_KEYS) ad_fail(error, AD_INVALID, "has more keys than the limit of %d", MAX_KEYS);
+  if (cJSON_IsNumber(node) && !isfinite(node->valuedouble))
+    ad_fail(error, AD_INVALID, "the number is not finite");
+  if (depth > MAX_DEPTH)
+    ad_fail(error, AD_INVALID, "nesting is deeper than the limit of %d", MAX_DEPTH);
+  if (cJSON_IsObject(node) && cJSON_GetArraySize(node) > MAX_KEYS)
+    ad_fail(error, AD_INVALID, "has more keys than the limit of %d", MAX_KEYS);
   if (error->status) return node;
   QOC_EACH(child, node) {
     if (child->string) next_token(c);
@@ -59,8 +66,10 @@ static void refuse_at(const char *text, const char *at, const char *cause, ad_er
     }
   int shown = 0;
   while (shown < 20 && at[shown] >= ' ' && at[shown] <= '~') shown++;
-  if (!strncmp(at, "NaN", 3) || !strncmp(at + (*at == '-'), "Infinity", 8)) cause = "a number that is not finite";
-  ad_fail(error, AD_INVALID, "line %d, column %d: %s at \"%.*s\"%s", line, (int)(at - start) + 1, cause, shown, at, *at ? "" : ", the end of the text");
+  if (!strncmp(at, "NaN", 3) || !strncmp(at + (*at == '-'), "Infinity", 8))
+    cause = "a number that is not finite";
+  ad_fail(error, AD_INVALID, "line %d, column %d: %s at \"%.*s\"%s", line, (int)(at - start) + 1,
+          cause, shown, at, *at ? "" : ", the end of the text");
 }
 
 cJSON *qoc_json_parse(const char *text, bool keep_lines, ad_error *error) {
@@ -92,7 +101,8 @@ cJSON *qoc_json_parse(const char *text, bool keep_lines, ad_error *error) {
 static void print_string(qoc_buffer *out, const char *text) {
   qoc_append(out, "\"", 1);
   for (const char *c = text; *c; c++)
-    if ((unsigned char)*c < ' ') qoc_print(out, "\\u%04x", *c);
+    if ((unsigned char)*c < ' ')
+      qoc_print(out, "\\u%04x", *c);
     else {
       if (*c == '"' || *c == '\\') qoc_append(out, "\\", 1);
       qoc_append(out, c, 1);
@@ -101,10 +111,14 @@ static void print_string(qoc_buffer *out, const char *text) {
 }
 
 static void print_node(qoc_buffer *out, const cJSON *node, int depth) {
-  if (cJSON_IsString(node)) print_string(out, node->valuestring);
-  else if (cJSON_IsRaw(node)) qoc_append(out, node->valuestring, strlen(node->valuestring));
-  else if (cJSON_IsNumber(node) && isfinite(node->valuedouble)) qoc_print_number(out, node->valuedouble);
-  else if (!cJSON_IsArray(node) && !cJSON_IsObject(node)) qoc_print(out, cJSON_IsTrue(node) ? "true" : cJSON_IsFalse(node) ? "false" : "null");
+  if (cJSON_IsString(node))
+    print_string(out, node->valuestring);
+  else if (cJSON_IsRaw(node))
+    qoc_append(out, node->valuestring, strlen(node->valuestring));
+  else if (cJSON_IsNumber(node) && isfinite(node->valuedouble))
+    qoc_print_number(out, node->valuedouble);
+  else if (!cJSON_IsArray(node) && !cJSON_IsObject(node))
+    qoc_print(out, cJSON_IsTrue(node) ? "true" : cJSON_IsFalse(node) ? "false" : "null");
   else {
     /* The top level, and lists of objects in it, get a line per item. */
     bool spread = node->child && (depth == 0 || (depth == 1 && cJSON_IsObject(node->child)));
@@ -135,7 +149,8 @@ uint64_t qoc_json_hash(const cJSON *node) {
   uint64_t hash = cJSON_IsTrue(node) ? 3 : 4;
   QOC_EACH(child, node) {
     uint64_t own = qoc_json_hash(child);
-    hash = cJSON_IsObject(node) ? hash + ad_hash(own, child->string, strlen(child->string)) : ad_hash(hash, &own, sizeof own);
+    hash = cJSON_IsObject(node) ? hash + ad_hash(own, child->string, strlen(child->string))
+                                : ad_hash(hash, &own, sizeof own);
   }
   return hash;
 }
@@ -146,8 +161,10 @@ static bool trace(const cJSON *parent, const cJSON *node, qoc_buffer *path) {
   if (parent == node) return true;
   QOC_EACH(child, parent) {
     if (child == node || child->child) {
-      if (cJSON_IsObject(parent)) qoc_print(path, "%s%.60s", mark ? "." : "", child->string);
-      else qoc_print(path, "[%d]", index);
+      if (cJSON_IsObject(parent))
+        qoc_print(path, "%s%.60s", mark ? "." : "", child->string);
+      else
+        qoc_print(path, "[%d]", index);
       if (trace(child, node, path)) return true;
       path->size = mark;
     }

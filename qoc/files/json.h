@@ -14,7 +14,9 @@ uint64_t qoc_json_hash(const cJSON *node);
 /* Puts "costs[1].weight (line 12): " in front of the recorded error. Always returns false. */
 bool qoc_json_blame(const cJSON *root, const cJSON *node, ad_error *error);
 
-static inline cJSON *qoc_key(const cJSON *object, const char *key) { return cJSON_IsObject(object) ? cJSON_GetObjectItemCaseSensitive(object, key) : NULL; }
+static inline cJSON *qoc_key(const cJSON *object, const char *key) {
+  return cJSON_IsObject(object) ? cJSON_GetObjectItemCaseSensitive(object, key) : NULL;
+}
 static inline cJSON *qoc_first(const cJSON *list) { return list ? list->child : NULL; }
 static inline double qoc_number_or(const cJSON *object, const char *key, double fallback) {
   const cJSON *node = qoc_key(object, key);
@@ -24,10 +26,12 @@ static inline const char *qoc_text_or(const cJSON *object, const char *key, cons
   const char *text = cJSON_GetStringValue(qoc_key(object, key));
   return text ? text : fallback;
 }
-#define QOC_EACH(item, list) for (cJSON *(item) = qoc_first(list); (item); (item) = (item)->next)
+#define QOC_EACH(item, list) for (cJSON * (item) = qoc_first(list); (item); (item) = (item)->next)
 
 /* An item's "name", or else its "type". */
-static inline const char *qoc_name_of(const cJSON *item) { return qoc_text_or(item, "name", qoc_text_or(item, "type", "")); }
+static inline const char *qoc_name_of(const cJSON *item) {
+  return qoc_text_or(item, "name", qoc_text_or(item, "type", ""));
+}
 /* The position of the item with that name, or -1. */
 int qoc_index_of(const cJSON *list, const char *name);
 
@@ -36,7 +40,8 @@ cJSON *qoc_json_find(const cJSON *root, const char *path);
 /* Puts `value` at `path`, making what is missing on the way; JSON null removes. It takes `value`
  * over, and treats NULL as out of memory. */
 bool qoc_json_set(cJSON *root, const char *path, cJSON *value, ad_error *error);
-/* The same for one key, taken literally, or for the end of a list if `key` is NULL. Returns `value`. */
+/* The same for one key, taken literally, or for the end of a list if `key` is NULL. Returns
+ * `value`. */
 cJSON *qoc_json_put(cJSON *parent, const char *key, cJSON *value, ad_error *error);
 cJSON *qoc_json_number(double value);
 

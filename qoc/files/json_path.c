@@ -26,7 +26,9 @@ static cJSON *step_into(const cJSON *parent, const char **path) {
   QOC_EACH(child, parent) {
     const char *name = cJSON_IsObject(parent) ? child->string : qoc_name_of(child);
     size_t length = strlen(name);
-    if (length <= longest || strncmp(*path, name, length) != 0 || ((*path)[length] && (*path)[length] != '.')) continue;
+    if (length <= longest || strncmp(*path, name, length) != 0 ||
+        ((*path)[length] && (*path)[length] != '.'))
+      continue;
     found = child;
     longest = length;
   }
@@ -47,7 +49,8 @@ cJSON *qoc_json_find(const cJSON *root, const char *path) {
 
 cJSON *qoc_json_put(cJSON *parent, const char *key, cJSON *value, ad_error *error) {
   cJSON *old = key ? qoc_key(parent, key) : NULL;
-  if (!parent || !value || !(key ? cJSON_AddItemToObject(parent, key, value) : cJSON_AddItemToArray(parent, value))) {
+  if (!parent || !value ||
+      !(key ? cJSON_AddItemToObject(parent, key, value) : cJSON_AddItemToArray(parent, value))) {
     cJSON_Delete(value);
     ad_out_of_memory(error, sizeof *value);
     return NULL;
@@ -62,7 +65,8 @@ static bool grow(cJSON *parent, const char *path, cJSON *value, ad_error *error)
   bool appends = length == 1 && *path == '+';
   if (appends ? !cJSON_IsArray(parent) : !cJSON_IsObject(parent)) {
     cJSON_Delete(value);
-    return parent ? ad_fail(error, AD_INVALID, "there is no \"%.*s\" to set", (int)length, path) : ad_out_of_memory(error, sizeof *value);
+    return parent ? ad_fail(error, AD_INVALID, "there is no \"%.*s\" to set", (int)length, path)
+                  : ad_out_of_memory(error, sizeof *value);
   }
   if (path[length]) {
     cJSON *inner = path[length + 1] == '+' ? cJSON_CreateArray() : cJSON_CreateObject();
@@ -91,5 +95,6 @@ bool qoc_json_set(cJSON *root, const char *path, cJSON *value, ad_error *error) 
     return true;
   }
   if (!node || node == root) return grow(parent, path, value, error);
-  return cJSON_IsObject(parent) ? qoc_json_put(parent, node->string, value, error) != NULL : cJSON_ReplaceItemViaPointer(parent, node, value);
+  return cJSON_IsObject(parent) ? qoc_json_put(parent, node->string, value, error) != NULL
+                                : cJSON_ReplaceItemViaPointer(parent, node, value);
 }

@@ -1,6 +1,6 @@
+#include "qoc/files/table.h"
 #include "ad/internal.h"
 #include "qoc/files/numpy.h"
-#include "qoc/files/table.h"
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -30,8 +30,12 @@ static size_t comment_mark(const char *line) {
   return marked ? indent + strspn(line + indent, "#%/") : 0;
 }
 
-static bool is_skipped(const char *line) { return comment_mark(line) || strspn(line, " \t,;|\"\x1a") >= strcspn(line, "\n"); }
-static int split(table *t, const char *line) { return AD_MIN(qoc_split(line, t->separator, t->fields, t->room), t->room); }
+static bool is_skipped(const char *line) {
+  return comment_mark(line) || strspn(line, " \t,;|\"\x1a") >= strcspn(line, "\n");
+}
+static int split(table *t, const char *line) {
+  return AD_MIN(qoc_split(line, t->separator, t->fields, t->room), t->room);
+}
 
 static bool is_numeric(table *t, const char *line) {
   int count = qoc_split(line, t->separator, t->fields, t->room), marks = 0;
@@ -44,7 +48,8 @@ static bool is_numeric(table *t, const char *line) {
 static bool spells(qoc_field field, const char *name, bool exactly) {
   int at = field.length > 1 && *field.text == '\'' && *name && strchr(FORMULA_STARTS, *name);
   for (; at < field.length && *name; at++, name++) {
-    if (exactly ? field.text[at] != *name : strncasecmp(field.text + at, name, 1) != 0) return false;
+    if (exactly ? field.text[at] != *name : strncasecmp(field.text + at, name, 1) != 0)
+      return false;
     at += *name == '"' && at + 1 < field.length && field.text[at + 1] == '"';
   }
   return at == field.length && !*name;
@@ -69,7 +74,8 @@ static int role_with_unit(const table *t, qoc_field field, ad_error *error) {
   role = role_of(t, (qoc_field){field.text, open - (field.text[open - 1] == ' ')});
   const char *expected = role == TIME ? t->grid->time_unit : t->grid->unit;
   if (role >= TIME && !spells(unit, expected, true))
-    ad_fail(error, AD_INVALID, "column \"%.*s\" is not in the problem's unit, %s", AD_MIN(field.length, 60), field.text, *expected ? expected : "which is natural");
+    ad_fail(error, AD_INVALID, "column \"%.*s\" is not in the problem's unit, %s",
+            AD_MIN(field.length, 60), field.text, *expected ? expected : "which is natural");
   return role;
 }
 
@@ -89,32 +95,42 @@ static bool read_header(table *t, const char *line, char separator) {
   for (int i = 0; i < t->columns; i++) t->roles[i] = role_with_unit(t, t->fields[i], t->error);
   for (int i = 0; i < t->columns; i++) {
     qoc_field field = t->fields[i];
-    if (t->roles[i] == UNKNOWN) return ad_fail(t->error, AD_INVALID, "column \"%.*s\" is neither t nor a control", AD_MIN(field.length, 60), field.text);
+    if (t->roles[i] == UNKNOWN)
+      return ad_fail(t->error, AD_INVALID, "column \"%.*s\" is neither t nor a control",
+                     AD_MIN(field.length, 60), field.text);
     if (t->roles[i] == IGNORED || column_with(t, t->roles[i], i + 1) < 0) continue;
     if (t->roles[i] == TIME || !spells(field, "t", true) || column_with(t, TIME, 0) >= 0)
-      return ad_fail(t->error, AD_INVALID, "column \"%.*s\" appears twice", AD_MIN(field.length, 60), field.text);
+      return ad_fail(t->error, AD_INVALID, "column \"%.*s\" appears twice",
+                     AD_MIN(field.length, 60), field.text);
     t->roles[i] = TIME; /* a control is named t as well */
   }
   for (int k = 0; k < t->grid->controls; k++)
-    if (column_with(t, k, 0) < 0) return ad_fail(t->error, AD_INVALID, "the header has no column for control \"%s\"", t->grid->names[k]);
+    if (column_with(t, k, 0) < 0)
+      return ad_fail(t->error, AD_INVALID, "the header has no column for control \"%s\"",
+                     t->grid->names[k]);
   return t->error->status == AD_OK;
 }
 
 static bool assume_columns(table *t, const char *row, const char *above) {
   int fields_above = above ? split(t, above) : 0, empty = 0;
-  bool spaced = above && fields_above == 1 && memchr(t->fields->text, ' ', (size_t)t->fields->length);
+  bool spaced =
+      above && fields_above == 1 && memchr(t->fields->text, ' ', (size_t)t->fields->length);
   t->columns = split(t, row);
   if (above && fields_above == t->columns && !spaced)
-    return ad_fail(t->error, AD_INVALID, "the header above this row names no control; expected \"%s\"", t->grid->names[0]);
+    return ad_fail(t->error, AD_INVALID,
+                   "the header above this row names no control; expected \"%s\"",
+                   t->grid->names[0]);
   while (!t->fields[empty].length && empty < t->columns - 1) t->roles[empty++] = IGNORED;
   int extra = t->columns - empty - (int)t->grid->controls;
   if (extra < 0 || extra > 1)
-    return ad_fail(t->error, AD_INVALID, "has %d columns, but the problem has %lld controls", t->columns - empty, (long long)t->grid->controls);
+    return ad_fail(t->error, AD_INVALID, "has %d columns, but the problem has %lld controls",
+                   t->columns - empty, (long long)t->grid->controls);
   for (int i = empty; i < t->columns; i++) t->roles[i] = i - empty - extra;
   return true;
 }
 
-/* Looks through the lines before the first `row` of numbers, comments too, for one that names columns. */
+/* Looks through the lines before the first `row` of numbers, comments too, for one that names
+ * columns. */
 static bool find_columns(table *t, const char *text, const char *row) {
   const char *header = NULL, *above = NULL;
   char separator = t->separator;
@@ -125,7 +141,9 @@ static bool find_columns(table *t, const char *text, const char *row) {
     for (const char *s = (const char[]){t->separator, ',', ';', '\t', ' ', 0}; *s; s++) {
       int known = count_known(t, words, *s), count = qoc_split(words, *s, t->fields, t->room);
       /* A title that happens to mention a control is not a header. */
-      if (known <= most || (2 * known <= count && (words != line || *s != t->separator || count != split(t, row)))) continue;
+      if (known <= most ||
+          (2 * known <= count && (words != line || *s != t->separator || count != split(t, row))))
+        continue;
       most = known;
       header = words;
       separator = *s;
@@ -141,22 +159,33 @@ static bool check_time(const table *t, int64_t step, double time) {
   double dt = t->grid->dt, start = (double)step * dt;
   /* The slack is for times rounded to six digits. */
   if (fabs(time - start) <= 1e-3 * dt + 1e-5 * start) return true;
-  return ad_fail(t->error, AD_INVALID, "t is %.9g, but step %lld of the problem starts at %.9g %s", time, (long long)step, start, t->grid->time_unit);
+  return ad_fail(t->error, AD_INVALID, "t is %.9g, but step %lld of the problem starts at %.9g %s",
+                 time, (long long)step, start, t->grid->time_unit);
 }
 
 static bool read_row(table *t, const char *line, int64_t step, double *pulse) {
   int count = split(t, line);
-  if (count != t->columns) return ad_fail(t->error, AD_INVALID, "has %d fields where %d are expected", count, t->columns);
+  if (count != t->columns)
+    return ad_fail(t->error, AD_INVALID, "has %d fields where %d are expected", count, t->columns);
   for (int i = 0; i < count; i++) {
     double value;
     qoc_field field = t->fields[i];
-    if (t->roles[i] == IGNORED && (!field.length || (qoc_field_number(field, &value, &(int){0}) && (value == (double)step || value == (double)step + 1)))) continue;
-    if (t->roles[i] == IGNORED) return ad_fail(t->error, AD_INVALID, "column %d has no name, and is not a row number", i + 1);
+    if (t->roles[i] == IGNORED &&
+        (!field.length || (qoc_field_number(field, &value, &(int){0}) &&
+                           (value == (double)step || value == (double)step + 1))))
+      continue;
+    if (t->roles[i] == IGNORED)
+      return ad_fail(t->error, AD_INVALID, "column %d has no name, and is not a row number", i + 1);
     if (!qoc_field_number(field, &value, &t->marks) || !isfinite(value))
-      return ad_fail(t->error, AD_INVALID, "column %d: \"%.*s\" is not a finite number", i + 1, AD_MIN(field.length, 40), field.text);
-    if (t->marks == 3) return ad_fail(t->error, AD_INVALID, "column %d: both decimal points and decimal commas are used, which is ambiguous", i + 1);
+      return ad_fail(t->error, AD_INVALID, "column %d: \"%.*s\" is not a finite number", i + 1,
+                     AD_MIN(field.length, 40), field.text);
+    if (t->marks == 3)
+      return ad_fail(
+          t->error, AD_INVALID,
+          "column %d: both decimal points and decimal commas are used, which is ambiguous", i + 1);
     if (t->roles[i] == TIME && !check_time(t, step, value)) return false;
-    if (t->roles[i] >= 0 && step < t->grid->steps) pulse[step * t->grid->controls + t->roles[i]] = value;
+    if (t->roles[i] >= 0 && step < t->grid->steps)
+      pulse[step * t->grid->controls + t->roles[i]] = value;
   }
   return true;
 }
@@ -169,32 +198,42 @@ static bool read_table(table *t, const char *text, double *pulse) {
       t->separator = qoc_guess_separator(line);
       if (!is_numeric(t, line)) continue;
     }
-    if ((rows == 0 && !find_columns(t, text, line)) || !read_row(t, line, rows++, pulse)) return ad_blame(t->error, "line %lld", (long long)number);
+    if ((rows == 0 && !find_columns(t, text, line)) || !read_row(t, line, rows++, pulse))
+      return ad_blame(t->error, "line %lld", (long long)number);
   }
-  return rows == t->grid->steps || ad_fail(t->error, AD_INVALID, "has %lld rows of numbers, but the problem has %lld steps", (long long)rows, (long long)t->grid->steps);
+  return rows == t->grid->steps ||
+         ad_fail(t->error, AD_INVALID, "has %lld rows of numbers, but the problem has %lld steps",
+                 (long long)rows, (long long)t->grid->steps);
 }
 
-static bool read_array(const qoc_grid *grid, const ad_tensor *array, double *pulse, ad_error *error) {
+static bool read_array(const qoc_grid *grid, const ad_tensor *array, double *pulse,
+                       ad_error *error) {
   ad_type type = array->type;
   int64_t columns = type.rank == 2 ? type.shape[1] : 1, width = ad_width(type.dtype);
   if (type.rank == 0 || type.shape[0] != grid->steps || columns != grid->controls)
-    return ad_fail(error, AD_INVALID, "has shape %s, but the problem has %lld steps and %lld controls%s", ad_name_shape(type).text, (long long)grid->steps,
-                   (long long)grid->controls, columns == grid->steps && type.shape[0] == grid->controls ? ": transpose it" : "");
+    return ad_fail(
+        error, AD_INVALID, "has shape %s, but the problem has %lld steps and %lld controls%s",
+        ad_name_shape(type).text, (long long)grid->steps, (long long)grid->controls,
+        columns == grid->steps && type.shape[0] == grid->controls ? ": transpose it" : "");
   for (int64_t i = 0; i < ad_size(type); i++) {
-    if (width == 2 && array->data[2 * i + 1] != 0) return ad_fail(error, AD_INVALID, "step %lld is complex, but a pulse is real", (long long)(i / columns));
+    if (width == 2 && array->data[2 * i + 1] != 0)
+      return ad_fail(error, AD_INVALID, "step %lld is complex, but a pulse is real",
+                     (long long)(i / columns));
     pulse[i] = array->data[width * i];
   }
   return true;
 }
 
-bool qoc_pulse_parse(const qoc_grid *grid, const char *bytes, size_t size, double *pulse, ad_error *error) {
+bool qoc_pulse_parse(const qoc_grid *grid, const char *bytes, size_t size, double *pulse,
+                     ad_error *error) {
   ad_error own = {0};
   if (qoc_is_npy(bytes, size) || (size && bytes[0] == '\x80')) {
     ad_tensor array;
     if (qoc_npy_parse(bytes, size, false, &array, &own)) read_array(grid, &array, pulse, &own);
     free(array.data);
   } else if (size >= 4 && !memcmp(bytes, "PK\3\4", 4))
-    ad_fail(&own, AD_INVALID, "is a zip archive, such as .npz or .xlsx: save the pulse as .npy or CSV");
+    ad_fail(&own, AD_INVALID,
+            "is a zip archive, such as .npz or .xlsx: save the pulse as .npy or CSV");
   else {
     table t = {.grid = grid, .error = &own, .room = (int)grid->controls + SPARE_COLUMNS};
     char *text = qoc_decode(bytes, size, &own);
@@ -221,7 +260,8 @@ qoc_buffer qoc_csv_format(const qoc_grid *grid, const double *pulse) {
   for (int k = 0; k < grid->controls; k++) qoc_csv_name(&out, grid->names[k]);
   for (int64_t step = 0; step < grid->steps; step++) {
     qoc_print(&out, "\n%.15g", (double)step * grid->dt);
-    for (int k = 0; k < grid->controls; k++) qoc_print(&out, ",%.17g", pulse[step * grid->controls + k]);
+    for (int k = 0; k < grid->controls; k++)
+      qoc_print(&out, ",%.17g", pulse[step * grid->controls + k]);
   }
   qoc_print(&out, "\n");
   return out;

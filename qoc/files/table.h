@@ -11,7 +11,8 @@ typedef struct {
   const char *unit, *time_unit; /* empty in natural units */
 } qoc_grid;
 
-bool qoc_pulse_parse(const qoc_grid *grid, const char *bytes, size_t size, double *pulse, ad_error *error);
+bool qoc_pulse_parse(const qoc_grid *grid, const char *bytes, size_t size, double *pulse,
+                     ad_error *error);
 qoc_buffer qoc_csv_format(const qoc_grid *grid, const double *pulse);
 /* Adds a comma and a name that a spreadsheet will take as text. */
 void qoc_csv_name(qoc_buffer *out, const char *name);

@@ -7,7 +7,8 @@
 #include <strings.h>
 
 static bool make_room(qoc_buffer *b, size_t size) {
-  b->failed = b->failed || !ad_reserve(&b->data, &b->capacity, b->size + (int64_t)size + 1, 1, NULL);
+  b->failed =
+      b->failed || !ad_reserve(&b->data, &b->capacity, b->size + (int64_t)size + 1, 1, NULL);
   return !b->failed;
 }
 
@@ -26,7 +27,8 @@ void qoc_vprint(qoc_buffer *b, const char *format, va_list arguments) {
   va_list again;
   va_copy(again, arguments);
   int size = vsnprintf(NULL, 0, format, arguments);
-  if (size >= 0 && make_room(b, (size_t)size)) b->size += vsnprintf(b->data + b->size, (size_t)size + 1, format, again);
+  if (size >= 0 && make_room(b, (size_t)size))
+    b->size += vsnprintf(b->data + b->size, (size_t)size + 1, format, again);
   va_end(again);
   uselocale(previous);
 }
@@ -89,7 +91,8 @@ static const char *wide_encoding(const unsigned char *b, size_t size) {
   return NULL;
 }
 
-static bool convert(const char *encoding, const char *bytes, size_t size, char *out, size_t *written) {
+static bool convert(const char *encoding, const char *bytes, size_t size, char *out,
+                    size_t *written) {
   iconv_t converter = iconv_open("UTF-8", encoding);
   if ((intptr_t)converter == -1) return false;
   size_t room = 2 * size, status = iconv(converter, (char **)&bytes, &size, &(char *){out}, &room);
@@ -101,12 +104,15 @@ static bool convert(const char *encoding, const char *bytes, size_t size, char *
 static void make_plain(char *text) {
   static const struct {
     const char *from, *to;
-  } marks[] = {{"\xef\xbb\xbf", ""}, {"\xe2\x88\x92", "-"}, {"\xc2\xa0", " "}, {"\xe2\x80\xaf", " "}, {"\r\n", "\n"}, {"\r", "\n"}};
+  } marks[] = {{"\xef\xbb\xbf", ""},  {"\xe2\x88\x92", "-"}, {"\xc2\xa0", " "},
+               {"\xe2\x80\xaf", " "}, {"\r\n", "\n"},        {"\r", "\n"}};
   char *to = text;
   for (const char *from = text; *from;) {
     int mark = *from == '\r' || (unsigned char)*from >= 0x80 ? 0 : AD_COUNT(marks);
-    while (mark < AD_COUNT(marks) && strncmp(from, marks[mark].from, strlen(marks[mark].from)) != 0) mark++;
-    if (mark == AD_COUNT(marks)) *to++ = *from++;
+    while (mark < AD_COUNT(marks) && strncmp(from, marks[mark].from, strlen(marks[mark].from)) != 0)
+      mark++;
+    if (mark == AD_COUNT(marks))
+      *to++ = *from++;
     else {
       if (*marks[mark].to) *to++ = *marks[mark].to;
       from += strlen(marks[mark].from);
@@ -121,8 +127,10 @@ char *qoc_decode(const char *bytes, size_t size, ad_error *error) {
   if (!text) return NULL;
   size_t length = size;
   if (!encoding) memcpy(text, bytes, size);
-  if (encoding && !convert(encoding, bytes, size, text, &length)) ad_fail(error, AD_INVALID, "looks like %s but is not valid text", encoding);
-  else if (strlen(text) != length) ad_fail(error, AD_INVALID, "is not text: byte %zu is zero", strlen(text));
+  if (encoding && !convert(encoding, bytes, size, text, &length))
+    ad_fail(error, AD_INVALID, "looks like %s but is not valid text", encoding);
+  else if (strlen(text) != length)
+    ad_fail(error, AD_INVALID, "is not text: byte %zu is zero", strlen(text));
   else {
     make_plain(text);
     return text;
@@ -143,7 +151,8 @@ const char *qoc_invalid_utf8(const char *text) {
 }
 
 bool qoc_ends_with(const char *text, const char *ending) {
-  return strlen(text) >= strlen(ending) && !strcasecmp(text + strlen(text) - strlen(ending), ending);
+  return strlen(text) >= strlen(ending) &&
+         !strcasecmp(text + strlen(text) - strlen(ending), ending);
 }
 
 void qoc_consider(qoc_speller *speller, const char *candidate) {
@@ -153,7 +162,8 @@ void qoc_consider(qoc_speller *speller, const char *candidate) {
   for (int i = 0; speller->word[i] && i < LONGEST; i++) {
     int diagonal = row[0]++;
     for (int j = 1; j <= length; j++) {
-      int replaced = diagonal + (tolower((unsigned char)speller->word[i]) != tolower((unsigned char)candidate[j - 1]));
+      int replaced = diagonal + (tolower((unsigned char)speller->word[i]) !=
+                                 tolower((unsigned char)candidate[j - 1]));
       diagonal = row[j];
       row[j] = AD_MIN(replaced, 1 + AD_MIN(row[j], row[j - 1]));
     }

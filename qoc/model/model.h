@@ -39,7 +39,8 @@ struct qoc_member {
   ad_matrix *selection, *free_selection;
   ad_array *offset, *signals, *free_offset;
   ad_array *initial, *target; /* kets as rows; there are no initial ones if any state is mixed */
-  /* What is evolved and compared with: the same, a random sample, or vectorised density matrices. */
+  /* What is evolved and compared with: the same, a random sample, or vectorised density matrices.
+   */
   ad_array *evolved, *wanted;
   qoc_probe *probes;
 };
@@ -110,8 +111,8 @@ struct qoc_model {
   qoc_member *members;
   ad_array *member_weights; /* with a sum of 1 */
   double free_nominal[QOC_MAX_FREE];
-  ad_array *times;                 /* midpoints */
-  double *pulse_low, *pulse_high;  /* [controls, steps] */
+  ad_array *times;                /* midpoints */
+  double *pulse_low, *pulse_high; /* [controls, steps] */
 
   /* What an optimiser sees: the controls' parameters, then the free ones, each over its unit. */
   int64_t parameter_count;
@@ -127,8 +128,12 @@ struct qoc_model {
 void qoc_warn(qoc_model *model, ad_error *error, const char *format, ...) AD_PRINTF(3, 4);
 qoc_grid qoc_grid_of(const qoc_model *model);
 static inline const cJSON *qoc_root(const qoc_model *model) { return model->problem->root; }
-static inline int64_t qoc_evolved_count(const qoc_member *member) { return member->evolved->tensor.type.shape[0]; }
-static inline ad_complex *qoc_entries(const ad_array *array) { return (ad_complex *)array->tensor.data; }
+static inline int64_t qoc_evolved_count(const qoc_member *member) {
+  return member->evolved->tensor.type.shape[0];
+}
+static inline ad_complex *qoc_entries(const ad_array *array) {
+  return (ad_complex *)array->tensor.data;
+}
 
 /* Building, in this order. */
 bool qoc_build_terms(qoc_model *model, qoc_scope *scope);
@@ -142,10 +147,12 @@ bool qoc_build_parameters(qoc_model *model, qoc_scope *scope);
 bool qoc_build_filters(qoc_model *model, qoc_scope *scope);
 
 /* The Hermitian part of `matrix`, which it consumes, if that is all there is to round-off. */
-ad_matrix *qoc_require_hermitian(qoc_scope *scope, const cJSON *node, ad_matrix *matrix, const char *advice);
+ad_matrix *qoc_require_hermitian(qoc_scope *scope, const cJSON *node, ad_matrix *matrix,
+                                 const char *advice);
 /* The member's dressed basis if `owner` has "basis": "dressed"; otherwise NULL. */
 const ad_matrix *qoc_basis_for(qoc_member *member, qoc_scope *scope, const cJSON *owner);
-void qoc_read_gate(qoc_model *model, qoc_member *member, qoc_scope *scope, const cJSON *goal, const ad_matrix *basis);
+void qoc_read_gate(qoc_model *model, qoc_member *member, qoc_scope *scope, const cJSON *goal,
+                   const ad_matrix *basis);
 /* -i times this is the generator of the commutator with h, on row-major density matrices. */
 ad_matrix *qoc_commutator(const ad_matrix *h, ad_error *error);
 ad_matrix *qoc_lindbladian(const qoc_member *member, ad_error *error);
@@ -158,13 +165,16 @@ ad_matrix *qoc_shape_basis(const qoc_model *model, qoc_scope *scope, const cJSON
 /* Recording. `free` is ignored when nothing is free. */
 ad_var qoc_stretch(const qoc_model *model, ad_var free); /* the duration over the nominal one */
 ad_var qoc_times(const qoc_model *model, ad_tape *tape, ad_var free);
-ad_var qoc_record_signal(const qoc_model *model, const cJSON *constants, const cJSON *signal, ad_var free);
+ad_var qoc_record_signal(const qoc_model *model, const cJSON *constants, const cJSON *signal,
+                         ad_var free);
 ad_var qoc_record_pulse(const qoc_model *model, ad_var parameters, ad_var *free);
 /* The pulse as the system sees it, after filters and the response. */
 ad_var qoc_record_drive(const qoc_model *model, ad_var pulse, ad_var free);
-ad_var qoc_record_coefficients(const qoc_model *model, const qoc_member *member, ad_var drive, ad_var free);
+ad_var qoc_record_coefficients(const qoc_model *model, const qoc_member *member, ad_var drive,
+                               ad_var free);
 /* The same, as the member's generator takes them. */
-ad_var qoc_record_schedule(const qoc_model *model, const qoc_member *member, ad_var drive, ad_var free);
+ad_var qoc_record_schedule(const qoc_model *model, const qoc_member *member, ad_var drive,
+                           ad_var free);
 /* What a term with a peak observed, as one real value per step and state. */
 ad_var qoc_occupations(ad_var observed, const qoc_probe *probe);
 /* Calls a user's function, and checks that the result is real and of this shape; any shape if
@@ -178,10 +188,13 @@ ad_var qoc_begin(qoc_model *model, const double *pulse, bool differentiated, ad_
 /* Readings are three numbers per term: value, peak and soft peak. Weights are two: on the value
  * and on the soft peak. */
 enum { QOC_VALUE, QOC_PEAK, QOC_SOFT_PEAK, QOC_READINGS };
-/* The cost at a pulse or at parameters. Without `weights`, the problem's own. Outputs may be NULL. */
-double qoc_measure_at(qoc_model *model, const double *point, bool is_pulse, const double *weights, double *readings, double *gradient, ad_error *error);
+/* The cost at a pulse or at parameters. Without `weights`, the problem's own. Outputs may be NULL.
+ */
+double qoc_measure_at(qoc_model *model, const double *point, bool is_pulse, const double *weights,
+                      double *readings, double *gradient, ad_error *error);
 /* Both outputs may be NULL. */
-bool qoc_decode_parameters(qoc_model *model, const double *parameters, double *pulse, double *free_values, ad_error *error);
+bool qoc_decode_parameters(qoc_model *model, const double *parameters, double *pulse,
+                           double *free_values, ad_error *error);
 
 /* Starting points. */
 bool qoc_guess(qoc_model *model, uint64_t seed, double *parameters, ad_error *error);

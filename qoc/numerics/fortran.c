@@ -17,7 +17,8 @@ size_t _gfortran_string_len_trim(size_t length, const char *text) {
   return length;
 }
 
-int _gfortran_compare_string(size_t left_length, const char *left, size_t right_length, const char *right) {
+int _gfortran_compare_string(size_t left_length, const char *left, size_t right_length,
+                             const char *right) {
   left_length = _gfortran_string_len_trim(left_length, left);
   right_length = _gfortran_string_len_trim(right_length, right);
   int order = memcmp(left, right, left_length < right_length ? left_length : right_length);

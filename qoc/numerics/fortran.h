@@ -7,11 +7,14 @@
 
 enum { QOC_TASK_LENGTH = 60 };
 
-void setulb_(const int *n, const int *m, double *x, const double *low, const double *high, const int *bound_kinds, double *f, double *g,
-             const double *factr, const double *pgtol, double *work, int *integer_work, char *task, const int *print, char *saved_text,
-             int *saved_flags, int *saved_integers, double *saved_numbers, size_t task_length, size_t text_length);
+void setulb_(const int *n, const int *m, double *x, const double *low, const double *high,
+             const int *bound_kinds, double *f, double *g, const double *factr, const double *pgtol,
+             double *work, int *integer_work, char *task, const int *print, char *saved_text,
+             int *saved_flags, int *saved_integers, double *saved_numbers, size_t task_length,
+             size_t text_length);
 
-void zheev_(const char *job, const char *triangle, const int *n, ad_complex *a, const int *stride, double *values, ad_complex *work,
-            const int *work_size, double *real_work, int *info, size_t job_length, size_t triangle_length);
+void zheev_(const char *job, const char *triangle, const int *n, ad_complex *a, const int *stride,
+            double *values, ad_complex *work, const int *work_size, double *real_work, int *info,
+            size_t job_length, size_t triangle_length);
 
 #endif

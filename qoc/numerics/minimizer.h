@@ -25,8 +25,8 @@ typedef struct {
   int64_t work_size;
   int *bound_kinds, *integer_work;
   double cost;
-  double gain;         /* the factor on the cost in L-BFGS-B; the step length in descent */
-  int64_t taken, age;  /* iterations since the last restart, and in all */
+  double gain;        /* the factor on the cost in L-BFGS-B; the step length in descent */
+  int64_t taken, age; /* iterations since the last restart, and in all */
   char task[QOC_TASK_LENGTH], saved_text[QOC_TASK_LENGTH];
   int saved_flags[4], saved_integers[44];
   double saved_numbers[29];

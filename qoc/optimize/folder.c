@@ -11,7 +11,9 @@
 #include <unistd.h>
 
 enum { PULSE_NPY, PULSE_CSV, SOLVED, HISTORY, RESULT, REPORT, CHECKPOINT, FILE_COUNT };
-static const char *const names[FILE_COUNT] = {"pulse.npy", "pulse.csv", "solved.json", "history.csv", "result.json", "report.html", "checkpoint.bin"};
+static const char *const names[FILE_COUNT] = {"pulse.npy",     "pulse.csv",   "solved.json",
+                                              "history.csv",   "result.json", "report.html",
+                                              "checkpoint.bin"};
 
 typedef struct {
   char text[PATH_MAX + 64];
@@ -51,7 +53,9 @@ static bool set_aside(qoc_run *r) {
       return false;
     }
     for (int file = FILE_COUNT - 1; file >= 0; file--)
-      if (holds(out, file) && rename(path_in(out, names[file]).text, path_in(aside.text, names[file]).text) != 0) return false;
+      if (holds(out, file) &&
+          rename(path_in(out, names[file]).text, path_in(aside.text, names[file]).text) != 0)
+        return false;
     qoc_note(r, "the earlier result was moved to %s", aside.text);
     break;
   }
@@ -67,9 +71,11 @@ static bool can_write(const char *folder) {
 bool qoc_prepare_folder(qoc_run *r) {
   const char *out = r->options.out;
   if (!out || r->options.rank) return true;
-  if (!*out || strlen(out) > PATH_MAX - 64) return ad_fail(&r->error, AD_INVALID, "the name of the output folder is empty or too long");
+  if (!*out || strlen(out) > PATH_MAX - 64)
+    return ad_fail(&r->error, AD_INVALID, "the name of the output folder is empty or too long");
   if (make_folders(out) && can_write(out) && (r->state.iterations || set_aside(r))) return true;
-  return ad_fail(&r->error, errno == ENOSPC || errno == EDQUOT ? AD_IO : AD_INVALID, "%s: the output folder cannot be written: %s", out, strerror(errno));
+  return ad_fail(&r->error, errno == ENOSPC || errno == EDQUOT ? AD_IO : AD_INVALID,
+                 "%s: the output folder cannot be written: %s", out, strerror(errno));
 }
 
 bool qoc_resume(qoc_run *r) {
@@ -77,12 +83,17 @@ bool qoc_resume(qoc_run *r) {
   if (!holds(r->options.out, CHECKPOINT)) return false;
   path p = path_in(r->options.out, names[CHECKPOINT]);
   qoc_buffer bytes;
-  bool ok = qoc_read_file(p.text, ad_physical_memory(), &bytes, &r->error) && qoc_checkpoint_restore(r, bytes.data, (size_t)bytes.size);
+  bool ok = qoc_read_file(p.text, ad_physical_memory(), &bytes, &r->error) &&
+            qoc_checkpoint_restore(r, bytes.data, (size_t)bytes.size);
   free(bytes.data);
   return ok || ad_blame(&r->error, "%s", p.text);
 }
 
-bool qoc_save_checkpoint(qoc_run *r) { return !r->options.out || r->options.rank || qoc_write_files(r->options.out, &(qoc_file){names[CHECKPOINT], qoc_checkpoint_format(r)}, 1, &r->error); }
+bool qoc_save_checkpoint(qoc_run *r) {
+  return !r->options.out || r->options.rank ||
+         qoc_write_files(r->options.out, &(qoc_file){names[CHECKPOINT], qoc_checkpoint_format(r)},
+                         1, &r->error);
+}
 
 static qoc_buffer format_history(const qoc_run *r, const qoc_result *result) {
   qoc_buffer out = {0};
@@ -90,20 +101,26 @@ static qoc_buffer format_history(const qoc_run *r, const qoc_result *result) {
   for (int i = 0; i < r->whole->term_count; i++) qoc_csv_name(&out, r->whole->term_names[i]);
   for (int64_t row = 0; row < result->history_rows; row++) {
     qoc_print(&out, "\n%lld", (long long)row);
-    for (int64_t i = 0; i < result->history_columns; i++) qoc_print(&out, ",%.17g", result->history[row * result->history_columns + i]);
+    for (int64_t i = 0; i < result->history_columns; i++)
+      qoc_print(&out, ",%.17g", result->history[row * result->history_columns + i]);
   }
   qoc_print(&out, "\n");
   return out;
 }
 
-bool qoc_save_result(const qoc_run *r, const qoc_result *result, bool with_report, ad_error *error) {
+bool qoc_save_result(const qoc_run *r, const qoc_result *result, bool with_report,
+                     ad_error *error) {
   const char *out = r->options.out;
   if (!out || r->options.rank) return true;
   qoc_grid grid = qoc_grid_of(r->whole);
   grid.steps = result->steps;
   grid.dt = qoc_number_or(result->problem->root, "duration", 0) / (double)result->steps;
-  qoc_file files[] = {{names[PULSE_NPY], qoc_npy_format(result->steps, result->controls, result->pulse)}, {names[PULSE_CSV], qoc_csv_format(&grid, result->pulse)},
-                      {names[SOLVED], qoc_problem_format(result->problem)}, {names[HISTORY], format_history(r, result)}, {names[RESULT]}};
+  qoc_file files[] = {
+      {names[PULSE_NPY], qoc_npy_format(result->steps, result->controls, result->pulse)},
+      {names[PULSE_CSV], qoc_csv_format(&grid, result->pulse)},
+      {names[SOLVED], qoc_problem_format(result->problem)},
+      {names[HISTORY], format_history(r, result)},
+      {names[RESULT]}};
   qoc_append(&files[RESULT].content, result->json, strlen(result->json));
   path report = path_in(out, names[REPORT]);
   if (!qoc_write_files(out, files, AD_COUNT(files), error)) return false;

@@ -1,5 +1,6 @@
 /* One optimisation. It goes in legs: the stages, then the problem itself, then any trials of
- * shorter durations. What it does next depends only on what a checkpoint holds, never on a clock. */
+ * shorter durations. What it does next depends only on what a checkpoint holds, never on a clock.
+ */
 #ifndef QOC_RUN_H
 #define QOC_RUN_H
 
@@ -7,7 +8,14 @@
 #include "qoc/output/result.h"
 
 /* Checkpoints hold these values. */
-typedef enum { QOC_RUNNING_ON, QOC_MET, QOC_CONVERGED, QOC_OUT_OF_ITERATIONS, QOC_INTERRUPTED, QOC_BROKEN } qoc_stop;
+typedef enum {
+  QOC_RUNNING_ON,
+  QOC_MET,
+  QOC_CONVERGED,
+  QOC_OUT_OF_ITERATIONS,
+  QOC_INTERRUPTED,
+  QOC_BROKEN
+} qoc_stop;
 
 typedef struct {
   int64_t stopped, leg, leg_iterations, iterations, evaluations;
@@ -18,7 +26,8 @@ typedef struct {
   /* Progress within a window of iterations, and since the last stall. */
   int64_t window_age, fruitless;
   double window_start, window_low, best_merit, stalled_merit;
-  /* Random states in place of a gate's basis, or 0; and the share of a limit that they must reach. */
+  /* Random states in place of a gate's basis, or 0; and the share of a limit that they must reach.
+   */
   int64_t samples;
   uint64_t sample_seed;
   double margin;

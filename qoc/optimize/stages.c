@@ -5,11 +5,17 @@
 
 bool qoc_check_stage(const qoc_model *m, const cJSON *stage, ad_error *error) {
   const cJSON *modes = qoc_key(qoc_root(m), "modes"), *controls = qoc_key(qoc_root(m), "controls");
-  QOC_EACH(name, qoc_key(stage, "modes")) if (qoc_index_of(modes, name->valuestring) < 0) qoc_refuse(m->problem, name, error, "there is no such mode");
-  QOC_EACH(item, qoc_key(stage, "levels")) if (qoc_index_of(modes, item->string) < 0) qoc_refuse(m->problem, item, error, "there is no such mode");
+  QOC_EACH(name, qoc_key(stage, "modes"))
+    if (qoc_index_of(modes, name->valuestring) < 0)
+      qoc_refuse(m->problem, name, error, "there is no such mode");
+  QOC_EACH(item, qoc_key(stage, "levels"))
+    if (qoc_index_of(modes, item->string) < 0)
+      qoc_refuse(m->problem, item, error, "there is no such mode");
   QOC_EACH(item, qoc_key(stage, "copy"))
-    if (qoc_index_of(controls, item->string) < 0 || qoc_index_of(controls, item->valuestring) < 0) qoc_refuse(m->problem, item, error, "there is no such control");
-  if (qoc_key(stage, "steps") && m->problem->map_guess) qoc_refuse(m->problem, qoc_key(stage, "steps"), error, "a pulse map fixes the number of steps");
+    if (qoc_index_of(controls, item->string) < 0 || qoc_index_of(controls, item->valuestring) < 0)
+      qoc_refuse(m->problem, item, error, "there is no such control");
+  if (qoc_key(stage, "steps") && m->problem->map_guess)
+    qoc_refuse(m->problem, qoc_key(stage, "steps"), error, "a pulse map fixes the number of steps");
   return !error->status;
 }
 
@@ -20,8 +26,10 @@ static void replace_requirements(qoc_problem *p, double below) {
     bool is_infidelity = !strcmp(qoc_text_or(cost, "type", ""), "infidelity");
     cJSON_DeleteItemFromObjectCaseSensitive(cost, "below");
     cJSON_DeleteItemFromObjectCaseSensitive(cost, "peak_below");
-    if (is_infidelity) qoc_json_put(cost, "below", qoc_json_number(below), &p->error);
-    else if (cJSON_IsString(qoc_key(cost, "weight"))) qoc_json_put(cost, "weight", qoc_json_number(0), &p->error);
+    if (is_infidelity)
+      qoc_json_put(cost, "below", qoc_json_number(below), &p->error);
+    else if (cJSON_IsString(qoc_key(cost, "weight")))
+      qoc_json_put(cost, "weight", qoc_json_number(0), &p->error);
   }
 }
 
@@ -48,7 +56,8 @@ bool qoc_copy_controls(const qoc_model *m, const cJSON *stage, double *pulse, ad
   memcpy(before, pulse, (size_t)count * sizeof *pulse);
   QOC_EACH(item, qoc_key(stage, "copy")) {
     int to = qoc_index_of(controls, item->string), from = qoc_index_of(controls, item->valuestring);
-    for (int64_t row = 0; row < count; row += m->control_count) pulse[row + to] = before[row + from];
+    for (int64_t row = 0; row < count; row += m->control_count)
+      pulse[row + to] = before[row + from];
   }
   free(before);
   return true;

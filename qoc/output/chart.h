@@ -24,6 +24,7 @@ typedef struct {
 void qoc_print_html(qoc_buffer *out, const char *text);
 void qoc_draw_chart(qoc_buffer *out, const qoc_chart *chart);
 /* Signed values on a square grid from -reach to reach; the first row is the lowest. */
-void qoc_draw_phase_space(qoc_buffer *out, const char *title, const double *values, int side, double reach);
+void qoc_draw_phase_space(qoc_buffer *out, const char *title, const double *values, int side,
+                          double reach);
 
 #endif

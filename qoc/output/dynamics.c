@@ -3,7 +3,13 @@
 #include "qoc/output/wigner.h"
 #include <stdlib.h>
 
-enum { SHOWN_STATES = 4, SNAPSHOTS = 400, LARGEST_JOINT = 32, WIGNER_SIDE = 80, LARGEST_WIGNER = 1024 };
+enum {
+  SHOWN_STATES = 4,
+  SNAPSHOTS = 400,
+  LARGEST_JOINT = 32,
+  WIGNER_SIDE = 81,
+  LARGEST_WIGNER = 1024
+};
 
 typedef struct {
   qoc_model *model;
@@ -19,15 +25,18 @@ static bool is_joint(const replay *r) { return r->model->dimension <= LARGEST_JO
 
 static ad_complex density_at(const replay *r, int64_t s, int64_t i, int64_t j) {
   const ad_complex *state = r->states + s * r->length;
-  return r->model->open ? state[i * r->model->dimension + j] : ad_cmul(state[i], ad_cconj(state[j]));
+  return r->model->open ? state[i * r->model->dimension + j]
+                        : ad_cmul(state[i], ad_cconj(state[j]));
 }
 
 static void take_snapshot(const replay *r, int64_t snapshot) {
   for (int64_t s = 0; s < r->shown; s++)
     for (int64_t i = 0; i < r->model->dimension; i++) {
-      double population = density_at(r, s, i, i).re, *row = r->populations + (snapshot * r->shown + s) * r->series;
+      double population = density_at(r, s, i, i).re,
+             *row = r->populations + (snapshot * r->shown + s) * r->series;
       if (is_joint(r)) row[i] = population;
-      for (int64_t mode = r->scope.modes - 1, rest = i, end = r->series; !is_joint(r) && mode >= 0; rest /= r->scope.levels[mode--]) {
+      for (int64_t mode = r->scope.modes - 1, rest = i, end = r->series; !is_joint(r) && mode >= 0;
+           rest /= r->scope.levels[mode--]) {
         end -= r->scope.levels[mode];
         row[end + rest % r->scope.levels[mode]] += population;
       }
@@ -37,17 +46,23 @@ static void take_snapshot(const replay *r, int64_t snapshot) {
 static bool run(replay *r, const double *pulse, ad_error *error) {
   qoc_model *m = r->model;
   ad_var free_values, played = qoc_begin(m, pulse, false, &free_values);
-  ad_var recorded = qoc_record_schedule(m, m->members, qoc_record_drive(m, played, free_values), free_values);
+  ad_var recorded =
+      qoc_record_schedule(m, m->members, qoc_record_drive(m, played, free_values), free_values);
   int64_t terms = ad_type_of(recorded).shape[1];
-  double *schedule = AD_NEW(double, m->steps * terms, error);
-  bool ok = schedule && ad_read(recorded, schedule) && ad_read(ad_slice(ad_use(m->tape, m->members->evolved), 0, 0, r->shown), &r->states->re);
+  double *schedule = AD_NEW(double, m->steps *terms, error);
+  bool ok = schedule && ad_read(recorded, schedule) &&
+            ad_read(ad_slice(ad_use(m->tape, m->members->evolved), 0, 0, r->shown), &r->states->re);
   for (int64_t start = 0, snapshot = 0; ok; start += r->stride, snapshot++) {
     if (snapshot < r->snapshots) take_snapshot(r, snapshot);
     if (start >= m->steps) break;
     ad_tape_reset(m->tape);
-    ad_var block = ad_constant(m->tape, (ad_type){AD_REAL, 2, {AD_MIN(r->stride, m->steps - start), terms}}, schedule + start * terms);
-    ad_var states = ad_constant(m->tape, (ad_type){AD_COMPLEX, 2, {r->shown, r->length}}, &r->states->re);
-    ok = ad_read(ad_evolve(m->members->generator, block, states, &m->evolution, NULL), &r->states->re);
+    ad_var block =
+        ad_constant(m->tape, (ad_type){AD_REAL, 2, {AD_MIN(r->stride, m->steps - start), terms}},
+                    schedule + start * terms);
+    ad_var states =
+        ad_constant(m->tape, (ad_type){AD_COMPLEX, 2, {r->shown, r->length}}, &r->states->re);
+    ok = ad_read(ad_evolve(m->members->generator, block, states, &m->evolution, NULL),
+                 &r->states->re);
   }
   free(schedule);
   return ad_forward_error(error, &m->tape->error) && ok;
@@ -59,8 +74,11 @@ static char *name_series(const replay *r, int64_t index, ad_error *error) {
   QOC_EACH(node, qoc_key(qoc_root(r->model), "modes")) {
     int64_t levels = r->scope.levels[mode++];
     below /= levels;
-    if (is_joint(r)) qoc_print(&name, "%s%lld%s", mode > 1 ? "," : "|", (long long)(index / below % levels), node->next ? "" : "⟩");
-    else if (index >= 0 && index < levels) qoc_print(&name, "%s = %lld", qoc_name_of(node), (long long)index);
+    if (is_joint(r))
+      qoc_print(&name, "%s%lld%s", mode > 1 ? "," : "|", (long long)(index / below % levels),
+                node->next ? "" : "⟩");
+    else if (index >= 0 && index < levels)
+      qoc_print(&name, "%s = %lld", qoc_name_of(node), (long long)index);
     if (!is_joint(r)) index -= levels;
   }
   return qoc_take(&name, error);
@@ -72,18 +90,29 @@ static void draw_populations(qoc_buffer *out, const replay *r, int64_t s, ad_err
   if (!peaks) return;
   const double *first = r->populations + s * r->series;
   for (int64_t t = 0; t < r->snapshots; t++)
-    for (int64_t i = 0; i < r->series; i++) peaks[i] = fmax(peaks[i], first[t * r->shown * r->series + i]);
+    for (int64_t i = 0; i < r->series; i++)
+      peaks[i] = fmax(peaks[i], first[t * r->shown * r->series + i]);
   for (int picked = 0; picked < QOC_CHART_LINES; picked++) {
     int64_t top = 0;
     for (int64_t i = 0; i < r->series; i++) top = peaks[i] > peaks[top] ? i : top;
     if (peaks[top] > 1e-4) peaks[top] = -1;
   }
-  char *title = qoc_format(error, "Populations from initial state %lld of %lld", (long long)s + 1, (long long)r->model->states), *names[QOC_CHART_LINES] = {0};
-  qoc_chart chart = {title, "time", r->model->time_unit, "population", NULL, r->snapshots, 0, r->model->dt * (double)r->stride};
+  char *title = qoc_format(error, "Populations from initial state %lld of %lld", (long long)s + 1,
+                           (long long)r->model->states),
+       *names[QOC_CHART_LINES] = {0};
+  qoc_chart chart = {title,
+                     "time",
+                     r->model->time_unit,
+                     "population",
+                     NULL,
+                     r->snapshots,
+                     0,
+                     r->model->dt * (double)r->stride};
   for (int64_t i = 0; i < r->series; i++) {
     if (peaks[i] >= 0) continue;
     names[chart.line_count] = name_series(r, i, error);
-    chart.lines[chart.line_count] = (qoc_line){names[chart.line_count], first + i, r->shown * r->series};
+    chart.lines[chart.line_count] =
+        (qoc_line){names[chart.line_count], first + i, r->shown * r->series};
     chart.line_count++;
   }
   if (!error->status) qoc_draw_chart(out, &chart);
@@ -96,25 +125,34 @@ static void draw_wigner(qoc_buffer *out, const replay *r, int mode, ad_error *er
   int64_t levels = r->scope.levels[mode], kept = AD_MIN(levels, LARGEST_WIGNER), after = 1;
   for (int later = mode + 1; later < r->scope.modes; later++) after *= r->scope.levels[later];
   ad_complex *rho = AD_NEW(ad_complex, kept * kept, error);
-  double *values = AD_NEW(double, (int64_t)WIGNER_SIDE * WIGNER_SIDE, error);
-  char *title = qoc_format(error, "Wigner function of %s at the end, from initial state 1%s", qoc_name_of(cJSON_GetArrayItem(qoc_key(qoc_root(r->model), "modes"), mode)),
-                           kept < levels ? ", on its lowest 1024 levels" : "");
+  double *values = AD_NEW(double, (int64_t)WIGNER_SIDE *WIGNER_SIDE, error);
+  char *title =
+      qoc_format(error, "Wigner function of %s at the end, from initial state 1%s",
+                 qoc_name_of(cJSON_GetArrayItem(qoc_key(qoc_root(r->model), "modes"), mode)),
+                 kept < levels ? ", on its lowest 1024 levels" : "");
   for (int64_t i = 0; rho && i < r->model->dimension; i++)
-    for (int64_t level = i / after % levels, n = level; n < kept; n++) rho[level * kept + n] = ad_cadd(rho[level * kept + n], density_at(r, 0, i, i + (n - level) * after));
-  if (!error->status) qoc_draw_phase_space(out, title, values, WIGNER_SIDE, qoc_wigner(rho, kept, WIGNER_SIDE, values));
+    for (int64_t level = i / after % levels, n = level; n < kept; n++)
+      rho[level * kept + n] =
+          ad_cadd(rho[level * kept + n], density_at(r, 0, i, i + (n - level) * after));
+  if (!error->status)
+    qoc_draw_phase_space(out, title, values, WIGNER_SIDE,
+                         qoc_wigner(rho, kept, WIGNER_SIDE, values));
   free(title);
   free(values);
   free(rho);
 }
 
-void qoc_draw_dynamics(qoc_buffer *out, qoc_model *m, const double *pulse, int wigner_mode, ad_error *error) {
-  replay r = {m, .shown = AD_MIN(m->states, SHOWN_STATES), .length = m->members->evolved->tensor.type.shape[1], .stride = ad_ceil_div(m->steps, SNAPSHOTS)};
+void qoc_draw_dynamics(qoc_buffer *out, qoc_model *m, const double *pulse, int wigner_mode,
+                       ad_error *error) {
+  replay r = {m, .shown = AD_MIN(m->states, SHOWN_STATES),
+              .length = m->members->evolved->tensor.type.shape[1],
+              .stride = ad_ceil_div(m->steps, SNAPSHOTS)};
   if (!qoc_scope_open(&r.scope, m->problem, error)) return;
   for (int mode = 0; mode < r.scope.modes; mode++) r.series += r.scope.levels[mode];
   if (is_joint(&r)) r.series = m->dimension;
   r.snapshots = m->steps / r.stride + 1;
   r.states = AD_NEW(ad_complex, r.shown * r.length, error);
-  r.populations = AD_NEW(double, r.snapshots * r.shown * r.series, error);
+  r.populations = AD_NEW(double, r.snapshots *r.shown *r.series, error);
   if (r.states && r.populations && run(&r, pulse, error)) {
     for (int64_t s = 0; s < r.shown; s++) draw_populations(out, &r, s, error);
     if (wigner_mode >= 0) draw_wigner(out, &r, wigner_mode, error);

@@ -6,7 +6,8 @@
 #include "qoc/output/result.h"
 
 /* Populations over time, and the final Wigner function of `wigner_mode` unless that is negative. */
-void qoc_draw_dynamics(qoc_buffer *out, qoc_model *model, const double *pulse, int wigner_mode, ad_error *error);
+void qoc_draw_dynamics(qoc_buffer *out, qoc_model *model, const double *pulse, int wigner_mode,
+                       ad_error *error);
 /* The terms against each constant that the ensemble varies. */
 void qoc_draw_sweeps(qoc_buffer *out, const qoc_model *model, const double *pulse, ad_error *error);
 

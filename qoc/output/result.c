@@ -3,7 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-static bool add_requirement(cJSON *list, const char *term, const char *on, double value, double limit, ad_error *error) {
+static bool add_requirement(cJSON *list, const char *term, const char *on, double value,
+                            double limit, ad_error *error) {
   if (isinf(limit)) return true;
   cJSON *item = qoc_put_object(list, NULL, error);
   qoc_put_text(item, "term", term, error);
@@ -15,14 +16,18 @@ static bool add_requirement(cJSON *list, const char *term, const char *on, doubl
 }
 
 static void add_terms(cJSON *root, const qoc_model *m, const double *readings, ad_error *error) {
-  cJSON *terms = qoc_put_object(root, "terms", error), *peaks = qoc_put_object(root, "peaks", error);
+  cJSON *terms = qoc_put_object(root, "terms", error),
+        *peaks = qoc_put_object(root, "peaks", error);
   cJSON *requirements = qoc_json_put(root, "requirements", cJSON_CreateArray(), error);
   bool met = true;
-  for (const qoc_term *term = m->terms; term < m->terms + m->term_count; term++, readings += QOC_READINGS) {
+  for (const qoc_term *term = m->terms; term < m->terms + m->term_count;
+       term++, readings += QOC_READINGS) {
     qoc_put_number(terms, term->name, readings[QOC_VALUE], error);
     if (term->has_peak) qoc_put_number(peaks, term->name, readings[QOC_PEAK], error);
-    met &= add_requirement(requirements, term->name, "value", readings[QOC_VALUE], term->below, error);
-    met &= add_requirement(requirements, term->name, "peak", readings[QOC_PEAK], term->peak_below, error);
+    met &=
+        add_requirement(requirements, term->name, "value", readings[QOC_VALUE], term->below, error);
+    met &= add_requirement(requirements, term->name, "peak", readings[QOC_PEAK], term->peak_below,
+                           error);
   }
   qoc_json_put(root, "met", cJSON_CreateBool(met), error);
 }
@@ -46,7 +51,8 @@ static void add_warnings(cJSON *root, const qoc_model *m, const double *pulse, a
     for (int64_t j = 0; j < m->steps; j++) {
       double u = pulse[j * m->control_count + k];
       if (u >= m->pulse_low[k * m->steps + j] && u <= m->pulse_high[k * m->steps + j]) continue;
-      char *text = qoc_format(error, "control %s leaves its bounds: it is %g at step %lld", m->control_names[k], u, (long long)j);
+      char *text = qoc_format(error, "control %s leaves its bounds: it is %g at step %lld",
+                              m->control_names[k], u, (long long)j);
       if (text) qoc_put_text(warnings, NULL, text, error);
       free(text);
       break;
@@ -56,8 +62,12 @@ static void add_warnings(cJSON *root, const qoc_model *m, const double *pulse, a
 static void add_origin(qoc_result *r, const qoc_model *m, ad_error *error) {
   qoc_put_text(r->root, "version", qoc_version(), error);
   qoc_put_text(r->root, "backend", m->options.backend ? m->options.backend : "cpu", error);
-  qoc_put_number(r->root, "seed", qoc_number_or(qoc_key(qoc_root(m), "optimizer"), "seed", 0), error);
-  char *checksum = qoc_format(error, "%016llx", (unsigned long long)ad_hash(0, r->pulse, (size_t)(r->steps * r->controls) * sizeof *r->pulse));
+  qoc_put_number(r->root, "seed", qoc_number_or(qoc_key(qoc_root(m), "optimizer"), "seed", 0),
+                 error);
+  char *checksum =
+      qoc_format(error, "%016llx",
+                 (unsigned long long)ad_hash(0, r->pulse,
+                                             (size_t)(r->steps * r->controls) * sizeof *r->pulse));
   if (checksum) qoc_put_text(r->root, "pulse_checksum", checksum, error);
   free(checksum);
 }
@@ -65,7 +75,8 @@ static void add_origin(qoc_result *r, const qoc_model *m, ad_error *error) {
 bool qoc_refresh(qoc_result *r, ad_error *error) {
   /* The problem is long, so it goes last. */
   cJSON_DeleteItemFromObjectCaseSensitive(r->root, "problem");
-  if (!qoc_json_put(r->root, "problem", cJSON_Duplicate(r->problem->root, true), error)) return false;
+  if (!qoc_json_put(r->root, "problem", cJSON_Duplicate(r->problem->root, true), error))
+    return false;
   qoc_buffer json = {0}, summary = qoc_summarize(r);
   qoc_json_print(&json, r->root);
   char *texts[] = {qoc_take(&json, error), qoc_take(&summary, error)};
@@ -78,12 +89,15 @@ bool qoc_refresh(qoc_result *r, ad_error *error) {
   return true;
 }
 
-static void fill(qoc_result *r, qoc_model *m, const double *pulse, double *gradient, ad_error *error) {
+static void fill(qoc_result *r, qoc_model *m, const double *pulse, double *gradient,
+                 ad_error *error) {
   double *readings = AD_NEW(double, (int64_t)QOC_READINGS * m->term_count, error);
   double cost = readings ? qoc_measure_at(m, pulse, true, NULL, readings, gradient, error) : NAN;
-  *r = (qoc_result){qoc_problem_copy(m->problem), cJSON_CreateObject(), .steps = m->steps, .controls = m->control_count};
+  *r = (qoc_result){qoc_problem_copy(m->problem), cJSON_CreateObject(), .steps = m->steps,
+                    .controls = m->control_count};
   r->pulse = AD_NEW(double, r->steps * r->controls, error);
-  if (ad_forward_error(error, qoc_problem_error(r->problem)) && r->pulse && readings && !isnan(cost)) {
+  if (ad_forward_error(error, qoc_problem_error(r->problem)) && r->pulse && readings &&
+      !isnan(cost)) {
     memcpy(r->pulse, pulse, (size_t)(r->steps * r->controls) * sizeof *pulse);
     qoc_put_number(r->root, "format", QOC_RESULT_FORMAT, error);
     qoc_put_number(r->root, "cost", cost, error);
@@ -99,14 +113,17 @@ static void fill(qoc_result *r, qoc_model *m, const double *pulse, double *gradi
 qoc_result *qoc_evaluate(qoc_model *m, const double *pulse, double *gradient, ad_error *error) {
   ad_error own = {0};
   qoc_result *r = m && pulse ? AD_NEW(qoc_result, 1, &own) : NULL;
-  if (r) fill(r, m, pulse, gradient, &own);
-  else ad_fail(&own, AD_INVALID, "the model or the pulse is NULL");
+  if (r)
+    fill(r, m, pulse, gradient, &own);
+  else
+    ad_fail(&own, AD_INVALID, "the model or the pulse is NULL");
   if (ad_forward_error(error, &own)) return r;
   qoc_result_free(r);
   return NULL;
 }
 
-qoc_result *qoc_replay(qoc_problem *problem, const double *pulse, const qoc_options *options, ad_error *error) {
+qoc_result *qoc_replay(qoc_problem *problem, const double *pulse, const qoc_options *options,
+                       ad_error *error) {
   qoc_model *m = qoc_model_new(problem, options, error);
   qoc_problem_free(problem);
   qoc_result *r = m ? qoc_evaluate(m, pulse, NULL, error) : NULL;

@@ -30,6 +30,7 @@ double qoc_wigner(const ad_complex *rho, int64_t levels, int side, double *value
   }
   double reach = sqrt((double)visible) + 1.5, step = 2 * reach / (side - 1);
   for (int row = 0; row < side; row++)
-    for (int column = 0; column < side; column++) *values++ = wigner_at(rho, levels, used, ad_c(column * step - reach, row * step - reach));
+    for (int column = 0; column < side; column++)
+      *values++ = wigner_at(rho, levels, used, ad_c(column * step - reach, row * step - reach));
   return reach;
 }

@@ -4,8 +4,10 @@
 #include <string.h>
 
 static void set(qoc_problem *p, const char *path, cJSON *value) {
-  if (!qoc_usable(p)) cJSON_Delete(value);
-  else if (!qoc_json_set(p->root, path, value, &p->error)) ad_blame(&p->error, "%s", path);
+  if (!qoc_usable(p))
+    cJSON_Delete(value);
+  else if (!qoc_json_set(p->root, path, value, &p->error))
+    ad_blame(&p->error, "%s", path);
 }
 
 static bool given(qoc_problem *p, const void *argument, const char *what) {
@@ -15,8 +17,10 @@ static bool given(qoc_problem *p, const void *argument, const char *what) {
 void qoc_set(qoc_problem *p, const char *path, const char *json) {
   if (!given(p, path, "the path") || !given(p, json, "the value")) return;
   cJSON *value = qoc_json_parse(json, false, &p->error);
-  if (!value) ad_blame(&p->error, "%s", *path ? path : "the problem");
-  else if (*path || !cJSON_IsObject(value)) set(p, path, value);
+  if (!value)
+    ad_blame(&p->error, "%s", *path ? path : "the problem");
+  else if (*path || !cJSON_IsObject(value))
+    set(p, path, value);
   else {
     cJSON_Delete(p->root);
     p->root = value;
@@ -62,7 +66,8 @@ void qoc_add_drift(qoc_problem *p, const char *operator_format, ...) {
   const cJSON *single = qoc_key(p->root, "drift");
   if (single && !cJSON_IsArray(single)) {
     cJSON *list = cJSON_CreateArray();
-    qoc_json_put(qoc_json_put(list, NULL, cJSON_CreateObject(), &p->error), "operator", cJSON_Duplicate(single, true), &p->error);
+    qoc_json_put(qoc_json_put(list, NULL, cJSON_CreateObject(), &p->error), "operator",
+                 cJSON_Duplicate(single, true), &p->error);
     set(p, "drift", list);
   }
   char *expression = qoc_take(&text, &p->error);
@@ -70,14 +75,21 @@ void qoc_add_drift(qoc_problem *p, const char *operator_format, ...) {
   free(expression);
 }
 
-void qoc_add_control(qoc_problem *p, const char *name, const char *operator_expression, double low, double high) {
-  if (!given(p, name, "the control's name") || !given(p, operator_expression, "the control's operator")) return;
-  if (!(low < INFINITY && high > -INFINITY)) ad_fail(&p->error, AD_INVALID, "control %s: bounds of %g and %g allow no value", name, low, high);
+void qoc_add_control(qoc_problem *p, const char *name, const char *operator_expression, double low,
+                     double high) {
+  if (!given(p, name, "the control's name") ||
+      !given(p, operator_expression, "the control's operator"))
+    return;
+  if (!(low < INFINITY && high > -INFINITY))
+    ad_fail(&p->error, AD_INVALID, "control %s: bounds of %g and %g allow no value", name, low,
+            high);
   cJSON *control = object_of(p, 2, (const char *[]){"name", name, "operator", operator_expression});
   if (isfinite(low) || isfinite(high)) {
     cJSON *bounds = qoc_json_put(control, "bounds", cJSON_CreateArray(), &p->error);
-    qoc_json_put(bounds, NULL, isfinite(low) ? qoc_json_number(low) : cJSON_CreateNull(), &p->error);
-    qoc_json_put(bounds, NULL, isfinite(high) ? qoc_json_number(high) : cJSON_CreateNull(), &p->error);
+    qoc_json_put(bounds, NULL, isfinite(low) ? qoc_json_number(low) : cJSON_CreateNull(),
+                 &p->error);
+    qoc_json_put(bounds, NULL, isfinite(high) ? qoc_json_number(high) : cJSON_CreateNull(),
+                 &p->error);
   }
   set(p, "controls.+", control);
 }
@@ -95,10 +107,13 @@ void qoc_add_transfer(qoc_problem *p, const char *initial, const char *target) {
   if (target) set(p, "goal.target.+", cJSON_CreateString(target));
 }
 
-void qoc_add_cost(qoc_problem *p, const char *type, const char *name, const char *operator_expression, double weight) {
+void qoc_add_cost(qoc_problem *p, const char *type, const char *name,
+                  const char *operator_expression, double weight) {
   if (!given(p, type, "the cost's type")) return;
-  if (!isfinite(weight)) ad_fail(&p->error, AD_INVALID, "cost %s: the weight is not finite", name ? name : type);
-  cJSON *cost = object_of(p, 3, (const char *[]){"type", type, "name", name, "operator", operator_expression});
+  if (!isfinite(weight))
+    ad_fail(&p->error, AD_INVALID, "cost %s: the weight is not finite", name ? name : type);
+  cJSON *cost = object_of(
+      p, 3, (const char *[]){"type", type, "name", name, "operator", operator_expression});
   qoc_json_put(cost, "weight", qoc_json_number(weight), &p->error);
   set(p, "costs.+", cost);
 }
@@ -110,28 +125,38 @@ static cJSON *cost_named(const qoc_problem *p, const char *name) {
 
 static void require(qoc_problem *p, const char *name, const char *key, double limit) {
   if (!given(p, name, "the term's name")) return;
-  if (!qoc_key(p->root, "costs") && !strcmp(name, "infidelity")) qoc_add_cost(p, name, NULL, NULL, 1);
+  if (!qoc_key(p->root, "costs") && !strcmp(name, "infidelity"))
+    qoc_add_cost(p, name, NULL, NULL, 1);
   cJSON *cost = cost_named(p, name);
   if (!cost) ad_fail(&p->error, AD_INVALID, "there is no cost term named \"%s\"", name);
-  if (!(limit > 0 && isfinite(limit))) ad_fail(&p->error, AD_INVALID, "%s: a requirement must be positive and finite, not %g", name, limit);
+  if (!(limit > 0 && isfinite(limit)))
+    ad_fail(&p->error, AD_INVALID, "%s: a requirement must be positive and finite, not %g", name,
+            limit);
   if (!qoc_usable(p)) return;
   qoc_json_put(cost, key, qoc_json_number(limit), &p->error);
   qoc_json_put(cost, "weight", cJSON_CreateString("auto"), &p->error);
 }
 
-void qoc_require(qoc_problem *p, const char *name, double limit) { require(p, name, "below", limit); }
-void qoc_require_peak(qoc_problem *p, const char *name, double limit) { require(p, name, "peak_below", limit); }
+void qoc_require(qoc_problem *p, const char *name, double limit) {
+  require(p, name, "below", limit);
+}
+void qoc_require_peak(qoc_problem *p, const char *name, double limit) {
+  require(p, name, "peak_below", limit);
+}
 
 static const ad_matrix *keep(qoc_problem *p, const char *name, ad_matrix *matrix) {
   qoc_attachment *a = qoc_attach(p, name, true);
-  if (a) ad_matrix_replace(&a->matrix, matrix);
-  else ad_matrix_free(matrix);
+  if (a)
+    ad_matrix_replace(&a->matrix, matrix);
+  else
+    ad_matrix_free(matrix);
   return a ? matrix : NULL;
 }
 
 void qoc_define(qoc_problem *p, const char *name, const ad_matrix *matrix) {
   if (!given(p, name, "the matrix's name") || !given(p, matrix, "the matrix")) return;
-  if (!qoc_is_identifier(name)) ad_fail(&p->error, AD_INVALID, "\"%s\" cannot be used as a name in expressions", name);
+  if (!qoc_is_identifier(name))
+    ad_fail(&p->error, AD_INVALID, "\"%s\" cannot be used as a name in expressions", name);
   keep(p, name, ad_shared_retain(matrix));
 }
 
@@ -143,11 +168,14 @@ const ad_matrix *qoc_operator(qoc_problem *p, const char *expression) {
   return keep(p, NULL, value.matrix ? value.matrix : qoc_as_operator(&scope, value));
 }
 
-void qoc_add_custom_cost(qoc_problem *p, const char *name, double weight, qoc_cost_kind kind, ad_function *function, void *data) {
+void qoc_add_custom_cost(qoc_problem *p, const char *name, double weight, qoc_cost_kind kind,
+                         ad_function *function, void *data) {
   if (!given(p, name, "the cost's name")) return;
   const cJSON *cost = cost_named(p, name);
-  if (!function || (unsigned)kind > QOC_PULSE) ad_fail(&p->error, AD_INVALID, "cost %s: the function is NULL or the kind is unknown", name);
-  if (cost && strcmp(qoc_text_or(cost, "type", ""), "custom") != 0) ad_fail(&p->error, AD_INVALID, "there is already a built-in term named \"%s\"", name);
+  if (!function || (unsigned)kind > QOC_PULSE)
+    ad_fail(&p->error, AD_INVALID, "cost %s: the function is NULL or the kind is unknown", name);
+  if (cost && strcmp(qoc_text_or(cost, "type", ""), "custom") != 0)
+    ad_fail(&p->error, AD_INVALID, "there is already a built-in term named \"%s\"", name);
   if (!cost) qoc_add_cost(p, "custom", name, NULL, weight);
   qoc_attachment *a = qoc_attach(p, name, false);
   if (a) *a = (qoc_attachment){a->name, NULL, kind, {function, data}};
@@ -156,12 +184,17 @@ void qoc_add_custom_cost(qoc_problem *p, const char *name, double weight, qoc_co
 void qoc_set_reduction(qoc_problem *p, const char *name, ad_function *function, void *data) {
   if (!given(p, name, "the cost's name")) return;
   qoc_attachment *a = qoc_find_attachment(p, name, false);
-  if (a && a->kind == QOC_RUNNING) a->reduction = (ad_observer){function, data};
-  else ad_fail(&p->error, AD_INVALID, "there is no custom running cost named \"%s\"", name);
+  if (a && a->kind == QOC_RUNNING)
+    a->reduction = (ad_observer){function, data};
+  else
+    ad_fail(&p->error, AD_INVALID, "there is no custom running cost named \"%s\"", name);
 }
 
-void qoc_set_pulse_map(qoc_problem *p, int64_t count, const double *guess, ad_function *function, void *data) {
-  ad_array *start = qoc_usable(p) && function ? ad_array_new((ad_type){AD_REAL, 1, {count}}, guess, &p->error) : NULL;
+void qoc_set_pulse_map(qoc_problem *p, int64_t count, const double *guess, ad_function *function,
+                       void *data) {
+  ad_array *start = qoc_usable(p) && function
+                        ? ad_array_new((ad_type){AD_REAL, 1, {count}}, guess, &p->error)
+                        : NULL;
   if (!qoc_usable(p)) return;
   ad_array_free(p->map_guess);
   p->map_guess = start;

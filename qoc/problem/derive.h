@@ -1,4 +1,5 @@
-/* Problems made from others: stages, replays and solutions. Failures are recorded on the problem. */
+/* Problems made from others: stages, replays and solutions. Failures are recorded on the problem.
+ */
 #ifndef QOC_DERIVE_H
 #define QOC_DERIVE_H
 
@@ -13,7 +14,9 @@ void qoc_drop_custom_terms(qoc_problem *problem, bool of_states, bool of_pulse);
 void qoc_drop_pulse_map(qoc_problem *problem);
 /* Takes one value for each free parameter. */
 void qoc_settle_free(qoc_problem *problem, const double *values);
-/* Averages rows onto a grid whose steps are `ratio` times as long. Past the end the pulse is zero. */
-void qoc_resample(const double *from, int64_t from_steps, int64_t controls, double ratio, double *to, int64_t to_steps);
+/* Averages rows onto a grid whose steps are `ratio` times as long. Past the end the pulse is zero.
+ */
+void qoc_resample(const double *from, int64_t from_steps, int64_t controls, double ratio,
+                  double *to, int64_t to_steps);
 
 #endif

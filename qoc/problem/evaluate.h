@@ -34,7 +34,8 @@ static inline bool qoc_scope_ok(const qoc_scope *scope) { return scope->error->s
 
 /* These do not say where in the document they failed. */
 qoc_value qoc_evaluate_text(qoc_scope *scope, const char *text);
-qoc_value qoc_evaluate_expression(qoc_scope *scope, const qoc_expression *expression, qoc_value *stack);
+qoc_value qoc_evaluate_expression(qoc_scope *scope, const qoc_expression *expression,
+                                  qoc_value *stack);
 /* One token. It consumes its operands. */
 qoc_value qoc_evaluate_token(qoc_scope *scope, const qoc_token *token, qoc_value *operands);
 qoc_value qoc_call_builtin(qoc_scope *scope, const qoc_token *token, const qoc_value *operands);
@@ -51,7 +52,8 @@ qoc_value qoc_value_at(qoc_scope *scope, const cJSON *source);
 ad_matrix *qoc_operator_at(qoc_scope *scope, const cJSON *source);
 double qoc_real_at(qoc_scope *scope, const cJSON *source);
 /* A number or an expression in t, at the times (j + offset) dt. */
-bool qoc_sample(qoc_scope *scope, const cJSON *source, int64_t count, double dt, double offset, ad_complex *out);
+bool qoc_sample(qoc_scope *scope, const cJSON *source, int64_t count, double dt, double offset,
+                ad_complex *out);
 bool qoc_sample_real(qoc_scope *scope, const cJSON *source, int64_t count, double dt, double *out);
 
 #endif

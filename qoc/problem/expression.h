@@ -6,10 +6,37 @@
 
 enum { QOC_MAX_NAME = 64, QOC_MAX_NESTING = 100, QOC_MAX_ARGUMENTS = 64 };
 
-typedef enum { QOC_NUMBER, QOC_NAME, QOC_NEGATE, QOC_ADD, QOC_SUBTRACT, QOC_MULTIPLY, QOC_DIVIDE, QOC_POWER, QOC_CALL } qoc_token_kind;
+typedef enum {
+  QOC_NUMBER,
+  QOC_NAME,
+  QOC_NEGATE,
+  QOC_ADD,
+  QOC_SUBTRACT,
+  QOC_MULTIPLY,
+  QOC_DIVIDE,
+  QOC_POWER,
+  QOC_CALL
+} qoc_token_kind;
 
 /* Scalar functions come first; from QOC_A on, the first argument is a mode. */
-typedef enum { QOC_SQRT, QOC_EXP, QOC_SIN, QOC_COS, QOC_DAG, QOC_NORMALIZE, QOC_KET, QOC_A, QOC_ADAG, QOC_N, QOC_X, QOC_Y, QOC_Z, QOC_KETBRA, QOC_LEVELS, QOC_COHERENT } qoc_function;
+typedef enum {
+  QOC_SQRT,
+  QOC_EXP,
+  QOC_SIN,
+  QOC_COS,
+  QOC_DAG,
+  QOC_NORMALIZE,
+  QOC_KET,
+  QOC_A,
+  QOC_ADAG,
+  QOC_N,
+  QOC_X,
+  QOC_Y,
+  QOC_Z,
+  QOC_KETBRA,
+  QOC_LEVELS,
+  QOC_COHERENT
+} qoc_function;
 
 typedef struct {
   qoc_token_kind kind;

@@ -26,7 +26,8 @@ static void read_document(qoc_problem *p, const char *path) {
   free(bytes.data);
   if (text) p->root = qoc_json_parse(text, true, &p->error);
   free(text);
-  if (p->root && !cJSON_IsObject(p->root)) ad_fail(&p->error, AD_INVALID, "a problem must be a JSON object");
+  if (p->root && !cJSON_IsObject(p->root))
+    ad_fail(&p->error, AD_INVALID, "a problem must be a JSON object");
 }
 
 qoc_problem *qoc_problem_load(const char *path) {
@@ -36,7 +37,8 @@ qoc_problem *qoc_problem_load(const char *path) {
   ad_blame(&p->error, "%s", path ? path : "problem");
   if (!qoc_usable(p) || !path) return p;
   const char *slash = strrchr(path, '/');
-  char *folder = slash ? qoc_format(&p->error, "%.*s", (int)(slash + 1 - path), path) : qoc_format(&p->error, ".");
+  char *folder = slash ? qoc_format(&p->error, "%.*s", (int)(slash + 1 - path), path)
+                       : qoc_format(&p->error, ".");
   p->path = qoc_format(&p->error, "%s", path);
   p->folder = folder ? realpath(folder, NULL) : NULL;
   free(folder);
@@ -46,15 +48,22 @@ qoc_problem *qoc_problem_load(const char *path) {
 qoc_problem *qoc_problem_copy(const qoc_problem *from) {
   qoc_problem *p = from ? AD_NEW(qoc_problem, 1, NULL) : NULL;
   if (!p) return NULL;
-  *p = (qoc_problem){.root = cJSON_Duplicate(from->root, true), .pulse_map = from->pulse_map, .response = from->response,
-                     .map_guess = ad_shared_retain(from->map_guess), .dropped_modes = from->dropped_modes, .regridded = from->regridded, .error = from->error};
+  *p = (qoc_problem){.root = cJSON_Duplicate(from->root, true),
+                     .pulse_map = from->pulse_map,
+                     .response = from->response,
+                     .map_guess = ad_shared_retain(from->map_guess),
+                     .dropped_modes = from->dropped_modes,
+                     .regridded = from->regridded,
+                     .error = from->error};
   if (!p->root) ad_out_of_memory(&p->error, sizeof *p);
   if (from->path) p->path = qoc_format(&p->error, "%s", from->path);
   if (from->folder) p->folder = qoc_format(&p->error, "%s", from->folder);
   for (int64_t i = 0; i < from->attachment_count; i++) {
     const qoc_attachment *original = &from->attachments[i];
     qoc_attachment *copy = qoc_attach(p, original->name, original->matrix);
-    if (copy) *copy = (qoc_attachment){copy->name, ad_shared_retain(original->matrix), original->kind, original->cost, original->reduction};
+    if (copy)
+      *copy = (qoc_attachment){copy->name, ad_shared_retain(original->matrix), original->kind,
+                               original->cost, original->reduction};
   }
   return p;
 }
@@ -93,7 +102,9 @@ qoc_attachment *qoc_find_attachment(const qoc_problem *p, const char *name, bool
 qoc_attachment *qoc_attach(qoc_problem *p, const char *name, bool is_matrix) {
   if (!qoc_usable(p)) return NULL;
   qoc_attachment *found = qoc_find_attachment(p, name, is_matrix);
-  if (found || !ad_reserve(&p->attachments, &p->attachment_capacity, p->attachment_count + 1, sizeof *found, &p->error)) return found;
+  if (found || !ad_reserve(&p->attachments, &p->attachment_capacity, p->attachment_count + 1,
+                           sizeof *found, &p->error))
+    return found;
   found = &p->attachments[p->attachment_count];
   found->name = name ? qoc_format(&p->error, "%s", name) : NULL;
   if (!qoc_usable(p)) return NULL;
@@ -102,7 +113,8 @@ qoc_attachment *qoc_attach(qoc_problem *p, const char *name, bool is_matrix) {
 }
 
 char *qoc_resolve_path(const qoc_problem *p, const char *path, ad_error *error) {
-  return *path == '/' || !p->folder ? qoc_format(error, "%s", path) : qoc_format(error, "%s/%s", p->folder, path);
+  return *path == '/' || !p->folder ? qoc_format(error, "%s", path)
+                                    : qoc_format(error, "%s/%s", p->folder, path);
 }
 
 bool qoc_locate(const qoc_problem *p, const cJSON *node, ad_error *error) {
@@ -129,8 +141,11 @@ uint64_t qoc_matrix_hash(const ad_matrix *matrix) {
 
 static cJSON *spell_out(const ad_csr *a) {
   qoc_buffer text = {0};
-  qoc_print(&text, "{\"shape\": [%lld, %lld], \"entries\": [", (long long)a->rows, (long long)a->columns);
-  for (int64_t i = 0; i < a->count; i++) qoc_print(&text, "%s[%d, %d, %.17g, %.17g]", i ? ", " : "", a->row[i], a->column[i], a->value[i].re, a->value[i].im);
+  qoc_print(&text, "{\"shape\": [%lld, %lld], \"entries\": [", (long long)a->rows,
+            (long long)a->columns);
+  for (int64_t i = 0; i < a->count; i++)
+    qoc_print(&text, "%s[%d, %d, %.17g, %.17g]", i ? ", " : "", a->row[i], a->column[i],
+              a->value[i].re, a->value[i].im);
   qoc_print(&text, "]}");
   cJSON *node = text.failed ? NULL : cJSON_CreateRaw(text.data);
   free(text.data);
@@ -150,10 +165,13 @@ qoc_buffer qoc_problem_format(const qoc_problem *p) {
   ad_error error = {0};
   cJSON *root = cJSON_Duplicate(p->root, true);
   anchor_paths(p, root, &error);
-  for (const qoc_attachment *a = p->attachments; a && a < p->attachments + p->attachment_count; a++) {
+  for (const qoc_attachment *a = p->attachments; a && a < p->attachments + p->attachment_count;
+       a++) {
     if (!a->name || !a->matrix) continue;
     cJSON *definitions = qoc_key(root, "definitions");
-    qoc_json_put(definitions ? definitions : qoc_json_put(root, "definitions", cJSON_CreateObject(), &error), a->name, spell_out(&a->matrix->csr), &error);
+    qoc_json_put(definitions ? definitions
+                             : qoc_json_put(root, "definitions", cJSON_CreateObject(), &error),
+                 a->name, spell_out(&a->matrix->csr), &error);
   }
   qoc_buffer text = {.failed = !root || error.status};
   if (root) qoc_json_print(&text, root);
@@ -163,5 +181,6 @@ qoc_buffer qoc_problem_format(const qoc_problem *p) {
 
 bool qoc_problem_save(const qoc_problem *p, const char *path, ad_error *error) {
   if (!path) return ad_fail(error, AD_INVALID, "the path is NULL");
-  return ad_forward_error(error, qoc_problem_error(p)) && qoc_write_file(path, qoc_problem_format(p), error);
+  return ad_forward_error(error, qoc_problem_error(p)) &&
+         qoc_write_file(path, qoc_problem_format(p), error);
 }

@@ -6,7 +6,13 @@
 #include "qoc/files/json.h"
 #include "qoc/qoc.h"
 
-enum { QOC_MAX_DIMENSION = 1 << 24, QOC_MAX_STEPS = 10000000, QOC_MAX_MODES = 64, QOC_MAX_ITEMS = 4096, QOC_MAX_FREE = 64 };
+enum {
+  QOC_MAX_DIMENSION = 1 << 24,
+  QOC_MAX_STEPS = 10000000,
+  QOC_MAX_MODES = 64,
+  QOC_MAX_ITEMS = 4096,
+  QOC_MAX_FREE = 64
+};
 
 /* Something known by name: a matrix, or a custom cost. */
 typedef struct {
@@ -39,12 +45,15 @@ char *qoc_resolve_path(const qoc_problem *problem, const char *path, ad_error *e
 qoc_buffer qoc_problem_format(const qoc_problem *problem);
 uint64_t qoc_matrix_hash(const ad_matrix *matrix);
 
-static inline bool qoc_usable(const qoc_problem *problem) { return problem && problem->error.status == AD_OK; }
+static inline bool qoc_usable(const qoc_problem *problem) {
+  return problem && problem->error.status == AD_OK;
+}
 
 /* Checks keys, types and ranges. What depends on the physics is checked as a model is built. */
 bool qoc_validate(const qoc_problem *problem, ad_error *error);
 /* Put the file, the key and the line in front of a new or a recorded error. Both return false. */
-bool qoc_refuse(const qoc_problem *problem, const cJSON *node, ad_error *error, const char *format, ...) AD_PRINTF(4, 5);
+bool qoc_refuse(const qoc_problem *problem, const cJSON *node, ad_error *error, const char *format,
+                ...) AD_PRINTF(4, 5);
 bool qoc_locate(const qoc_problem *problem, const cJSON *node, ad_error *error);
 
 #endif

@@ -13,11 +13,14 @@ bool qoc_scope_open(qoc_scope *scope, const qoc_problem *problem, ad_error *erro
   double dimension = 1;
   QOC_EACH(mode, modes) {
     double levels = qoc_number_or(mode, "levels", 0);
-    if (!(levels >= 1 && levels <= QOC_MAX_DIMENSION) || scope->modes == QOC_MAX_MODES) return QOC_REFUSE(scope, mode, "the levels or the number of modes are outside the limits");
+    if (!(levels >= 1 && levels <= QOC_MAX_DIMENSION) || scope->modes == QOC_MAX_MODES)
+      return QOC_REFUSE(scope, mode, "the levels or the number of modes are outside the limits");
     scope->levels[scope->modes++] = (int64_t)levels;
     dimension *= levels;
   }
-  if (dimension > QOC_MAX_DIMENSION) return QOC_REFUSE(scope, modes, "the dimension, %.4g, is past the limit of %d", dimension, QOC_MAX_DIMENSION);
+  if (dimension > QOC_MAX_DIMENSION)
+    return QOC_REFUSE(scope, modes, "the dimension, %.4g, is past the limit of %d", dimension,
+                      QOC_MAX_DIMENSION);
   scope->dimension = (int64_t)dimension;
   return true;
 }
@@ -25,9 +28,13 @@ bool qoc_scope_open(qoc_scope *scope, const qoc_problem *problem, ad_error *erro
 static ad_matrix *from_file(qoc_scope *scope, const char *name) {
   char *path = qoc_resolve_path(scope->problem, name, scope->error);
   qoc_buffer bytes = {0};
-  ad_matrix *matrix = path && qoc_read_file(path, QOC_MAX_ARRAY_BYTES, &bytes, scope->error) ? qoc_matrix_parse(bytes.data, (size_t)bytes.size, scope->error) : NULL;
-  if (matrix) scope->file_hash += qoc_matrix_hash(matrix);
-  else ad_blame(scope->error, "%s", name);
+  ad_matrix *matrix = path && qoc_read_file(path, QOC_MAX_ARRAY_BYTES, &bytes, scope->error)
+                          ? qoc_matrix_parse(bytes.data, (size_t)bytes.size, scope->error)
+                          : NULL;
+  if (matrix)
+    scope->file_hash += qoc_matrix_hash(matrix);
+  else
+    ad_blame(scope->error, "%s", name);
   free(bytes.data);
   free(path);
   return matrix;
@@ -38,10 +45,13 @@ static int width_of(const cJSON *row) { return cJSON_IsArray(row) ? cJSON_GetArr
 
 static void add_part(qoc_scope *scope, const cJSON *part, ad_complex unit, ad_builder *out) {
   int64_t r = 0;
-  if (cJSON_GetArraySize(part) != out->rows) REFUSE("\"re\" and \"im\" differ in their number of rows");
+  if (cJSON_GetArraySize(part) != out->rows)
+    REFUSE("\"re\" and \"im\" differ in their number of rows");
   QOC_EACH(row, part) {
     int64_t c = 0;
-    if (width_of(row) != out->columns) REFUSE("row %lld of \"%s\" has %d entries, not %lld", (long long)r, part->string, width_of(row), (long long)out->columns);
+    if (width_of(row) != out->columns)
+      REFUSE("row %lld of \"%s\" has %d entries, not %lld", (long long)r, part->string,
+             width_of(row), (long long)out->columns);
     if (cJSON_IsNumber(row)) ad_builder_add(out, r, 0, ad_cscale(row->valuedouble, unit));
     QOC_EACH(entry, row) ad_builder_add(out, r, c++, ad_cscale(entry->valuedouble, unit));
     r++;
@@ -59,7 +69,8 @@ static int64_t whole_item(const cJSON *list, int index) {
 }
 
 static ad_matrix *written_out(qoc_scope *scope, const cJSON *node) {
-  const cJSON *re = qoc_key(node, "re"), *im = qoc_key(node, "im"), *shape = qoc_key(node, "shape"), *entries = qoc_key(node, "entries");
+  const cJSON *re = qoc_key(node, "re"), *im = qoc_key(node, "im"), *shape = qoc_key(node, "shape"),
+              *entries = qoc_key(node, "entries");
   ad_builder out = {.error = scope->error};
   int keys = cJSON_GetArraySize(node);
   if (re && keys == 1 + (im != NULL)) {
@@ -70,7 +81,9 @@ static ad_matrix *written_out(qoc_scope *scope, const cJSON *node) {
   } else if (shape && entries && keys == 2) {
     out.rows = whole_item(shape, 0);
     out.columns = whole_item(shape, 1);
-    QOC_EACH(entry, entries) ad_builder_add(&out, whole_item(entry, 0), whole_item(entry, 1), ad_c(item(entry, 2), item(entry, 3)));
+    QOC_EACH(entry, entries)
+      ad_builder_add(&out, whole_item(entry, 0), whole_item(entry, 1),
+                     ad_c(item(entry, 2), item(entry, 3)));
   } else
     REFUSE("give \"file\" alone, \"re\" with an optional \"im\", or \"shape\" with \"entries\"");
   out.failed |= !qoc_scope_ok(scope);
@@ -92,7 +105,8 @@ ad_matrix *qoc_as_operator(qoc_scope *scope, qoc_value value) {
     ad_matrix_replace(&m, ad_matrix_scale(value.scalar, m, scope->error));
   }
   if (m && (m->csr.rows != n || m->csr.columns != n))
-    REFUSE("has shape %lld x %lld, but an operator on these modes is %lld x %lld", (long long)m->csr.rows, (long long)m->csr.columns, (long long)n, (long long)n);
+    REFUSE("has shape %lld x %lld, but an operator on these modes is %lld x %lld",
+           (long long)m->csr.rows, (long long)m->csr.columns, (long long)n, (long long)n);
   if (!qoc_scope_ok(scope)) ad_matrix_replace(&m, NULL);
   return m;
 }
@@ -123,14 +137,17 @@ double qoc_real_at(qoc_scope *scope, const cJSON *source) {
   return value.scalar.re;
 }
 
-bool qoc_sample(qoc_scope *scope, const cJSON *source, int64_t count, double dt, double offset, ad_complex *out) {
+bool qoc_sample(qoc_scope *scope, const cJSON *source, int64_t count, double dt, double offset,
+                ad_complex *out) {
   if (!qoc_scope_ok(scope)) return false;
   if (cJSON_IsNumber(source)) {
     for (int64_t j = 0; j < count; j++) out[j] = ad_c(source->valuedouble, 0);
     return true;
   }
   qoc_expression expression;
-  qoc_value *stack = qoc_parse_expression(source->valuestring, &expression, scope->error) ? AD_NEW(qoc_value, expression.depth, scope->error) : NULL;
+  qoc_value *stack = qoc_parse_expression(source->valuestring, &expression, scope->error)
+                         ? AD_NEW(qoc_value, expression.depth, scope->error)
+                         : NULL;
   scope->timed = true;
   for (int64_t j = 0; stack && j < count && qoc_scope_ok(scope); j++) {
     scope->t = ((double)j + offset) * dt;
@@ -152,7 +169,8 @@ bool qoc_sample_real(qoc_scope *scope, const cJSON *source, int64_t count, doubl
   bool ok = samples && qoc_sample(scope, source, count, dt, 0.5, samples);
   for (int64_t j = 0; ok && j < count; j++) {
     out[j] = samples[j].re;
-    ok = is_real(samples[j]) || QOC_REFUSE(scope, source, "must be real, but is complex at t = %g", ((double)j + 0.5) * dt);
+    ok = is_real(samples[j]) || QOC_REFUSE(scope, source, "must be real, but is complex at t = %g",
+                                           ((double)j + 0.5) * dt);
   }
   free(samples);
   return ok;

@@ -10,7 +10,7 @@ AD_BEGIN
 
 typedef struct {
   int64_t calls, launches, allocations, uploads, downloads, synchronizations, bytes_up, bytes_down;
-  int64_t live; /* buffers, streams, handles and plans */
+  int64_t live;         /* buffers, streams, handles and plans */
   int64_t failing_call; /* the value of `calls` at which one fails; 0 for none */
   bool no_driver;
 } double_counts;

@@ -1,8 +1,8 @@
 /* cuBLAS and cuFFT as their manuals define them, in the plainest loops. */
 #include "tests/cuda/double.h"
+#include <complex.h>
 #include <cublas_v2.h>
 #include <cufft.h>
-#include <complex.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -44,19 +44,27 @@ typedef struct {
 } matrix;
 
 static size_t checked_extent(matrix x, int batch, size_t size) {
-  int64_t height = x.operation == CUBLAS_OP_N ? x.rows : x.columns, width = x.rows + x.columns - height;
+  int64_t height = x.operation == CUBLAS_OP_N ? x.rows : x.columns,
+          width = x.rows + x.columns - height;
   size_t bytes = (size_t)((batch - 1) * x.stride + (width - 1) * x.leading + height) * size;
-  REQUIRE(x.operation <= CUBLAS_OP_C && height > 0 && width > 0 && x.leading >= height && (uintptr_t)x.data % size == 0 && double_holds(x.data, bytes));
+  REQUIRE(x.operation <= CUBLAS_OP_C && height > 0 && width > 0 && x.leading >= height &&
+          (uintptr_t)x.data % size == 0 && double_holds(x.data, bytes));
   return bytes;
 }
 
 static double complex entry(matrix x, size_t size, int64_t batch, int64_t row, int64_t column) {
   double complex z = 0;
-  memcpy(&z, (const char *)x.data + size * (size_t)(batch * x.stride + (x.operation == CUBLAS_OP_N ? column * x.leading + row : row * x.leading + column)), size);
+  memcpy(&z,
+         (const char *)x.data +
+             size * (size_t)(batch * x.stride + (x.operation == CUBLAS_OP_N
+                                                     ? column * x.leading + row
+                                                     : row * x.leading + column)),
+         size);
   return x.operation == CUBLAS_OP_C ? conj(z) : z;
 }
 
-static cublasStatus_t gemm(cublasHandle_t handle, size_t size, double complex alpha, matrix a, matrix b, double complex beta, matrix c, int batch) {
+static cublasStatus_t gemm(cublasHandle_t handle, size_t size, double complex alpha, matrix a,
+                           matrix b, double complex beta, matrix c, int batch) {
   uintptr_t start = (uintptr_t)c.data, end = start + checked_extent(c, batch, size);
   REQUIRE(batch == 1 || c.stride >= c.leading * c.columns);
   REQUIRE((uintptr_t)a.data + checked_extent(a, batch, size) <= start || (uintptr_t)a.data >= end);
@@ -65,19 +73,24 @@ static cublasStatus_t gemm(cublasHandle_t handle, size_t size, double complex al
   for (int64_t i = 0; i < batch * c.rows * c.columns; i++) {
     int64_t row = i % c.rows, column = i / c.rows % c.columns, which = i / c.rows / c.columns;
     double complex sum = beta == 0 ? 0 : beta * entry(c, size, which, row, column);
-    for (int64_t l = 0; l < a.columns; l++) sum += alpha * entry(a, size, which, row, l) * entry(b, size, which, l, column);
-    memcpy((char *)c.data + size * (size_t)(which * c.stride + column * c.leading + row), &sum, size);
+    for (int64_t l = 0; l < a.columns; l++)
+      sum += alpha * entry(a, size, which, row, l) * entry(b, size, which, l, column);
+    memcpy((char *)c.data + size * (size_t)(which * c.stride + column * c.leading + row), &sum,
+           size);
   }
   double_end_kernel();
   return CUBLAS_STATUS_SUCCESS;
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): T is a type
-#define GEMM(name, T, SCALAR) \
-  cublasStatus_t name(cublasHandle_t handle, cublasOperation_t transa, cublasOperation_t transb, int m, int n, int k, const T *alpha, const T *A, int lda, long long strideA, const T *B, int ldb, \
-                      long long strideB, const T *beta, T *C, int ldc, long long strideC, int batchCount) { \
-    return gemm(handle, sizeof(T), *(const SCALAR *)alpha, (matrix){A, transa, m, k, lda, strideA}, (matrix){B, transb, k, n, ldb, strideB}, *(const SCALAR *)beta, \
-                (matrix){C, CUBLAS_OP_N, m, n, ldc, strideC}, batchCount); \
+#define GEMM(name, T, SCALAR)                                                                      \
+  cublasStatus_t name(cublasHandle_t handle, cublasOperation_t transa, cublasOperation_t transb,   \
+                      int m, int n, int k, const T *alpha, const T *A, int lda, long long strideA, \
+                      const T *B, int ldb, long long strideB, const T *beta, T *C, int ldc,        \
+                      long long strideC, int batchCount) {                                         \
+    return gemm(handle, sizeof(T), *(const SCALAR *)alpha,                                         \
+                (matrix){A, transa, m, k, lda, strideA}, (matrix){B, transb, k, n, ldb, strideB},  \
+                *(const SCALAR *)beta, (matrix){C, CUBLAS_OP_N, m, n, ldc, strideC}, batchCount);  \
   }
 // NOLINTEND(bugprone-macro-parentheses)
 GEMM(cublasDgemmStridedBatched, double, double)
@@ -107,14 +120,18 @@ cufftResult cufftDestroy(cufftHandle plan) {
   return CUFFT_SUCCESS;
 }
 
-cufftResult cufftExecZ2Z(cufftHandle plan, cufftDoubleComplex *idata, cufftDoubleComplex *odata, int direction) {
+cufftResult cufftExecZ2Z(cufftHandle plan, cufftDoubleComplex *idata, cufftDoubleComplex *odata,
+                         int direction) {
   int64_t n = plans[plan].length, count = n * plans[plan].batch;
   size_t bytes = (size_t)count * sizeof *idata;
-  REQUIRE(n > 0 && double_holds(idata, bytes) && double_holds(odata, bytes) && (uintptr_t)idata % 16 == 0 && abs(direction) == 1);
+  REQUIRE(n > 0 && double_holds(idata, bytes) && double_holds(odata, bytes) &&
+          (uintptr_t)idata % 16 == 0 && abs(direction) == 1);
   if (!double_begin_kernel(plans[plan].stream, NULL, 0)) return CUFFT_EXEC_FAILED;
   double complex *sums = calloc(1, bytes);
   for (int64_t i = 0; i < count; i++)
-    for (int64_t j = 0; j < n; j++) sums[i] += ((double complex *)idata)[i - i % n + j] * cexp(direction * 2 * AD_PI * I * (double)(i * j % n) / (double)n);
+    for (int64_t j = 0; j < n; j++)
+      sums[i] += ((double complex *)idata)[i - i % n + j] *
+                 cexp(direction * 2 * AD_PI * I * (double)(i * j % n) / (double)n);
   memcpy(odata, sums, bytes);
   free(sums);
   double_end_kernel();

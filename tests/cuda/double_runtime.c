@@ -9,9 +9,7 @@ enum { ARENA = 1 << 28, GUARD = 256, MOST_BUFFERS = 1 << 14, POISON = 0xff };
 
 double_counts counts;
 static char *arena;
-static struct {
-  size_t start, bytes;
-} buffers[MOST_BUFFERS];
+static struct { size_t start, bytes; } buffers[MOST_BUFFERS];
 static int buffer_count, key = -1;
 static size_t used;
 static uint64_t shuffle_state;
@@ -38,7 +36,8 @@ static cudaError_t failure(cudaError_t status) { return last_error = status; }
  * calls and at a sample of later ones. */
 static void protect(bool open) {
   static bool is_open;
-  if (key >= 0) pkey_set(key, open ? 0 : PKEY_DISABLE_ACCESS);
+  if (key >= 0)
+    pkey_set(key, open ? 0 : PKEY_DISABLE_ACCESS);
   else if (open != is_open && (open || counts.calls < 200 || counts.calls % 97 == 0)) {
     REQUIRE(!arena || mprotect(arena, ARENA, open ? PROT_READ | PROT_WRITE : PROT_NONE) == 0);
     is_open = open;
@@ -52,25 +51,34 @@ static void make_arena(void) {
   REQUIRE(key < 0 || pkey_mprotect(arena, ARENA, PROT_READ | PROT_WRITE, key) == 0);
 }
 
-static bool in_arena(const void *memory) { return arena && (uintptr_t)memory - (uintptr_t)arena < ARENA; }
+static bool in_arena(const void *memory) {
+  return arena && (uintptr_t)memory - (uintptr_t)arena < ARENA;
+}
 
 static int buffer_at(const void *memory) {
   int found = buffer_count - 1;
-  while (found >= 0 && (uintptr_t)memory - (uintptr_t)(arena + buffers[found].start) >= buffers[found].bytes) found--;
+  while (found >= 0 &&
+         (uintptr_t)memory - (uintptr_t)(arena + buffers[found].start) >= buffers[found].bytes)
+    found--;
   return found;
 }
 
 bool double_holds(const void *memory, size_t bytes) {
   int found = buffer_at(memory);
-  return found >= 0 && (const char *)memory + bytes <= arena + buffers[found].start + buffers[found].bytes;
+  return found >= 0 &&
+         (const char *)memory + bytes <= arena + buffers[found].start + buffers[found].bytes;
 }
 
 void double_check_arguments(const void *arguments, size_t bytes) {
-  for (char *const *word = arguments; (const char *)word < (const char *)arguments + bytes; word++) {
+  for (char *const *word = arguments; (const char *)word < (const char *)arguments + bytes;
+       word++) {
     uintptr_t address = (uintptr_t)*word;
     unsigned char resident;
-    if (in_arena(*word)) REQUIRE(double_holds(*word, 1));
-    else if (address >> 36 && !(address >> 48)) double_require(mincore(*word - address % (uintptr_t)getpagesize(), 1, &resident) != 0, "a kernel takes no host address");
+    if (in_arena(*word))
+      REQUIRE(double_holds(*word, 1));
+    else if (address >> 36 && !(address >> 48))
+      double_require(mincore(*word - address % (uintptr_t)getpagesize(), 1, &resident) != 0,
+                     "a kernel takes no host address");
   }
 }
 
@@ -93,7 +101,8 @@ cudaError_t cudaMalloc(void **devPtr, size_t size) {
   if (!arena) make_arena();
   if (!buffer_count) used = 0;
   size_t span = (size + GUARD - 1) / GUARD * GUARD + GUARD + GUARD;
-  if (double_fails() || used + span > ARENA || buffer_count == MOST_BUFFERS) return failure(cudaErrorMemoryAllocation);
+  if (double_fails() || used + span > ARENA || buffer_count == MOST_BUFFERS)
+    return failure(cudaErrorMemoryAllocation);
   buffers[buffer_count].start = used + GUARD;
   buffers[buffer_count++].bytes = size;
   *devPtr = arena + used + GUARD;
@@ -111,16 +120,21 @@ cudaError_t cudaFree(void *devPtr) {
   REQUIRE(found >= 0 && devPtr == arena + buffers[found].start);
   const unsigned char *bytes = devPtr;
   protect(true);
-  for (int i = 0; i < GUARD; i++) double_require(bytes[-1 - i] == POISON && bytes[buffers[found].bytes + (size_t)i] == POISON, "no kernel writes outside its buffer");
+  for (int i = 0; i < GUARD; i++)
+    double_require(bytes[-1 - i] == POISON && bytes[buffers[found].bytes + (size_t)i] == POISON,
+                   "no kernel writes outside its buffer");
   protect(false);
   buffers[found] = buffers[--buffer_count];
   counts.live--;
   return cudaSuccess;
 }
 
-cudaError_t cudaMemcpyAsync(void *dst, const void *src, size_t count, enum cudaMemcpyKind kind, cudaStream_t stream) {
+cudaError_t cudaMemcpyAsync(void *dst, const void *src, size_t count, enum cudaMemcpyKind kind,
+                            cudaStream_t stream) {
   bool up = kind == cudaMemcpyHostToDevice, down = kind == cudaMemcpyDeviceToHost;
-  REQUIRE(double_is_stream(stream) && !pending.to && (up ? !in_arena(src) : double_holds(src, count)) && (down ? !in_arena(dst) : double_holds(dst, count)));
+  REQUIRE(double_is_stream(stream) && !pending.to &&
+          (up ? !in_arena(src) : double_holds(src, count)) &&
+          (down ? !in_arena(dst) : double_holds(dst, count)));
   REQUIRE((uintptr_t)dst + count <= (uintptr_t)src || (uintptr_t)src + count <= (uintptr_t)dst);
   if (double_fails()) return failure(cudaErrorLaunchFailure);
   counts.uploads += up;
@@ -177,7 +191,8 @@ cudaError_t cudaGetDeviceCount(int *count) {
 
 cudaError_t cudaGetDeviceProperties(struct cudaDeviceProp *prop, int device) {
   REQUIRE(device == 0);
-  *prop = (struct cudaDeviceProp){.name = "test double", .totalGlobalMem = ARENA, .major = 7, .minor = 5};
+  *prop = (struct cudaDeviceProp){
+      .name = "test double", .totalGlobalMem = ARENA, .major = 7, .minor = 5};
   return double_fails() ? failure(cudaErrorInvalidDevice) : cudaSuccess;
 }
 
@@ -192,4 +207,6 @@ cudaError_t cudaGetLastError(void) {
   return status;
 }
 
-const char *cudaGetErrorString(cudaError_t error) { return error == cudaErrorInsufficientDriver ? "insufficient driver" : "injected failure"; }
+const char *cudaGetErrorString(cudaError_t error) {
+  return error == cudaErrorInsufficientDriver ? "insufficient driver" : "injected failure";
+}

@@ -13,7 +13,8 @@ static ad_var on_sample(ad_tape *tape, const ad_op *op, const ad_sample *sample)
     ad_type type = {kind == 'c' ? AD_COMPLEX : AD_REAL};
     for (; *at && *at != ' '; at += *at == 'x') type.shape[type.rank++] = strtol(at, &at, 10);
     double *values = noise(2 * ad_size(type), (uint64_t)i);
-    for (int64_t j = 0; j < ad_size(type) && strchr("pi", kind); j++) values[j] = kind == 'p' ? 0.5 + fabs(values[j]) : values[j] > 0;
+    for (int64_t j = 0; j < ad_size(type) && strchr("pi", kind); j++)
+      values[j] = kind == 'p' ? 0.5 + fabs(values[j]) : values[j] > 0;
     inputs[i] = ad_constant(tape, type, values);
     free(values);
   }
@@ -23,7 +24,8 @@ static ad_var on_sample(ad_tape *tape, const ad_op *op, const ad_sample *sample)
 static void assert_same_value(ad_var got, ad_var wanted) {
   int64_t count = (int64_t)(ad_bytes(ad_type_of(wanted)) / sizeof(double));
   double *values = noise(2 * count, 0);
-  ck_assert_msg(ad_read(got, values) && ad_read(wanted, values + count), "%s", ad_tape_error(got.tape)->message);
+  ck_assert_msg(ad_read(got, values) && ad_read(wanted, values + count), "%s",
+                ad_tape_error(got.tape)->message);
   assert_close(values, values + count, count, 1e-12);
   free(values);
 }
@@ -34,8 +36,10 @@ START_TEST(every_op_matches_the_cpu_and_finite_differences) {
   const ad_op *op;
   for (int i = 0; (op = ad_registry_at(registry, i)); i++) {
     double difference = ad_check_op(gpu, op);
-    ck_assert_msg(difference < 1e-7, "%s is off by %g %s", op->name, difference, ad_tape_error(gpu)->message);
-    for (int s = 0; s < AD_COUNT(op->samples) && op->samples[s].inputs; s++) assert_same_value(on_sample(gpu, op, &op->samples[s]), on_sample(cpu, op, &op->samples[s]));
+    ck_assert_msg(difference < 1e-7, "%s is off by %g %s", op->name, difference,
+                  ad_tape_error(gpu)->message);
+    for (int s = 0; s < AD_COUNT(op->samples) && op->samples[s].inputs; s++)
+      assert_same_value(on_sample(gpu, op, &op->samples[s]), on_sample(cpu, op, &op->samples[s]));
   }
   ad_registry_free(registry);
   ad_tape_free(gpu);
@@ -64,8 +68,10 @@ END_TEST
 START_TEST(evolve_matches_the_cpu_in_every_memory_mode) {
   test_system s = _i == STRUCTURES ? make_system(4, 60) : make_system(_i, 1 + _i % 4);
   double *wanted = evolve_on(&s, "cpu", 1, (ad_evolution){0});
-  for (int mode = AD_MEMORY_STORE; mode <= (s.hermitian ? AD_MEMORY_BACKWARD : AD_MEMORY_CHECKPOINT); mode++) {
-    double *got = evolve_on(&s, "cuda", 0, (ad_evolution){.memory = mode, .budget = mode == AD_MEMORY_STORE ? 0 : 1});
+  for (int mode = AD_MEMORY_STORE;
+       mode <= (s.hermitian ? AD_MEMORY_BACKWARD : AD_MEMORY_CHECKPOINT); mode++) {
+    double *got = evolve_on(
+        &s, "cuda", 0, (ad_evolution){.memory = mode, .budget = mode == AD_MEMORY_STORE ? 0 : 1});
     assert_close(got, wanted, outcome_size(&s), 1e-10);
     free(got);
   }
@@ -75,7 +81,9 @@ START_TEST(evolve_matches_the_cpu_in_every_memory_mode) {
 END_TEST
 
 static void cube(ad_call *c) { *c->out.data = pow(*c->in[0].data, 3); }
-static void cube_vjp(ad_call *c) { *c->in_grad[0].data += 3 * pow(*c->in[0].data, 2) * *c->out_grad.data; }
+static void cube_vjp(ad_call *c) {
+  *c->in_grad[0].data += 3 * pow(*c->in[0].data, 2) * *c->out_grad.data;
+}
 
 static ad_var own_cost(ad_var pulse, void *unused) {
   static const ad_op op = {"cube", 1, ad_same_type, cube, cube_vjp, .on_host = true};
@@ -100,4 +108,6 @@ START_TEST(a_small_optimisation_matches_the_cpu) {
 }
 END_TEST
 
-SUITE(device, {every_op_matches_the_cpu_and_finite_differences}, {long_reductions}, {evolve_matches_the_cpu_in_every_memory_mode, STRUCTURES + 1}, {a_small_optimisation_matches_the_cpu, SAMPLE_PROBLEMS})
+SUITE(device, {every_op_matches_the_cpu_and_finite_differences}, {long_reductions},
+      {evolve_matches_the_cpu_in_every_memory_mode, STRUCTURES + 1},
+      {a_small_optimisation_matches_the_cpu, SAMPLE_PROBLEMS})

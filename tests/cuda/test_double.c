@@ -8,7 +8,9 @@
 #include <unistd.h>
 
 static double_counts traffic_of_a_gradient(int64_t steps, const char *memory, int *order) {
-  qoc_problem *p = qubit_with("{'modes.q.levels': 5, 'drift': 'n(q)^2', 'goal': {'gate': 'QFT'}, 'costs': [{'type': 'infidelity'}, {'type': 'forbidden', 'operator': 'n(q)'}]}");
+  qoc_problem *p =
+      qubit_with("{'modes.q.levels': 5, 'drift': 'n(q)^2', 'goal': {'gate': 'QFT'}, 'costs': "
+                 "[{'type': 'infidelity'}, {'type': 'forbidden', 'operator': 'n(q)'}]}");
   qoc_set_number(p, "steps", (double)steps);
   qoc_set_number(p, "duration", 0.1 * (double)steps);
   set_json(p, "solver.memory", memory);
@@ -20,7 +22,8 @@ static double_counts traffic_of_a_gradient(int64_t steps, const char *memory, in
   }
   double_counts seen = counts;
   ad_series_table *table = ad_series_table_new(1e-12, NULL);
-  *order = ad_plan_step(table, ad_generator_spectrum(m->members->generator, pulse), m->dt).series->order;
+  *order =
+      ad_plan_step(table, ad_generator_spectrum(m->members->generator, pulse), m->dt).series->order;
   free(table);
   qoc_model_free(m);
   return seen;
@@ -29,9 +32,11 @@ static double_counts traffic_of_a_gradient(int64_t steps, const char *memory, in
 START_TEST(the_time_loop_only_launches) {
   const char *memory = (const char *[]){"'store'", "'checkpoint'", "'backward'"}[_i];
   int order;
-  double_counts few = traffic_of_a_gradient(100, memory, &order), many = traffic_of_a_gradient(200, memory, &order);
+  double_counts few = traffic_of_a_gradient(100, memory, &order),
+                many = traffic_of_a_gradient(200, memory, &order);
   /* Up: the pulse and the seed of the sweep. Down: the coefficients, the cost and the gradient. */
-  ck_assert(many.allocations == 0 && many.uploads == 2 && many.downloads == 3 && many.synchronizations == 3);
+  ck_assert(many.allocations == 0 && many.uploads == 2 && many.downloads == 3 &&
+            many.synchronizations == 3);
   ck_assert_int_eq(many.bytes_up, 8L * (200 + 1));
   ck_assert_int_eq(many.bytes_down, 8L * (200 + 1 + 200));
   int64_t terms = (_i ? 4L : 3L) * (order + 1);
@@ -40,7 +45,9 @@ START_TEST(the_time_loop_only_launches) {
 END_TEST
 
 START_TEST(every_failing_call_becomes_an_error) {
-  const char *changes[] = {"{'steps': 2, 'costs': [{'type': 'speed'}, {'type': 'bandwidth', 'band': [0, 1]}]}", "{'steps': 1, 'duration': 1e-3, 'modes.q.levels': 48, 'drift': '(a(q) + adag(q))^12/1e14'}"};
+  const char *changes[] = {
+      "{'steps': 2, 'costs': [{'type': 'speed'}, {'type': 'bandwidth', 'band': [0, 1]}]}",
+      "{'steps': 1, 'duration': 1e-3, 'modes.q.levels': 48, 'drift': '(a(q) + adag(q))^12/1e14'}"};
   for (int64_t failing = 1;; failing++) {
     ad_error error = {0};
     counts = (double_counts){.failing_call = failing};
@@ -54,7 +61,8 @@ START_TEST(every_failing_call_becomes_an_error) {
       ck_assert(isfinite(cost) && failing > 50);
       return;
     }
-    ck_assert_msg(isnan(cost) && (error.status == AD_DEVICE || error.status == AD_NO_MEMORY), "call %d: %s", (int)failing, error.message);
+    ck_assert_msg(isnan(cost) && (error.status == AD_DEVICE || error.status == AD_NO_MEMORY),
+                  "call %d: %s", (int)failing, error.message);
   }
 }
 END_TEST
@@ -72,7 +80,9 @@ static void misbehave(int how) {
   ad_device *device = ad_tape_device(tape_on("cuda", 0));
   double host[4] = {0}, *memory = ad_device_new(device, host, sizeof host, NULL);
   if (how == 1) *(volatile double *)memory = 1;
-  ad_cuda_map(device, &(ad_map){AD_FN_PARAMETER, .scale = {1}, .rank = 1, .shape = {how == 2 ? 5 : 4}, .out = {how == 3 ? host : memory, .stride = {1}}});
+  ad_cuda_map(device,
+              &(ad_map){AD_FN_PARAMETER, .scale = {1}, .rank = 1, .shape = {how == 2 ? 5 : 4},
+                        .out = {how == 3 ? host : memory, .stride = {1}}});
   ad_device_free(device, memory);
 }
 
@@ -89,7 +99,8 @@ START_TEST(the_double_catches_a_misuse) {
 }
 END_TEST
 
-SUITE(stand_in, {the_time_loop_only_launches, 3}, {every_failing_call_becomes_an_error, 2}, {says_when_there_is_no_driver}, {the_double_catches_a_misuse, 4})
+SUITE(stand_in, {the_time_loop_only_launches, 3}, {every_failing_call_becomes_an_error, 2},
+      {says_when_there_is_no_driver}, {the_double_catches_a_misuse, 4})
 
 Suite *device_suite(void);
 int main(void) { return run_suites((Suite *[]){device_suite(), stand_in_suite()}, 2); }

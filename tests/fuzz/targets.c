@@ -23,7 +23,9 @@ static bool read_expression(const char *bytes, size_t size, ad_error *error) {
 /* Large problems are valid but slow, and a fuzzer must not go looking for files. */
 static bool is_modest(const cJSON *node) {
   const char *key = node->string ? node->string : "";
-  if (!strcmp(key, "file") || (!strcmp(key, "steps") && node->valuedouble > 16) || cJSON_GetArraySize(node) > 40) return false;
+  if (!strcmp(key, "file") || (!strcmp(key, "steps") && node->valuedouble > 16) ||
+      cJSON_GetArraySize(node) > 40)
+    return false;
   double dimension = 1;
   QOC_EACH(child, node) {
     dimension *= fabs(qoc_number_or(child, "levels", 1));
@@ -37,11 +39,18 @@ static void exercise(qoc_model *m, ad_error *error) {
   ad_var free_values;
   if (x && qoc_parameters(m, x, NULL, NULL, error)) {
     ad_tape_reset(m->tape);
-    ad_var pulse = qoc_record_pulse(m, ad_constant(m->tape, (ad_type){AD_REAL, 1, {m->parameter_count}}, x), &free_values);
-    double strength = 1 + ad_value(ad_max(ad_abs(qoc_record_schedule(m, m->members, qoc_record_drive(m, pulse, free_values), free_values))));
+    ad_var pulse = qoc_record_pulse(
+        m, ad_constant(m->tape, (ad_type){AD_REAL, 1, {m->parameter_count}}, x), &free_values);
+    double strength =
+        1 + ad_value(ad_max(ad_abs(qoc_record_schedule(
+                m, m->members, qoc_record_drive(m, pulse, free_values), free_values))));
     for (int i = 0; i < m->member_count; i++)
       for (int k = 0; k < m->members[i].generator->count; k++)
-        if (!(strength * m->dt * (m->members[i].generator->bounds[k].magnitude + m->members[i].generator->bounds[k].skew) < 100)) strength = NAN;
+        if (!(strength * m->dt *
+                  (m->members[i].generator->bounds[k].magnitude +
+                   m->members[i].generator->bounds[k].skew) <
+              100))
+          strength = NAN;
     if (!isnan(strength)) qoc_objective(m, x, x + m->parameter_count, error);
   }
   free(x);
@@ -51,7 +60,9 @@ static bool read_problem(const char *bytes, size_t size, ad_error *error) {
   char *text = qoc_decode(bytes, size, error);
   qoc_problem *p = qoc_problem_new("natural", 1, 1);
   if (text) qoc_set(p, "", text);
-  qoc_model *m = text && qoc_validate(p, error) && is_modest(p->root) ? qoc_model_new(p, &one_thread, error) : NULL;
+  qoc_model *m = text && qoc_validate(p, error) && is_modest(p->root)
+                     ? qoc_model_new(p, &one_thread, error)
+                     : NULL;
   if (m) exercise(m, error);
   qoc_model_free(m);
   qoc_problem_free(p);
@@ -61,7 +72,8 @@ static bool read_problem(const char *bytes, size_t size, ad_error *error) {
 
 static bool read_table(const char *bytes, size_t size, ad_error *error) {
   double pulse[4 * 2];
-  return qoc_pulse_parse(&(qoc_grid){4, 2, 0.25, (const char *[]){"u", "v"}, "GHz", "ns"}, bytes, size, pulse, error);
+  return qoc_pulse_parse(&(qoc_grid){4, 2, 0.25, (const char *[]){"u", "v"}, "GHz", "ns"}, bytes,
+                         size, pulse, error);
 }
 
 static bool read_matrix(const char *bytes, size_t size, ad_error *error) {
@@ -85,7 +97,9 @@ static bool read_checkpoint(const char *bytes, size_t size, ad_error *error) {
   qoc_set_gate(p, "X", 0);
   qoc_set(p, "optimizer", "{\"corrections\": 1}");
   double numbers[2 + QOC_READINGS];
-  qoc_run r = {one_thread, .whole = qoc_model_new(p, &one_thread, error), .settings = qoc_key(p->root, "optimizer"), .weights = numbers, .readings = numbers + 2};
+  qoc_run r = {one_thread, .whole = qoc_model_new(p, &one_thread, error),
+               .settings = qoc_key(p->root, "optimizer"), .weights = numbers,
+               .readings = numbers + 2};
   memcpy(&r.fingerprint, copy + FINGERPRINT_AT, 8);
   qoc_checkpoint_restore(&r, copy, size);
   qoc_close_leg(&r);
@@ -97,4 +111,10 @@ static bool read_checkpoint(const char *bytes, size_t size, ad_error *error) {
   return ad_forward_error(error, &r.error);
 }
 
-const fuzz_target fuzz_targets[] = {{"expression", read_expression}, {"problem", read_problem}, {"csv", read_table}, {"npy", read_npy}, {"npz", read_matrix}, {"checkpoint", read_checkpoint}, {0}};
+const fuzz_target fuzz_targets[] = {{"expression", read_expression},
+                                    {"problem", read_problem},
+                                    {"csv", read_table},
+                                    {"npy", read_npy},
+                                    {"npz", read_matrix},
+                                    {"checkpoint", read_checkpoint},
+                                    {0}};

@@ -11,13 +11,25 @@ COMMAND = BUILD / "qoctape"
 EXAMPLES, PROBLEMS = ROOT / "examples", ROOT / "tests/problems"
 
 QUBIT = {
-    "version": 1, "units": "GHz", "duration": 2, "steps": 4, "modes": [{"name": "q", "levels": 2}], "drift": "0.1*z(q)",
-    "controls": [{"name": "u", "operator": "x(q)"}, {"name": "v", "operator": "y(q)"}], "goal": {"gate": "X"},
+    "version": 1,
+    "units": "GHz",
+    "duration": 2,
+    "steps": 4,
+    "modes": [{"name": "q", "levels": 2}],
+    "drift": "0.1*z(q)",
+    "controls": [{"name": "u", "operator": "x(q)"}, {"name": "v", "operator": "y(q)"}],
+    "goal": {"gate": "X"},
 }
 
 
 def run(*arguments, status=0, launcher=(), **options):
-    done = subprocess.run([*launcher, COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options)
+    done = subprocess.run(
+        [*launcher, COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=200,
+        **options,
+    )
     assert done.returncode == status, done.stderr
     return done
 

@@ -19,14 +19,26 @@ def test_the_manual_page_has_every_command_and_flag():
     assert re.fullmatch(r"qoctape \d+\.\d+\.\d+\n", run("--version").stdout)
 
 
-@pytest.mark.parametrize(("arguments", "words"), [
-    ("", "command is missing"), ("optimise p.json", "unknown command"), ("optimize p.json", "needs --out"),
-    ("optimize absent.json --out o", "absent.json: cannot be opened"), ("optimize p.json --out o --seed -1", "--seed"),
-    ("optimize p.json --out o --threads 0", "--threads"), ("optimize p.json --out o --levels r=3", 'no mode "r"'),
-    ("optimize p.json --out o --backend tpu", "unknown back end"), ("optimize p.json --out o --rate 1", "does not go with"),
-    ("optimize p.json --out o --set stepz=3", 'p.json: stepz: unknown key; did you mean "steps"'),
-    ("optimize p.json --out p.json/o", "output folder cannot be written"), ("evaluate p.json --pulse p.json", "0 rows"),
-])
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("", "command is missing"),
+        ("optimise p.json", "unknown command"),
+        ("optimize p.json", "needs --out"),
+        ("optimize absent.json --out o", "absent.json: cannot be opened"),
+        ("optimize p.json --out o --seed -1", "--seed"),
+        ("optimize p.json --out o --threads 0", "--threads"),
+        ("optimize p.json --out o --levels r=3", 'no mode "r"'),
+        ("optimize p.json --out o --backend tpu", "unknown back end"),
+        ("optimize p.json --out o --rate 1", "does not go with"),
+        (
+            "optimize p.json --out o --set stepz=3",
+            'p.json: stepz: unknown key; did you mean "steps"',
+        ),
+        ("optimize p.json --out p.json/o", "output folder cannot be written"),
+        ("evaluate p.json --pulse p.json", "0 rows"),
+    ],
+)
 def test_bad_usage(arguments, words):
     write_problem("p.json")
     assert words in refusal(*arguments.split())
@@ -35,19 +47,37 @@ def test_bad_usage(arguments, words):
 
 def test_an_error_gives_file_key_and_line():
     Path("p.json").write_text((EXAMPLES / "cnot.json").read_text().replace('"n(q2)"', '"n(q3)"'))
-    assert re.search(r"p\.json: controls\[2\]\.operator \(line \d+\): .*q3", refusal("check-gradient", "p.json"))
+    assert re.search(
+        r"p\.json: controls\[2\]\.operator \(line \d+\): .*q3", refusal("check-gradient", "p.json")
+    )
 
 
 def test_both_saved_pulses_give_the_reported_values():
-    write_problem("p.json", costs=[{"type": "infidelity", "below": 1e-6}, {"type": "forbidden", "operator": "n(q)", "weight": 0}])
+    write_problem(
+        "p.json",
+        costs=[
+            {"type": "infidelity", "below": 1e-6},
+            {"type": "forbidden", "operator": "n(q)", "weight": 0},
+        ],
+    )
     result = answer("optimize", "p.json", "--out", "deep/er", "--seed", 7)
     assert result == json.loads(Path("deep/er/result.json").read_text())
-    assert (result["seed"], result["backend"], result["stopped"], result["problem"]["steps"]) == (7, "cpu", "met", 4)
+    assert (result["seed"], result["backend"], result["stopped"], result["problem"]["steps"]) == (
+        7,
+        "cpu",
+        "met",
+        4,
+    )
     assert Path("deep/er/pulse.csv").read_text().startswith("t,u,v\n0,")
     for name in ("pulse.npy", "pulse.csv"):
         again = answer("evaluate", "p.json", "--pulse", f"deep/er/{name}")
-        assert all(again[key] == result[key] for key in ("cost", "terms", "peaks", "pulse_checksum"))
-    assert answer("optimize", "p.json", "--out", "next", "--pulse", "deep/er/pulse.csv")["iterations"] == 0
+        assert all(
+            again[key] == result[key] for key in ("cost", "terms", "peaks", "pulse_checksum")
+        )
+    assert (
+        answer("optimize", "p.json", "--out", "next", "--pulse", "deep/er/pulse.csv")["iterations"]
+        == 0
+    )
 
 
 def test_an_unmet_requirement_exits_1_with_results():
@@ -57,14 +87,23 @@ def test_an_unmet_requirement_exits_1_with_results():
 
 
 def test_gradient_bench_and_levels():
-    write_problem("p.json", controls=[{"name": "u", "operator": "a(q) + adag(q)"}], goal={"gate": "X", "subspace": [2]})
+    write_problem(
+        "p.json",
+        controls=[{"name": "u", "operator": "a(q) + adag(q)"}],
+        goal={"gate": "X", "subspace": [2]},
+    )
     pulse, step = np.full((4, 1), 0.1), np.array([[0], [1e-6], [0], [0]])
     costs = []
     for moved in (pulse - step, pulse + step, pulse):
         np.save("u.npy", moved)
-        costs.append(answer("evaluate", "p.json", "--pulse", "u.npy", "--gradient", "g.npy")["cost"])
+        costs.append(
+            answer("evaluate", "p.json", "--pulse", "u.npy", "--gradient", "g.npy")["cost"]
+        )
     assert np.load("g.npy")[1, 0] == pytest.approx((costs[1] - costs[0]) / 2e-6, abs=1e-6)
-    assert abs(answer("evaluate", "p.json", "--pulse", "u.npy", "--levels=q=3")["cost"] - costs[2]) > 0.01
+    assert (
+        abs(answer("evaluate", "p.json", "--pulse", "u.npy", "--levels=q=3")["cost"] - costs[2])
+        > 0.01
+    )
     assert answer("check-gradient", "p.json")["agrees"]
     assert answer("bench", "p.json", "--pulse", "u.npy")["gradient_seconds"] > 0
 
@@ -80,6 +119,12 @@ def test_progress_is_live_on_a_terminal_and_plain_in_a_log():
 
 def test_cuda_runs_or_says_why_not():
     cuda = answer("backends")["cuda"]
-    done = run("check-gradient", write_problem("p.json"), "--backend", "cuda", status=0 if cuda["available"] else 3)
+    done = run(
+        "check-gradient",
+        write_problem("p.json"),
+        "--backend",
+        "cuda",
+        status=0 if cuda["available"] else 3,
+    )
     assert cuda["available"] or cuda["detail"] in done.stderr
     assert "cuda" not in subprocess.run(["ldd", COMMAND], capture_output=True, text=True).stdout

@@ -17,7 +17,12 @@ ENDLESS = [EXAMPLES / "cnot.json", "--set", "costs.variation.below=0.1", "--thre
 
 
 def start(*arguments):
-    return subprocess.Popen([COMMAND, "optimize", *ENDLESS, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        [COMMAND, "optimize", *ENDLESS, *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
 
 
 def test_a_killed_run_resumes_to_the_same_pulse():
@@ -30,7 +35,10 @@ def test_a_killed_run_resumes_to_the_same_pulse():
     partial = json.loads(Path("broken/result.json").read_text())
     assert partial["stopped"] == "running"
     limit = ["--iterations", partial["iterations"] + 60]
-    assert "resumed" in run("optimize", *ENDLESS, *limit, "--out", "broken", "--resume", status=1).stderr
+    assert (
+        "resumed"
+        in run("optimize", *ENDLESS, *limit, "--out", "broken", "--resume", status=1).stderr
+    )
     run("optimize", *ENDLESS, *limit, "--out", "whole", status=1)
     for name in ("pulse.npy", "history.csv"):
         assert Path("broken", name).read_bytes() == Path("whole", name).read_bytes()
@@ -49,8 +57,17 @@ def test_a_signal_saves_the_best_pulse(number):
 def test_a_full_disk_leaves_the_last_files_whole():
     run("optimize", *ENDLESS, "--out", "o", "--iterations", 2, status=1)
     before = {path.name: path.read_bytes() for path in Path("o").iterdir()}
-    done = run("optimize", *ENDLESS, "--out", "o", "--iterations", 4, "--resume", status=3,
-               preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30000, 30000)))
+    done = run(
+        "optimize",
+        *ENDLESS,
+        "--out",
+        "o",
+        "--iterations",
+        4,
+        "--resume",
+        status=3,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30000, 30000)),
+    )
     assert "cannot be written: File too large" in done.stderr
     assert {path.name: path.read_bytes() for path in Path("o").iterdir()} == before
 
@@ -64,7 +81,9 @@ def test_an_earlier_result_is_moved_aside():
     assert Path("o/previous-1/pulse.npy").read_bytes() == first != Path("o/pulse.npy").read_bytes()
 
 
-@pytest.mark.parametrize("release", sorted((ROOT / "tests/formats").iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "release", sorted((ROOT / "tests/formats").iterdir()), ids=lambda path: path.name
+)
 def test_files_of_every_release_still_open(release):
     shutil.copytree(release, "old")
     stored = json.loads(Path("old/result.json").read_text())
@@ -73,6 +92,10 @@ def test_files_of_every_release_still_open(release):
         assert now["terms"] == pytest.approx(stored["terms"], abs=1e-10)
         assert now["pulse_checksum"] == stored["pulse_checksum"]
     history = np.loadtxt("old/history.csv", delimiter=",", skiprows=1)
-    resumed = answer("optimize", "old/problem.json", "--out", "old", "--resume", "--iterations", 500)
+    resumed = answer(
+        "optimize", "old/problem.json", "--out", "old", "--resume", "--iterations", 500
+    )
     assert resumed["met"] and set(stored) <= set(resumed)
-    assert np.array_equal(np.loadtxt("old/history.csv", delimiter=",", skiprows=1)[: len(history)], history)
+    assert np.array_equal(
+        np.loadtxt("old/history.csv", delimiter=",", skiprows=1)[: len(history)], history
+    )

@@ -16,7 +16,18 @@ def ranks(count):
 
 
 # Three members, three states, four columns over three ranks, and fewer states than ranks.
-@pytest.mark.parametrize(("name", "count"), [("open", 2), ("lossy", 2), ("terms", 3), ("mixed", 2), ("free", 2), ("open", 4), ("stages", 2)])
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [
+        ("open", 2),
+        ("lossy", 2),
+        ("terms", 3),
+        ("mixed", 2),
+        ("free", 2),
+        ("open", 4),
+        ("stages", 2),
+    ],
+)
 def test_results_match_one_process(name, count):
     arguments = ["optimize", PROBLEMS / f"{name}.json", "--iterations", 4, "--threads", 1]
     status = int(name in ("terms", "stages"))
@@ -24,16 +35,28 @@ def test_results_match_one_process(name, count):
     together = answer(*arguments, "--out", "together", status=status, launcher=ranks(count))
     assert together["terms"] == pytest.approx(alone["terms"], abs=1e-10)
     assert np.load("together/pulse.npy") == pytest.approx(np.load("alone/pulse.npy"), abs=1e-9)
-    assert {path.name for path in Path("together").iterdir()} == {path.name for path in Path("alone").iterdir()}
+    assert {path.name for path in Path("together").iterdir()} == {
+        path.name for path in Path("alone").iterdir()
+    }
 
 
 def test_an_error_on_one_rank_ends_all():
-    write_problem("p.json", constants={"g": 1}, controls=[{"name": "u", "operator": "g*x(q)", "guess": 1}], ensemble=[{}, {"constants": {"g": 1e9}}])
-    assert "rank 1: p.json" in run("optimize", "p.json", "--out", "o", status=2, launcher=ranks(2)).stderr
+    write_problem(
+        "p.json",
+        constants={"g": 1},
+        controls=[{"name": "u", "operator": "g*x(q)", "guess": 1}],
+        ensemble=[{}, {"constants": {"g": 1e9}}],
+    )
+    assert (
+        "rank 1: p.json"
+        in run("optimize", "p.json", "--out", "o", status=2, launcher=ranks(2)).stderr
+    )
 
 
 def test_ranks_resume_together():
     arguments = ["optimize", PROBLEMS / "open.json", "--threads", 1]
     run(*arguments, "--out", "o", "--iterations", 3, launcher=ranks(2))
     run(*arguments, "--out", "o", "--iterations", 6, "--resume", launcher=ranks(2))
-    assert json.loads(Path("o/result.json").read_text())["cost"] == pytest.approx(answer(*arguments, "--out", "alone", "--iterations", 6)["cost"], abs=1e-10)
+    assert json.loads(Path("o/result.json").read_text())["cost"] == pytest.approx(
+        answer(*arguments, "--out", "alone", "--iterations", 6)["cost"], abs=1e-10
+    )

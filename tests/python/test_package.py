@@ -24,14 +24,23 @@ from qoctape import ops
 def qubit(convert=lambda q: q, **keys):
     p = qoctape.Problem(duration=3, steps=20, drift=convert(0.4 * qutip.sigmaz()), **keys)
     p.add_control("y", convert(qutip.sigmay()), bounds=(-2, np.inf))
-    p.add_transfer(convert(qutip.basis(2, 0)), convert((qutip.basis(2, 0) + 1j * qutip.basis(2, 1)).unit()))
+    p.add_transfer(
+        convert(qutip.basis(2, 0)), convert((qutip.basis(2, 0) + 1j * qutip.basis(2, 1)).unit())
+    )
     return p
 
 
 PULSE = np.linspace(-1, 2, 20)
 
 
-@pytest.mark.parametrize("convert", [lambda q: q.full().squeeze(), lambda q: q.full().squeeze().tolist(), lambda q: scipy.sparse.csc_array(q.full())])
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda q: q.full().squeeze(),
+        lambda q: q.full().squeeze().tolist(),
+        lambda q: scipy.sparse.csc_array(q.full()),
+    ],
+)
 def test_every_kind_of_matrix(convert):
     assert qubit(convert).evaluate(PULSE).cost == qubit().evaluate(PULSE).cost
 
@@ -43,8 +52,13 @@ def test_qutip_replays_the_reported_fidelity(name):
     p["costs"] = [{"type": "infidelity", "phase": "each"}]
     result = p.optimize(iterations=15)
     r = result.to_qutip()
-    finals = [qutip.mesolve(r.hamiltonian, state, r.times, r.collapse, options=r.options).states[-1] for state in r.initial]
-    fidelity = np.mean([qutip.expect(target.proj(), final) for target, final in zip(r.target, finals, strict=True)])
+    finals = [
+        qutip.mesolve(r.hamiltonian, state, r.times, r.collapse, options=r.options).states[-1]
+        for state in r.initial
+    ]
+    fidelity = np.mean(
+        [qutip.expect(target.proj(), final) for target, final in zip(r.target, finals, strict=True)]
+    )
     assert 1 - fidelity == pytest.approx(result.terms["infidelity"], abs=1e-7)
 
 
@@ -60,9 +74,19 @@ def test_save_load_and_edit():
 def test_python_costs_equal_built_in_ones():
     built_in, mine = qubit(), qubit()
     target, number = np.array([1, 1j]) / np.sqrt(2), mine.operator("n(m0)")
-    built_in["costs"] = [{"type": "infidelity"}, {"type": "forbidden", "operator": qutip.num(2), "weight": 0.3}, {"type": "variation"}]
+    built_in["costs"] = [
+        {"type": "infidelity"},
+        {"type": "forbidden", "operator": qutip.num(2), "weight": 0.3},
+        {"type": "variation"},
+    ]
     mine.add_custom_cost("infidelity", lambda psi: 1 - abs(psi[0] @ target.conj()) ** 2)
-    mine.add_custom_cost("forbidden", lambda psi: ops.expect(number, psi), "running", reduction=lambda v: v.sum() / 20, weight=0.3)
+    mine.add_custom_cost(
+        "forbidden",
+        lambda psi: ops.expect(number, psi),
+        "running",
+        reduction=lambda v: v.sum() / 20,
+        weight=0.3,
+    )
     mine.add_custom_cost("variation", lambda u: (((u[1:] - u[:-1]) / 0.15) ** 2).mean(), "pulse")
     (a, da), (b, db) = (p.compile().cost_and_gradient(PULSE**2) for p in (built_in, mine))
     assert a == pytest.approx(b, abs=1e-12) and da == pytest.approx(db, abs=1e-12)
@@ -80,16 +104,29 @@ def test_a_pulse_map_and_a_response():
 def test_scipy_minimises_it():
     model = qubit().compile()
     found = scipy.optimize.minimize(model.value_and_grad, model.x0, jac=True, bounds=model.bounds)
-    assert model.evaluate(model.pulse(found.x)).cost == pytest.approx(found.fun) and found.fun < 1e-8
+    assert (
+        model.evaluate(model.pulse(found.x)).cost == pytest.approx(found.fun) and found.fun < 1e-8
+    )
 
 
 X = np.random.default_rng(0).normal(size=(2, 3, 3, 2)) @ [1, 1j]
 
 
-@pytest.mark.parametrize("expression", [
-    lambda x: x[1, ::-1, None, 1:], lambda x: x[..., [2, 0]], lambda x: x[-1] @ X[0, 0], lambda x: X[0] @ x, lambda x: X[0, 0] @ x,
-    lambda x: 2j / (1 - x) ** 3, lambda x: X * np.exp(x.imag) - np.sqrt(x), lambda x: x.reshape(3, -1).sum(0), lambda x: x.real.max((0, 2)), lambda x: sum(x),
-])
+@pytest.mark.parametrize(
+    "expression",
+    [
+        lambda x: x[1, ::-1, None, 1:],
+        lambda x: x[..., [2, 0]],
+        lambda x: x[-1] @ X[0, 0],
+        lambda x: X[0] @ x,
+        lambda x: X[0, 0] @ x,
+        lambda x: 2j / (1 - x) ** 3,
+        lambda x: X * np.exp(x.imag) - np.sqrt(x),
+        lambda x: x.reshape(3, -1).sum(0),
+        lambda x: x.real.max((0, 2)),
+        lambda x: sum(x),
+    ],
+)
 def test_expressions_agree_with_numpy(expression):
     def function(x):
         assert expression(x).numpy() == pytest.approx(expression(X))
@@ -101,9 +138,13 @@ def test_expressions_agree_with_numpy(expression):
 
 
 def test_ops_follow_the_registry():
-    value, _ = qoctape.value_and_grad(lambda x: ops.sum(ops.abs2(ops.fft(ops.expm(x), axis=-1)), 0, 1))(X[0])
+    value, _ = qoctape.value_and_grad(
+        lambda x: ops.sum(ops.abs2(ops.fft(ops.expm(x), axis=-1)), 0, 1)
+    )(X[0])
     assert value == pytest.approx(np.sum(abs(np.fft.fft(scipy.linalg.expm(X[0]))) ** 2))
-    assert {"matmul", "expect", "partial_trace"} < set(ops.__all__) and all(len(getattr(ops, name).__doc__) > 3 for name in ops.__all__)
+    assert {"matmul", "expect", "partial_trace"} < set(ops.__all__) and all(
+        len(getattr(ops, name).__doc__) > 3 for name in ops.__all__
+    )
 
 
 def test_stale_variables_raise():
@@ -112,7 +153,12 @@ def test_stale_variables_raise():
     p.evaluate(PULSE)
     del p
     gc.collect()
-    for use in (lambda x: x + 1, lambda x: x.numpy(), lambda x: x.shape, lambda x: qoctape.value_and_grad(lambda y: (y * x).real.sum())(1.0)):
+    for use in (
+        lambda x: x + 1,
+        lambda x: x.numpy(),
+        lambda x: x.shape,
+        lambda x: qoctape.value_and_grad(lambda y: (y * x).real.sum())(1.0),
+    ):
         with pytest.raises(qoctape.InputError, match="stale"):
             use(kept[0])
 
@@ -144,8 +190,12 @@ def test_an_exception_in_a_callback_comes_out_with_the_last_pulse():
 
 
 def test_ctrl_c_keeps_the_best_pulse():
-    result = qubit().optimize(progress=lambda now: os.kill(os.getpid(), signal.SIGINT) if now.iteration == 2 else None)
-    assert result.stopped == "interrupted" and result.cost == pytest.approx(result.history["cost"].min())
+    result = qubit().optimize(
+        progress=lambda now: os.kill(os.getpid(), signal.SIGINT) if now.iteration == 2 else None
+    )
+    assert result.stopped == "interrupted" and result.cost == pytest.approx(
+        result.history["cost"].min()
+    )
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
@@ -160,7 +210,9 @@ def test_the_gil_is_released():
     p, seen = qubit(), []
     p["steps"] = 10**6
     p.set_response(lambda u: seen.append("inside") or u)
-    worker = threading.Thread(target=lambda: seen.append(p.compile().cost_and_gradient(np.ones(10**6))))
+    worker = threading.Thread(
+        target=lambda: seen.append(p.compile().cost_and_gradient(np.ones(10**6)))
+    )
     interval = sys.getswitchinterval()
     sys.setswitchinterval(100)
     try:
@@ -176,7 +228,10 @@ def test_the_gil_is_released():
 
 def test_plot_report_export_and_resume():
     result = qubit().optimize(iterations=2, out="o")
-    assert [axes.get_xlabel() for axes in result.plot().axes] == ["time (natural units)", "iteration"]
+    assert [axes.get_xlabel() for axes in result.plot().axes] == [
+        "time (natural units)",
+        "iteration",
+    ]
     result.report("r.html", wigner="m0")
     assert "Wigner" in Path("r.html").read_text()
     assert result.export("w.csv", rate=40 / 3).cost == pytest.approx(result.cost, abs=1e-10)
@@ -184,14 +239,19 @@ def test_plot_report_export_and_resume():
 
 
 def test_a_locale_with_decimal_commas(monkeypatch, tmp_path):
-    subprocess.run(["localedef", "-i", "de_DE", "-f", "UTF-8", tmp_path / "de_DE.UTF-8"], check=True)
+    subprocess.run(
+        ["localedef", "-i", "de_DE", "-f", "UTF-8", tmp_path / "de_DE.UTF-8"], check=True
+    )
     monkeypatch.setenv("LOCPATH", str(tmp_path))
     wanted = qoctape.Problem.load(PROBLEMS / "shapes.json").optimize(iterations=3, out="plain")
     locale.setlocale(locale.LC_NUMERIC, "de_DE.UTF-8")
     try:
         assert locale.str(0.5) == "0,5"
         qoctape.Problem.load(PROBLEMS / "shapes.json").optimize(iterations=3, out="german")
-        assert qoctape.Problem.load("german/solved.json").evaluate("german/pulse.csv").cost == wanted.cost
+        assert (
+            qoctape.Problem.load("german/solved.json").evaluate("german/pulse.csv").cost
+            == wanted.cost
+        )
     finally:
         locale.setlocale(locale.LC_NUMERIC, "C")
     assert Path("german/pulse.csv").read_text() == Path("plain/pulse.csv").read_text()
@@ -199,7 +259,16 @@ def test_a_locale_with_decimal_commas(monkeypatch, tmp_path):
 
 def test_the_wheel_carries_its_libraries_and_needs_no_qutip():
     code = "import sys, qoctape; print(open('/proc/self/maps').read(), 'qutip' in sys.modules)"
-    lines = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.splitlines()
-    carried = [line for line in lines if any(name in line for name in ("libblis", "libzip", "libcjson"))]
+    lines = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.splitlines()
+    carried = [
+        line for line in lines if any(name in line for name in ("libblis", "libzip", "libcjson"))
+    ]
     assert carried and all("qoctape/native" in line for line in carried) and lines[-1] == " False"
-    assert qoctape.__version__ in subprocess.run([Path(sys.executable).with_name("qoctape"), "--version"], capture_output=True, text=True).stdout
+    assert (
+        qoctape.__version__
+        in subprocess.run(
+            [Path(sys.executable).with_name("qoctape"), "--version"], capture_output=True, text=True
+        ).stdout
+    )

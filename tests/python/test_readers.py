@@ -23,7 +23,9 @@ def files(in_empty_folder):
     np.save("u.npy", PULSE.astype(float))
 
 
-@pytest.mark.parametrize("dtype", ["<f8", ">f8", "<f4", ">f4", "<f2", "i1", ">i2", "<i4", ">i8", "<c8", ">c16"])
+@pytest.mark.parametrize(
+    "dtype", ["<f8", ">f8", "<f4", ">f4", "<f2", "i1", ">i2", "<i4", ">i8", "<c8", ">c16"]
+)
 @pytest.mark.parametrize("order", "CF")
 def test_arrays(dtype, order):
     np.save("other.npy", np.array(PULSE, dtype=dtype, order=order))
@@ -46,21 +48,30 @@ def test_matrices(layout, variant):
     if layout == "dense":
         np.save("sub/h.npy", np.asfortranarray(HERMITIAN) if variant else HERMITIAN)
     else:
-        scipy.sparse.save_npz("sub/h.npz", scipy.sparse.coo_array(HERMITIAN).asformat(layout), compressed=variant)
-    write_problem("sub/p.json", duration=0.07, drift={"file": "h.npy" if layout == "dense" else "h.npz"})
-    assert cost("sub/p.json") == cost(write_problem("p.json", duration=0.07, drift="ketbra(q,0,0) + 2*x(q) + 3*y(q)"))
+        scipy.sparse.save_npz(
+            "sub/h.npz", scipy.sparse.coo_array(HERMITIAN).asformat(layout), compressed=variant
+        )
+    write_problem(
+        "sub/p.json", duration=0.07, drift={"file": "h.npy" if layout == "dense" else "h.npz"}
+    )
+    assert cost("sub/p.json") == cost(
+        write_problem("p.json", duration=0.07, drift="ketbra(q,0,0) + 2*x(q) + 3*y(q)")
+    )
 
 
-@pytest.mark.parametrize(("damage", "words"), [
-    (lambda: Path("u.npy").write_bytes(Path("u.npy").read_bytes()[:-3]), "is truncated"),
-    (lambda: np.save("u.npy", PULSE.astype(object)), "pickled"),
-    (lambda: Path("u.npy").write_bytes(pickle.dumps(PULSE)), "pickle"),
-    (lambda: np.save("u.npy", PULSE.T), "transpose it"),
-    (lambda: np.save("u.npy", PULSE * 1j), "complex"),
-    (lambda: np.save("u.npy", PULSE * np.inf), "not finite"),
-    (lambda: np.save("u.npy", PULSE * 1e9), "check the units"),
-    (lambda: Path("p.json").write_text("[" * 100000), "p.json"),
-])
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda: Path("u.npy").write_bytes(Path("u.npy").read_bytes()[:-3]), "is truncated"),
+        (lambda: np.save("u.npy", PULSE.astype(object)), "pickled"),
+        (lambda: Path("u.npy").write_bytes(pickle.dumps(PULSE)), "pickle"),
+        (lambda: np.save("u.npy", PULSE.T), "transpose it"),
+        (lambda: np.save("u.npy", PULSE * 1j), "complex"),
+        (lambda: np.save("u.npy", PULSE * np.inf), "not finite"),
+        (lambda: np.save("u.npy", PULSE * 1e9), "check the units"),
+        (lambda: Path("p.json").write_text("[" * 100000), "p.json"),
+    ],
+)
 def test_damage(damage, words):
     damage()
     assert words in refusal("evaluate", "p.json", "--pulse", "u.npy")

@@ -11,13 +11,17 @@ from conftest import EXAMPLES, PROBLEMS, ROOT
 SCHEMA = json.loads((ROOT / "docs/problem.schema.json").read_text())
 VALIDATOR = jsonschema.Draft202012Validator(SCHEMA)
 # What the parser says about form. It also refuses things that no schema can know.
-ABOUT_FORM = re.compile(r"unknown key|is not one of|does not go with|in this release|outside the limits of [\d.e+-]+ and [\d.e+-]+$|must be (text|a list|an object|true or|at least|a (whole |positive )?number( or|$|, not [\d-]))")
+ABOUT_FORM = re.compile(
+    r"unknown key|is not one of|does not go with|in this release|outside the limits of [\d.e+-]+ and [\d.e+-]+$|must be (text|a list|an object|true or|at least|a (whole |positive )?number( or|$|, not [\d-]))"
+)
 
 
 def keys_of(node):
     if isinstance(node, dict):
         yield from node.get("properties", {})
-    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+    for child in (
+        node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+    ):
         yield from keys_of(child)
 
 
@@ -59,4 +63,6 @@ def test_they_agree_on_mutations(path, tmp_path):
             message = ""
         except qoctape.InputError as error:
             message = str(error)
-        assert not ABOUT_FORM.search(message) if VALIDATOR.is_valid(document) else message, json.dumps(document)
+        assert not ABOUT_FORM.search(message) if VALIDATOR.is_valid(document) else message, (
+            json.dumps(document)
+        )

@@ -8,7 +8,18 @@ from . import showcases, studies
 from .cases import OUT
 from .compare import PLANS, compare
 
-PARTS = {part.__name__: part for part in (studies.kernels, studies.overheads, studies.growth, studies.ranks, studies.scaling, showcases.showcases, showcases.binding)}
+PARTS = {
+    part.__name__: part
+    for part in (
+        studies.kernels,
+        studies.overheads,
+        studies.growth,
+        studies.ranks,
+        studies.scaling,
+        showcases.showcases,
+        showcases.binding,
+    )
+}
 
 
 def main() -> None:

@@ -22,11 +22,18 @@ def chain(spins: int, gate: bool = False) -> Document:
     """The paper's spin chain, on its way to a GHZ state or a Hadamard gate."""
     zeros, ones = (f"ket({','.join(level * spins)})" for level in "01")
     return {
-        "version": 1, "units": "GHz", "duration": 2 * spins, "steps": 10 * spins,
+        "version": 1,
+        "units": "GHz",
+        "duration": 2 * spins,
+        "steps": 10 * spins,
         "modes": [{"name": f"q{i}", "levels": 2} for i in range(spins)],
         "drift": " + ".join(f"0.1*z(q{i})*z(q{i + 1})" for i in range(spins - 1)),
-        "controls": [{"name": f"{a}{i}", "operator": f"{a}(q{i})"} for i in range(spins) for a in "xy"],
-        "goal": {"gate": "H"} if gate else {"initial": [zeros], "target": [f"normalize({zeros} + {ones})"]},
+        "controls": [
+            {"name": f"{a}{i}", "operator": f"{a}(q{i})"} for i in range(spins) for a in "xy"
+        ],
+        "goal": {"gate": "H"}
+        if gate
+        else {"initial": [zeros], "target": [f"normalize({zeros} + {ones})"]},
     }
 
 
@@ -36,8 +43,13 @@ def dense_gate(size: int) -> Document:
         z = random.normal(size=(size, size, 2)) @ [1, 1j] / np.sqrt(8 * size)
         np.save(OUT / f"dense{k}.npy", z + z.conj().T)
     return {
-        "version": 1, "units": "natural", "duration": 10, "steps": 20, "modes": [{"name": "q", "levels": size}],
-        "drift": {"file": "dense0.npy"}, "goal": {"gate": "QFT"},
+        "version": 1,
+        "units": "natural",
+        "duration": 10,
+        "steps": 20,
+        "modes": [{"name": "q", "levels": size}],
+        "drift": {"file": "dense0.npy"},
+        "goal": {"gate": "QFT"},
         "controls": [{"name": f"u{k}", "operator": {"file": f"dense{k}.npy"}} for k in (1, 2)],
     }
 
@@ -45,10 +57,19 @@ def dense_gate(size: int) -> Document:
 def lossy_cavity(levels: int) -> Document:
     """A transmon and a cavity in the rotating frame, with decay and dephasing."""
     return {
-        "version": 1, "units": "GHz", "duration": 50, "steps": 1000,
-        "modes": [{"name": "q", "levels": 4, "T1": 2000, "T2": 1500}, {"name": "c", "levels": levels // 4, "T1": 10000}],
+        "version": 1,
+        "units": "GHz",
+        "duration": 50,
+        "steps": 1000,
+        "modes": [
+            {"name": "q", "levels": 4, "T1": 2000, "T2": 1500},
+            {"name": "c", "levels": levels // 4, "T1": 10000},
+        ],
         "drift": "-0.1*n(q)*(n(q) - 1) + 0.02*(a(q)*adag(c) + adag(q)*a(c))",
-        "controls": [{"name": "x", "operator": "a(q) + adag(q)"}, {"name": "z", "operator": "n(q)"}],
+        "controls": [
+            {"name": "x", "operator": "a(q) + adag(q)"},
+            {"name": "z", "operator": "n(q)"},
+        ],
         "goal": {"initial": ["ket(0,0)"], "target": ["coherent(c, 1)"]},
     }
 
@@ -70,7 +91,9 @@ def with_steps(document: Document, steps: int) -> Document:
 
 
 def pulse_for(document: Document) -> Floats:
-    return 0.08 * np.random.default_rng(1).normal(size=(document["steps"], len(document["controls"])))
+    return 0.08 * np.random.default_rng(1).normal(
+        size=(document["steps"], len(document["controls"]))
+    )
 
 
 def files_for(document: Document) -> tuple[Path, Path]:
@@ -80,18 +103,41 @@ def files_for(document: Document) -> tuple[Path, Path]:
 
 
 def answer(*command: object) -> Document:
-    done = subprocess.run([str(word) for word in command], stdout=subprocess.PIPE, text=True, check=True)
+    done = subprocess.run(
+        [str(word) for word in command], stdout=subprocess.PIPE, text=True, check=True
+    )
     return dict(json.loads(done.stdout))
 
 
-def bench(document: Document, threads: int, *flags: str, launcher: tuple[str, ...] = (), tries: int = 2) -> Document:
+def bench(
+    document: Document, threads: int, *flags: str, launcher: tuple[str, ...] = (), tries: int = 2
+) -> Document:
     problem, pulse = files_for(document)
-    runs = [answer(*launcher, BUILD / "qoctape", "bench", problem, "--pulse", pulse, "--threads", threads, "--json", *flags) for _ in range(tries)]
+    runs = [
+        answer(
+            *launcher,
+            BUILD / "qoctape",
+            "bench",
+            problem,
+            "--pulse",
+            pulse,
+            "--threads",
+            threads,
+            "--json",
+            *flags,
+        )
+        for _ in range(tries)
+    ]
     return {key: min(run[key] for run in runs) for key in runs[0]}
 
 
 def row(*cells: object) -> None:
-    print("| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True)
+    print(
+        "| "
+        + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
+        + " |",
+        flush=True,
+    )
 
 
 def header(title: str, *names: str) -> None:

@@ -8,19 +8,48 @@ import numpy as np
 import qoctape
 import threadpoolctl
 
-from .cases import BUILD, OUT, ROOT, Document, answer, bench, case, files_for, header, pulse_for, row, with_steps
+from .cases import (
+    BUILD,
+    OUT,
+    ROOT,
+    Document,
+    answer,
+    bench,
+    case,
+    files_for,
+    header,
+    pulse_for,
+    row,
+    with_steps,
+)
 
 # How near a peer must come: in the cost, and in the gradient relative to its norm.
 AGREEMENT = (1e-7, 1e-5)
 ODE = ["dia Tsit5 1e-8", "dia Dopri8 1e-8"]
 # For each case and peer: the steps that are timed (0 for all), and the set-ups of which the best counts.
 PLANS: dict[str, dict[str, tuple[int, list[str]]]] = {
-    "cnot-plain": {"qutip-qtrl": (0, [""]), "dynamiqs": (0, [*ODE, "dense Dopri8 1e-8", "dense Expm 0"]), "Taylor in JAX": (0, ["states", "matrix"])},
+    "cnot-plain": {
+        "qutip-qtrl": (0, [""]),
+        "dynamiqs": (0, [*ODE, "dense Dopri8 1e-8", "dense Expm 0"]),
+        "Taylor in JAX": (0, ["states", "matrix"]),
+    },
     "cat": {"qutip-qtrl": (100, [""]), "dynamiqs": (800, ODE), "Taylor in JAX": (800, ["states"])},
     "ghz11": {"qutip-qtrl": (1, [""]), "dynamiqs": (20, ODE), "Taylor in JAX": (3, ["states"])},
-    "hadamard8": {"qutip-qtrl": (10, [""]), "dynamiqs": (5, [*ODE, "dense Expm 0"]), "Taylor in JAX": (10, ["states", "matrix"])},
-    "qubit": {"qutip-qtrl": (0, [""]), "dynamiqs": (0, ["dense Tsit5 1e-8", "dense Expm 0"]), "Taylor in JAX": (0, ["states", "matrix"])},
-    "dense256": {"qutip-qtrl": (0, [""]), "dynamiqs": (0, ["dense Expm 0"]), "Taylor in JAX": (0, ["states", "matrix"])},
+    "hadamard8": {
+        "qutip-qtrl": (10, [""]),
+        "dynamiqs": (5, [*ODE, "dense Expm 0"]),
+        "Taylor in JAX": (10, ["states", "matrix"]),
+    },
+    "qubit": {
+        "qutip-qtrl": (0, [""]),
+        "dynamiqs": (0, ["dense Tsit5 1e-8", "dense Expm 0"]),
+        "Taylor in JAX": (0, ["states", "matrix"]),
+    },
+    "dense256": {
+        "qutip-qtrl": (0, [""]),
+        "dynamiqs": (0, ["dense Expm 0"]),
+        "Taylor in JAX": (0, ["states", "matrix"]),
+    },
     "open20": {"qutip-qtrl": (4, [""]), "dynamiqs": (0, [*ODE, "dense Tsit5 1e-8"])},
     "open100": {"dynamiqs": (100, ODE)},
 }
@@ -32,12 +61,24 @@ def reference(document: Document, peer: str) -> tuple[float, np.ndarray]:
     problem, pulse = qoctape.Problem.load(files_for(document)[0]), pulse_for(document)
     r = problem.evaluate(pulse).to_qutip()
     drift, *terms = r.hamiltonian.to_list()
-    initial, target = (np.array([state.full()[:, 0] for state in states]) for states in (r.initial, r.target))
-    np.savez(OUT / "system.npz", drift=drift.full(), controls=[term[0].full() for term in terms], collapse=[c.full() for c in r.collapse],
-             initial=initial, target=target, pulse=pulse, dt=r.times[1])
+    initial, target = (
+        np.array([state.full()[:, 0] for state in states]) for states in (r.initial, r.target)
+    )
+    np.savez(
+        OUT / "system.npz",
+        drift=drift.full(),
+        controls=[term[0].full() for term in terms],
+        collapse=[c.full() for c in r.collapse],
+        initial=initial,
+        target=target,
+        pulse=pulse,
+        dt=r.times[1],
+    )
     if r.collapse and peer == "qutip-qtrl":  # which minimises a distance between density matrices
         del problem["costs"]
-        problem.add_custom_cost("distance", lambda rho: qoctape.ops.abs2(rho - np.outer(target, target.conj())).sum())
+        problem.add_custom_cost(
+            "distance", lambda rho: qoctape.ops.abs2(rho - np.outer(target, target.conj())).sum()
+        )
     return problem.compile().cost_and_gradient(pulse)
 
 
@@ -47,27 +88,87 @@ def best_of(document: Document, peer: str, steps: int, setups: list[str]) -> Doc
     runs = []
     for setup in (setups := list(setups)):
         try:
-            run = answer(sys.executable, Path(__file__).with_name("peers.py"), peer, setup, OUT / "system.npz", OUT / "gradient.npy")
+            run = answer(
+                sys.executable,
+                Path(__file__).with_name("peers.py"),
+                peer,
+                setup,
+                OUT / "system.npz",
+                OUT / "gradient.npy",
+            )
         except subprocess.CalledProcessError:
             continue
-        error = float(np.linalg.norm(np.load(OUT / "gradient.npy") - gradient) / np.linalg.norm(gradient))
-        print(f"{peer} {setup}: {run}, cost off by {run['cost'] - cost:.1e}, gradient by {error:.1e}", file=sys.stderr)
+        error = float(
+            np.linalg.norm(np.load(OUT / "gradient.npy") - gradient) / np.linalg.norm(gradient)
+        )
+        print(
+            f"{peer} {setup}: {run}, cost off by {run['cost'] - cost:.1e}, gradient by {error:.1e}",
+            file=sys.stderr,
+        )
         if abs(run["cost"] - cost) < AGREEMENT[0] and error < AGREEMENT[1]:
-            runs.append(run | {"seconds": run["seconds"] * document["steps"] / steps, "setup": setup, "error": error})
+            runs.append(
+                run
+                | {
+                    "seconds": run["seconds"] * document["steps"] / steps,
+                    "setup": setup,
+                    "error": error,
+                }
+            )
         elif setup.endswith("1e-8"):
             setups.append(setup.replace("1e-8", "1e-10"))
     return min(runs, key=lambda run: run["seconds"], default=None)
 
 
 def compare(threads: int, names: list[str]) -> None:
-    print("NumPy's BLAS:", *(f"{pool['internal_api']} {pool.get('architecture')}" for pool in threadpoolctl.threadpool_info()))
-    header(f"Peers, {threads} threads", "problem", "tool", "set-up", "steps timed", "gradient error", "s a gradient", "times ours", "peak MB", "s to 99.9%")
+    print(
+        "NumPy's BLAS:",
+        *(
+            f"{pool['internal_api']} {pool.get('architecture')}"
+            for pool in threadpoolctl.threadpool_info()
+        ),
+    )
+    header(
+        f"Peers, {threads} threads",
+        "problem",
+        "tool",
+        "set-up",
+        "steps timed",
+        "gradient error",
+        "s a gradient",
+        "times ours",
+        "peak MB",
+        "s to 99.9%",
+    )
     for name in names or PLANS:
         document = case(name)
         ours = bench(document, threads)
         seconds = ours["gradient_seconds"]
-        solved = answer(BUILD / "qoctape", "optimize", ROOT / f"examples/{name}.json", "--out", OUT / "runs" / name, "--threads", threads, "--json", "--quiet") if name in SOLVED else None
-        row(name, "**qoctape**", "", "all", "", seconds, 1, round(ours["peak_megabytes"]), solved["seconds"] if solved else "")
+        solved = (
+            answer(
+                BUILD / "qoctape",
+                "optimize",
+                ROOT / f"examples/{name}.json",
+                "--out",
+                OUT / "runs" / name,
+                "--threads",
+                threads,
+                "--json",
+                "--quiet",
+            )
+            if name in SOLVED
+            else None
+        )
+        row(
+            name,
+            "**qoctape**",
+            "",
+            "all",
+            "",
+            seconds,
+            1,
+            round(ours["peak_megabytes"]),
+            solved["seconds"] if solved else "",
+        )
         if qoctape.backends()["cuda"][0]:
             on_gpu = bench(document, threads, "--backend", "cuda")["gradient_seconds"]
             row("", "**qoctape**", "GPU", "all", "", on_gpu, on_gpu / seconds, "", "")
@@ -76,7 +177,20 @@ def compare(threads: int, names: list[str]) -> None:
             if not best:
                 row("", peer, "no set-up ran and agreed", *[""] * 6)
                 continue
-            estimate = f"~{float(format(best['seconds'] * solved['evaluations'], '.2g')):.0f}" if solved else ""
+            estimate = (
+                f"~{float(format(best['seconds'] * solved['evaluations'], '.2g')):.0f}"
+                if solved
+                else ""
+            )
             ratio = best["seconds"] / seconds
-            row("", peer, best["setup"], steps or "all", f"{best['error']:.0e}", best["seconds"] if best["seconds"] < 1e3 else round(best["seconds"]),
-                ratio if ratio < 1e3 else round(ratio), round(best["megabytes"]), estimate)
+            row(
+                "",
+                peer,
+                best["setup"],
+                steps or "all",
+                f"{best['error']:.0e}",
+                best["seconds"] if best["seconds"] < 1e3 else round(best["seconds"]),
+                ratio if ratio < 1e3 else round(ratio),
+                round(best["megabytes"]),
+                estimate,
+            )

@@ -27,14 +27,29 @@ def qtrl(s: System, setup: str) -> Gradient:
         ends = [qutip.Qobj(state.proj().full().reshape(-1, 1, order="F")) for state in ends]
         kind = {"dyn_type": "GEN_MAT", "fid_params": {"scale_factor": 1}}
     steps = len(s["pulse"])
-    dynamics = pulseoptim.create_pulse_optimizer(drift, controls, *ends, steps, steps * float(s["dt"]), dyn_params={"oper_dtype": np.ndarray}, **kind).dynamics
+    dynamics = pulseoptim.create_pulse_optimizer(
+        drift,
+        controls,
+        *ends,
+        steps,
+        steps * float(s["dt"]),
+        dyn_params={"oper_dtype": np.ndarray},
+        **kind,
+    ).dynamics
     dynamics.initialize_controls(s["pulse"])
 
     def gradient() -> tuple[float, Any]:
         dynamics.flag_system_changed()
-        error, slope = dynamics.fid_computer.get_fid_err(), dynamics.fid_computer.get_fid_err_gradient()
+        error, slope = (
+            dynamics.fid_computer.get_fid_err(),
+            dynamics.fid_computer.get_fid_err_gradient(),
+        )
         # Its closed-system error is 1 - |overlap|, where ours is 1 - |overlap|^2.
-        return (error, slope) if len(s["collapse"]) else (1 - (1 - error) ** 2, 2 * (1 - error) * slope)
+        return (
+            (error, slope)
+            if len(s["collapse"])
+            else (1 - (1 - error) ** 2, 2 * (1 - error) * slope)
+        )
 
     return gradient
 
@@ -42,7 +57,10 @@ def qtrl(s: System, setup: str) -> Gradient:
 def jitted(cost: Callable[..., Any], s: System) -> Gradient:
     import jax
 
-    function, arguments = jax.jit(jax.value_and_grad(cost)), [jax.numpy.asarray(s[key]) for key in ("pulse", "drift", "controls")]
+    function, arguments = (
+        jax.jit(jax.value_and_grad(cost)),
+        [jax.numpy.asarray(s[key]) for key in ("pulse", "drift", "controls")],
+    )
     return lambda: jax.block_until_ready(function(*arguments))
 
 
@@ -57,19 +75,36 @@ def dynamiqs(s: System, setup: str) -> Gradient:
     dq.set_progress_meter(False)
     layout_name, solver, tolerance = setup.split()
     layout = getattr(dq, layout_name)
-    method = dq.method.Expm() if solver == "Expm" else getattr(dq.method, solver)(rtol=float(tolerance), atol=float(tolerance), max_steps=10**6)
+    method = (
+        dq.method.Expm()
+        if solver == "Expm"
+        else getattr(dq.method, solver)(
+            rtol=float(tolerance), atol=float(tolerance), max_steps=10**6
+        )
+    )
     times = float(s["dt"]) * np.arange(len(s["pulse"]) + 1)
     drift, *controls = (dq.asqarray(h, layout=layout) for h in [s["drift"], *s["controls"]])
     collapse = [dq.asqarray(c, layout=layout) for c in s["collapse"]]
 
     def cost(u: Any, *unused: Any) -> Any:
-        h = sum((dq.pwc(times, u[:, k], control) for k, control in enumerate(controls)), dq.constant(drift))
+        h = sum(
+            (dq.pwc(times, u[:, k], control) for k, control in enumerate(controls)),
+            dq.constant(drift),
+        )
         if collapse:
-            rho = dq.mesolve(h, collapse, s["initial"].T, times[[0, -1]], method=method).final_state.to_jax()
+            rho = dq.mesolve(
+                h, collapse, s["initial"].T, times[[0, -1]], method=method
+            ).final_state.to_jax()
             return 1 - (s["target"][0].conj() @ rho @ s["target"][0]).real
         if len(s["initial"]) > 1:
-            return infidelity(s, dq.sepropagator(h, times[[0, -1]], method=method).final_propagator.to_jax() @ s["initial"].T)
-        return infidelity(s, dq.sesolve(h, s["initial"].T, times[[0, -1]], method=method).final_state.to_jax())
+            return infidelity(
+                s,
+                dq.sepropagator(h, times[[0, -1]], method=method).final_propagator.to_jax()
+                @ s["initial"].T,
+            )
+        return infidelity(
+            s, dq.sesolve(h, s["initial"].T, times[[0, -1]], method=method).final_state.to_jax()
+        )
 
     return jitted(cost, s)
 
@@ -81,10 +116,17 @@ def taylor(s: System, setup: str) -> Gradient:
     jax.config.update("jax_enable_x64", True)
     s["drift"] = s["drift"] - np.trace(s["drift"]) / len(s["drift"]) * np.eye(len(s["drift"]))
     sampled = s["pulse"][np.argsort(-abs(s["pulse"]).sum(1))[:3]]
-    norm = float(s["dt"]) * max(abs(np.linalg.eigvalsh(s["drift"] + np.tensordot(u, s["controls"], 1))).max() for u in sampled)
+    norm = float(s["dt"]) * max(
+        abs(np.linalg.eigvalsh(s["drift"] + np.tensordot(u, s["controls"], 1))).max()
+        for u in sampled
+    )
 
     def order_for(halvings: int) -> int:
-        return next(m for m in range(2, 170) if (norm / 2**halvings) ** (m + 1) / factorial(m + 1) < 1e-12 / 2**halvings)
+        return next(
+            m
+            for m in range(2, 170)
+            if (norm / 2**halvings) ** (m + 1) / factorial(m + 1) < 1e-12 / 2**halvings
+        )
 
     halvings = 0 if setup == "states" else min(range(8), key=lambda h: h + order_for(h))
 
@@ -106,7 +148,9 @@ def taylor(s: System, setup: str) -> Gradient:
 
 def main() -> None:
     peer, setup, system, output = sys.argv[1:]
-    gradient = {"qutip-qtrl": qtrl, "dynamiqs": dynamiqs, "Taylor in JAX": taylor}[peer](dict(np.load(system)), setup)
+    gradient = {"qutip-qtrl": qtrl, "dynamiqs": dynamiqs, "Taylor in JAX": taylor}[peer](
+        dict(np.load(system)), setup
+    )
     times: list[float] = []
     # The first call of a jitted function compiles it, so it is never the only one.
     while len(times) < 1 + (peer != "qutip-qtrl") or (sum(times[1:]) < 3 and times[-1] < 20):
@@ -114,7 +158,15 @@ def main() -> None:
         cost, slope = gradient()
         times.append(time.perf_counter() - start)
     np.save(output, np.asarray(slope))
-    print(json.dumps({"seconds": min(times), "cost": float(cost), "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1.024e-3}))
+    print(
+        json.dumps(
+            {
+                "seconds": min(times),
+                "cost": float(cost),
+                "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1.024e-3,
+            }
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 /* Measurements that need to see inside the library, on one thread. Each prints a JSON object.
- * Usage: probe machine | probe flops PROBLEM PULSE | probe share PROBLEM | probe custom PROBLEM PULSE OPERATOR */
+ * Usage: probe machine | probe flops PROBLEM PULSE | probe share PROBLEM | probe custom PROBLEM
+ * PULSE OPERATOR */
 #include "backends/cpu/cpu.h"
 #include "ops/evolve.h"
 #include "qoc/model/model.h"
@@ -17,28 +18,35 @@ static double product_flops, contraction_flops;
 
 static double terms_in(const ad_span *span) {
   double terms = 0;
-  for (int64_t j = 0; j < span->count; j++) terms += span->steps[j].pieces * span->steps[j].series->order;
+  for (int64_t j = 0; j < span->count; j++)
+    terms += span->steps[j].pieces * span->steps[j].series->order;
   return terms;
 }
 
-static void advance(ad_propagator *self, const ad_span *span, bool reverse, const double *from, double *to, int64_t stride) {
+static void advance(ad_propagator *self, const ad_span *span, bool reverse, const double *from,
+                    double *to, int64_t stride) {
   double start = now();
   inner.advance(self, span, reverse, from, to, stride);
   physics_seconds += now() - start;
   flops += product_flops * terms_in(span);
 }
 
-static void adjoint(ad_propagator *self, const ad_span *span, const double *before, const double *sources, double *lambda, double *gradient) {
+static void adjoint(ad_propagator *self, const ad_span *span, const double *before,
+                    const double *sources, double *lambda, double *gradient) {
   double start = now();
   inner.adjoint(self, span, before, sources, lambda, gradient);
   physics_seconds += now() - start;
-  flops += product_flops * (2 * terms_in(span) - (double)span->count) + contraction_flops * terms_in(span);
+  flops += product_flops * (2 * terms_in(span) - (double)span->count) +
+           contraction_flops * terms_in(span);
 }
 
-/* Four for each real entry of the sum of the matrices from `first` on, and eight for a complex one. */
+/* Four for each real entry of the sum of the matrices from `first` on, and eight for a complex one.
+ */
 static double flops_of(const ad_generator *g, int first) {
   ad_matrix *sum = ad_shared_retain(g->matrices[first]);
-  for (int k = first + 1; k < g->count; k++) ad_matrix_replace(&sum, ad_matrix_sum(AD_ONE, sum, ad_c(sqrt(k + 1.5), 0), g->matrices[k], &error));
+  for (int k = first + 1; k < g->count; k++)
+    ad_matrix_replace(&sum,
+                      ad_matrix_sum(AD_ONE, sum, ad_c(sqrt(k + 1.5), 0), g->matrices[k], &error));
   double count = 0;
   for (int64_t i = 0; sum && i < sum->csr.count; i++) count += sum->csr.value[i].im != 0 ? 8 : 4;
   ad_matrix_free(sum);
@@ -50,7 +58,8 @@ __typeof__(ad_cpu_propagator) __real_ad_cpu_propagator;
 __typeof__(ad_cpu_gemm) __real_ad_cpu_gemm;
 __typeof__(ad_observe) __real_ad_observe;
 
-ad_propagator *__wrap_ad_cpu_propagator(ad_device *device, const ad_generator *g, int64_t states, ad_error *failure) {
+ad_propagator *__wrap_ad_cpu_propagator(ad_device *device, const ad_generator *g, int64_t states,
+                                        ad_error *failure) {
   ad_propagator *p = __real_ad_cpu_propagator(device, g, states, failure);
   if (!p || g->dense) return p;
   inner = *p;
@@ -66,7 +75,8 @@ void __wrap_ad_cpu_gemm(ad_device *device, const ad_gemm *g) {
   flops += (g->is_complex ? 8 : 2) * (double)(g->batch * g->m * g->n * g->k);
 }
 
-void __wrap_ad_observe(ad_call *call, ad_journey *journey, int64_t first, int64_t count, double *after, double *sources) {
+void __wrap_ad_observe(ad_call *call, ad_journey *journey, int64_t first, int64_t count,
+                       double *after, double *sources) {
   double start = now();
   __real_ad_observe(call, journey, first, count, after, sources);
   physics_seconds += now() - start;
@@ -90,13 +100,17 @@ static void time_gradients(qoc_problem **problems, int count, const char *path, 
   free(pulse);
 }
 
-static ad_var occupation(ad_var states, void *projector) { return ad_mean(ad_expect(projector, states)); }
+static ad_var occupation(ad_var states, void *projector) {
+  return ad_mean(ad_expect(projector, states));
+}
 
 int main(int count, char **words) {
-  qoc_problem *problems[] = {count > 2 ? qoc_problem_load(words[2]) : NULL, count > 2 ? qoc_problem_load(words[2]) : NULL};
+  qoc_problem *problems[] = {count > 2 ? qoc_problem_load(words[2]) : NULL,
+                             count > 2 ? qoc_problem_load(words[2]) : NULL};
   double best[] = {INFINITY, INFINITY};
   const char *mode = count > 1 ? words[1] : "";
-  if (!strcmp(mode, "machine")) printf("{\"fma\": %g, \"zgemm\": %g}\n", fma_peak(), zgemm_rate(256));
+  if (!strcmp(mode, "machine"))
+    printf("{\"fma\": %g, \"zgemm\": %g}\n", fma_peak(), zgemm_rate(256));
   else if (!strcmp(mode, "share") && count == 3) {
     double start = now();
     qoc_result *result = qoc_optimize(*problems, &one_thread, &error);
@@ -107,10 +121,12 @@ int main(int count, char **words) {
     printf("{\"rate\": %g}\n", flops / *best);
   } else if (!strcmp(mode, "custom") && count == 5) {
     qoc_add_cost(problems[0], "forbidden", "watched", words[4], 1);
-    qoc_add_custom_cost(problems[1], "watched", 1, QOC_RUNNING, occupation, (void *)qoc_operator(problems[1], words[4]));
+    qoc_add_custom_cost(problems[1], "watched", 1, QOC_RUNNING, occupation,
+                        (void *)qoc_operator(problems[1], words[4]));
     time_gradients(problems, 2, words[3], best);
     printf("{\"ratio\": %g}\n", best[1] / best[0]);
-  } else ad_fail(&error, AD_INVALID, "wrong arguments");
+  } else
+    ad_fail(&error, AD_INVALID, "wrong arguments");
   for (int i = 0; i < 2; i++) qoc_problem_free(problems[i]);
   if (error.status) fprintf(stderr, "%s\n", error.message);
   return error.status != AD_OK;

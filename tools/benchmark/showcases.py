@@ -9,30 +9,81 @@ import qoctape
 
 from .cases import BUILD, OUT, ROOT, answer, header, row
 
-SEEDS = {"cnot-plain": 5, "cnot-forbidden": 5, "cnot": 5, "qubit-fast": 5, "cat": 5, "ghz4": 5, "ghz11": 5, "hadamard4": 5, "hadamard8": 5, "hadamard10": 1,
-         "filtered-x": 5, "robust-x": 5, "lambda": 5, "shortest-cnot": 5}
+SEEDS = {
+    "cnot-plain": 5,
+    "cnot-forbidden": 5,
+    "cnot": 5,
+    "qubit-fast": 5,
+    "cat": 5,
+    "ghz4": 5,
+    "ghz11": 5,
+    "hadamard4": 5,
+    "hadamard8": 5,
+    "hadamard10": 1,
+    "filtered-x": 5,
+    "robust-x": 5,
+    "lambda": 5,
+    "shortest-cnot": 5,
+}
 
 
 def showcases(threads: int) -> None:
-    header(f"Examples, {threads} threads", "example", "seeds that succeed", "median s", "slowest s", "median iterations")
+    header(
+        f"Examples, {threads} threads",
+        "example",
+        "seeds that succeed",
+        "median s",
+        "slowest s",
+        "median iterations",
+    )
     for name, count in SEEDS.items():
         runs = []
         for seed in range(count):
             start = time.perf_counter()
             try:
-                run = answer(BUILD / "qoctape", "optimize", ROOT / f"examples/{name}.json", "--out", OUT / f"runs/{name}-{seed}", "--seed", seed, "--threads", threads, "--json", "--quiet")
+                run = answer(
+                    BUILD / "qoctape",
+                    "optimize",
+                    ROOT / f"examples/{name}.json",
+                    "--out",
+                    OUT / f"runs/{name}-{seed}",
+                    "--seed",
+                    seed,
+                    "--threads",
+                    threads,
+                    "--json",
+                    "--quiet",
+                )
             except subprocess.CalledProcessError:
                 continue
             if run["terms"]["infidelity"] < 1e-3 or run["requirements"]:
                 runs.append((time.perf_counter() - start, run["iterations"]))
         times, iterations = zip(*runs or [(float("nan"), 0)], strict=True)
-        row(name, f"{len(runs)} of {count}", statistics.median(times), max(times), round(statistics.median(iterations)))
+        row(
+            name,
+            f"{len(runs)} of {count}",
+            statistics.median(times),
+            max(times),
+            round(statistics.median(iterations)),
+        )
 
 
 def binding(threads: int) -> None:
     path, in_c, in_python = ROOT / "examples/cnot-plain.json", [], []
     for _ in range(5):
-        in_c.append(answer(BUILD / "qoctape", "optimize", path, "--out", OUT / "runs/binding", "--threads", threads, "--json", "--quiet")["seconds"])
+        in_c.append(
+            answer(
+                BUILD / "qoctape",
+                "optimize",
+                path,
+                "--out",
+                OUT / "runs/binding",
+                "--threads",
+                threads,
+                "--json",
+                "--quiet",
+            )["seconds"]
+        )
         start = time.perf_counter()
         result = qoctape.Problem.load(path).optimize(threads=threads)
         in_python.append(time.perf_counter() - start)

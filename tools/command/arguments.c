@@ -31,21 +31,28 @@ void print_help(void) {
     for (int f = 0; f < FLAG_COUNT; f++) {
       bool required = c->required >> f & 1;
       if (required || (f < LEVELS && c->optional >> f & 1))
-        printf(" %s--%s%s%s%s", required ? "" : "[", flags[f].name, flags[f].value ? " " : "", flags[f].value ? flags[f].value : "", required ? "" : "]");
+        printf(" %s--%s%s%s%s", required ? "" : "[", flags[f].name, flags[f].value ? " " : "",
+               flags[f].value ? flags[f].value : "", required ? "" : "]");
     }
     printf("\n      %s\n", c->summary);
   }
-  puts("  qoctape --help | --version\n\nOptions (those from --levels on go with every command that takes a problem):");
-  for (int f = 0; f < FLAG_COUNT; f++) printf("  --%-10s %-9s %s\n", flags[f].name, flags[f].value ? flags[f].value : "", flags[f].summary);
-  puts("\nExit status: 0 done; 1 a requirement or a check is not met; 2 bad input; 3 failure at run time.");
+  puts("  qoctape --help | --version\n\nOptions (those from --levels on go with every command that "
+       "takes a problem):");
+  for (int f = 0; f < FLAG_COUNT; f++)
+    printf("  --%-10s %-9s %s\n", flags[f].name, flags[f].value ? flags[f].value : "",
+           flags[f].summary);
+  puts("\nExit status: 0 done; 1 a requirement or a check is not met; 2 bad input; 3 failure at "
+       "run time.");
 }
 
 bool read_number(request *r, flag which, double low, double high, bool whole, double *value) {
   const char *text = r->flags[which];
   char *end;
   *value = strtod(text, &end);
-  if (*text && !*end && *value >= low && *value <= high && (!whole || *value == floor(*value))) return true;
-  return ad_fail(&r->error, AD_INVALID, "--%s: \"%s\" is not a %snumber from %g to %g", flags[which].name, text, whole ? "whole " : "", low, high);
+  if (*text && !*end && *value >= low && *value <= high && (!whole || *value == floor(*value)))
+    return true;
+  return ad_fail(&r->error, AD_INVALID, "--%s: \"%s\" is not a %snumber from %g to %g",
+                 flags[which].name, text, whole ? "whole " : "", low, high);
 }
 
 /* Reads the flag at words[*at], and moves past its value. */
@@ -53,12 +60,20 @@ static bool parse_flag(int count, char **words, int *at, request *r) {
   const char *word = words[*at], *name = word + 1 + (word[1] == '-');
   size_t length = strcspn(name, "=");
   int f = 0;
-  while (f < FLAG_COUNT && (strlen(flags[f].name) != length || strncmp(flags[f].name, name, length) != 0)) f++;
-  if (f == FLAG_COUNT) return ad_fail(&r->error, AD_INVALID, "unknown option %s; see qoctape --help", word);
-  if (!((r->command->required | r->command->optional) >> f & 1)) return ad_fail(&r->error, AD_INVALID, "--%s does not go with %s", flags[f].name, r->command->name);
-  if (!flags[f].value && name[length]) return ad_fail(&r->error, AD_INVALID, "--%s takes no value", flags[f].name);
-  if (flags[f].value && !name[length] && (*at + 1 == count || !strncmp(words[*at + 1], "--", 2))) return ad_fail(&r->error, AD_INVALID, "--%s needs a value", flags[f].name);
-  if (r->flags[f] && (f != SET || r->edit_count == MAX_EDITS)) return ad_fail(&r->error, AD_INVALID, "--%s is given too many times", flags[f].name);
+  while (f < FLAG_COUNT &&
+         (strlen(flags[f].name) != length || strncmp(flags[f].name, name, length) != 0))
+    f++;
+  if (f == FLAG_COUNT)
+    return ad_fail(&r->error, AD_INVALID, "unknown option %s; see qoctape --help", word);
+  if (!((r->command->required | r->command->optional) >> f & 1))
+    return ad_fail(&r->error, AD_INVALID, "--%s does not go with %s", flags[f].name,
+                   r->command->name);
+  if (!flags[f].value && name[length])
+    return ad_fail(&r->error, AD_INVALID, "--%s takes no value", flags[f].name);
+  if (flags[f].value && !name[length] && (*at + 1 == count || !strncmp(words[*at + 1], "--", 2)))
+    return ad_fail(&r->error, AD_INVALID, "--%s needs a value", flags[f].name);
+  if (r->flags[f] && (f != SET || r->edit_count == MAX_EDITS))
+    return ad_fail(&r->error, AD_INVALID, "--%s is given too many times", flags[f].name);
   r->flags[f] = !flags[f].value ? "" : name[length] ? name + length + 1 : words[++*at];
   if (f == SET) r->edits[r->edit_count++] = r->flags[f];
   return true;
@@ -66,17 +81,24 @@ static bool parse_flag(int count, char **words, int *at, request *r) {
 
 bool parse_arguments(int count, char **words, request *r) {
   if (count < 2) return ad_fail(&r->error, AD_INVALID, "a command is missing; see qoctape --help");
-  for (r->command = commands; r->command->name && strcmp(r->command->name, words[1]) != 0;) r->command++;
-  if (!r->command->name) return ad_fail(&r->error, AD_INVALID, "unknown command \"%s\"; see qoctape --help", words[1]);
+  for (r->command = commands; r->command->name && strcmp(r->command->name, words[1]) != 0;)
+    r->command++;
+  if (!r->command->name)
+    return ad_fail(&r->error, AD_INVALID, "unknown command \"%s\"; see qoctape --help", words[1]);
   for (int at = 2; at < count; at++) {
     if (*words[at] == '-') {
       if (!parse_flag(count, words, &at, r)) return false;
-    } else if (r->path || !takes_problem(r->command)) return ad_fail(&r->error, AD_INVALID, "unexpected argument \"%s\"", words[at]);
-    else r->path = words[at];
+    } else if (r->path || !takes_problem(r->command))
+      return ad_fail(&r->error, AD_INVALID, "unexpected argument \"%s\"", words[at]);
+    else
+      r->path = words[at];
   }
-  if (takes_problem(r->command) && !r->path) return ad_fail(&r->error, AD_INVALID, "%s needs a problem file", words[1]);
+  if (takes_problem(r->command) && !r->path)
+    return ad_fail(&r->error, AD_INVALID, "%s needs a problem file", words[1]);
   for (int f = 0; f < FLAG_COUNT; f++)
-    if (r->command->required >> f & 1 && !r->flags[f]) return ad_fail(&r->error, AD_INVALID, "%s needs --%s %s", words[1], flags[f].name, flags[f].value);
+    if (r->command->required >> f & 1 && !r->flags[f])
+      return ad_fail(&r->error, AD_INVALID, "%s needs --%s %s", words[1], flags[f].name,
+                     flags[f].value);
   double threads = 0;
   if (r->flags[THREADS] && !read_number(r, THREADS, 1, 1024, true, &threads)) return false;
   r->options.threads = (int)threads;

@@ -6,7 +6,23 @@
 
 enum { EXIT_DONE, EXIT_UNMET, EXIT_BAD_INPUT, EXIT_FAILED };
 
-typedef enum { OUT, PULSE, SEED, ITERATIONS, RESUME, GRADIENT, RATE, WIGNER, LEVELS, SET, THREADS, BACKEND, JSON, QUIET, FLAG_COUNT } flag;
+typedef enum {
+  OUT,
+  PULSE,
+  SEED,
+  ITERATIONS,
+  RESUME,
+  GRADIENT,
+  RATE,
+  WIGNER,
+  LEVELS,
+  SET,
+  THREADS,
+  BACKEND,
+  JSON,
+  QUIET,
+  FLAG_COUNT
+} flag;
 enum { MAX_EDITS = 64 };
 
 typedef struct request request;

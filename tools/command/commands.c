@@ -10,7 +10,8 @@
 static bool speaks(const request *r) { return !r->options.rank && !r->error.status; }
 
 static int show(const request *r, const qoc_result *result) {
-  if (result && !r->options.rank) fputs(r->flags[JSON] ? qoc_result_json(result) : qoc_result_summary(result), stdout);
+  if (result && !r->options.rank)
+    fputs(r->flags[JSON] ? qoc_result_json(result) : qoc_result_summary(result), stdout);
   return EXIT_DONE;
 }
 
@@ -35,7 +36,8 @@ static bool evaluated(request *r) {
 }
 
 static int evaluate(request *r) {
-  if (evaluated(r) && r->flags[GRADIENT] && speaks(r)) qoc_write_pulse(r->model, r->flags[GRADIENT], r->gradient, &r->error);
+  if (evaluated(r) && r->flags[GRADIENT] && speaks(r))
+    qoc_write_pulse(r->model, r->flags[GRADIENT], r->gradient, &r->error);
   return show(r, r->error.status ? NULL : r->result);
 }
 
@@ -45,14 +47,19 @@ static int truncation(request *r) {
 }
 
 static int report(request *r) {
-  if (evaluated(r) && qoc_check_truncation(r->result, &r->options, &r->error) && speaks(r)) qoc_report(r->result, r->flags[WIGNER], r->flags[OUT], &r->options, &r->error);
+  if (evaluated(r) && qoc_check_truncation(r->result, &r->options, &r->error) && speaks(r))
+    qoc_report(r->result, r->flags[WIGNER], r->flags[OUT], &r->options, &r->error);
   return show(r, r->error.status ? NULL : r->result);
 }
 
 static int export_samples(request *r) {
   double rate;
-  qoc_result *played = read_number(r, RATE, 1e-100, 1e100, false, &rate) && evaluated(r) ? qoc_export(r->result, rate, r->flags[OUT], &r->options, &r->error) : NULL;
-  if (speaks(r) && !r->flags[JSON]) printf("The pulse as given:\n%s\nThe samples in %s, replayed:\n", qoc_result_summary(r->result), r->flags[OUT]);
+  qoc_result *played = read_number(r, RATE, 1e-100, 1e100, false, &rate) && evaluated(r)
+                           ? qoc_export(r->result, rate, r->flags[OUT], &r->options, &r->error)
+                           : NULL;
+  if (speaks(r) && !r->flags[JSON])
+    printf("The pulse as given:\n%s\nThe samples in %s, replayed:\n", qoc_result_summary(r->result),
+           r->flags[OUT]);
   show(r, played);
   qoc_result_free(played);
   return EXIT_DONE;
@@ -69,7 +76,11 @@ static double now(void) {
 static double best_time(request *r, double *gradient, double budget) {
   int64_t count = qoc_model_size(r->model, QOC_STEPS) * qoc_model_size(r->model, QOC_CONTROLS);
   double best = INFINITY, began = now();
-  for (int call = 0; !r->error.status && (r->options.ranks > 1 ? call < 5 : call < 1000 && now() - began < (call < 4 ? 8 * budget : budget)); call++) {
+  for (int call = 0;
+       !r->error.status &&
+       (r->options.ranks > 1 ? call < 5
+                             : call < 1000 && now() - began < (call < 4 ? 8 * budget : budget));
+       call++) {
     for (int64_t i = 0; call && i < count; i++) r->pulse[i] *= 1 + 1e-12;
     double start = now();
     qoc_cost(r->model, r->pulse, gradient, &r->error);
@@ -83,18 +94,25 @@ static int bench(request *r) {
   struct rusage usage;
   getrusage(RUSAGE_SELF, &usage);
   if (speaks(r))
-    printf(r->flags[JSON] ? "{\"gradient_seconds\": %.6g, \"forward_seconds\": %.6g, \"peak_megabytes\": %.1f}\n" : "cost and gradient  %.4g s\ncost alone         %.4g s\npeak memory        %.0f MB\n",
-           gradient, forward, 1.024e-3 * (double)usage.ru_maxrss);
+    printf(
+        r->flags[JSON]
+            ? "{\"gradient_seconds\": %.6g, \"forward_seconds\": %.6g, \"peak_megabytes\": %.1f}\n"
+            : "cost and gradient  %.4g s\ncost alone         %.4g s\npeak memory        %.0f MB\n",
+        gradient, forward, 1.024e-3 * (double)usage.ru_maxrss);
   return EXIT_DONE;
 }
 
 static int check_gradient(request *r) {
   if (!r->pulse && !load_guess(r)) return EXIT_FAILED;
   double difference = qoc_check_gradient(r->model, r->pulse, &r->error);
-  if (!isfinite(difference)) ad_fail(&r->error, AD_NONFINITE, "the cost or its gradient is not finite near this pulse");
+  if (!isfinite(difference))
+    ad_fail(&r->error, AD_NONFINITE, "the cost or its gradient is not finite near this pulse");
   bool agrees = difference <= GRADIENT_TOLERANCE;
-  if (speaks(r) && r->flags[JSON]) printf("{\"relative_error\": %.3e, \"agrees\": %s}\n", difference, agrees ? "true" : "false");
-  else if (speaks(r)) printf("The gradient %s finite differences: the relative error is %.1e.\n", agrees ? "agrees with" : "DIFFERS from", difference);
+  if (speaks(r) && r->flags[JSON])
+    printf("{\"relative_error\": %.3e, \"agrees\": %s}\n", difference, agrees ? "true" : "false");
+  else if (speaks(r))
+    printf("The gradient %s finite differences: the relative error is %.1e.\n",
+           agrees ? "agrees with" : "DIFFERS from", difference);
   return agrees ? EXIT_DONE : EXIT_UNMET;
 }
 
@@ -104,8 +122,12 @@ static int backends(request *r) {
     bool works = ad_backend_describe(ad_backend_name(i), text, sizeof text);
     for (char *c = text; r->flags[JSON] && *c; c++)
       if (*c == '"' || *c == '\\' || *c < ' ') *c = ' ';
-    if (r->flags[JSON]) printf("%s\"%s\": {\"available\": %s, \"detail\": \"%s\"}%s", i ? " " : "{", ad_backend_name(i), works ? "true" : "false", text, ad_backend_name(i + 1) ? ",\n" : "}\n");
-    else printf("%-13s %-12s %s\n", ad_backend_name(i), works ? "available" : "unavailable", text);
+    if (r->flags[JSON])
+      printf("%s\"%s\": {\"available\": %s, \"detail\": \"%s\"}%s", i ? " " : "{",
+             ad_backend_name(i), works ? "true" : "false", text,
+             ad_backend_name(i + 1) ? ",\n" : "}\n");
+    else
+      printf("%-13s %-12s %s\n", ad_backend_name(i), works ? "available" : "unavailable", text);
   }
   return EXIT_DONE;
 }
@@ -113,12 +135,16 @@ static int backends(request *r) {
 #define BIT(f) (1U << (f))
 #define COMMON (BIT(LEVELS) | BIT(SET) | BIT(THREADS) | BIT(BACKEND) | BIT(JSON) | BIT(QUIET))
 const command commands[] = {
-    {"optimize", "find a pulse", BIT(OUT), COMMON | BIT(PULSE) | BIT(SEED) | BIT(ITERATIONS) | BIT(RESUME), optimize},
+    {"optimize", "find a pulse", BIT(OUT),
+     COMMON | BIT(PULSE) | BIT(SEED) | BIT(ITERATIONS) | BIT(RESUME), optimize},
     {"evaluate", "give every cost term of a pulse", BIT(PULSE), COMMON | BIT(GRADIENT), evaluate},
-    {"report", "draw a pulse and what it does, as one HTML page", BIT(PULSE) | BIT(OUT), COMMON | BIT(WIGNER), report},
-    {"export", "resample a pulse to .csv, .npy or .qasm, and replay the samples", BIT(PULSE) | BIT(OUT) | BIT(RATE), COMMON, export_samples},
+    {"report", "draw a pulse and what it does, as one HTML page", BIT(PULSE) | BIT(OUT),
+     COMMON | BIT(WIGNER), report},
+    {"export", "resample a pulse to .csv, .npy or .qasm, and replay the samples",
+     BIT(PULSE) | BIT(OUT) | BIT(RATE), COMMON, export_samples},
     {"truncation", "replay a pulse with more levels", BIT(PULSE), COMMON, truncation},
     {"bench", "time one exact cost and gradient", BIT(PULSE), COMMON, bench},
-    {"check-gradient", "compare the gradient with finite differences, at a pulse or at the guess", 0, COMMON | BIT(PULSE) | BIT(SEED), check_gradient},
+    {"check-gradient", "compare the gradient with finite differences, at a pulse or at the guess",
+     0, COMMON | BIT(PULSE) | BIT(SEED), check_gradient},
     {"backends", "list back ends and devices", 0, BIT(JSON), backends},
     {0}};

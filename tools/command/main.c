@@ -11,9 +11,12 @@ static bool asks(int count, char **words, const char *word) {
 }
 
 int main(int count, char **words) {
-  bool help = asks(count, words, "--help") || asks(count, words, "-h") || (count == 2 && asks(count, words, "help"));
-  if (help) print_help();
-  else if (asks(count, words, "--version")) printf("qoctape %s\n", qoc_version());
+  bool help = asks(count, words, "--help") || asks(count, words, "-h") ||
+              (count == 2 && asks(count, words, "help"));
+  if (help)
+    print_help();
+  else if (asks(count, words, "--version"))
+    printf("qoctape %s\n", qoc_version());
   if (help || asks(count, words, "--version")) return EXIT_DONE;
 
   /* A file-size limit or a closed log must become an error, not the end of the run. */
@@ -21,12 +24,17 @@ int main(int count, char **words) {
   signal(SIGPIPE, SIG_IGN);
   request r = {0};
   int status = EXIT_DONE;
-  if (join_processes(&r.options, &r.error) && parse_arguments(count, words, &r) && (!r.path || load_inputs(&r))) status = r.command->run(&r);
-  if (fflush(stdout) != 0 || ferror(stdout)) ad_fail(&r.error, AD_IO, "standard output cannot be written");
+  if (join_processes(&r.options, &r.error) && parse_arguments(count, words, &r) &&
+      (!r.path || load_inputs(&r)))
+    status = r.command->run(&r);
+  if (fflush(stdout) != 0 || ferror(stdout))
+    ad_fail(&r.error, AD_IO, "standard output cannot be written");
   if (r.error.status) {
     let_first_speak(&r.options);
-    if (r.options.rank) fprintf(stderr, "qoctape: rank %d: %s\n", r.options.rank, r.error.message);
-    else fprintf(stderr, "qoctape: %s\n", r.error.message);
+    if (r.options.rank)
+      fprintf(stderr, "qoctape: rank %d: %s\n", r.options.rank, r.error.message);
+    else
+      fprintf(stderr, "qoctape: %s\n", r.error.message);
     status = r.error.status == AD_INVALID ? EXIT_BAD_INPUT : EXIT_FAILED;
   }
   qoc_result_free(r.result);

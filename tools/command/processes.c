@@ -23,7 +23,8 @@ static bool sum(double *values, int64_t count, void *unused) {
   bool ok = MPI_Comm_rank(MPI_COMM_WORLD, &rank) == MPI_SUCCESS;
   for (int64_t at = 0; ok && at < count; at += PIECE) {
     int length = (int)(count - at < PIECE ? count - at : PIECE);
-    ok = MPI_Reduce(rank ? values + at : MPI_IN_PLACE, values + at, length, MPI_DOUBLE, MPI_SUM, 0, MPI_COMM_WORLD) == MPI_SUCCESS &&
+    ok = MPI_Reduce(rank ? values + at : MPI_IN_PLACE, values + at, length, MPI_DOUBLE, MPI_SUM, 0,
+                    MPI_COMM_WORLD) == MPI_SUCCESS &&
          MPI_Bcast(values + at, length, MPI_DOUBLE, 0, MPI_COMM_WORLD) == MPI_SUCCESS;
   }
   return ok;
@@ -47,7 +48,9 @@ int leave_processes(const qoc_options *options, int status) {
 #else
 bool join_processes(qoc_options *options, ad_error *error) {
   const char *size = launched_size();
-  return !size || strtol(size, NULL, 10) < 2 || ad_fail(error, AD_INVALID, "this build has no MPI, so several processes would only repeat each other's work");
+  return !size || strtol(size, NULL, 10) < 2 ||
+         ad_fail(error, AD_INVALID,
+                 "this build has no MPI, so several processes would only repeat each other's work");
 }
 
 int leave_processes(const qoc_options *options, int status) { return status; }

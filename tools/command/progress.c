@@ -19,10 +19,15 @@ void end_progress(void) {
 
 static void print_line(const qoc_progress *p) {
   char line[1024];
-  int length = snprintf(line, sizeof line, "iteration %lld  %.1f s  cost %.3e", (long long)p->iteration, p->seconds, p->cost);
-  for (int i = 0; i < p->term_count && length < (int)sizeof line; i++) length += snprintf(line + length, sizeof line - (size_t)length, "  %s %.2e", p->names[i], p->terms[i]);
+  int length = snprintf(line, sizeof line, "iteration %lld  %.1f s  cost %.3e",
+                        (long long)p->iteration, p->seconds, p->cost);
+  for (int i = 0; i < p->term_count && length < (int)sizeof line; i++)
+    length += snprintf(line + length, sizeof line - (size_t)length, "  %s %.2e", p->names[i],
+                       p->terms[i]);
   struct winsize window = {0};
-  int room = live && ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col ? window.ws_col - 1 : (int)sizeof line;
+  int room = live && ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col
+                 ? window.ws_col - 1
+                 : (int)sizeof line;
   if (!live) {
     fprintf(stderr, "%s\n", line);
     return;

@@ -16,6 +16,16 @@ from ._var import Var
 
 __version__ = _version()
 __all__ = [
-    "Error", "InputError", "Model", "Operator", "Problem", "Progress", "Replay", "Result", "Var",
-    "backends", "ops", "value_and_grad",
+    "Error",
+    "InputError",
+    "Model",
+    "Operator",
+    "Problem",
+    "Progress",
+    "Replay",
+    "Result",
+    "Var",
+    "backends",
+    "ops",
+    "value_and_grad",
 ]

@@ -67,7 +67,9 @@ def exclusive(lock: threading.Lock) -> Iterator[None]:
         lock.release()
 
 
-def value_and_grad(function: Function, backend: str | None = None) -> Callable[[npt.ArrayLike], tuple[float, npt.NDArray[Any]]]:
+def value_and_grad(
+    function: Function, backend: str | None = None
+) -> Callable[[npt.ArrayLike], tuple[float, npt.NDArray[Any]]]:
     """Turns a real expression of one `Var` into a function that gives its value and gradient.
 
     The gradient with respect to a complex entry is dL/dRe + i dL/dIm. For the cost of a control

@@ -28,7 +28,9 @@ class Model:
 
     def __init__(self, problem: Any, callbacks: list[Callback], options: COptions) -> None:
         self._callbacks, self._options, self._lock = list(callbacks), options, threading.Lock()
-        self._handle = Handle(call(lib.qoc_model_new, problem, ct.byref(options)), lib.qoc_model_free)
+        self._handle = Handle(
+            call(lib.qoc_model_new, problem, ct.byref(options)), lib.qoc_model_free
+        )
         self.pulse_shape = (self._size(STEPS), self._size(CONTROLS))
         self.dimension = self._size(DIMENSION)
 
@@ -37,7 +39,11 @@ class Model:
 
     def _call(self, function: Any, *arguments: Any) -> Any:
         with exclusive(self._lock), reraising(self._callbacks):
-            return call(function, self._handle, *(a.ctypes if isinstance(a, np.ndarray) else a for a in arguments))
+            return call(
+                function,
+                self._handle,
+                *(a.ctypes if isinstance(a, np.ndarray) else a for a in arguments),
+            )
 
     def _parameters(self, values: npt.ArrayLike) -> Floats:
         return reals(values, (self._size(PARAMETERS),), "the parameters")
@@ -52,7 +58,11 @@ class Model:
 
     def evaluate(self, pulse: Pulse) -> Result:
         """Every term of a pulse."""
-        return Result(self._call(lib.qoc_evaluate, self.read_pulse(pulse), None), self._callbacks, self._options)
+        return Result(
+            self._call(lib.qoc_evaluate, self.read_pulse(pulse), None),
+            self._callbacks,
+            self._options,
+        )
 
     def cost_and_gradient(self, pulse: Pulse) -> tuple[float, Floats]:
         """The cost, and its exact gradient with respect to the pulse."""
@@ -92,14 +102,30 @@ class Model:
         import qutip
 
         def matrices(part: int, count: int) -> list[Any]:
-            return [to_qobj(Handle(self._call(lib.qoc_model_matrix, part, i), lib.ad_matrix_free), levels) for i in range(count)]
+            return [
+                to_qobj(
+                    Handle(self._call(lib.qoc_model_matrix, part, i), lib.ad_matrix_free), levels
+                )
+                for i in range(count)
+            ]
 
         values = np.empty((len(pulse), self._size(COEFFICIENTS)))
         self._call(lib.qoc_coefficients, pulse, values)
-        terms = [[h, np.append(c, c[-1])] for h, c in zip(matrices(TERM, values.shape[1]), values.T, strict=True)]
+        terms = [
+            [h, np.append(c, c[-1])]
+            for h, c in zip(matrices(TERM, values.shape[1]), values.T, strict=True)
+        ]
         return Replay(
-            hamiltonian=qutip.QobjEvo(matrices(DRIFT, 1) + terms, tlist=edges, order=0), times=edges,
-            collapse=matrices(COLLAPSE, self._size(COLLAPSES)), initial=matrices(INITIAL, self._size(STATES)),
+            hamiltonian=qutip.QobjEvo(matrices(DRIFT, 1) + terms, tlist=edges, order=0),
+            times=edges,
+            collapse=matrices(COLLAPSE, self._size(COLLAPSES)),
+            initial=matrices(INITIAL, self._size(STATES)),
             target=matrices(TARGET, self._size(STATES) * has_targets),
-            options={"atol": 1e-12, "rtol": 1e-11, "max_step": edges[1] / 2, "nsteps": 10**7, "normalize_output": False},
+            options={
+                "atol": 1e-12,
+                "rtol": 1e-11,
+                "max_step": edges[1] / 2,
+                "nsteps": 10**7,
+                "normalize_output": False,
+            },
         )

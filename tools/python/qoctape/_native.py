@@ -51,7 +51,12 @@ class CType(ct.Structure):
 
 
 class CArgs(ct.Structure):
-    _fields_ = [("count", ct.c_int), ("ints", ct.c_int64 * MAX_RANK), ("number", ct.c_double), ("object", ct.c_void_p)]
+    _fields_ = [
+        ("count", ct.c_int),
+        ("ints", ct.c_int64 * MAX_RANK),
+        ("number", ct.c_double),
+        ("object", ct.c_void_p),
+    ]
 
 
 class CSample(ct.Structure):
@@ -59,13 +64,27 @@ class CSample(ct.Structure):
 
 
 class COp(ct.Structure):
-    _fields_ = [("name", ct.c_char_p), ("inputs", ct.c_int), ("callbacks", ct.c_void_p * 4), ("on_host", ct.c_bool),
-                ("samples", CSample * 4), ("parameters", ct.c_char_p), ("summary", ct.c_char_p)]
+    _fields_ = [
+        ("name", ct.c_char_p),
+        ("inputs", ct.c_int),
+        ("callbacks", ct.c_void_p * 4),
+        ("on_host", ct.c_bool),
+        ("samples", CSample * 4),
+        ("parameters", ct.c_char_p),
+        ("summary", ct.c_char_p),
+    ]
 
 
 class CProgress(ct.Structure):
-    _fields_ = [("iteration", ct.c_int64), ("seconds", ct.c_double), ("cost", ct.c_double), ("term_count", ct.c_int),
-                ("names", ct.POINTER(ct.c_char_p)), ("terms", ct.POINTER(ct.c_double)), ("note", ct.c_char_p)]
+    _fields_ = [
+        ("iteration", ct.c_int64),
+        ("seconds", ct.c_double),
+        ("cost", ct.c_double),
+        ("term_count", ct.c_int),
+        ("names", ct.POINTER(ct.c_char_p)),
+        ("terms", ct.POINTER(ct.c_double)),
+        ("note", ct.c_char_p),
+    ]
 
 
 ProgressCallback = ct.CFUNCTYPE(None, ct.POINTER(CProgress), ct.POINTER(ct.c_bool))
@@ -73,13 +92,32 @@ FunctionCallback = ct.CFUNCTYPE(None, ct.POINTER(CVar), ct.POINTER(CVar))
 
 
 class COptions(ct.Structure):
-    _fields_ = [("backend", ct.c_char_p), ("threads", ct.c_int), ("start", ct.c_void_p), ("out", ct.c_char_p), ("resume", ct.c_bool),
-                ("progress", ct.c_void_p), ("data", ct.c_void_p), ("rank", ct.c_int), ("ranks", ct.c_int), ("sum", ct.c_void_p)]
+    _fields_ = [
+        ("backend", ct.c_char_p),
+        ("threads", ct.c_int),
+        ("start", ct.c_void_p),
+        ("out", ct.c_char_p),
+        ("resume", ct.c_bool),
+        ("progress", ct.c_void_p),
+        ("data", ct.c_void_p),
+        ("rank", ct.c_int),
+        ("ranks", ct.c_int),
+        ("sum", ct.c_void_p),
+    ]
 
 
 _CODES: dict[str, Any] = {
-    "-": None, "p": ct.c_void_p, "s": ct.c_char_p, "i": ct.c_int, "l": ct.c_int64, "d": ct.c_double, "b": ct.c_bool,
-    "V": CVar, "T": CType, "E": ct.POINTER(CError), "O": ct.POINTER(COp),
+    "-": None,
+    "p": ct.c_void_p,
+    "s": ct.c_char_p,
+    "i": ct.c_int,
+    "l": ct.c_int64,
+    "d": ct.c_double,
+    "b": ct.c_bool,
+    "V": CVar,
+    "T": CType,
+    "E": ct.POINTER(CError),
+    "O": ct.POINTER(COp),
 }
 # The result's code, then those of the arguments.
 _SIGNATURES = """
@@ -152,5 +190,8 @@ def backends() -> dict[str, tuple[bool, str]]:
     found: dict[str, tuple[bool, str]] = {}
     while name := lib.ad_backend_name(len(found)):
         detail = ct.create_string_buffer(1024)
-        found[name.decode()] = (lib.ad_backend_describe(name, detail, len(detail)), detail.value.decode())
+        found[name.decode()] = (
+            lib.ad_backend_describe(name, detail, len(detail)),
+            detail.value.decode(),
+        )
     return found

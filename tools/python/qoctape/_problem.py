@@ -41,7 +41,14 @@ class Problem:
         keys: any other keys of a problem file, such as `drift`, `constants` or `ensemble`.
     """
 
-    def __init__(self, duration: float, steps: int, units: str = "natural", modes: Mapping[str, int] | list[dict[str, Any]] | None = None, **keys: Any) -> None:
+    def __init__(
+        self,
+        duration: float,
+        steps: int,
+        units: str = "natural",
+        modes: Mapping[str, int] | list[dict[str, Any]] | None = None,
+        **keys: Any,
+    ) -> None:
         self._adopt(lib.qoc_problem_new(text(units), duration, 1), [])
         if isinstance(modes, Mapping):
             modes = [{"name": name, "levels": levels} for name, levels in modes.items()]
@@ -105,10 +112,15 @@ class Problem:
         is_list = isinstance(value, list | tuple)
         # Lists are a matrix when they hold its rows, or a state when they hold its entries.
         holds = Number if key in ("initial", "target") else list | tuple
-        if key in MATRIX_KEYS and (is_matrix(value) or (is_list and value and isinstance(value[0], holds))):
+        if key in MATRIX_KEYS and (
+            is_matrix(value) or (is_list and value and isinstance(value[0], holds))
+        ):
             return self._name(value, key)
         if isinstance(value, Mapping):
-            return {k: self._plain(v, key if key == "definitions" and "re" not in value else k) for k, v in value.items()}
+            return {
+                k: self._plain(v, key if key == "definitions" and "re" not in value else k)
+                for k, v in value.items()
+            }
         if is_list or isinstance(value, np.ndarray):
             return [self._plain(item, key) for item in value]
         if key == "bounds" and isinstance(value, float) and np.isinf(value):
@@ -154,7 +166,10 @@ class Problem:
     def add_drift(self, operator: Any, signal: str | None = None) -> None:
         """Adds a fixed term to H. `signal` is an expression in t that multiplies it."""
         terms = self.get("drift", [])
-        self["drift"] = [*(terms if isinstance(terms, list) else [{"operator": terms}]), _given(operator=operator, signal=signal)]
+        self["drift"] = [
+            *(terms if isinstance(terms, list) else [{"operator": terms}]),
+            _given(operator=operator, signal=signal),
+        ]
 
     def add_control(self, name: str, operator: Any, bounds: Any = None, **keys: Any) -> None:
         """Adds a control. Other keys are `guess`, `signal`, `shape`, `carriers` and `filter`."""
@@ -171,7 +186,9 @@ class Problem:
     def add_transfer(self, initial: Any, target: Any = None) -> None:
         """Adds a state, or a density matrix, that is to be taken to `target`."""
         for key, state in _given(initial=initial, target=target).items():
-            self[f"goal.{key}.+"] = state if isinstance(state, str | Mapping) else self._name(state, key)
+            self[f"goal.{key}.+"] = (
+                state if isinstance(state, str | Mapping) else self._name(state, key)
+            )
 
     def add_cost(self, type: str, **keys: Any) -> None:
         """Adds a built-in term, with keys such as `name`, `weight`, `below` and `operator`.
@@ -186,7 +203,14 @@ class Problem:
             self._callbacks.append(callback)
             self._edit(setter, *arguments, *callback.arguments)
 
-    def add_custom_cost(self, name: str, function: Function, kind: Literal["final", "running", "pulse"] = "final", reduction: Function | None = None, **keys: Any) -> None:
+    def add_custom_cost(
+        self,
+        name: str,
+        function: Function,
+        kind: Literal["final", "running", "pulse"] = "final",
+        reduction: Function | None = None,
+        **keys: Any,
+    ) -> None:
         """Adds a term of your own, or gives its function to a "custom" term of a loaded problem.
 
         A "final" function takes the states, of shape (states, dimension), and a "pulse" function
@@ -221,12 +245,25 @@ class Problem:
         return self.compile(backend, threads).evaluate(pulse)
 
     def _bar(self) -> Bar:
-        costs = [c for c in self.get("costs", []) if isinstance(c, dict) and isinstance(c.get("below"), int | float)]
+        costs = [
+            c
+            for c in self.get("costs", [])
+            if isinstance(c, dict) and isinstance(c.get("below"), int | float)
+        ]
         limits = {c.get("name", c.get("type")): c["below"] for c in costs if c["below"] > 0}
         return Bar(limits, self.get("optimizer.iterations", DEFAULT_ITERATIONS))
 
-    def optimize(self, *, start: Pulse | None = None, out: PathLike | None = None, resume: bool = False,
-                 progress: bool | Callable[[Progress], object] = True, backend: str | None = None, threads: int = 0, **settings: Any) -> Result:
+    def optimize(
+        self,
+        *,
+        start: Pulse | None = None,
+        out: PathLike | None = None,
+        resume: bool = False,
+        progress: bool | Callable[[Progress], object] = True,
+        backend: str | None = None,
+        threads: int = 0,
+        **settings: Any,
+    ) -> Result:
         """Finds a pulse. Ctrl-C stops the run, and returns the best pulse so far.
 
         Args:
@@ -243,9 +280,15 @@ class Problem:
         for key, value in settings.items():
             run[f"optimizer.{key}"] = value
         first = None if start is None else run.compile().read_pulse(start)
-        chosen.start, chosen.out, chosen.resume = None if first is None else first.ctypes.data, text(out), resume
+        chosen.start, chosen.out, chosen.resume = (
+            None if first is None else first.ctypes.data,
+            text(out),
+            resume,
+        )
         error = CError()
-        with Watcher(progress if callable(progress) else run._bar() if progress else None, chosen) as watcher:
+        with Watcher(
+            progress if callable(progress) else run._bar() if progress else None, chosen
+        ) as watcher:
             address = lib.qoc_optimize(run._handle, ct.byref(chosen), ct.byref(error))
         result = Result(address, run._callbacks, chosen) if address else None
         with reraising(run._callbacks):

@@ -36,16 +36,27 @@ class Bar:
         self.due, self.first_gap, self.width = QUIET_SECONDS, 0.0, 0
 
     def __call__(self, now: Progress) -> None:
-        gap = max((math.log(max(now.terms[name] / limit, 1)) for name, limit in self.limits.items()), default=0)
+        gap = max(
+            (math.log(max(now.terms[name] / limit, 1)) for name, limit in self.limits.items()),
+            default=0,
+        )
         self.first_gap = max(self.first_gap, gap)
         if now.seconds < self.due:
             return
         self.due = now.seconds + (0.2 if self.live else 2 + now.seconds / 10)
-        done = max(1 - gap / self.first_gap if self.first_gap else 0, now.iteration / max(self.iterations, 1))
+        done = max(
+            1 - gap / self.first_gap if self.first_gap else 0,
+            now.iteration / max(self.iterations, 1),
+        )
         terms = "  ".join(f"{name} {value:.2e}" for name, value in now.terms.items())
         line = f"[{'#' * round(BAR_WIDTH * min(done, 1)):.<{BAR_WIDTH}}] {now.iteration}  {now.seconds:.0f} s  {terms}"
         self.width = max(self.width, len(line))
-        print(f"\r{line:{self.width}}" if self.live else line, end="" if self.live else "\n", file=sys.stderr, flush=True)
+        print(
+            f"\r{line:{self.width}}" if self.live else line,
+            end="" if self.live else "\n",
+            file=sys.stderr,
+            flush=True,
+        )
 
     def close(self) -> None:
         if self.live and self.width:
@@ -72,7 +83,15 @@ class Watcher:
             answer = None
             if self.observer:
                 terms = {p.names[i].decode(): p.terms[i] for i in range(p.term_count)}
-                answer = self.observer(Progress(p.iteration, p.seconds, p.cost, terms, p.note and p.note.decode(errors="replace")))
+                answer = self.observer(
+                    Progress(
+                        p.iteration,
+                        p.seconds,
+                        p.cost,
+                        terms,
+                        p.note and p.note.decode(errors="replace"),
+                    )
+                )
             go_on[0] = (answer is None or bool(answer)) and not self.interrupted
         except BaseException as exception:
             self.raised = exception
@@ -81,7 +100,10 @@ class Watcher:
         self.interrupted = True
 
     def __enter__(self) -> Watcher:
-        if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) is not None:
+        if (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is not None
+        ):
             self._previous = signal.signal(signal.SIGINT, self._interrupt)
         return self
 

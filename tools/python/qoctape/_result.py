@@ -60,8 +60,12 @@ class Result:
         self.stopped: str | None = self.data.get("stopped")
         self.pulse = self._table(lib.qoc_result_pulse)
         self.edges = np.linspace(0, self.data["problem"]["duration"], len(self.pulse) + 1)
-        self.controls = {c["name"]: self.pulse[:, k] for k, c in enumerate(self.data["problem"]["controls"])}
-        self.history: dict[str, Floats] = dict(zip(["cost", *self.terms], self._table(lib.qoc_result_history).T, strict=False))
+        self.controls = {
+            c["name"]: self.pulse[:, k] for k, c in enumerate(self.data["problem"]["controls"])
+        }
+        self.history: dict[str, Floats] = dict(
+            zip(["cost", *self.terms], self._table(lib.qoc_result_history).T, strict=False)
+        )
 
     def _read_texts(self) -> None:
         self.data: dict[str, Any] = json.loads(lib.qoc_result_json(self._handle))
@@ -70,7 +74,11 @@ class Result:
     def _table(self, function: Any) -> Floats:
         rows, columns = ct.c_int64(), ct.c_int64()
         address = function(self._handle, ct.byref(rows), ct.byref(columns))
-        return np.frombuffer(ct.string_at(address, 8 * rows.value * columns.value)).reshape(rows.value, columns.value).copy()
+        return (
+            np.frombuffer(ct.string_at(address, 8 * rows.value * columns.value))
+            .reshape(rows.value, columns.value)
+            .copy()
+        )
 
     def _call(self, function: Any, *arguments: Any) -> Any:
         with exclusive(self._lock), reraising(self._callbacks):
@@ -86,7 +94,9 @@ class Result:
         """The problem, with free constants and the duration set to what was found."""
         from ._problem import Problem
 
-        return Problem._around(lib.qoc_problem_copy(lib.qoc_result_problem(self._handle)), self._callbacks)
+        return Problem._around(
+            lib.qoc_problem_copy(lib.qoc_result_problem(self._handle)), self._callbacks
+        )
 
     def check_truncation(self) -> dict[str, Any]:
         """Replays the pulse with more levels. Returns the levels, the terms and whether they moved."""
@@ -105,21 +115,35 @@ class Result:
         """The Hamiltonian under this pulse, and all else that QuTiP's solvers need to replay it."""
         problem = self.data["problem"]
         has_targets = "gate" in problem["goal"] or "target" in problem["goal"]
-        return self.problem.compile()._replay(self.pulse, self.edges, [int(mode["levels"]) for mode in problem["modes"]], has_targets)
+        return self.problem.compile()._replay(
+            self.pulse, self.edges, [int(mode["levels"]) for mode in problem["modes"]], has_targets
+        )
 
     def plot(self) -> Any:
         """Draws the controls, and the terms by iteration. Returns the matplotlib figure."""
         import matplotlib.pyplot as plt
 
         panels = 1 + bool(self.history)
-        figure, axes = plt.subplots(1, panels, figsize=(5.5 * panels, 3.4), squeeze=False, layout="constrained")
+        figure, axes = plt.subplots(
+            1, panels, figsize=(5.5 * panels, 3.4), squeeze=False, layout="constrained"
+        )
         units, left, right = self.data["problem"]["units"], axes[0, 0], axes[0, -1]
-        drawn = [left.stairs(values, self.edges, baseline=None) for values in self.controls.values()]
-        left.set(xlabel=f"time ({TIME_UNITS.get(units, 'natural units')})", ylabel=f"amplitude ({units})")
-        left.legend(drawn, [name.replace("$", r"\$") for name in self.controls], ncols=1 + len(drawn) // 6)
+        drawn = [
+            left.stairs(values, self.edges, baseline=None) for values in self.controls.values()
+        ]
+        left.set(
+            xlabel=f"time ({TIME_UNITS.get(units, 'natural units')})", ylabel=f"amplitude ({units})"
+        )
+        left.legend(
+            drawn, [name.replace("$", r"\$") for name in self.controls], ncols=1 + len(drawn) // 6
+        )
         if self.history:
             lines = [right.plot(self.history[name])[0] for name in self.terms]
             positive = all(self.history[name].min() > -1e-9 for name in self.terms)
-            right.set(xlabel="iteration", ylabel="unweighted value", yscale="log" if positive else "linear")
+            right.set(
+                xlabel="iteration",
+                ylabel="unweighted value",
+                yscale="log" if positive else "linear",
+            )
             right.legend(lines, [name.replace("$", r"\$") for name in self.terms])
         return figure

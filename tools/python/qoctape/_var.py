@@ -24,7 +24,13 @@ def _read_registry() -> dict[str, Any]:
 
 
 REGISTRY = _read_registry()
-_UFUNCS = {"subtract": "sub", "multiply": "mul", "divide": "div", "absolute": "abs", "conjugate": "conj"}
+_UFUNCS = {
+    "subtract": "sub",
+    "multiply": "mul",
+    "divide": "div",
+    "absolute": "abs",
+    "conjugate": "conj",
+}
 
 
 class Recording:
@@ -39,7 +45,9 @@ class Recording:
 
     def require_open(self) -> None:
         if self.thread != threading.get_ident():
-            raise InputError("this variable is stale: it is good only inside the call that it was given to")
+            raise InputError(
+                "this variable is stale: it is good only inside the call that it was given to"
+            )
 
     def check(self) -> None:
         lib.ad_tape_error(self.tape).contents.check()
@@ -55,17 +63,31 @@ class Recording:
             if value._recording is not self:
                 raise InputError("this variable belongs to another call")
             return value
-        value = value.full() if hasattr(value, "full") else value.toarray() if hasattr(value, "toarray") else value
+        value = (
+            value.full()
+            if hasattr(value, "full")
+            else value.toarray()
+            if hasattr(value, "toarray")
+            else value
+        )
         if np.asarray(value).dtype.kind not in "biufc":
             raise TypeError(f"a {type(value).__name__} cannot be used as numbers")
         is_complex = np.iscomplexobj(value)
         array = np.array(value, dtype=np.complex128 if is_complex else np.float64, order="C")
         if array.ndim > MAX_RANK:
             raise InputError(f"a tensor can have at most {MAX_RANK} axes")
-        return self.wrap(make(self.tape, CType(int(is_complex), array.ndim, array.shape), array.ctypes))
+        return self.wrap(
+            make(self.tape, CType(int(is_complex), array.ndim, array.shape), array.ctypes)
+        )
 
 
-def invoke(name: str, inputs: Sequence[Any], ints: Sequence[int] = (), number: float = 0, matrix: Any = None) -> Var:
+def invoke(
+    name: str,
+    inputs: Sequence[Any],
+    ints: Sequence[int] = (),
+    number: float = 0,
+    matrix: Any = None,
+) -> Var:
     """Records one op. Inputs that are not variables become constants."""
     recording = next((x._recording for x in inputs if isinstance(x, Var)), None)
     op = REGISTRY[name]
@@ -95,7 +117,9 @@ class Var:
         return self._native
 
     def _read(self, read: Any) -> npt.NDArray[Any]:
-        array = np.empty(self.shape, np.complex128 if lib.ad_type_of(self._live()).dtype else np.float64)
+        array = np.empty(
+            self.shape, np.complex128 if lib.ad_type_of(self._live()).dtype else np.float64
+        )
         read(self._native, array.ctypes)
         self._recording.check()
         return array
@@ -175,10 +199,18 @@ class Var:
         return (self[i] for i in range(len(self)))
 
     def __add__(self, other: Any) -> Var:
-        return invoke("shift", [self], number=other) if isinstance(other, int | float) else invoke("add", [self, other])
+        return (
+            invoke("shift", [self], number=other)
+            if isinstance(other, int | float)
+            else invoke("add", [self, other])
+        )
 
     def __mul__(self, other: Any) -> Var:
-        return invoke("scale", [self], number=other) if isinstance(other, int | float) else invoke("mul", [self, other])
+        return (
+            invoke("scale", [self], number=other)
+            if isinstance(other, int | float)
+            else invoke("mul", [self, other])
+        )
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -199,7 +231,10 @@ class Var:
 
     def __matmul__(self, other: Any) -> Var:
         right = self._recording.leaf(other)
-        product = invoke("matmul", [self[None] if self.ndim == 1 else self, right[:, None] if right.ndim == 1 else right])
+        product = invoke(
+            "matmul",
+            [self[None] if self.ndim == 1 else self, right[:, None] if right.ndim == 1 else right],
+        )
         product = product[..., 0, :] if self.ndim == 1 else product
         return product[..., 0] if right.ndim == 1 else product
 
@@ -216,13 +251,25 @@ class Var:
         name = _UFUNCS.get(ufunc.__name__, ufunc.__name__)
         if method != "__call__" or keywords or name not in REGISTRY:
             return NotImplemented
-        return self._recording.leaf(inputs[0]) @ inputs[1] if name == "matmul" else invoke(name, inputs)
+        return (
+            self._recording.leaf(inputs[0]) @ inputs[1]
+            if name == "matmul"
+            else invoke(name, inputs)
+        )
 
     def __array__(self, *arguments: Any, **keywords: Any) -> npt.NDArray[Any]:
-        raise TypeError("a Var would lose its gradient as an array: use qoctape.ops, or .numpy() to look")
+        raise TypeError(
+            "a Var would lose its gradient as an array: use qoctape.ops, or .numpy() to look"
+        )
 
     def __bool__(self) -> bool:
-        raise TypeError("a Var has no truth value: use ops.relu or ops.maximum in place of a branch")
+        raise TypeError(
+            "a Var has no truth value: use ops.relu or ops.maximum in place of a branch"
+        )
 
     def __repr__(self) -> str:
-        return f"Var(shape={self.shape})" if self._recording.thread == threading.get_ident() else "Var(stale)"
+        return (
+            f"Var(shape={self.shape})"
+            if self._recording.thread == threading.get_ident()
+            else "Var(stale)"
+        )

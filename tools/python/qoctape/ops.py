@@ -17,16 +17,25 @@ def _make(name: str) -> Callable[..., Var]:
     inputs = ["x"] if op.inputs == 1 else list("abcd"[: op.inputs])
     words = (op.parameters or b"").decode().split()
     leading = [word for word in words if word == "matrix"]
-    signature = inspect.Signature([
-        inspect.Parameter(word.lstrip("*"), inspect.Parameter.VAR_POSITIONAL if word[0] == "*" else inspect.Parameter.POSITIONAL_OR_KEYWORD)
-        for word in leading + inputs + words[len(leading) :]
-    ])
+    signature = inspect.Signature(
+        [
+            inspect.Parameter(
+                word.lstrip("*"),
+                inspect.Parameter.VAR_POSITIONAL
+                if word[0] == "*"
+                else inspect.Parameter.POSITIONAL_OR_KEYWORD,
+            )
+            for word in leading + inputs + words[len(leading) :]
+        ]
+    )
 
     def function(*arguments: Any, **keywords: Any) -> Var:
         given = signature.bind(*arguments, **keywords).arguments
         tensors = [given.pop(word) for word in inputs]
         number, matrix = given.pop("number", 0), given.pop("matrix", None)
-        ints = [i for value in given.values() for i in (value if isinstance(value, tuple) else (value,))]
+        ints = [
+            i for value in given.values() for i in (value if isinstance(value, tuple) else (value,))
+        ]
         return invoke(name, tensors, ints, number, matrix)
 
     function.__name__ = function.__qualname__ = name

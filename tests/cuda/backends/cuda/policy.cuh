@@ -9,12 +9,14 @@
 
 struct ad_launch_policy {
   std::vector<int64_t> order;
-  template <class Kernel> ad_launch_policy(cudaStream_t stream, int64_t count, Kernel kernel) : order(count) {
+  template <class Kernel>
+  ad_launch_policy(cudaStream_t stream, int64_t count, Kernel kernel) : order(count) {
 #if __has_builtin(__builtin_clear_padding)
     __builtin_clear_padding(&kernel);
     double_check_arguments(&kernel, sizeof kernel);
 #endif
-    if (!double_begin_kernel(stream, order.data(), count)) throw std::runtime_error("launch failure");
+    if (!double_begin_kernel(stream, order.data(), count))
+      throw std::runtime_error("launch failure");
   }
   ~ad_launch_policy() { double_end_kernel(); }
   auto system() const { return thrust::host; }
