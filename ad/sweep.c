@@ -69,7 +69,7 @@ static ad_var record(const ad_op *op, const ad_var *inputs, const ad_args *args)
 ad_var ad_invoke(const ad_op *op, const ad_var *inputs, const ad_args *args) {
   static const ad_args none;
   ad_tape *tape = inputs ? inputs[0].tape : NULL;
-  if (!ad_ok(tape)) return ad_failed(tape);
+  if (!tape || !ad_ok(tape)) return ad_failed(tape);
   if (!op || !op->name || op->inputs < 1 || op->inputs > AD_MAX_INPUTS ||
       !(op->compose || (op->shape && op->forward && op->vjp)))
     return ad_tape_fail(

@@ -64,7 +64,7 @@ ad_matrix *ad_matrix_product(const ad_matrix *a, const ad_matrix *b, ad_error *e
       for (int64_t j = y->start[x->column[i]]; j < y->start[x->column[i] + 1]; j++) {
         ad_complex term = ad_cmul(x->value[i], y->value[j]);
         int64_t *slot = &place[y->column[j]], before = out.count;
-        if (*slot > first)
+        if (out.entries && *slot > first)
           out.entries[*slot - 1].value = ad_cadd(out.entries[*slot - 1].value, term);
         else
           ad_builder_add(&out, row, y->column[j], term);

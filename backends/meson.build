@@ -22,9 +22,11 @@ backends_sources = files(
 # One source, compiled for each instruction set; the choice is made at run time.
 instruction_sets = {'portable': []}
 if host_machine.cpu_family() == 'x86_64'
+  # Skylake decodes a loop slowly if a branch in it crosses a 32-byte line.
+  padding = cc.first_supported_argument('-Wa,-mbranches-within-32B-boundaries', '-mbranches-within-32B-boundaries')
   instruction_sets += {
-    'avx2': ['-DAD_ISA_AVX2', '-mavx2', '-mfma'],
-    'avx512': ['-DAD_ISA_AVX512', '-mavx512f'],
+    'avx2': ['-DAD_ISA_AVX2', '-mavx2', '-mfma'] + padding,
+    'avx512': ['-DAD_ISA_AVX512', '-mavx512f'] + padding,
   }
 endif
 simd_libraries = []

@@ -14,6 +14,7 @@ typedef struct {
   const ad_step *steps;
   const double *host_coefficients, *coefficients; /* [count, terms], on the host and the device */
   double tolerance;
+  int64_t stored_before; /* blocks of earlier steps that lie just before these, for prefetching */
 } ad_span;
 
 struct ad_propagator {

@@ -44,8 +44,12 @@ static void evolve_shape(ad_call *c) {
 static ad_span segment_at(const ad_journey *j, int64_t first) {
   int64_t offset = first * (j->generator->count - 1);
   const ad_span *all = &j->span;
-  return (ad_span){AD_MIN(j->segment, all->count - first), all->steps + first,
-                   all->host_coefficients + offset, all->coefficients + offset, all->tolerance};
+  return (ad_span){AD_MIN(j->segment, all->count - first),
+                   all->steps + first,
+                   all->host_coefficients + offset,
+                   all->coefficients + offset,
+                   all->tolerance,
+                   j->options.memory == AD_MEMORY_STORE ? first : 0};
 }
 
 /* Where the block before step `first` lies, followed by the rest of its segment. */
@@ -149,10 +153,11 @@ static ad_var on_sample(const ad_var *in, double loss, ad_memory_mode memory) {
   }
   ad_generator *generator =
       ad_generator_new(matrices[0], (const ad_matrix *const *)matrices + 1, 2, error);
-  ad_var running, final = ad_evolve(generator, in[0], in[1],
-                                    &(ad_evolution){0.3, .memory = memory, .observer_count = 1,
-                                                    .observers = &(ad_observer){sample_cost}},
-                                    &running);
+  ad_var running = {0},
+         final = ad_evolve(generator, in[0], in[1],
+                           &(ad_evolution){0.3, .memory = memory, .observer_count = 1,
+                                           .observers = &(ad_observer){sample_cost}},
+                           &running);
   ad_generator_free(generator);
   for (int k = 0; k < 3; k++) ad_matrix_free(matrices[k]);
   return ad_add(final, ad_sum(running));

@@ -3,8 +3,7 @@
 #define SUITES(X)                                                                                  \
   X(tape)                                                                                          \
   X(ops)                                                                                           \
-  X(graphs) X(evolve) X(files) X(problems) X(physics) X(shapes) X(optimize) X(resume)              \
-      X(allocation)
+  X(graphs) X(evolve) X(files) X(problems) X(physics) X(shapes) X(optimize) X(resume) X(allocation)
 #define DECLARE(name) Suite *name##_suite(void);
 #define MAKE(name) name##_suite(),
 SUITES(DECLARE)

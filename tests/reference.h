@@ -16,7 +16,7 @@ typedef struct {
   ad_generator *generator;
 } test_system;
 
-test_system make_system(int structure, int64_t states);
+test_system make_system(int kind, int64_t states);
 void free_system(test_system *system);
 /* The final states, for free(). */
 double *reference_evolve(const test_system *system);

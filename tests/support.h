@@ -18,6 +18,7 @@ typedef struct {
   const TTest *test;
   int repeats;
 } listed_test;
+// NOLINTNEXTLINE(bugprone-macro-parentheses): it defines a function
 #define SUITE(name, ...)                                                                           \
   Suite *name##_suite(void) { return make_suite(#name, (listed_test[]){__VA_ARGS__, {0}}); }
 Suite *make_suite(const char *name, const listed_test *tests);

@@ -12,8 +12,7 @@ static const char *const same_tables[] = {
     "0 1.5 -2\n0.5   3 4\n",
     "\xef\xbb\xbfV\tT\tU\r\n-2\t0\t1.5\r\n4\t0.5\t3\r\n",
     "t;u;v\n0;1,5;-2\n\n0,5;3;4\n;;\n",
-    "My pulse\n# made today\n\"u\",\"v\"\n\"1.5\",\"\xe2\x88\x92"
-    "2\"\n3,4\n",
+    "My pulse\n# made today\n\"u\",\"v\"\n\"1.5\",\"\u22122\"\n3,4\n",
     "# v u\n-2e0 +1.5\n4. 3\n",
     ",u,v\n0,1.5,-2\n1,3,4\n",
     "Time (ns),u (GHz),v [GHz]\r0,1.5,-2\r0.5,3,4\r"};

@@ -22,7 +22,7 @@ int ad_cpu_threads(const ad_device *device);
 typedef void ad_task(int64_t index, int thread, void *data);
 void ad_cpu_share(int threads, int64_t count, ad_task *task, void *data);
 
-void ad_cpu_map(ad_device *device, const ad_map *map);
+void ad_cpu_map(ad_device *device, const ad_map *given);
 void ad_cpu_scan(ad_device *device, ad_axis axis, bool reverse, const double *x, double *out);
 void ad_cpu_gather(ad_device *device, ad_axis axis, int64_t count, const double *index,
                    bool scatter, double *whole, double *picked);

@@ -62,7 +62,7 @@ int64_t ad_measure_strip(ad_layout layout, const ad_tile_entries *tile, int64_t 
     *kind |= AD_STRIP_PERMUTED;
   else if (layout.by_xor && e->key % ((int64_t)layout.tile * per_vector))
     *kind |= AD_STRIP_TWISTED;
-  else if (!layout.by_xor && layout.isa->width == 8 && layout.tile > 1 && e->key % per_vector)
+  else if (!layout.by_xor && per_vector == 4 && layout.tile > 1)
     *kind |= AD_STRIP_SHIFTED;
   return count;
 }
@@ -74,7 +74,8 @@ static double strip_cycles(ad_layout layout, int64_t key, int kind) {
   int reading = kind & AD_STRIP_READING;
   if (!layout.by_xor && !reading && key % ad_rows_per_vector(layout))
     loads += layout.isa->width / 8.0;
-  double arithmetic = parts + (reading >= AD_STRIP_PERMUTED ? 1 : 0) + (reading ? 0.5 : 0);
+  double arithmetic =
+      parts + (reading && key % ad_rows_per_vector(layout) ? 1 : 0) + (reading ? 0.5 : 0);
   return fmax(4, 2 + layout.tile * fmax(loads, arithmetic) / 2);
 }
 

@@ -11,7 +11,7 @@ enum { MAX_GROUPS = 64, MAX_PARTS = 6 };
 /* Below this many cycles, waking a thread costs more than it saves. */
 #define PARALLEL_CYCLES 3e5
 /* The time to carry lambda through a step, as a share of that to find its gradient too. */
-#define CARRY_SHARE 0.33
+#define CARRY_SHARE 0.38
 
 typedef struct {
   ad_propagator base;
@@ -115,6 +115,7 @@ static void pull_back_part(int64_t task, int thread, void *data) {
   ad_worker *worker = &s->workers[thread];
   unsigned mode = flush_subnormals();
   int part = (int)(task % p->parts);
+  int64_t ahead = p->sources && p->parts == 1 ? span->count : 1;
   int64_t group = task / p->parts, block = 2 * s->states * s->dimension;
   int64_t top = part_boundary(span->count, part, p->parts),
           bottom = part_boundary(span->count, part + 1, p->parts);
@@ -127,7 +128,9 @@ static void pull_back_part(int64_t task, int thread, void *data) {
       const double *coefficients = span->host_coefficients + j * s->terms,
                    *before = p->before + j * block + offset;
       if (p->sources) ad_worker_load(worker, p->sources + j * block + offset, count, true);
-      if (j > bottom && j <= top) ad_worker_expect(worker, before - block, count);
+      /* Running costs have read this span already, and will read the one before it next. */
+      if (j <= top && j + span->stored_before >= ahead)
+        ad_worker_expect(worker, before - ahead * block, count);
       if (j >= top)
         ad_worker_step(worker, &span->steps[j], coefficients, true);
       else

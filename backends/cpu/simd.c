@@ -1,114 +1,5 @@
-/* The hot loops, compiled once for each instruction set. Arguments named in capitals are constants
- * at every call, so each combination becomes its own loop with a tile held in registers. */
-#include "backends/cpu/strips.h"
-#include "backends/cpu/vector.h"
-
-#define FOR_TILE _Pragma("GCC unroll 8") for (int64_t t = 0; t < TILE; t++)
-
-#define IS_SHIFTED(KIND) (((KIND)&AD_STRIP_READING) == AD_STRIP_SHIFTED)
-/* Indexed addresses would cost Intel cores a micro-op each. */
-#define PIN(pointer) __asm__("" : "+r"(pointer))
-
-AD_INLINE void fetch(const int TILE, const int KIND, const ad_strip *strip, const double *x,
-                     vec *window) {
-  x += strip->source;
-  PIN(x);
-  FOR_TILE window[t] = load(
-      x + (KIND >= AD_STRIP_TWISTED && !IS_SHIFTED(KIND) ? (t * WIDTH) ^ strip->twist : t * WIDTH));
-  if (IS_SHIFTED(KIND)) window[TILE] = load(x + (int64_t)TILE * WIDTH);
-}
-
-AD_INLINE vec source(const int KIND, const int SHIFT, const ad_strip *strip, const vec *window,
-                     int64_t t) {
-  if (IS_SHIFTED(KIND)) return straddle(window[t], window[t + 1], SHIFT);
-  return KIND & AD_STRIP_PERMUTED ? permute(window[t], strip->lanes) : window[t];
-}
-
-/* Runs STATEMENT with SHIFT set to the strip's. */
-#define BY_SHIFT(strip, STATEMENT)                                                                 \
-  if (!IS_SHIFTED(KIND) || (strip)->lanes == 2) {                                                  \
-    const int SHIFT = 2;                                                                           \
-    STATEMENT;                                                                                     \
-  } else if ((strip)->lanes == 4) {                                                                \
-    const int SHIFT = 4;                                                                           \
-    STATEMENT;                                                                                     \
-  } else {                                                                                         \
-    const int SHIFT = 6;                                                                           \
-    STATEMENT;                                                                                     \
-  }
-
-AD_INLINE vec unit(const bool ACROSS, const double *values, int64_t index) {
-  return ACROSS ? splat(values[index]) : load(values + index * WIDTH);
-}
-
-/* The real and the imaginary parts of the values each get a sum; they meet once per tile. */
-AD_INLINE void multiply_strip(const int TILE, const bool ACROSS, const int KIND, const int SHIFT,
-                              const ad_strip *strip, const vec *window, const double *values,
-                              vec *real, vec *imaginary) {
-  const bool UNIFORM = KIND & AD_STRIP_UNIFORM;
-  values += strip->values;
-  PIN(values);
-  FOR_TILE {
-    vec z = source(KIND, SHIFT, strip, window, t);
-    real[t] += unit(ACROSS, values, UNIFORM ? 0 : t) * z;
-    if (KIND & AD_STRIP_COMPLEX) imaginary[t] += unit(ACROSS, values, UNIFORM ? 1 : TILE + t) * z;
-  }
-}
-
-/* Shifted strips with neighbouring offsets share one window. */
-AD_INLINE void multiply(const int TILE, const bool ACROSS, const int KIND, const ad_strip *strip,
-                        int count, const ad_product *p, vec *real, vec *imaginary) {
-  const ad_strip *end = strip + count;
-  const double *x = p->x, *values = p->values;
-  do {
-    vec window[AD_MAX_TILE + 1];
-    int32_t fetched = strip->source;
-    fetch(TILE, KIND, strip, x, window);
-    if (!IS_SHIFTED(KIND))
-      multiply_strip(TILE, ACROSS, KIND, 0, strip++, window, values, real, imaginary);
-    else
-      _Pragma("GCC unroll 3") for (int shift = 2; shift < WIDTH;
-                                   shift += 2) if (strip < end && strip->source == fetched &&
-                                                   strip->lanes == shift)
-          multiply_strip(TILE, ACROSS, KIND, shift, strip++, window, values, real, imaginary);
-  } while (strip < end);
-}
-
-/* `turned` is -i v. */
-AD_INLINE void correlate_strip(const int TILE, const int KIND, const int SHIFT,
-                               const ad_strip *strip, const vec *window, double *sums, const vec *v,
-                               const vec *turned) {
-  const bool COMPLEX = KIND & AD_STRIP_COMPLEX;
-  vec real = {0}, imaginary = {0};
-  PIN(sums);
-  FOR_TILE {
-    vec z = source(KIND, SHIFT, strip, window, t);
-    if (KIND & AD_STRIP_UNIFORM) {
-      real = t ? real + z * v[t] : z * v[t];
-      if (COMPLEX) imaginary = t ? imaginary + z * turned[t] : z * turned[t];
-    } else {
-      store(sums + t * WIDTH, load(sums + t * WIDTH) + z * v[t]);
-      if (COMPLEX)
-        store(sums + (TILE + t) * WIDTH, load(sums + (TILE + t) * WIDTH) + z * turned[t]);
-    }
-  }
-  if (!(KIND & AD_STRIP_UNIFORM)) return;
-  store(sums, load(sums) + real);
-  if (COMPLEX) store(sums + WIDTH, load(sums + WIDTH) + imaginary);
-}
-
-AD_INLINE void correlate(const int TILE, const int KIND, const ad_strip *strip, int count,
-                         const ad_product *p, const vec *v, const vec *turned) {
-  const double *x = p->x;
-  double *sums = p->sums;
-  for (const ad_strip *end = strip + count; strip < end; strip++) {
-    const ad_strip s = *strip;
-    if (IS_SHIFTED(KIND) && s.sums < 0) continue;
-    vec window[AD_MAX_TILE + 1];
-    fetch(TILE, KIND, &s, x, window);
-    BY_SHIFT(&s, correlate_strip(TILE, KIND, SHIFT, &s, window, sums + s.sums, v, turned))
-  }
-}
+/* The kernels of sparse time stepping, compiled once for each instruction set. */
+#include "backends/cpu/runs.h"
 
 /* Runs STATEMENT with KIND set to the run's kind, leaving out kinds that cannot occur. */
 #define KIND_CASE(k, STATEMENT)                                                                    \
@@ -116,30 +7,40 @@ AD_INLINE void correlate(const int TILE, const int KIND, const ad_strip *strip, 
     const int KIND = k;                                                                            \
     if ((COMPLEX || !(KIND & AD_STRIP_COMPLEX)) && !(ACROSS && KIND >= AD_STRIP_PERMUTED) &&       \
         (IS_SHIFTED(KIND) ? WIDTH == 8 && TILE > 1 : TILE != 5 || KIND < AD_STRIP_TWISTED))        \
-      STATEMENT;                                                                                   \
+      (STATEMENT);                                                                                 \
   } break;
+#define FOUR_CASES(k, S)                                                                           \
+  KIND_CASE(k, S) KIND_CASE((k) + 1, S) KIND_CASE((k) + 2, S) KIND_CASE((k) + 3, S)
+#define ALL_CASES(S) FOUR_CASES(0, S) FOUR_CASES(4, S) FOUR_CASES(8, S) FOUR_CASES(12, S)
 #define BY_KIND(S)                                                                                 \
   switch (run->kind) {                                                                             \
-    KIND_CASE(0, S)                                                                                \
-    KIND_CASE(1, S)                                                                                \
-    KIND_CASE(2, S) KIND_CASE(3, S) KIND_CASE(4, S) KIND_CASE(5, S) KIND_CASE(6, S)                \
-        KIND_CASE(7, S) KIND_CASE(8, S) KIND_CASE(9, S) KIND_CASE(10, S) KIND_CASE(11, S)          \
-            KIND_CASE(12, S) KIND_CASE(13, S) KIND_CASE(14, S) KIND_CASE(15, S) default            \
-        : __builtin_unreachable();                                                                 \
+  default: __builtin_unreachable(); ALL_CASES(S)                                                   \
   }
 
 AD_INLINE void correlate_tile(const int TILE, const bool ACROSS, const bool COMPLEX,
-                              const ad_run *run, const ad_strip *strip, const ad_product *p,
+                              const ad_run *run, const ad_strip *first, const ad_product *given,
                               int64_t at) {
+  const ad_product p = {
+      .x = given->x, .v = given->v, .sums = given->sums}; /* which stores cannot alias */
   vec v[AD_MAX_TILE], turned[AD_MAX_TILE];
   FOR_TILE {
-    v[t] = load(p->v + at + t * WIDTH);
+    v[t] = load(p.v + at + t * WIDTH);
     turned[t] = -times_i(v[t]);
   }
   do {
-    BY_KIND(correlate(TILE, KIND, strip, run->varied, p, v, turned))
-    strip += run->count;
+    BY_KIND(correlate_run(TILE, KIND, first, run->varied, &p, v, turned))
+    first += run->count;
   } while (!run++->ends_tile);
+}
+
+AD_INLINE void correlation_of(const int TILE, const bool ACROSS, const bool COMPLEX,
+                              const ad_strips *strips, const ad_correlation *c) {
+  const ad_strip *first = strips->strips;
+  int64_t tile = 0;
+  for (const ad_run *run = strips->runs; tile < strips->tiles;
+       first += run->count, tile += run++->ends_tile) {
+    BY_KIND(correlate_series_run(TILE, KIND, first, run->varied, c, tile * TILE * WIDTH))
+  }
 }
 
 AD_INLINE void product_of(const int TILE, const bool ACROSS, const bool COMPLEX,
@@ -150,6 +51,7 @@ AD_INLINE void product_of(const int TILE, const bool ACROSS, const bool COMPLEX,
     if (p->v) correlate_tile(TILE, ACROSS, COMPLEX, run, strip, p, at);
     vec real[AD_MAX_TILE], imaginary[AD_MAX_TILE];
     FOR_TILE real[t] = imaginary[t] = splat(0);
+    if (p->l) FOR_TILE real[t] = p->c * load(p->l + at + t * WIDTH);
     do {
       BY_KIND(multiply(TILE, ACROSS, KIND, strip, run->count, p, real, imaginary))
       strip += run->count;
@@ -157,8 +59,8 @@ AD_INLINE void product_of(const int TILE, const bool ACROSS, const bool COMPLEX,
     if (COMPLEX) FOR_TILE real[t] += times_i(imaginary[t]);
     const double *z = p->z + at;
     double *y = p->y + at;
-    FOR_TILE real[t] = p->a * real[t] - load(z + t * WIDTH);
-    if (p->l) FOR_TILE real[t] += p->c * load(p->l + at + t * WIDTH);
+    const double a = p->a;
+    FOR_TILE real[t] = a * real[t] - load(z + t * WIDTH);
     FOR_TILE store(y + t * WIDTH, real[t]);
   }
 }
@@ -170,23 +72,40 @@ AD_INLINE void product_of(const int TILE, const bool ACROSS, const bool COMPLEX,
 #define TILES(X) X(1) X(4) X(5)
 #endif
 
-typedef void product_loop(const ad_strips *strips, const ad_product *products, int count);
+typedef struct {
+  void (*products)(const ad_strips *strips, const ad_product *products, int count);
+  void (*correlate)(const ad_strips *strips, const ad_correlation *correlation);
+} loops;
+
 #define DEFINE_LOOP(tile, across, is_complex)                                                      \
   static void product_##tile##across##is_complex(const ad_strips *s, const ad_product *p,          \
                                                  int count) {                                      \
     for (const ad_product *end = p + count; p < end; p++)                                          \
       product_of(tile, across, is_complex, s, p);                                                  \
+  }                                                                                                \
+  static void correlation_##tile##across##is_complex(const ad_strips *s,                           \
+                                                     const ad_correlation *c) {                    \
+    correlation_of(tile, across, is_complex, s, c);                                                \
   }
 #define DEFINE_LOOPS(tile)                                                                         \
   DEFINE_LOOP(tile, 0, 0) DEFINE_LOOP(tile, 0, 1) DEFINE_LOOP(tile, 1, 0) DEFINE_LOOP(tile, 1, 1)
+#define LOOPS(suffix)                                                                              \
+  { product_##suffix, correlation_##suffix }
 #define LIST_LOOPS(tile)                                                                           \
-  [tile] = {{product_##tile##00, product_##tile##01}, {product_##tile##10, product_##tile##11}},
+  [tile] = {{LOOPS(tile##00), LOOPS(tile##01)}, {LOOPS(tile##10), LOOPS(tile##11)}},
 #define LIST_TILE(tile) tile,
 TILES(DEFINE_LOOPS)
 
+static const loops *loops_for(const ad_strips *strips) {
+  static const loops all[AD_MAX_TILE + 1][2][2] = { TILES(LIST_LOOPS) };
+  return &all[strips->layout.tile][strips->layout.across][strips->is_complex];
+}
+
 static void products(const ad_strips *strips, const ad_product *p, int count) {
-  static product_loop *const loops[AD_MAX_TILE + 1][2][2] = { TILES(LIST_LOOPS) };
-  loops[strips->layout.tile][strips->layout.across][strips->is_complex](strips, p, count);
+  loops_for(strips)->products(strips, p, count);
+}
+static void correlate(const ad_strips *strips, const ad_correlation *c) {
+  loops_for(strips)->correlate(strips, c);
 }
 
 /* A pattern's shares lie one after another. */
@@ -257,5 +176,5 @@ static void turn(int64_t doubles, ad_complex phase, bool conjugate, const double
   }
 }
 
-const ad_isa ISA_SYMBOL = {ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products, assemble, contract,
-                           scale,    turn};
+const ad_isa ISA_SYMBOL = {
+    ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products, correlate, assemble, contract, scale, turn};

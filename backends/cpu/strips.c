@@ -102,10 +102,18 @@ static ad_strip locate(ad_layout layout, int64_t tile, int64_t key, int kind) {
   int64_t shift = (kind & AD_STRIP_READING) == AD_STRIP_SHIFTED ? key & (per_vector - 1) : 0;
   if (!layout.by_xor)
     return (ad_strip){.source = (int32_t)((tile * rows + key - shift) * row_doubles),
-                      .lanes = (int16_t)(2 * shift)};
+                      .twist = (int16_t)(1 << shift)};
   return (ad_strip){.source = (int32_t)((tile ^ (key / rows)) * rows * row_doubles),
                     .twist = (int16_t)(key % rows / per_vector * layout.isa->width),
                     .lanes = (int16_t)(key % per_vector * 2)};
+}
+
+static void mark_windows(ad_strip *first, int count) {
+  for (ad_strip *strip = first, *end = first + count; strip < end; strip++) {
+    if (strip->source != first->source) first = strip;
+    if (strip->sums >= 0) first->lanes = (int16_t)(first->lanes | strip->twist);
+    first->twist = (int16_t)(first->twist | strip->twist);
+  }
 }
 
 static bool emit_runs(builder *b, int64_t count) {
@@ -121,6 +129,7 @@ static bool emit_runs(builder *b, int64_t count) {
         if (b->pending[i].order == 2 * kind + fixed)
           out->strips[b->strips + run.count++] = b->pending[i].strip;
     }
+    if (kind >= AD_STRIP_SHIFTED) mark_windows(out->strips + b->strips, run.count);
     b->strips += run.count;
     if (run.count) out->runs[b->runs++] = run;
   }
@@ -142,6 +151,7 @@ static bool add_tile(builder *b, ad_matrix *const *matrices, int64_t tile) {
     if (!pattern) return false;
     strip.values = pattern->values;
     strip.sums = pattern->sums;
+    *(ad_has_few_sums(kind) ? &out->few_sums : &out->many_sums) |= strip.sums >= 0;
     out->is_complex |= kind & AD_STRIP_COMPLEX;
     b->pending[strips++] = (pending){2 * kind + (strip.sums < 0 && kind < AD_STRIP_SHIFTED), strip};
   }

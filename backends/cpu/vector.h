@@ -34,8 +34,10 @@ typedef double unaligned_vec __attribute__((vector_size(8 * WIDTH), aligned(8), 
 
 AD_INLINE vec load(const double *from) { return *(const unaligned_vec *)from; }
 AD_INLINE void store(double *to, vec value) { *(unaligned_vec *)to = value; }
+AD_INLINE void add_to(double *to, vec value) { store(to, load(to) + value); }
 AD_INLINE vec splat(double value) { return (vec)EACH(value, value); }
-AD_INLINE vec times_i(vec z) { return __builtin_shufflevector(z, z, SWAPPED) * (vec)EACH(-1, 1); }
+AD_INLINE vec swapped(vec z) { return __builtin_shufflevector(z, z, SWAPPED); }
+AD_INLINE vec times_i(vec z) { return swapped(z) * (vec)EACH(-1, 1); }
 
 /* Lane j takes lane j XOR mask. The mask is even and not zero. */
 AD_INLINE vec permute(vec z, int mask) {
@@ -49,15 +51,14 @@ AD_INLINE vec permute(vec z, int mask) {
 #endif
 }
 
-/* The vector that starts SHIFT doubles into `low`, with `high` after that. */
+/* The vector that starts SHIFT complex numbers into `low`, with `high` after that. */
 AD_INLINE vec straddle(vec low, vec high, const int SHIFT) {
 #if WIDTH == 8
-  if (SHIFT == 2) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 2);
-  if (SHIFT == 4) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 4);
-  return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 6);
-#else
-  return low; /* narrower vectors are simply loaded unaligned */
+  if (SHIFT == 1) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 2);
+  if (SHIFT == 2) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 4);
+  if (SHIFT == 3) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 6);
 #endif
+  return low; /* narrower vectors are simply loaded unaligned */
 }
 
 AD_INLINE double sum_lanes(vec z) {

@@ -15,10 +15,12 @@ typedef struct {
 
 static bool read_member(archive *a, const char *name, ad_tensor *out) {
   zip_file_t *file = zip_fopen(a->zip, name, 0);
-  if (!file)
-    return ad_fail(a->error, AD_INVALID,
-                   "%s: %s; use scipy.sparse.save_npz, or a .npy file for a dense array", name,
-                   zip_strerror(a->zip));
+  if (!file) {
+    ad_fail(a->error, AD_INVALID,
+            "%s: %s; use scipy.sparse.save_npz, or a .npy file for a dense array", name,
+            zip_strerror(a->zip));
+    return false;
+  }
   zip_stat_t status = {0};
   zip_stat(a->zip, name, 0, &status);
   qoc_buffer bytes = {0};
@@ -38,7 +40,8 @@ static bool read_member(archive *a, const char *name, ad_tensor *out) {
   free(bytes.data);
   if (out->data && out != &a->data && out->type.dtype != AD_REAL)
     ad_fail(a->error, AD_INVALID, "is complex");
-  return a->error->status == AD_OK || ad_blame(a->error, "%s", name);
+  ad_blame(a->error, "%s", name);
+  return out->data && a->error->status == AD_OK;
 }
 
 /* Out of range for any matrix unless it is a whole number of sensible size. */

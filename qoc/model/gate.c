@@ -109,8 +109,8 @@ void qoc_read_gate(qoc_model *m, qoc_member *member, qoc_scope *scope, const cJS
   const cJSON *node = qoc_key(goal, "gate");
   if (qoc_key(goal, "initial") || qoc_key(goal, "target"))
     QOC_REFUSE(scope, goal, "takes either a gate or states, not both");
-  int64_t levels[QOC_MAX_MODES], size = read_subspace(scope, qoc_key(goal, "subspace"), levels),
-                                 n = m->dimension;
+  int64_t levels[QOC_MAX_MODES] = {0},
+          size = read_subspace(scope, qoc_key(goal, "subspace"), levels), n = m->dimension;
   gate_name gate = GATE_X;
   while (gate < GATE_MATRIX && strcmp(gate_names[gate], qoc_text_or(goal, "gate", "")) != 0) gate++;
   if ((gate == GATE_X && size != 2) || (gate > GATE_X && gate < GATE_H && size != 4) ||

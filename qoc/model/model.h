@@ -176,7 +176,7 @@ ad_var qoc_record_coefficients(const qoc_model *model, const qoc_member *member,
 ad_var qoc_record_schedule(const qoc_model *model, const qoc_member *member, ad_var drive,
                            ad_var free);
 /* What a term with a peak observed, as one real value per step and state. */
-ad_var qoc_occupations(ad_var observed, const qoc_probe *probe);
+ad_var qoc_occupations(ad_var values, const qoc_probe *probe);
 /* Calls a user's function, and checks that the result is real and of this shape; any shape if
  * `rank` is negative. */
 ad_var qoc_call_user(const char *what, ad_observer user, ad_var x, int rank, const int64_t *shape);

@@ -153,7 +153,7 @@ const double *qoc_result_history(const qoc_result *r, int64_t *rows, int64_t *co
 
 double qoc_result_number(const qoc_result *r, const char *path) {
   const cJSON *node = r ? qoc_json_find(r->root, path) : NULL;
-  return cJSON_IsNumber(node) ? node->valuedouble : NAN;
+  return cJSON_GetNumberValue(node);
 }
 
 bool qoc_result_met(const qoc_result *r) { return r && cJSON_IsTrue(qoc_key(r->root, "met")); }

@@ -38,7 +38,7 @@ qoc_value qoc_evaluate_expression(qoc_scope *scope, const qoc_expression *expres
                                   qoc_value *stack);
 /* One token. It consumes its operands. */
 qoc_value qoc_evaluate_token(qoc_scope *scope, const qoc_token *token, qoc_value *operands);
-qoc_value qoc_call_builtin(qoc_scope *scope, const qoc_token *token, const qoc_value *operands);
+qoc_value qoc_call_builtin(qoc_scope *scope, const qoc_token *token, const qoc_value *in);
 qoc_value qoc_read_source(qoc_scope *scope, const cJSON *node);
 /* Consumes the value. A scalar becomes that multiple of the identity. */
 ad_matrix *qoc_as_operator(qoc_scope *scope, qoc_value value);

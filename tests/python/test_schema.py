@@ -12,7 +12,10 @@ SCHEMA = json.loads((ROOT / "docs/problem.schema.json").read_text())
 VALIDATOR = jsonschema.Draft202012Validator(SCHEMA)
 # What the parser says about form. It also refuses things that no schema can know.
 ABOUT_FORM = re.compile(
-    r"unknown key|is not one of|does not go with|in this release|outside the limits of [\d.e+-]+ and [\d.e+-]+$|must be (text|a list|an object|true or|at least|a (whole |positive )?number( or|$|, not [\d-]))"
+    r"unknown key|is not one of|does not go with|in this release"
+    r"|outside the limits of [\d.e+-]+ and [\d.e+-]+$"
+    r"|must be (text|a list|an object|true or|at least"
+    r"|a (whole |positive )?number( or|$|, not [\d-]))"
 )
 
 

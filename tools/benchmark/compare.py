@@ -26,7 +26,7 @@ from .cases import (
 # How near a peer must come: in the cost, and in the gradient relative to its norm.
 AGREEMENT = (1e-7, 1e-5)
 ODE = ["dia Tsit5 1e-8", "dia Dopri8 1e-8"]
-# For each case and peer: the steps that are timed (0 for all), and the set-ups of which the best counts.
+# For each case and peer: the steps that are timed (0 for all), and the set-ups to try.
 PLANS: dict[str, dict[str, tuple[int, list[str]]]] = {
     "cnot-plain": {
         "qutip-qtrl": (0, [""]),
@@ -83,7 +83,7 @@ def reference(document: Document, peer: str) -> tuple[float, np.ndarray]:
 
 
 def best_of(document: Document, peer: str, steps: int, setups: list[str]) -> Document | None:
-    """The fastest set-up that agrees with us. An ODE solver's tolerance is tightened until it does."""
+    """The fastest set-up that agrees with us. An ODE solver is tightened until it does."""
     cost, gradient = reference(with_steps(document, steps), peer)
     runs = []
     for setup in (setups := list(setups)):
@@ -169,7 +169,7 @@ def compare(threads: int, names: list[str]) -> None:
             round(ours["peak_megabytes"]),
             solved["seconds"] if solved else "",
         )
-        if qoctape.backends()["cuda"][0]:
+        if answer(BUILD / "qoctape", "backends", "--json")["cuda"]["available"]:
             on_gpu = bench(document, threads, "--backend", "cuda")["gradient_seconds"]
             row("", "**qoctape**", "GPU", "all", "", on_gpu, on_gpu / seconds, "", "")
         for peer, (steps, setups) in PLANS[name].items():

@@ -1,4 +1,4 @@
-"""One peer's exact gradient, in a process of its own: peers.py PEER SETUP SYSTEM.npz GRADIENT.npy"""
+"""One peer's gradient, in a process of its own: peers.py PEER SETUP SYSTEM.npz GRADIENT.npy"""
 
 import json
 import resource

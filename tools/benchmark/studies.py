@@ -32,9 +32,7 @@ def seconds(document: Document, threads: int = 1) -> float:
 
 def kernels(threads: int) -> None:
     machine = answer(PROBE, "machine")
-    print(
-        f"\nOne core: FMA peak {machine['fma'] / 1e9:.1f} GFlop/s, BLIS zgemm {machine['zgemm'] / 1e9:.1f} GFlop/s"
-    )
+    print("\nGFlop/s of one core:", *(f"{key} {rate / 1e9:.1f}" for key, rate in machine.items()))
     header(
         "Kernels",
         "problem",

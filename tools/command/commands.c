@@ -79,7 +79,7 @@ static double best_time(request *r, double *gradient, double budget) {
   for (int call = 0;
        !r->error.status &&
        (r->options.ranks > 1 ? call < 5
-                             : call < 1000 && now() - began < (call < 4 ? 8 * budget : budget));
+                             : call < 1000 && now() - began < (call < 4 ? 4 * budget : budget));
        call++) {
     for (int64_t i = 0; call && i < count; i++) r->pulse[i] *= 1 + 1e-12;
     double start = now();
@@ -90,7 +90,7 @@ static double best_time(request *r, double *gradient, double budget) {
 }
 
 static int bench(request *r) {
-  double gradient = best_time(r, r->gradient, 1), forward = best_time(r, NULL, 0.3);
+  double gradient = best_time(r, r->gradient, 2), forward = best_time(r, NULL, 0.5);
   struct rusage usage;
   getrusage(RUSAGE_SELF, &usage);
   if (speaks(r))

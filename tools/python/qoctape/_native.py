@@ -121,16 +121,18 @@ _CODES: dict[str, Any] = {
 }
 # The result's code, then those of the arguments.
 _SIGNATURES = """
-ad_tape_new:psip ad_tape_free:-p ad_tape_error:Ep ad_input:VpTp ad_constant:VpTp ad_type_of:TV ad_read:bVp
-ad_backward:bV ad_read_gradient:bVp ad_invoke:VOpp ad_block_start:lV ad_backend_name:si ad_backend_describe:bspl
-ad_registry_new:pp ad_registry_free:-p ad_registry_at:Opi ad_matrix_dense:pillpp ad_matrix_sparse:pilllpppp
-ad_matrix_free:-p ad_matrix_size:lppp ad_matrix_read:-pppp qoc_version:s qoc_free:-p qoc_problem_new:psdl
-qoc_problem_load:ps qoc_problem_copy:pp qoc_problem_free:-p qoc_problem_error:Ep qoc_problem_clear_error:-p
-qoc_problem_save:bpsp qoc_set:-pss qoc_get:pps qoc_define:-psp qoc_operator:pps qoc_add_custom_cost:-psdipp
-qoc_set_reduction:-pspp qoc_set_pulse_map:-plppp qoc_set_response:-ppp qoc_optimize:pppp qoc_model_new:pppp
-qoc_model_free:-p qoc_model_size:lpi qoc_read_pulse:bpspp qoc_evaluate:ppppp qoc_cost:dpppp qoc_check_gradient:dppp
-qoc_parameters:bppppp qoc_objective:dpppp qoc_pulse_of:bpppp qoc_model_matrix:ppilp qoc_coefficients:bpppp
-qoc_result_free:-p qoc_result_pulse:pppp qoc_result_json:sp qoc_result_summary:sp qoc_result_problem:pp
+ad_tape_new:psip ad_tape_free:-p ad_tape_error:Ep ad_input:VpTp ad_constant:VpTp ad_type_of:TV
+ad_read:bVp ad_backward:bV ad_read_gradient:bVp ad_invoke:VOpp ad_block_start:lV ad_backend_name:si
+ad_backend_describe:bspl ad_registry_new:pp ad_registry_free:-p ad_registry_at:Opi
+ad_matrix_dense:pillpp ad_matrix_sparse:pilllpppp ad_matrix_free:-p ad_matrix_size:lppp
+ad_matrix_read:-pppp qoc_version:s qoc_free:-p qoc_problem_new:psdl qoc_problem_load:ps
+qoc_problem_copy:pp qoc_problem_free:-p qoc_problem_error:Ep qoc_problem_clear_error:-p
+qoc_problem_save:bpsp qoc_set:-pss qoc_get:pps qoc_define:-psp qoc_operator:pps
+qoc_add_custom_cost:-psdipp qoc_set_reduction:-pspp qoc_set_pulse_map:-plppp qoc_set_response:-ppp
+qoc_optimize:pppp qoc_model_new:pppp qoc_model_free:-p qoc_model_size:lpi qoc_read_pulse:bpspp
+qoc_evaluate:ppppp qoc_cost:dpppp qoc_check_gradient:dppp qoc_parameters:bppppp qoc_objective:dpppp
+qoc_pulse_of:bpppp qoc_model_matrix:ppilp qoc_coefficients:bpppp qoc_result_free:-p
+qoc_result_pulse:pppp qoc_result_json:sp qoc_result_summary:sp qoc_result_problem:pp
 qoc_result_history:pppp qoc_check_truncation:bppp qoc_report:bpsspp qoc_export:ppdspp
 """
 for _name, _codes in (item.split(":") for item in _SIGNATURES.split()):

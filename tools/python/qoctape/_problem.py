@@ -72,7 +72,7 @@ class Problem:
         return cls._around(lib.qoc_problem_load(text(path)), [])
 
     def save(self, path: PathLike) -> None:
-        """Writes a problem file, matrices included. Python functions must be added again after loading."""
+        """Writes a problem file, matrices included. Python functions are left out."""
         call(lib.qoc_problem_save, self.copy()._handle, text(path))
 
     def copy(self) -> Problem:
@@ -250,7 +250,7 @@ class Problem:
             for c in self.get("costs", [])
             if isinstance(c, dict) and isinstance(c.get("below"), int | float)
         ]
-        limits = {c.get("name", c.get("type")): c["below"] for c in costs if c["below"] > 0}
+        limits = {str(c.get("name", c.get("type"))): c["below"] for c in costs if c["below"] > 0}
         return Bar(limits, self.get("optimizer.iterations", DEFAULT_ITERATIONS))
 
     def optimize(

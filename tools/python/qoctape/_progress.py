@@ -49,7 +49,8 @@ class Bar:
             now.iteration / max(self.iterations, 1),
         )
         terms = "  ".join(f"{name} {value:.2e}" for name, value in now.terms.items())
-        line = f"[{'#' * round(BAR_WIDTH * min(done, 1)):.<{BAR_WIDTH}}] {now.iteration}  {now.seconds:.0f} s  {terms}"
+        filled = "#" * round(BAR_WIDTH * min(done, 1))
+        line = f"[{filled:.<{BAR_WIDTH}}] {now.iteration}  {now.seconds:.0f} s  {terms}"
         self.width = max(self.width, len(line))
         print(
             f"\r{line:{self.width}}" if self.live else line,

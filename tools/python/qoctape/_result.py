@@ -99,12 +99,12 @@ class Result:
         )
 
     def check_truncation(self) -> dict[str, Any]:
-        """Replays the pulse with more levels. Returns the levels, the terms and whether they moved."""
+        """Replays the pulse with more levels. Returns those, the terms and whether they moved."""
         self._call(lib.qoc_check_truncation)
         return dict(self.data["truncation"])
 
     def report(self, path: PathLike, wigner: str | None = None) -> None:
-        """Writes a self-contained HTML page. `wigner` names the mode whose Wigner function is drawn."""
+        """Writes a self-contained HTML page. `wigner` is the mode of its Wigner function."""
         self._call(lib.qoc_report, text(wigner), text(path))
 
     def export(self, path: PathLike, rate: float) -> Result:
