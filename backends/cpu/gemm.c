@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 /* A BLIS call costs microseconds, which a product this small does not repay. */
-enum { TINY_PRODUCT = 1500, PARALLEL_PRODUCT = 1 << 20 };
+enum { TINY_PRODUCT = 1500, PARALLEL_PRODUCT = 1 << 20, BAND = 128 };
 
 /* BLIS falls back to scalar code on a processor that it does not know, and the environment is the
  * only way to tell it better. It reads the variable once, so it is put back at once. */
@@ -57,11 +57,10 @@ static void tiny_product(const ad_gemm *g) {
     }
 }
 
-static void blis_product(const ad_gemm *g, int threads) {
+static void blis_product(const ad_gemm *g) {
   const ad_operand *a = &g->a, *b = &g->b, *c = &g->c;
   rntm_t runtime = BLIS_RNTM_INITIALIZER;
-  /* Only the columns of the result are shared out, so no sum depends on the thread count. */
-  bli_rntm_set_ways(1, 1, 1, threads, 1, &runtime);
+  bli_rntm_set_ways(1, 1, 1, 1, 1, &runtime);
   bli_rntm_disable_l3_sup(&runtime);
   dcomplex alpha = {g->alpha, 0}, beta = {g->beta, 0};
   if (!g->is_complex)
@@ -74,6 +73,28 @@ static void blis_product(const ad_gemm *g, int threads) {
                  &alpha, (dcomplex *)a->data, a->row_stride, a->column_stride, (dcomplex *)b->data,
                  b->row_stride, b->column_stride, &beta, (dcomplex *)c->data, c->row_stride, 1,
                  NULL, &runtime);
+}
+
+/* Threads take bands of the result. The shape alone fixes those, so no sum depends on the thread
+ * count; and BLIS's own threads meet so often that they collapse on busy cores. */
+static int64_t bands_of(const ad_gemm *g) {
+  return (double)g->m * (double)g->n * (double)g->k > PARALLEL_PRODUCT
+             ? AD_MAX(2, AD_MAX(g->m, g->n) / BAND)
+             : 1;
+}
+
+static void band_product(int64_t band, int thread, void *whole) {
+  ad_gemm g = *(const ad_gemm *)whole;
+  bool by_rows = g.m >= g.n;
+  int64_t bands = bands_of(&g), width = 1 + g.is_complex, *length = by_rows ? &g.m : &g.n,
+          first = band * *length / bands;
+  *length = (band + 1) * *length / bands - first;
+  if (by_rows)
+    g.a.data += width * first * g.a.row_stride;
+  else
+    g.b.data += width * first * g.b.column_stride;
+  g.c.data += width * first * (by_rows ? g.c.row_stride : 1);
+  if (*length) blis_product(&g);
 }
 
 /* Packing a matrix to use it on one row would cost more than the product. */
@@ -99,6 +120,6 @@ void ad_cpu_gemm(ad_device *device, const ad_gemm *gemm) {
     else if (one.m == 1 && one.is_complex)
       blis_row_product(&one);
     else
-      blis_product(&one, size > PARALLEL_PRODUCT ? ad_cpu_threads(device) : 1);
+      ad_cpu_share(ad_cpu_threads(device), bands_of(&one), band_product, &one);
   }
 }

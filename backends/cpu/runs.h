@@ -68,20 +68,21 @@ AD_INLINE void correlate_fused(const int TILE, const int KIND, const int SHIFT,
   const bool COMPLEX = KIND & AD_STRIP_COMPLEX;
   const ad_strip s = *strip;
   double *sums = p->sums + s.sums;
-  vec window[AD_MAX_TILE + 1], real = {0}, imaginary = {0};
+  vec window[AD_MAX_TILE + 1];
   fetch(TILE, KIND, &s, p->x, window);
   PIN(sums);
+  vec real = load(sums), imaginary = COMPLEX ? load(sums + WIDTH) : real;
   FOR_TILE {
     vec z = source(KIND, SHIFT, &s, window, t);
     if (!(KIND & AD_STRIP_UNIFORM)) {
       add_to(sums + t * WIDTH, z * v[t]);
       if (COMPLEX) add_to(sums + (TILE + t) * WIDTH, z * turned[t]);
     }
-    real = t ? real + z * v[t] : z * v[t];
-    if (COMPLEX) imaginary = t ? imaginary + z * turned[t] : z * turned[t];
+    real += z * v[t];
+    if (COMPLEX) imaginary += z * turned[t];
   }
-  if (KIND & AD_STRIP_UNIFORM) add_to(sums, real);
-  if (KIND & AD_STRIP_UNIFORM && COMPLEX) add_to(sums + WIDTH, imaginary);
+  if (KIND & AD_STRIP_UNIFORM) store(sums, real);
+  if (KIND & AD_STRIP_UNIFORM && COMPLEX) store(sums + WIDTH, imaginary);
 }
 
 /* The sums of any other would overflow the cache, so they stay in registers for a whole series. */

@@ -58,16 +58,19 @@ SOLVED = ("cnot-plain", "cat", "ghz11", "hadamard8")
 
 def reference(document: Document, peer: str) -> tuple[float, np.ndarray]:
     """Saves the system for a peer, and gives our cost and gradient."""
+    # H with no control on, and then with each in turn, gives the matrices.
+    count = len(document["controls"])
+    probe = qoctape.Problem.load(files_for(with_steps(document, count + 1))[0])
+    r = probe.evaluate(np.eye(count + 1, count, -1)).to_qutip()
+    drift, *driven = (r.hamiltonian(t + r.times[1] / 2) for t in r.times[:-1])
     problem, pulse = qoctape.Problem.load(files_for(document)[0]), pulse_for(document)
-    r = problem.evaluate(pulse).to_qutip()
-    drift, *terms = r.hamiltonian.to_list()
     initial, target = (
         np.array([state.full()[:, 0] for state in states]) for states in (r.initial, r.target)
     )
     np.savez(
         OUT / "system.npz",
         drift=drift.full(),
-        controls=[term[0].full() for term in terms],
+        controls=[(h - drift).full() for h in driven],
         collapse=[c.full() for c in r.collapse],
         initial=initial,
         target=target,
@@ -125,6 +128,7 @@ def compare(threads: int, names: list[str]) -> None:
         *(
             f"{pool['internal_api']} {pool.get('architecture')}"
             for pool in threadpoolctl.threadpool_info()
+            if "numpy" in pool["filepath"]
         ),
     )
     header(
