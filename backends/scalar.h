@@ -22,8 +22,9 @@ typedef struct {
   X(ABS)                                                                                           \
   X(ABS2)                                                                                          \
   X(ARG)                                                                                           \
-  X(SIGN) X(EXP) X(LOG) X(SQRT) X(POW) X(SIN) X(COS) X(TANH) X(RELU) X(STEP) X(ADD) X(SUB) X(MUL)  \
-      X(DIV) X(EQUAL)
+  X(SIGN)                                                                                          \
+  X(EXP)                                                                                           \
+  X(LOG) X(SQRT) X(POW) X(SIN) X(COS) X(TANH) X(RELU) X(STEP) X(ADD) X(SUB) X(MUL) X(DIV) X(EQUAL)
 #define AD_FN_NAME(name) AD_FN_##name,
 typedef enum { AD_FUNCTIONS(AD_FN_NAME) } ad_fn;
 

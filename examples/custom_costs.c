@@ -4,13 +4,14 @@
 #include "examples/systems.h"
 #include <string.h>
 
-/* With two five-level transmons, the states 00, 01, 10 and 11 are entries 0, 1, 5 and 6. */
+/* Zero just when u00 u11 = -u01 u10, all of modulus 1. With two five-level transmons, the states
+ * 00, 01, 10 and 11 are entries 0, 1, 5 and 6. */
 static ad_var cz_up_to_phases(ad_var states, void *unused) {
   ad_var u = ad_gather(ad_reshape(states, 1, (int64_t[]){-1}), 0, 4,
                        (int64_t[]){0, 25 + 1, 50 + 5, 75 + 6});
   ad_var even = ad_mul(ad_at(u, 0, 0), ad_at(u, 0, 3));
   ad_var odd = ad_mul(ad_at(u, 0, 1), ad_at(u, 0, 2));
-  return ad_shift(ad_real(ad_mul(even, ad_conj(odd))), 1); /* 0 just when u00 u11 = -u01 u10 */
+  return ad_shift(ad_real(ad_mul(even, ad_conj(odd))), 1);
 }
 
 /* The purity of the first transmon: 1 for a product state, and 1/2 for a Bell pair. */

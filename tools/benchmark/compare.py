@@ -30,14 +30,14 @@ ODE = ["dia Tsit5 1e-8", "dia Dopri8 1e-8"]
 PLANS: dict[str, dict[str, tuple[int, list[str]]]] = {
     "cnot-plain": {
         "qutip-qtrl": (0, [""]),
-        "dynamiqs": (0, [*ODE, "dense Dopri8 1e-8", "dense Expm 0"]),
+        "dynamiqs": (200, [*ODE, "dense Dopri8 1e-8", "dense Expm 0"]),
         "Taylor in JAX": (0, ["states", "matrix"]),
     },
-    "cat": {"qutip-qtrl": (100, [""]), "dynamiqs": (800, ODE), "Taylor in JAX": (800, ["states"])},
-    "ghz11": {"qutip-qtrl": (1, [""]), "dynamiqs": (20, ODE), "Taylor in JAX": (3, ["states"])},
+    "cat": {"qutip-qtrl": (100, [""]), "dynamiqs": (400, ODE), "Taylor in JAX": (800, ["states"])},
+    "ghz11": {"qutip-qtrl": (1, [""]), "dynamiqs": (10, ODE), "Taylor in JAX": (3, ["states"])},
     "hadamard8": {
         "qutip-qtrl": (10, [""]),
-        "dynamiqs": (5, [*ODE, "dense Expm 0"]),
+        "dynamiqs": (3, [*ODE, "dense Expm 0"]),
         "Taylor in JAX": (10, ["states", "matrix"]),
     },
     "qubit": {
@@ -50,8 +50,8 @@ PLANS: dict[str, dict[str, tuple[int, list[str]]]] = {
         "dynamiqs": (0, ["dense Expm 0"]),
         "Taylor in JAX": (0, ["states", "matrix"]),
     },
-    "open20": {"qutip-qtrl": (4, [""]), "dynamiqs": (0, [*ODE, "dense Tsit5 1e-8"])},
-    "open100": {"dynamiqs": (100, ODE)},
+    "open20": {"qutip-qtrl": (4, [""]), "dynamiqs": (200, [*ODE, "dense Tsit5 1e-8"])},
+    "open100": {"dynamiqs": (50, ODE)},
 }
 SOLVED = ("cnot-plain", "cat", "ghz11", "hadamard8")
 

@@ -1,11 +1,12 @@
 """One peer's gradient, in a process of its own: peers.py PEER SETUP SYSTEM.npz GRADIENT.npy"""
 
 import json
-import resource
+import re
 import sys
 import time
 from collections.abc import Callable
 from math import factorial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,12 @@ def qtrl(s: System, setup: str) -> Gradient:
         controls = [qutip.Qobj(qutip.liouvillian(h).full()) for h in controls]
         ends = [qutip.Qobj(state.proj().full().reshape(-1, 1, order="F")) for state in ends]
         kind = {"dyn_type": "GEN_MAT", "fid_params": {"scale_factor": 1}}
-    steps = len(s["pulse"])
+    steps = np.full(len(s["pulse"]), s["dt"])  # its default grid is in single precision
     dynamics = pulseoptim.create_pulse_optimizer(
         drift,
         controls,
         *ends,
-        steps,
-        steps * float(s["dt"]),
+        tau=steps,
         dyn_params={"oper_dtype": np.ndarray},
         **kind,
     ).dynamics
@@ -158,12 +158,13 @@ def main() -> None:
         cost, slope = gradient()
         times.append(time.perf_counter() - start)
     np.save(output, np.asarray(slope))
+    kibibytes = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
     print(
         json.dumps(
             {
                 "seconds": min(times),
                 "cost": float(cost),
-                "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1.024e-3,
+                "megabytes": 1.024e-3 * int(kibibytes),
             }
         )
     )

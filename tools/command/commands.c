@@ -2,7 +2,8 @@
 #include "tools/command/command.h"
 #include <math.h>
 #include <stdio.h>
-#include <sys/resource.h>
+#include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 #define GRADIENT_TOLERANCE 1e-6
@@ -89,16 +90,25 @@ static double best_time(request *r, double *gradient, double budget) {
   return best;
 }
 
+/* getrusage would count the memory of the process that started this one. */
+static double peak_megabytes(void) {
+  char line[256];
+  double kibibytes = 0;
+  FILE *status = fopen("/proc/self/status", "r");
+  while (status && fgets(line, sizeof line, status))
+    if (!strncmp(line, "VmHWM:", 6)) kibibytes = strtod(line + 6, NULL);
+  if (status) fclose(status);
+  return 1.024e-3 * kibibytes;
+}
+
 static int bench(request *r) {
   double gradient = best_time(r, r->gradient, 2), forward = best_time(r, NULL, 0.5);
-  struct rusage usage;
-  getrusage(RUSAGE_SELF, &usage);
   if (speaks(r))
     printf(
         r->flags[JSON]
             ? "{\"gradient_seconds\": %.6g, \"forward_seconds\": %.6g, \"peak_megabytes\": %.1f}\n"
             : "cost and gradient  %.4g s\ncost alone         %.4g s\npeak memory        %.0f MB\n",
-        gradient, forward, 1.024e-3 * (double)usage.ru_maxrss);
+        gradient, forward, peak_megabytes());
   return EXIT_DONE;
 }
 
