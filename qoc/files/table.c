@@ -24,9 +24,16 @@ static const char *next_line(const char *line) {
   return line + (*line == '\n');
 }
 
+/* Such as #N/A and #DIV/0!, which a spreadsheet leaves in place of a number. */
+static bool is_error_cell(const char *text) {
+  size_t length = strspn(text, "#ABCDEFGHIJKLMNOPQRSTUVWXYZ/0");
+  return !strncmp(text, "#N/A", 4) || (length > 3 && (text[length] == '!' || text[length] == '?'));
+}
+
 static size_t comment_mark(const char *line) {
   size_t indent = strspn(line, " \t");
-  bool marked = line[indent] == '#' || line[indent] == '%' || !strncmp(line + indent, "//", 2);
+  bool marked = (line[indent] == '#' && !is_error_cell(line + indent)) || line[indent] == '%' ||
+                !strncmp(line + indent, "//", 2);
   return marked ? indent + strspn(line + indent, "#%/") : 0;
 }
 
@@ -190,14 +197,29 @@ static bool read_row(table *t, const char *line, int64_t step, double *pulse) {
   return true;
 }
 
+/* The separator with which a line names every control, or 0. */
+static char header_separator(table *t, const char *line) {
+  const char *s = ",;\t ";
+  while (*s && count_known(t, line, *s) < t->grid->controls) s++;
+  return *s;
+}
+
+/* Below a header, a line with any number in it is a row, so that its faults are reported. */
+static bool starts_rows(table *t, const char *line, char *header) {
+  t->separator = qoc_guess_separator(line);
+  if (is_numeric(t, line)) return true;
+  t->separator = *header;
+  for (int i = *header ? split(t, line) : 0; i-- > 0;)
+    if (qoc_field_number(t->fields[i], &(double){0}, &(int){0})) return true;
+  if (!*header) *header = header_separator(t, line);
+  return false;
+}
+
 static bool read_table(table *t, const char *text, double *pulse) {
   int64_t rows = 0, number = 1;
+  char header = 0;
   for (const char *line = text; *line; line = next_line(line), number++) {
-    if (is_skipped(line)) continue;
-    if (rows == 0) {
-      t->separator = qoc_guess_separator(line);
-      if (!is_numeric(t, line)) continue;
-    }
+    if (is_skipped(line) || (rows == 0 && !starts_rows(t, line, &header))) continue;
     if ((rows == 0 && !find_columns(t, text, line)) || !read_row(t, line, rows++, pulse))
       return ad_blame(t->error, "line %lld", (long long)number);
   }
