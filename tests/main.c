@@ -4,7 +4,7 @@
   X(tape)                                                                                          \
   X(ops)                                                                                           \
   X(graphs) X(evolve) X(files) X(problems) X(physics) X(shapes) X(optimize) X(resume) X(allocation)
-#define DECLARE(name) Suite *name##_suite(void);
+#define DECLARE(name) SUITE_FUNCTION(name);
 #define MAKE(name) name##_suite(),
 SUITES(DECLARE)
 

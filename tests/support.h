@@ -18,9 +18,9 @@ typedef struct {
   const TTest *test;
   int repeats;
 } listed_test;
-// NOLINTNEXTLINE(bugprone-macro-parentheses): it defines a function
+#define SUITE_FUNCTION(name) Suite *name##_suite(void) // NOLINT(bugprone-macro-parentheses)
 #define SUITE(name, ...)                                                                           \
-  Suite *name##_suite(void) { return make_suite(#name, (listed_test[]){__VA_ARGS__, {0}}); }
+  SUITE_FUNCTION(name) { return make_suite(#name, (listed_test[]){__VA_ARGS__, {0}}); }
 Suite *make_suite(const char *name, const listed_test *tests);
 int run_suites(Suite *const *suites, int count);
 

@@ -68,6 +68,7 @@ static int64_t read_subspace(qoc_scope *scope, const cJSON *node, int64_t *level
   if (cJSON_IsArray(node) && cJSON_GetArraySize(node) != scope->modes)
     QOC_REFUSE(scope, node, "needs one entry for each of the %d modes", scope->modes);
   int64_t size = 1;
+  memcpy(levels, scope->levels, sizeof scope->levels);
   for (int mode = 0; mode < scope->modes && qoc_scope_ok(scope); mode++) {
     const cJSON *entry = cJSON_IsArray(node) ? cJSON_GetArrayItem(node, mode) : node;
     levels[mode] = entry && !(scope->problem->dropped_modes >> mode & 1)
@@ -109,8 +110,8 @@ void qoc_read_gate(qoc_model *m, qoc_member *member, qoc_scope *scope, const cJS
   const cJSON *node = qoc_key(goal, "gate");
   if (qoc_key(goal, "initial") || qoc_key(goal, "target"))
     QOC_REFUSE(scope, goal, "takes either a gate or states, not both");
-  int64_t levels[QOC_MAX_MODES] = {0},
-          size = read_subspace(scope, qoc_key(goal, "subspace"), levels), n = m->dimension;
+  int64_t levels[QOC_MAX_MODES], size = read_subspace(scope, qoc_key(goal, "subspace"), levels),
+                                 n = m->dimension;
   gate_name gate = GATE_X;
   while (gate < GATE_MATRIX && strcmp(gate_names[gate], qoc_text_or(goal, "gate", "")) != 0) gate++;
   if ((gate == GATE_X && size != 2) || (gate > GATE_X && gate < GATE_H && size != 4) ||

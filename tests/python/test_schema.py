@@ -31,7 +31,9 @@ def keys_of(node):
 def test_they_know_the_same_keys_and_the_manual_lists_them():
     parser = set(re.findall(r'\{\s*"([\w$]+)",', (ROOT / "qoc/problem/schema.c").read_text()))
     assert parser == set(keys_of(SCHEMA))
-    manual = (ROOT / "docs/problem-format.md").read_text()
+    manual = "".join(
+        (ROOT / f"docs/{page}.md").read_text() for page in ("problem-format", "optimizer")
+    )
     assert [key for key in parser if not re.search(rf"[`\".]{re.escape(key)}[`\"]", manual)] == []
 
 
