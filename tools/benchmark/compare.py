@@ -25,12 +25,13 @@ from .cases import (
 
 # How near a peer must come: in the cost, and in the gradient relative to its norm.
 AGREEMENT = (1e-7, 1e-5)
-ODE = ["dia Tsit5 1e-8", "dia Dopri8 1e-8"]
+# At this accuracy Dopri8 is faster than Tsit5.
+ODE = ["dia Dopri8 1e-8"]
 # For each case and peer: the steps that are timed (0 for all), and the set-ups to try.
 PLANS: dict[str, dict[str, tuple[int, list[str]]]] = {
     "cnot-plain": {
         "qutip-qtrl": (0, [""]),
-        "dynamiqs": (200, [*ODE, "dense Dopri8 1e-8", "dense Expm 0"]),
+        "dynamiqs": (200, [*ODE, "dense Expm 0"]),
         "Taylor in JAX": (0, ["states", "matrix"]),
     },
     "cat": {"qutip-qtrl": (100, [""]), "dynamiqs": (400, ODE), "Taylor in JAX": (800, ["states"])},
@@ -42,7 +43,7 @@ PLANS: dict[str, dict[str, tuple[int, list[str]]]] = {
     },
     "qubit": {
         "qutip-qtrl": (0, [""]),
-        "dynamiqs": (0, ["dense Tsit5 1e-8", "dense Expm 0"]),
+        "dynamiqs": (0, ["dense Dopri8 1e-8", "dense Expm 0"]),
         "Taylor in JAX": (0, ["states", "matrix"]),
     },
     "dense256": {
@@ -50,7 +51,7 @@ PLANS: dict[str, dict[str, tuple[int, list[str]]]] = {
         "dynamiqs": (0, ["dense Expm 0"]),
         "Taylor in JAX": (0, ["states", "matrix"]),
     },
-    "open20": {"qutip-qtrl": (4, [""]), "dynamiqs": (200, [*ODE, "dense Tsit5 1e-8"])},
+    "open20": {"qutip-qtrl": (4, [""]), "dynamiqs": (200, ["dense Dopri8 1e-8"])},
     "open100": {"dynamiqs": (50, ODE)},
 }
 SOLVED = ("cnot-plain", "cat", "ghz11", "hadamard8")

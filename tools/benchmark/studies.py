@@ -138,8 +138,8 @@ def scaling(threads: int) -> None:
     for axes, gate, ours, theirs in zip(
         panels,
         (True, False),
-        (range(2, 12), range(2, 18)),
-        (range(2, 11, 2), range(3, 12, 2)),
+        (range(2, 11), range(2, 17)),
+        (range(4, 11, 2), range(5, 12, 2)),
         strict=True,
     ):
         axes.semilogy(
@@ -152,7 +152,7 @@ def scaling(threads: int) -> None:
             best_of(
                 chain(n, gate),
                 "Taylor in JAX",
-                10 * n if n < 7 else 2,
+                10 * n if n < 8 else 2,
                 ["matrix" if gate else "states"],
             )
             for n in theirs
