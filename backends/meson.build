@@ -29,8 +29,10 @@ if host_machine.cpu_family() == 'x86_64'
     'avx512': ['-DAD_ISA_AVX512', '-mavx512f'] + padding,
   }
 endif
+# Under UBSan these unrolled loops take minutes to compile. ASan still checks them.
+unchecked = get_option('b_sanitize') == 'none' ? [] : ['-fno-sanitize=undefined', '-g0']
 simd_libraries = []
 foreach name, flags : instruction_sets
   simd_libraries += static_library('simd-' + name, 'cpu/simd.c',
-    c_args: flags + ['-ffp-contract=fast'], kwargs: internal)
+    c_args: flags + unchecked + ['-ffp-contract=fast'], kwargs: internal)
 endforeach

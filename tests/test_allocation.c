@@ -32,14 +32,14 @@ static int64_t attempt(int problem, const char *out, int64_t failing, ad_error *
   return made;
 }
 
-/* Every allocation of a small run that writes all its files; and a spread of those of each sample
- * problem, or all of them if ALL_ALLOCATIONS is set. Leaks are for the sanitizer to find. */
+/* Every allocation of a small run; and a spread of those of each sample problem, with its files
+ * written, or all of them if ALL_ALLOCATIONS is set. Leaks are for the sanitizer to find. */
 START_TEST(a_failed_allocation_is_an_error) {
   cJSON_InitHooks(&(cJSON_Hooks){__wrap_malloc, free});
-  char *folder = _i ? NULL : temporary_folder();
+  char *folder = _i ? temporary_folder() : NULL;
   ad_error clean = {0};
   int64_t total = attempt(_i - 1, folder, INT64_MAX, &clean),
-          stride = _i && !getenv("ALL_ALLOCATIONS") ? total / 100 : 1;
+          stride = _i && !getenv("ALL_ALLOCATIONS") ? total / 60 : 1;
   ASSERT_OK(&clean);
   ck_assert_int_gt(total, 300);
   for (int64_t failing = 0; failing < total; failing += stride) {

@@ -4,8 +4,7 @@ cuda_host_sources = files('device.c', 'libraries.c', 'propagator.c', 'slices.c')
 cuda_kernel_sources = {'indexed': files('indexed.cu'), 'map': files('map.cu'), 'series': files('series.cu')}
 
 nvcc_arguments = ['-std=c++17', '-O3', '-I' + meson.project_source_root(), '-Xcompiler=-fPIC,-fvisibility=hidden',
-  '-gencode=arch=compute_75,code=[sm_75,compute_75]', '-gencode=arch=compute_80,code=sm_80',
-  '-gencode=arch=compute_90,code=sm_90']
+  '-gencode=arch=compute_75,code=[sm_75,sm_80,sm_90,compute_75]']
 if get_option('werror')
   nvcc_arguments += '--Werror=all-warnings'
 endif
