@@ -184,7 +184,7 @@ def compare(threads: int, names: list[str]) -> None:
                 continue
             estimate = (
                 f"~{float(format(best['seconds'] * solved['evaluations'], '.2g')):.0f}"
-                if solved
+                if solved and "stages" not in document.get("optimizer", {})
                 else ""
             )
             ratio = best["seconds"] / seconds

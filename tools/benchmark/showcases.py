@@ -14,7 +14,7 @@ SEEDS = {
     "cnot-forbidden": 5,
     "cnot": 5,
     "qubit-fast": 5,
-    "cat": 5,
+    "cat": 1,
     "ghz4": 5,
     "ghz11": 5,
     "hadamard4": 5,
