@@ -78,6 +78,17 @@ START_TEST(a_whole_dense_gate_takes_the_exponential) {
 }
 END_TEST
 
+START_TEST(threads_share_a_large_dense_product_without_changing_it) {
+  test_system s = make_system(4, 500);
+  double *alone = evolve_on(&s, NULL, 1, (ad_evolution){0});
+  assert_outcome(&s, alone, NULL, 2, (ad_evolution){0}, 0);
+  s.generator->dense = false;
+  assert_outcome(&s, alone, NULL, 1, (ad_evolution){0}, 1e-10);
+  free(alone);
+  free_system(&s);
+}
+END_TEST
+
 START_TEST(refuses_to_run_a_lossy_system_backwards) {
   test_system s = make_system(6, 1);
   ad_tape *tape = tape_on(NULL, 1);
@@ -93,4 +104,6 @@ END_TEST
 SUITE(evolve, {matches_the_reference_and_finite_differences, CASES},
       {every_path_gives_the_same_gradient, CASES},
       {the_norm_is_kept_as_well_as_the_tolerance_says, 5},
-      {a_whole_dense_gate_takes_the_exponential, 2}, {refuses_to_run_a_lossy_system_backwards})
+      {a_whole_dense_gate_takes_the_exponential, 2},
+      {threads_share_a_large_dense_product_without_changing_it},
+      {refuses_to_run_a_lossy_system_backwards})

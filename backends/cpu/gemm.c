@@ -9,6 +9,9 @@
 /* A BLIS call costs microseconds, which a product this small does not repay. */
 enum { TINY_PRODUCT = 1500, PARALLEL_PRODUCT = 1 << 20, BAND = 128 };
 
+/* BLIS picks its method for complex products only for the thread that starts it. */
+static ind_t complex_method;
+
 /* BLIS falls back to scalar code on a processor that it does not know, and the environment is the
  * only way to tell it better. It reads the variable once, so it is put back at once. */
 static void choose_kernel(void) {
@@ -24,6 +27,7 @@ static void choose_kernel(void) {
   bool chosen = id >= 0 && !getenv("BLIS_ARCH_TYPE") && setenv("BLIS_ARCH_TYPE", number, 0) == 0;
   bli_init();
   bli_arch_query_id();
+  complex_method = bli_ind_oper_find_avail(BLIS_GEMM, BLIS_DCOMPLEX);
   if (chosen) unsetenv("BLIS_ARCH_TYPE");
 }
 
@@ -59,6 +63,8 @@ static void tiny_product(const ad_gemm *g) {
 
 static void blis_product(const ad_gemm *g) {
   const ad_operand *a = &g->a, *b = &g->b, *c = &g->c;
+  if (bli_ind_oper_find_avail(BLIS_GEMM, BLIS_DCOMPLEX) != complex_method)
+    bli_ind_oper_enable_only(BLIS_GEMM, complex_method, BLIS_DCOMPLEX);
   rntm_t runtime = BLIS_RNTM_INITIALIZER;
   bli_rntm_set_ways(1, 1, 1, 1, 1, &runtime);
   bli_rntm_disable_l3_sup(&runtime);

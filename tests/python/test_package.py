@@ -190,13 +190,14 @@ def test_an_exception_in_a_callback_comes_out_with_the_last_pulse():
 
 
 def test_ctrl_c_keeps_the_best_pulse():
+    before = signal.getsignal(signal.SIGINT)
     result = qubit().optimize(
         progress=lambda now: os.kill(os.getpid(), signal.SIGINT) if now.iteration == 2 else None
     )
     assert result.stopped == "interrupted" and result.cost == pytest.approx(
         result.history["cost"].min()
     )
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is before
 
 
 def test_the_bar_shows_on_a_long_run(monkeypatch, capsys):
