@@ -32,38 +32,41 @@ bool ad_read_tile(ad_layout layout, ad_matrix *const *matrices, int count, int64
   return true;
 }
 
-/* Whether each vector of the tile has the same entries from every matrix. */
-static bool is_uniform(ad_layout layout, const ad_tile_entry *e, int64_t count) {
+/* Whether vectors of the tile that share values in this kind have the same entries from a matrix. */
+static bool repeats(ad_layout layout, int kind, const ad_tile_entry *e, int64_t count) {
   int per_vector = ad_rows_per_vector(layout);
   for (int64_t first = 0, end = 0; first < count; first = end) {
-    while (end < count && e[end].matrix == e[first].matrix) end++;
-    int64_t period = (end - first) / layout.tile;
-    if (period * layout.tile != end - first || e[first + period - 1].row >= per_vector)
-      return false;
-    for (int64_t i = first + period; i < end; i++) {
-      const ad_tile_entry *earlier = &e[i - period];
-      if (e[i].row != earlier->row + per_vector || e[i].value.re != earlier->value.re ||
-          e[i].value.im != earlier->value.im)
-        return false;
-    }
+    ad_complex rows[AD_MAX_TILE][AD_MAX_WIDTH / 2] = {0};
+    for (; end < count && e[end].matrix == e[first].matrix; end++)
+      rows[e[end].row / per_vector][e[end].row % per_vector] = e[end].value;
+    for (int t = 1; t < layout.tile; t++)
+      for (int row = 0; row < per_vector; row++) {
+        ad_complex own = rows[t][row], shared = rows[t & ad_flipped_bit(kind)][row];
+        if (own.re != shared.re || own.im != shared.im) return false;
+      }
   }
   return true;
+}
+
+static int reading_of(ad_layout layout, int64_t key) {
+  int per_vector = ad_rows_per_vector(layout);
+  if (!layout.by_xor) return ad_offset_reading(per_vector, layout.tile);
+  if (key % per_vector) return AD_STRIP_PERMUTED;
+  return key / per_vector % layout.tile ? AD_STRIP_TWISTED : AD_STRIP_STRAIGHT;
 }
 
 int64_t ad_measure_strip(ad_layout layout, const ad_tile_entries *tile, int64_t first, int *kind) {
   const ad_tile_entry *e = tile->entries + first;
   int64_t count = 0;
-  int per_vector = ad_rows_per_vector(layout);
-  *kind = 0;
+  int reading = reading_of(layout, e->key), flags = 0;
   for (; first + count < tile->count && e[count].key == e->key; count++)
-    if (e[count].value.im != 0) *kind = AD_STRIP_COMPLEX;
-  if (layout.tile > 1 && is_uniform(layout, e, count)) *kind |= AD_STRIP_UNIFORM;
-  if (layout.by_xor && e->key % per_vector)
-    *kind |= AD_STRIP_PERMUTED;
-  else if (layout.by_xor && e->key % ((int64_t)layout.tile * per_vector))
-    *kind |= AD_STRIP_TWISTED;
-  else if (!layout.by_xor && per_vector == 4 && layout.tile > 1)
-    *kind |= AD_STRIP_SHIFTED;
+    if (e[count].value.im != 0) flags = AD_STRIP_COMPLEX;
+  *kind = reading | flags;
+  int twist = (int)(e->key / ad_rows_per_vector(layout) % layout.tile);
+  if (reading == AD_STRIP_TWISTED && !(twist & (twist - 1)))
+    reading = AD_STRIP_FLIPPED + 4 * (twist / 2);
+  int uniform = reading | flags | AD_STRIP_UNIFORM;
+  if (layout.tile > 1 && repeats(layout, uniform, e, count)) *kind = uniform;
   return count;
 }
 
@@ -71,7 +74,7 @@ int64_t ad_measure_strip(ad_layout layout, const ad_tile_entries *tile, int64_t 
 static double strip_cycles(ad_layout layout, int64_t key, int kind) {
   double parts = kind & AD_STRIP_COMPLEX ? 2 : 1;
   double loads = 1 + (kind & AD_STRIP_UNIFORM ? 0 : parts * (layout.across ? 1 : 1.3));
-  int reading = kind & AD_STRIP_READING;
+  int reading = ad_flipped_bit(kind) ? AD_STRIP_STRAIGHT : ad_reading(kind);
   if (!layout.by_xor && !reading && key % ad_rows_per_vector(layout))
     loads += layout.isa->width / 8.0;
   double arithmetic =
@@ -108,8 +111,7 @@ bool ad_choose_layout(const ad_cpu *cpu, const ad_generator *generator, int64_t 
     for (const int *tile = cpu->isas[i]->tiles; *tile; tile++)
       for (int form = 0; form < 4 && ok; form++) {
         ad_layout candidate = {cpu->isas[i], *tile, form & 1, form & 2};
-        if ((candidate.by_xor && (*tile & (*tile - 1))) ||
-            (!candidate.across && candidate.isa->width == 2))
+        if (!ad_is_layout(candidate.isa->width, *tile, candidate.across, candidate.by_xor))
           continue;
         double each = estimate(candidate, generator, &scratch, error);
         double total = each * (double)ad_ceil_div(states, ad_states_per_panel(candidate));

@@ -8,7 +8,7 @@
 
 #define FOR_TILE _Pragma("GCC unroll 8") for (int64_t t = 0; t < TILE; t++)
 
-#define IS_SHIFTED(KIND) (((KIND)&AD_STRIP_READING) == AD_STRIP_SHIFTED)
+#define IS_SHIFTED(KIND) (ad_reading(KIND) == AD_STRIP_SHIFTED)
 /* Indexed addresses would cost Intel cores a micro-op each. */
 #define PIN(pointer) __asm__("" : "+r"(pointer))
 
@@ -16,15 +16,18 @@ AD_INLINE void fetch(const int TILE, const int KIND, const ad_strip *strip, cons
                      vec *window) {
   x += strip->source;
   PIN(x);
-  FOR_TILE window[t] = load(
-      x + (KIND >= AD_STRIP_TWISTED && !IS_SHIFTED(KIND) ? (t * WIDTH) ^ strip->twist : t * WIDTH));
+  if (ad_reading(KIND) == AD_STRIP_TWISTED ||
+      (ad_reading(KIND) == AD_STRIP_PERMUTED && __builtin_expect(strip->twist, 0)))
+    FOR_TILE window[t] = load(x + ((t * WIDTH) ^ strip->twist));
+  else
+    FOR_TILE window[t] = load(x + (t ^ ad_flipped_bit(KIND)) * WIDTH);
   if (IS_SHIFTED(KIND)) window[TILE] = load(x + (int64_t)TILE * WIDTH);
 }
 
 AD_INLINE vec source(const int KIND, const int SHIFT, const ad_strip *strip, const vec *window,
                      int64_t t) {
   if (IS_SHIFTED(KIND)) return straddle(window[t], window[t + 1], SHIFT);
-  return KIND & AD_STRIP_PERMUTED ? permute(window[t], strip->lanes) : window[t];
+  return ad_reading(KIND) == AD_STRIP_PERMUTED ? permute(window[t], strip->lanes) : window[t];
 }
 
 #define FOR_SHIFTS _Pragma("GCC unroll 4") for (int shift = 0; shift < WIDTH / 2; shift++)
@@ -37,27 +40,30 @@ AD_INLINE vec unit(const bool ACROSS, const double *values, int64_t index) {
 AD_INLINE void multiply_strip(const int TILE, const bool ACROSS, const int KIND, const int SHIFT,
                               const ad_strip *strip, const vec *window, const double *values,
                               vec *real, vec *imaginary) {
-  const bool UNIFORM = KIND & AD_STRIP_UNIFORM;
   values += strip->values;
   PIN(values);
   FOR_TILE {
     vec z = source(KIND, SHIFT, strip, window, t);
-    real[t] += unit(ACROSS, values, UNIFORM ? 0 : t) * z;
-    if (KIND & AD_STRIP_COMPLEX) imaginary[t] += unit(ACROSS, values, UNIFORM ? 1 : TILE + t) * z;
+    int64_t index = ad_value_index(KIND, t);
+    real[t] += unit(ACROSS, values, index) * z;
+    if (KIND & AD_STRIP_COMPLEX)
+      imaginary[t] += unit(ACROSS, values, ad_distinct_values(KIND, TILE) + index) * z;
   }
 }
 
-AD_INLINE void multiply(const int TILE, const bool ACROSS, const int KIND, const ad_strip *strip,
-                        int count, const ad_product *p, vec *real, vec *imaginary) {
+/* Returns the strip after the run. */
+AD_INLINE const ad_strip *multiply(const int TILE, const bool ACROSS, const int KIND,
+                                   const ad_strip *strip, int count, const double *values,
+                                   const double *x, vec *real, vec *imaginary) {
   const ad_strip *end = strip + count;
-  const double *x = p->x, *values = p->values;
   do {
     vec window[AD_MAX_TILE + 1];
     int shifts = IS_SHIFTED(KIND) ? strip->twist : 1;
     fetch(TILE, KIND, strip, x, window);
-    FOR_SHIFTS if (shifts & 1 << shift)
+    FOR_SHIFTS if (__builtin_expect(shifts & 1 << shift, 1 << shift))
         multiply_strip(TILE, ACROSS, KIND, shift, strip++, window, values, real, imaginary);
   } while (strip < end);
+  return strip;
 }
 
 /* Strips with few sums among them add to those during the product, while v is in registers.
@@ -65,24 +71,19 @@ AD_INLINE void multiply(const int TILE, const bool ACROSS, const int KIND, const
 AD_INLINE void correlate_fused(const int TILE, const int KIND, const int SHIFT,
                                const ad_strip *strip, const ad_product *p, const vec *v,
                                const vec *turned) {
-  const bool COMPLEX = KIND & AD_STRIP_COMPLEX;
   const ad_strip s = *strip;
+  const int DISTINCT = ad_distinct_values(KIND, TILE);
   double *sums = p->sums + s.sums;
   vec window[AD_MAX_TILE + 1];
   fetch(TILE, KIND, &s, p->x, window);
+  FOR_TILE window[t] = source(KIND, SHIFT, &s, window, t);
   PIN(sums);
-  vec real = load(sums), imaginary = COMPLEX ? load(sums + WIDTH) : real;
-  FOR_TILE {
-    vec z = source(KIND, SHIFT, &s, window, t);
-    if (!(KIND & AD_STRIP_UNIFORM)) {
-      add_to(sums + t * WIDTH, z * v[t]);
-      if (COMPLEX) add_to(sums + (TILE + t) * WIDTH, z * turned[t]);
-    }
-    real += z * v[t];
-    if (COMPLEX) imaginary += z * turned[t];
+  _Pragma("GCC unroll 2") for (int part = 0; part <= (KIND & AD_STRIP_COMPLEX); part++) {
+    vec own[AD_MAX_TILE];
+    FOR_TILE if (t < DISTINCT) own[t] = load(sums + (part * DISTINCT + t) * WIDTH);
+    FOR_TILE own[ad_value_index(KIND, t)] += window[t] * (part ? turned : v)[t];
+    FOR_TILE if (t < DISTINCT) store(sums + (part * DISTINCT + t) * WIDTH, own[t]);
   }
-  if (KIND & AD_STRIP_UNIFORM) store(sums, real);
-  if (KIND & AD_STRIP_UNIFORM && COMPLEX) store(sums + WIDTH, imaginary);
 }
 
 /* The sums of any other would overflow the cache, so they stay in registers for a whole series. */

@@ -1,30 +1,39 @@
 /* The kernels of sparse time stepping, compiled once for each instruction set. */
 #include "backends/cpu/runs.h"
 
-/* Runs STATEMENT with KIND set to the run's kind, leaving out kinds that cannot occur. */
+/* A layout's constants, which each function here is compiled for. */
+#define FORM const int TILE, const bool ACROSS, const bool BY_XOR, const bool COMPLEX
+#define SAME_FORM TILE, ACROSS, BY_XOR, COMPLEX
+
+AD_INLINE bool occurs(FORM, int kind) {
+  int reading = ad_reading(kind), bit = ad_flipped_bit(kind);
+  if ((kind & AD_STRIP_COMPLEX && !COMPLEX) || (kind & AD_STRIP_UNIFORM && TILE == 1)) return false;
+  if (!BY_XOR) return reading == ad_offset_reading(ACROSS ? 1 : WIDTH / 2, TILE);
+  if (bit) return kind & AD_STRIP_UNIFORM && bit < TILE;
+  return reading == AD_STRIP_PERMUTED ? !ACROSS : reading != AD_STRIP_SHIFTED;
+}
+
+/* Runs STATEMENT with KIND set to the run's kind. */
 #define KIND_CASE(k, STATEMENT)                                                                    \
   case k: {                                                                                        \
     const int KIND = k;                                                                            \
-    if ((COMPLEX || !(KIND & AD_STRIP_COMPLEX)) && !(ACROSS && KIND >= AD_STRIP_PERMUTED) &&       \
-        (IS_SHIFTED(KIND) ? WIDTH == 8 && TILE > 1 : TILE != 5 || KIND < AD_STRIP_TWISTED))        \
-      (STATEMENT);                                                                                 \
+    if (!occurs(SAME_FORM, KIND)) __builtin_unreachable();                                         \
+    (STATEMENT);                                                                                   \
   } break;
 #define FOUR_CASES(k, S)                                                                           \
   KIND_CASE(k, S) KIND_CASE((k) + 1, S) KIND_CASE((k) + 2, S) KIND_CASE((k) + 3, S)
-#define ALL_CASES(S) FOUR_CASES(0, S) FOUR_CASES(4, S) FOUR_CASES(8, S) FOUR_CASES(12, S)
+#define TWELVE_CASES(k, S) FOUR_CASES(k, S) FOUR_CASES((k) + 4, S) FOUR_CASES((k) + 8, S)
 #define BY_KIND(S)                                                                                 \
   switch (run->kind) {                                                                             \
-  default: __builtin_unreachable(); ALL_CASES(S)                                                   \
+  default: __builtin_unreachable(); TWELVE_CASES(0, S) TWELVE_CASES(12, S) FOUR_CASES(24, S)       \
   }
 
-AD_INLINE void correlate_tile(const int TILE, const bool ACROSS, const bool COMPLEX,
-                              const ad_run *run, const ad_strip *first, const ad_product *given,
-                              int64_t at) {
-  const ad_product p = {
-      .x = given->x, .v = given->v, .sums = given->sums}; /* which stores cannot alias */
+AD_INLINE void correlate_tile(FORM, const ad_run *run, const ad_strip *first,
+                              const ad_product *given, const double *other) {
+  const ad_product p = {.x = given->x, .sums = given->sums}; /* which stores cannot alias */
   vec v[AD_MAX_TILE], turned[AD_MAX_TILE];
   FOR_TILE {
-    v[t] = load(p.v + at + t * WIDTH);
+    v[t] = load(other + t * WIDTH);
     turned[t] = -times_i(v[t]);
   }
   do {
@@ -33,8 +42,7 @@ AD_INLINE void correlate_tile(const int TILE, const bool ACROSS, const bool COMP
   } while (!run++->ends_tile);
 }
 
-AD_INLINE void correlation_of(const int TILE, const bool ACROSS, const bool COMPLEX,
-                              const ad_strips *strips, const ad_correlation *c) {
+AD_INLINE void correlation_of(FORM, const ad_strips *strips, const ad_correlation *c) {
   const ad_strip *first = strips->strips;
   int64_t tile = 0;
   for (const ad_run *run = strips->runs; tile < strips->tiles;
@@ -43,24 +51,29 @@ AD_INLINE void correlation_of(const int TILE, const bool ACROSS, const bool COMP
   }
 }
 
-AD_INLINE void product_of(const int TILE, const bool ACROSS, const bool COMPLEX,
-                          const ad_strips *strips, const ad_product *p) {
+AD_INLINE void product_of(FORM, const ad_strips *strips, const ad_product *p) {
   const ad_run *run = strips->runs;
   const ad_strip *strip = strips->strips;
+  const double *values = p->values, *x = p->x;
   for (int64_t at = 0, end = strips->tiles * TILE * WIDTH; at < end; at += (int64_t)TILE * WIDTH) {
-    if (p->v) correlate_tile(TILE, ACROSS, COMPLEX, run, strip, p, at);
+    PIN(at);
+    if (p->v) correlate_tile(SAME_FORM, run, strip, p, p->v + at);
     vec real[AD_MAX_TILE], imaginary[AD_MAX_TILE];
     FOR_TILE real[t] = imaginary[t] = splat(0);
-    if (p->l) FOR_TILE real[t] = p->c * load(p->l + at + t * WIDTH);
+    if (p->l) {
+      const double *l = p->l + at;
+      PIN(l);
+      FOR_TILE real[t] = p->c * load(l + t * WIDTH);
+    }
     do {
-      BY_KIND(multiply(TILE, ACROSS, KIND, strip, run->count, p, real, imaginary))
-      strip += run->count;
+      BY_KIND(strip = multiply(TILE, ACROSS, KIND, strip, run->count, values, x, real, imaginary))
     } while (!run++->ends_tile);
     if (COMPLEX) FOR_TILE real[t] += times_i(imaginary[t]);
     const double *z = p->z + at;
     double *y = p->y + at;
-    const double a = p->a;
-    FOR_TILE real[t] = a * real[t] - load(z + t * WIDTH);
+    PIN(z);
+    PIN(y);
+    FOR_TILE real[t] = p->a * real[t] - load(z + t * WIDTH);
     FOR_TILE store(y + t * WIDTH, real[t]);
   }
 }
@@ -77,28 +90,31 @@ typedef struct {
   void (*correlate)(const ad_strips *strips, const ad_correlation *correlation);
 } loops;
 
-#define DEFINE_LOOP(tile, across, is_complex)                                                      \
-  static void product_##tile##across##is_complex(const ad_strips *s, const ad_product *p,          \
-                                                 int count) {                                      \
+#define DEFINE_LOOP(tile, across, by_xor, is_complex)                                              \
+  static void product_##tile##across##by_xor##is_complex(const ad_strips *s, const ad_product *p,  \
+                                                         int count) {                              \
+    if (!ad_is_layout(WIDTH, tile, across, by_xor)) return;                                        \
     for (const ad_product *end = p + count; p < end; p++)                                          \
-      product_of(tile, across, is_complex, s, p);                                                  \
+      product_of(tile, across, by_xor, is_complex, s, p);                                          \
   }                                                                                                \
-  static void correlation_##tile##across##is_complex(const ad_strips *s,                           \
-                                                     const ad_correlation *c) {                    \
-    correlation_of(tile, across, is_complex, s, c);                                                \
+  static void correlation_##tile##across##by_xor##is_complex(const ad_strips *s,                   \
+                                                             const ad_correlation *c) {            \
+    if (ad_is_layout(WIDTH, tile, across, by_xor))                                                 \
+      correlation_of(tile, across, by_xor, is_complex, s, c);                                      \
   }
-#define DEFINE_LOOPS(tile)                                                                         \
-  DEFINE_LOOP(tile, 0, 0) DEFINE_LOOP(tile, 0, 1) DEFINE_LOOP(tile, 1, 0) DEFINE_LOOP(tile, 1, 1)
-#define LOOPS(suffix)                                                                              \
-  { product_##suffix, correlation_##suffix }
-#define LIST_LOOPS(tile)                                                                           \
-  [tile] = {{LOOPS(tile##00), LOOPS(tile##01)}, {LOOPS(tile##10), LOOPS(tile##11)}},
+#define LIST_LOOP(tile, across, by_xor, is_complex)                                                \
+  [tile][across][by_xor][is_complex] = {product_##tile##across##by_xor##is_complex,                \
+                                        correlation_##tile##across##by_xor##is_complex},
+#define FOUR_FORMS(X, tile, across) X(tile, across, 0, 0) X(tile, across, 0, 1) X(tile, across, 1, 0) X(tile, across, 1, 1)
+#define DEFINE_LOOPS(tile) FOUR_FORMS(DEFINE_LOOP, tile, 0) FOUR_FORMS(DEFINE_LOOP, tile, 1)
+#define LIST_LOOPS(tile) FOUR_FORMS(LIST_LOOP, tile, 0) FOUR_FORMS(LIST_LOOP, tile, 1)
 #define LIST_TILE(tile) tile,
 TILES(DEFINE_LOOPS)
 
 static const loops *loops_for(const ad_strips *strips) {
-  static const loops all[AD_MAX_TILE + 1][2][2] = { TILES(LIST_LOOPS) };
-  return &all[strips->layout.tile][strips->layout.across][strips->is_complex];
+  static const loops all[AD_MAX_TILE + 1][2][2][2] = {TILES(LIST_LOOPS)};
+  const ad_layout *layout = &strips->layout;
+  return &all[layout->tile][layout->across][layout->by_xor][strips->is_complex];
 }
 
 static void products(const ad_strips *strips, const ad_product *p, int count) {

@@ -52,7 +52,7 @@ static bool add_pattern(builder *b, const ad_tile_entry *e, int64_t count, int k
   ad_strips *out = b->out;
   ad_layout layout = out->layout;
   int width = layout.isa->width, unit = layout.across ? 1 : width, copies = layout.across ? 1 : 2;
-  int length = kind & AD_STRIP_UNIFORM ? 1 : layout.tile,
+  int per_vector = ad_rows_per_vector(layout), length = ad_distinct_values(kind, layout.tile),
       units = length * (kind & AD_STRIP_COMPLEX ? 2 : 1);
   ad_pattern pattern = {
       (int32_t)out->value_count, -1, units, (units * unit + width - 1) / width * width,
@@ -60,9 +60,8 @@ static bool add_pattern(builder *b, const ad_tile_entry *e, int64_t count, int k
   for (int64_t i = 0; i < count; i++) {
     if ((i == 0 || e[i].matrix != e[i - 1].matrix) && !add_share(b, &pattern, e[i].matrix))
       return false;
-    if (e[i].row >= length * ad_rows_per_vector(layout)) continue;
-    double *values =
-        out->share_values + b->share_values - pattern.size + (int64_t)copies * e[i].row;
+    int64_t row = ad_value_index(kind, e[i].row / per_vector) * per_vector + e[i].row % per_vector;
+    double *values = out->share_values + b->share_values - pattern.size + copies * row;
     for (int c = 0; c < copies; c++) {
       values[c] = e[i].value.re;
       if (kind & AD_STRIP_COMPLEX) values[length * unit + c] = e[i].value.im;
@@ -75,7 +74,7 @@ static bool add_pattern(builder *b, const ad_tile_entry *e, int64_t count, int k
 }
 
 static const ad_pattern *pattern_of(builder *b, ad_tile_entry *e, int64_t count, int kind) {
-  for (int64_t i = 0; i < count; i++) e[i].key = 0;
+  for (int64_t i = 0; i < count; i++) e[i].key = ad_flipped_bit(kind); /* all else is alike */
   size_t bytes = (size_t)count * sizeof *e;
   uint64_t hash = ad_hash(0, e, bytes);
   int64_t *chain = &b->chains[hash % (uint64_t)b->chain_count], index = b->out->pattern_count;
@@ -99,7 +98,7 @@ static const ad_pattern *pattern_of(builder *b, ad_tile_entry *e, int64_t count,
 static ad_strip locate(ad_layout layout, int64_t tile, int64_t key, int kind) {
   int64_t per_vector = ad_rows_per_vector(layout), rows = layout.tile * per_vector,
           row_doubles = layout.isa->width / per_vector;
-  int64_t shift = (kind & AD_STRIP_READING) == AD_STRIP_SHIFTED ? key & (per_vector - 1) : 0;
+  int64_t shift = ad_reading(kind) == AD_STRIP_SHIFTED ? key & (per_vector - 1) : 0;
   if (!layout.by_xor)
     return (ad_strip){.source = (int32_t)((tile * rows + key - shift) * row_doubles),
                       .twist = (int16_t)(1 << shift)};
@@ -129,7 +128,7 @@ static bool emit_runs(builder *b, int64_t count) {
         if (b->pending[i].order == 2 * kind + fixed)
           out->strips[b->strips + run.count++] = b->pending[i].strip;
     }
-    if (kind >= AD_STRIP_SHIFTED) mark_windows(out->strips + b->strips, run.count);
+    if (ad_reading(kind) == AD_STRIP_SHIFTED) mark_windows(out->strips + b->strips, run.count);
     b->strips += run.count;
     if (run.count) out->runs[b->runs++] = run;
   }
@@ -153,7 +152,7 @@ static bool add_tile(builder *b, ad_matrix *const *matrices, int64_t tile) {
     strip.sums = pattern->sums;
     *(ad_has_few_sums(kind) ? &out->few_sums : &out->many_sums) |= strip.sums >= 0;
     out->is_complex |= kind & AD_STRIP_COMPLEX;
-    b->pending[strips++] = (pending){2 * kind + (strip.sums < 0 && kind < AD_STRIP_SHIFTED), strip};
+    b->pending[strips++] = (pending){2 * kind + (strip.sums < 0 && ad_reading(kind) != AD_STRIP_SHIFTED), strip};
   }
   return emit_runs(b, strips);
 }

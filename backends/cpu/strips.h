@@ -11,22 +11,39 @@
 #include "backends/cpu/cpu.h"
 #include "backends/generator.h"
 
-enum { AD_MAX_TILE = 8 };
+enum { AD_MAX_TILE = 8, AD_MAX_WIDTH = 8 };
 
-/* A strip's kind selects its loop: two flags, and at most one way of reading its source. */
+/* A strip's kind selects its loop: two flags, plus the way that it reads its source. */
 enum {
   AD_STRIP_COMPLEX = 1,
-  AD_STRIP_UNIFORM = 2,  /* all vectors of the tile take the same values */
-  AD_STRIP_TWISTED = 4,  /* the source vectors come in another order */
-  AD_STRIP_PERMUTED = 8, /* and so do their lanes */
-  AD_STRIP_SHIFTED = 12, /* they are cut from aligned ones, which neighbouring strips share */
-  AD_STRIP_READING = 12,
-  AD_STRIP_KINDS = 16
+  AD_STRIP_UNIFORM = 2, /* all vectors of the tile take the same values */
+  AD_STRIP_FLAGS = 3,
+  AD_STRIP_STRAIGHT = 0,
+  AD_STRIP_SHIFTED = 4,   /* source vectors are cut from aligned ones, which neighbours share */
+  AD_STRIP_TWISTED = 8,   /* they come in another order */
+  AD_STRIP_PERMUTED = 12, /* and so do their lanes */
+  /* Twisted by one bit, and uniform but for that bit, as is any operator on one spin. The three
+   * bits take a kind each. */
+  AD_STRIP_FLIPPED = 16,
+  AD_STRIP_KINDS = 28
 };
 
-/* A uniform strip has one gradient sum, and those of Pauli strings share a few patterns. */
+AD_INLINE int ad_reading(int kind) { return kind & ~AD_STRIP_FLAGS; }
+AD_INLINE int ad_flipped_bit(int kind) {
+  return kind < AD_STRIP_FLIPPED ? 0 : 1 << (kind - AD_STRIP_FLIPPED) / 4;
+}
+
+/* How many distinct values the vectors of a tile take, and which of them vector `t` does. */
+AD_INLINE int ad_distinct_values(int kind, int tile) {
+  return ad_flipped_bit(kind) ? 2 : kind & AD_STRIP_UNIFORM ? 1 : tile;
+}
+AD_INLINE int64_t ad_value_index(int kind, int64_t t) {
+  return kind & AD_STRIP_UNIFORM ? (t & ad_flipped_bit(kind)) != 0 : t;
+}
+
+/* A uniform strip has a gradient sum or two, and those of Pauli strings share a few patterns. */
 AD_INLINE bool ad_has_few_sums(int kind) {
-  return kind & AD_STRIP_UNIFORM || (kind >= AD_STRIP_TWISTED && kind < AD_STRIP_SHIFTED);
+  return kind & AD_STRIP_UNIFORM || kind >= AD_STRIP_TWISTED;
 }
 
 typedef struct {
@@ -109,6 +126,15 @@ typedef struct ad_isa {
 } ad_isa;
 
 extern const ad_isa ad_isa_avx512, ad_isa_avx2, ad_isa_portable;
+
+/* XOR masks need tiles that are a power of two; a vector of one number is filled across states. */
+AD_INLINE bool ad_is_layout(int width, int tile, bool across, bool by_xor) {
+  return (!by_xor || !(tile & (tile - 1))) && (across || width > 2);
+}
+/* Only vectors of four rows are worth cutting from aligned ones. */
+AD_INLINE int ad_offset_reading(int rows_per_vector, int tile) {
+  return rows_per_vector == 4 && tile > 1 ? AD_STRIP_SHIFTED : AD_STRIP_STRAIGHT;
+}
 
 static inline int ad_rows_per_vector(ad_layout layout) {
   return layout.across ? 1 : layout.isa->width / 2;
