@@ -10,12 +10,15 @@
 
 #define IS_SHIFTED(KIND) (ad_reading(KIND) == AD_STRIP_SHIFTED)
 /* Indexed addresses would cost Intel cores a micro-op each. */
-#define PIN(pointer) __asm__("" : "+r"(pointer))
+#define PIN(value) __asm__("" : "+r"(value))
+AD_INLINE double *pinned(const double *pointer) {
+  PIN(pointer);
+  return (double *)pointer;
+}
 
 AD_INLINE void fetch(const int TILE, const int KIND, const ad_strip *strip, const double *x,
                      vec *window) {
-  x += strip->source;
-  PIN(x);
+  x = pinned(x + strip->source);
   if (ad_reading(KIND) == AD_STRIP_TWISTED ||
       (ad_reading(KIND) == AD_STRIP_PERMUTED && __builtin_expect(strip->twist, 0)))
     FOR_TILE window[t] = load(x + ((t * WIDTH) ^ strip->twist));
@@ -36,101 +39,52 @@ AD_INLINE vec unit(const bool ACROSS, const double *values, int64_t index) {
   return ACROSS ? splat(values[index]) : load(values + index * WIDTH);
 }
 
-/* The real and the imaginary parts of the values each get a sum; they meet once per tile. */
-AD_INLINE void multiply_strip(const int TILE, const bool ACROSS, const int KIND, const int SHIFT,
-                              const ad_strip *strip, const vec *window, const double *values,
-                              vec *real, vec *imaginary) {
-  values += strip->values;
-  PIN(values);
+/* A tile in registers. The real and the imaginary parts of the values each get a sum, and those
+ * meet once, at the end. `other` holds v and -i v, if a gradient is due. */
+typedef struct {
+  vec sum[2][AD_MAX_TILE], other[2][AD_MAX_TILE];
+} tile_state;
+
+#define FOR_PARTS _Pragma("GCC unroll 2") for (int64_t part = 0; part <= (KIND & AD_STRIP_COMPLEX); part++)
+
+AD_INLINE void take_strip(const int TILE, const bool ACROSS, const bool CORRELATES, const int KIND,
+                          const int SHIFT, const ad_strip *strip, const vec *window,
+                          const ad_product *p, tile_state *tile) {
+  const int DISTINCT = ad_distinct_values(KIND, TILE);
+  const double *values = pinned(p->values + strip->values);
+  vec z[AD_MAX_TILE];
   FOR_TILE {
-    vec z = source(KIND, SHIFT, strip, window, t);
-    int64_t index = ad_value_index(KIND, t);
-    real[t] += unit(ACROSS, values, index) * z;
-    if (KIND & AD_STRIP_COMPLEX)
-      imaginary[t] += unit(ACROSS, values, ad_distinct_values(KIND, TILE) + index) * z;
+    z[t] = source(KIND, SHIFT, strip, window, t);
+    FOR_PARTS tile->sum[part][t] +=
+        unit(ACROSS, values, part * DISTINCT + ad_value_index(KIND, t)) * z[t];
+  }
+  if (!CORRELATES || strip->sums < 0) return;
+  double *sums = pinned(p->sums + strip->sums);
+  FOR_PARTS {
+    vec own[AD_MAX_TILE];
+    FOR_TILE {
+      int64_t index = ad_value_index(KIND, t), at = (part * DISTINCT + index) * WIDTH;
+      bool shared = KIND & AD_STRIP_UNIFORM;
+      if (!shared || !(t & ~ad_flipped_bit(KIND))) own[index] = load(sums + at);
+      own[index] += z[t] * tile->other[part][t];
+      if (!shared || (t | ad_flipped_bit(KIND)) == TILE - 1) store(sums + at, own[index]);
+    }
   }
 }
 
 /* Returns the strip after the run. */
-AD_INLINE const ad_strip *multiply(const int TILE, const bool ACROSS, const int KIND,
-                                   const ad_strip *strip, int count, const double *values,
-                                   const double *x, vec *real, vec *imaginary) {
+AD_INLINE const ad_strip *take_run(const int TILE, const bool ACROSS, const bool CORRELATES,
+                                   const int KIND, const ad_strip *strip, int count,
+                                   const ad_product *p, tile_state *tile) {
   const ad_strip *end = strip + count;
   do {
     vec window[AD_MAX_TILE + 1];
     int shifts = IS_SHIFTED(KIND) ? strip->twist : 1;
-    fetch(TILE, KIND, strip, x, window);
+    fetch(TILE, KIND, strip, p->x, window);
     FOR_SHIFTS if (__builtin_expect(shifts & 1 << shift, 1 << shift))
-        multiply_strip(TILE, ACROSS, KIND, shift, strip++, window, values, real, imaginary);
+        take_strip(TILE, ACROSS, CORRELATES, KIND, shift, strip++, window, p, tile);
   } while (strip < end);
   return strip;
-}
-
-/* Strips with few sums among them add to those during the product, while v is in registers.
- * `turned` is -i v. */
-AD_INLINE void correlate_fused(const int TILE, const int KIND, const int SHIFT,
-                               const ad_strip *strip, const ad_product *p, const vec *v,
-                               const vec *turned) {
-  const ad_strip s = *strip;
-  const int DISTINCT = ad_distinct_values(KIND, TILE);
-  double *sums = p->sums + s.sums;
-  vec window[AD_MAX_TILE + 1];
-  fetch(TILE, KIND, &s, p->x, window);
-  FOR_TILE window[t] = source(KIND, SHIFT, &s, window, t);
-  PIN(sums);
-  _Pragma("GCC unroll 2") for (int part = 0; part <= (KIND & AD_STRIP_COMPLEX); part++) {
-    vec own[AD_MAX_TILE];
-    FOR_TILE if (t < DISTINCT) own[t] = load(sums + (part * DISTINCT + t) * WIDTH);
-    FOR_TILE own[ad_value_index(KIND, t)] += window[t] * (part ? turned : v)[t];
-    FOR_TILE if (t < DISTINCT) store(sums + (part * DISTINCT + t) * WIDTH, own[t]);
-  }
-}
-
-/* The sums of any other would overflow the cache, so they stay in registers for a whole series. */
-AD_INLINE void correlate_series(const int TILE, const int KIND, const int SHIFT,
-                                const ad_strip *strip, const ad_correlation *c, int64_t at) {
-  const bool COMPLEX = KIND & AD_STRIP_COMPLEX;
-  const ad_strip s = *strip;
-  double *sums = c->sums + s.sums;
-  vec window[AD_MAX_TILE + 1], real[AD_MAX_TILE], imaginary[AD_MAX_TILE];
-  FOR_TILE real[t] = imaginary[t] = splat(0);
-  const int64_t pitch = c->pitch;
-  for (const double *x = c->x, *v = c->v + at, *end = x + c->count * pitch; x < end;
-       x += pitch, v += pitch) {
-    fetch(TILE, KIND, &s, x, window);
-    FOR_TILE {
-      vec z = source(KIND, SHIFT, &s, window, t), other = load(v + t * WIDTH);
-      real[t] += z * other;
-      if (COMPLEX) imaginary[t] += z * swapped(other);
-    }
-  }
-  FOR_TILE add_to(sums + t * WIDTH, real[t]);
-  sums += (int64_t)TILE * WIDTH;
-  if (COMPLEX) FOR_TILE add_to(sums + t * WIDTH, imaginary[t] * (vec)EACH(1, -1));
-}
-
-/* Runs STATEMENT for each of `count` strips from `strip` on that depends on a coefficient, with its
- * `shift`. */
-#define FOR_VARIED(STATEMENT)                                                                      \
-  for (const ad_strip *end = strip + count; strip < end;) {                                        \
-    int shifts = IS_SHIFTED(KIND) ? strip->twist : 1,                                              \
-        varied = IS_SHIFTED(KIND) ? strip->lanes : 1;                                              \
-    FOR_SHIFTS {                                                                                   \
-      if (varied & 1 << shift) (STATEMENT);                                                        \
-      strip += shifts >> shift & 1;                                                                \
-    }                                                                                              \
-  }
-
-AD_INLINE void correlate_run(const int TILE, const int KIND, const ad_strip *strip, int count,
-                             const ad_product *p, const vec *v, const vec *turned) {
-  if (!ad_has_few_sums(KIND)) return;
-  FOR_VARIED(correlate_fused(TILE, KIND, shift, strip, p, v, turned))
-}
-
-AD_INLINE void correlate_series_run(const int TILE, const int KIND, const ad_strip *strip,
-                                    int count, const ad_correlation *c, int64_t at) {
-  if (ad_has_few_sums(KIND)) return;
-  FOR_VARIED(correlate_series(TILE, KIND, shift, strip, c, at))
 }
 
 #endif

@@ -28,53 +28,33 @@ AD_INLINE bool occurs(FORM, int kind) {
   default: __builtin_unreachable(); TWELVE_CASES(0, S) TWELVE_CASES(12, S) FOUR_CASES(24, S)       \
   }
 
-AD_INLINE void correlate_tile(FORM, const ad_run *run, const ad_strip *first,
-                              const ad_product *given, const double *other) {
-  const ad_product p = {.x = given->x, .sums = given->sums}; /* which stores cannot alias */
-  vec v[AD_MAX_TILE], turned[AD_MAX_TILE];
-  FOR_TILE {
-    v[t] = load(other + t * WIDTH);
-    turned[t] = -times_i(v[t]);
-  }
-  do {
-    BY_KIND(correlate_run(TILE, KIND, first, run->varied, &p, v, turned))
-    first += run->count;
-  } while (!run++->ends_tile);
-}
-
-AD_INLINE void correlation_of(FORM, const ad_strips *strips, const ad_correlation *c) {
-  const ad_strip *first = strips->strips;
-  int64_t tile = 0;
-  for (const ad_run *run = strips->runs; tile < strips->tiles;
-       first += run->count, tile += run++->ends_tile) {
-    BY_KIND(correlate_series_run(TILE, KIND, first, run->varied, c, tile * TILE * WIDTH))
-  }
-}
-
-AD_INLINE void product_of(FORM, const ad_strips *strips, const ad_product *p) {
+AD_INLINE void product_of(FORM, const bool CORRELATES, const ad_strips *strips,
+                          const ad_product *given) {
   const ad_run *run = strips->runs;
   const ad_strip *strip = strips->strips;
-  const double *values = p->values, *x = p->x;
+  /* A copy, which stores cannot alias. */
+  const ad_product p = {.values = given->values, .x = given->x, .sums = given->sums};
   for (int64_t at = 0, end = strips->tiles * TILE * WIDTH; at < end; at += (int64_t)TILE * WIDTH) {
     PIN(at);
-    if (p->v) correlate_tile(SAME_FORM, run, strip, p, p->v + at);
-    vec real[AD_MAX_TILE], imaginary[AD_MAX_TILE];
-    FOR_TILE real[t] = imaginary[t] = splat(0);
-    if (p->l) {
-      const double *l = p->l + at;
-      PIN(l);
-      FOR_TILE real[t] = p->c * load(l + t * WIDTH);
+    tile_state tile;
+    vec *sum = tile.sum[0];
+    FOR_TILE sum[t] = tile.sum[1][t] = splat(0);
+    if (CORRELATES) {
+      const double *v = pinned(given->v + at);
+      FOR_TILE tile.other[0][t] = load(v + t * WIDTH);
+      FOR_TILE tile.other[1][t] = -times_i(tile.other[0][t]);
+    }
+    if (CORRELATES || given->l) {
+      const double *l = pinned(given->l + at);
+      FOR_TILE sum[t] = given->c * load(l + t * WIDTH);
     }
     do {
-      BY_KIND(strip = multiply(TILE, ACROSS, KIND, strip, run->count, values, x, real, imaginary))
+      BY_KIND(strip = take_run(TILE, ACROSS, CORRELATES, KIND, strip, run->count, &p, &tile))
     } while (!run++->ends_tile);
-    if (COMPLEX) FOR_TILE real[t] += times_i(imaginary[t]);
-    const double *z = p->z + at;
-    double *y = p->y + at;
-    PIN(z);
-    PIN(y);
-    FOR_TILE real[t] = p->a * real[t] - load(z + t * WIDTH);
-    FOR_TILE store(y + t * WIDTH, real[t]);
+    if (COMPLEX) FOR_TILE sum[t] += times_i(tile.sum[1][t]);
+    double *z = pinned(given->z + at), *y = pinned(given->y + at);
+    FOR_TILE sum[t] = given->a * sum[t] - load(z + t * WIDTH);
+    FOR_TILE store(y + t * WIDTH, sum[t]);
   }
 }
 
@@ -85,23 +65,16 @@ AD_INLINE void product_of(FORM, const ad_strips *strips, const ad_product *p) {
 #define TILES(X) X(1) X(4) X(5)
 #endif
 
-typedef struct {
-  void (*products)(const ad_strips *strips, const ad_product *products, int count);
-  void (*correlate)(const ad_strips *strips, const ad_correlation *correlation);
-} loops;
+typedef void loop(const ad_strips *strips, const ad_product *products, int count);
 
-#define DEFINE_LOOP(tile, across, by_xor, is_complex)                                              \
-  static void product_##tile##across##by_xor##is_complex(const ad_strips *s, const ad_product *p,  \
+#define DEFINE_ONE(name, tile, across, by_xor, is_complex, correlates)                             \
+  static void name##tile##across##by_xor##is_complex(const ad_strips *s, const ad_product *p,  \
                                                          int count) {                              \
     if (!ad_is_layout(WIDTH, tile, across, by_xor)) return;                                        \
     for (const ad_product *end = p + count; p < end; p++)                                          \
-      product_of(tile, across, by_xor, is_complex, s, p);                                          \
-  }                                                                                                \
-  static void correlation_##tile##across##by_xor##is_complex(const ad_strips *s,                   \
-                                                             const ad_correlation *c) {            \
-    if (ad_is_layout(WIDTH, tile, across, by_xor))                                                 \
-      correlation_of(tile, across, by_xor, is_complex, s, c);                                      \
+      product_of(tile, across, by_xor, is_complex, correlates, s, p);                              \
   }
+#define DEFINE_LOOP(...) DEFINE_ONE(product_, __VA_ARGS__, 0) DEFINE_ONE(correlation_, __VA_ARGS__, 1)
 #define LIST_LOOP(tile, across, by_xor, is_complex)                                                \
   [tile][across][by_xor][is_complex] = {product_##tile##across##by_xor##is_complex,                \
                                         correlation_##tile##across##by_xor##is_complex},
@@ -111,17 +84,10 @@ typedef struct {
 #define LIST_TILE(tile) tile,
 TILES(DEFINE_LOOPS)
 
-static const loops *loops_for(const ad_strips *strips) {
-  static const loops all[AD_MAX_TILE + 1][2][2][2] = {TILES(LIST_LOOPS)};
-  const ad_layout *layout = &strips->layout;
-  return &all[layout->tile][layout->across][layout->by_xor][strips->is_complex];
-}
-
 static void products(const ad_strips *strips, const ad_product *p, int count) {
-  loops_for(strips)->products(strips, p, count);
-}
-static void correlate(const ad_strips *strips, const ad_correlation *c) {
-  loops_for(strips)->correlate(strips, c);
+  static loop *const all[AD_MAX_TILE + 1][2][2][2][2] = {TILES(LIST_LOOPS)};
+  const ad_layout *layout = &strips->layout;
+  all[layout->tile][layout->across][layout->by_xor][strips->is_complex][p->v != NULL](strips, p, count);
 }
 
 /* A pattern's shares lie one after another. */
@@ -193,4 +159,4 @@ static void turn(int64_t doubles, ad_complex phase, bool conjugate, const double
 }
 
 const ad_isa ISA_SYMBOL = {
-    ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products, correlate, assemble, contract, scale, turn};
+    ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products, assemble, contract, scale, turn};

@@ -10,8 +10,7 @@ typedef struct {
 } origin;
 
 typedef struct {
-  int order; /* by kind, then varied first; but shifted strips stay beside those of the same source
-              */
+  int kind;
   ad_strip strip;
 } pending;
 
@@ -110,7 +109,6 @@ static ad_strip locate(ad_layout layout, int64_t tile, int64_t key, int kind) {
 static void mark_windows(ad_strip *first, int count) {
   for (ad_strip *strip = first, *end = first + count; strip < end; strip++) {
     if (strip->source != first->source) first = strip;
-    if (strip->sums >= 0) first->lanes = (int16_t)(first->lanes | strip->twist);
     first->twist = (int16_t)(first->twist | strip->twist);
   }
 }
@@ -122,12 +120,8 @@ static bool emit_runs(builder *b, int64_t count) {
     return false;
   for (int kind = 0; kind < AD_STRIP_KINDS; kind++) {
     ad_run run = {.kind = kind};
-    for (int fixed = 0; fixed < 2; fixed++) {
-      run.varied = run.count;
-      for (int64_t i = 0; i < count; i++)
-        if (b->pending[i].order == 2 * kind + fixed)
-          out->strips[b->strips + run.count++] = b->pending[i].strip;
-    }
+    for (int64_t i = 0; i < count; i++)
+      if (b->pending[i].kind == kind) out->strips[b->strips + run.count++] = b->pending[i].strip;
     if (ad_reading(kind) == AD_STRIP_SHIFTED) mark_windows(out->strips + b->strips, run.count);
     b->strips += run.count;
     if (run.count) out->runs[b->runs++] = run;
@@ -150,9 +144,8 @@ static bool add_tile(builder *b, ad_matrix *const *matrices, int64_t tile) {
     if (!pattern) return false;
     strip.values = pattern->values;
     strip.sums = pattern->sums;
-    *(ad_has_few_sums(kind) ? &out->few_sums : &out->many_sums) |= strip.sums >= 0;
     out->is_complex |= kind & AD_STRIP_COMPLEX;
-    b->pending[strips++] = (pending){2 * kind + (strip.sums < 0 && ad_reading(kind) != AD_STRIP_SHIFTED), strip};
+    b->pending[strips++] = (pending){kind, strip};
   }
   return emit_runs(b, strips);
 }

@@ -41,22 +41,17 @@ AD_INLINE int64_t ad_value_index(int kind, int64_t t) {
   return kind & AD_STRIP_UNIFORM ? (t & ad_flipped_bit(kind)) != 0 : t;
 }
 
-/* A uniform strip has a gradient sum or two, and those of Pauli strings share a few patterns. */
-AD_INLINE bool ad_has_few_sums(int kind) {
-  return kind & AD_STRIP_UNIFORM || kind >= AD_STRIP_TWISTED;
-}
-
 typedef struct {
   int32_t source;       /* where the tile's input starts, in doubles */
   int32_t values, sums; /* its pattern's place among assembled values, and among gradient sums */
   /* XOR masks, in doubles: on a vector's offset, and on a lane. In the first of the shifted strips
-   * that share a source, they hold a bit for each one's shift: of all, and of those that vary. */
+   * that share a source, `twist` has a bit for each one's shift. */
   int16_t twist, lanes;
 } ad_strip;
 
-/* Strips of one kind in one tile. Only the first `varied` can depend on a coefficient. */
+/* Strips of one kind in one tile. */
 typedef struct {
-  int32_t kind, count, varied;
+  int32_t kind, count;
   bool ends_tile;
 } ad_run;
 
@@ -83,7 +78,6 @@ typedef struct {
   ad_layout layout;
   int matrices; /* the last is the identity, which shifts the spectrum */
   bool is_complex;
-  bool few_sums, many_sums; /* whether strips of each sort depend on coefficients */
   int64_t tiles, value_count, sum_count;
   ad_run *runs;
   ad_strip *strips;
@@ -93,27 +87,19 @@ typedef struct {
   double *share_values;
 } ad_strips;
 
-/* y = a (A x + c l) - z. With `v`, also adds to `sums` the part of <A x, v> from strips with few. l
- * may be NULL. */
+/* y = a (A x + c l) - z. With `v`, also adds to `sums` what the gradient of <A x, v> needs; without it,
+ * l may be NULL. */
 typedef struct {
   const double *values, *x, *z, *l, *v;
   double a, c;
   double *y, *sums;
 } ad_product;
 
-/* Adds the other strips' part, for `count` pairs of panels that lie `pitch` doubles apart. */
-typedef struct {
-  const double *x, *v;
-  int64_t count, pitch;
-  double *sums;
-} ad_correlation;
-
 typedef struct ad_isa {
   const char *name;
   int width;    /* doubles in a vector */
   int tiles[5]; /* the tile sizes it has loops for, ending in 0 */
   void (*products)(const ad_strips *strips, const ad_product *products, int count);
-  void (*correlate)(const ad_strips *strips, const ad_correlation *correlation);
   /* Builds the first `count` patterns as weighted sums of the matrices. */
   void (*assemble)(const ad_strips *strips, int64_t count, const double *weights, double *values);
   /* Turns the sums into gradient[k] += scale * Re <A_k x, v>, and clears them. */

@@ -6,8 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The panels: the current one, its two phased copies, zeros, two for w; then each v_m, each w_m
- * if they are kept, and the start of each piece. */
+/* The panels: the current one, its two phased copies, zeros, two for w; then each v_m, and the start of each piece. */
 enum { CURRENT, EVEN, ODD, ZEROS, RING, POWERS = RING + 2 };
 enum { FETCHED_DOUBLES = 512 }; /* the hardware follows longer runs by itself */
 
@@ -35,7 +34,7 @@ bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *
   int64_t pitch = 8 * (ad_ceil_div(length + tile, 8) | 1);
   *w = (ad_worker){
       .dimension = dimension, .length = length, .pitch = pitch, .order = order, .pieces = pieces};
-  int64_t panels = tile + (POWERS + (1 + adjoint->many_sums) * order + pieces) * w->pitch,
+  int64_t panels = tile + (POWERS + order + pieces) * w->pitch,
           totals = 8 * (int64_t)forward->matrices;
   int64_t operators =
       forward->value_count + adjoint->value_count + 2 * (int64_t)(forward->matrices + 8);
@@ -97,10 +96,8 @@ static const ad_assembled *assemble(ad_worker *w, const ad_step *step, const dou
   return a;
 }
 
-/* Where w_m lies: in two panels by turns, unless all are kept for the gradient. */
-static double *w_at(const ad_worker *w, int m, bool keep) {
-  return panel(w, keep ? POWERS + w->order + m - 1 : RING + (m & 1));
-}
+/* w_m lies in two panels by turns. */
+static double *w_at(const ad_worker *w, int m) { return panel(w, RING + (m & 1)); }
 
 /* One piece of a step, from x to y, which may be the same. `powers` asks for the gradient sums. */
 static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, bool adjoint,
@@ -108,27 +105,23 @@ static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, b
   const ad_isa *isa = layout_of(w).isa;
   const ad_series *series = step->series;
   int order = series->order;
-  bool keep = powers && a->strips->many_sums;
   isa->turn(w->length, ad_step_phase(step), adjoint, x, panel(w, EVEN), panel(w, ODD));
   isa->scale(w->length, ad_signed_weight(series, order), panel(w, EVEN + (order & 1)),
-             w_at(w, order, keep));
+             w_at(w, order));
   double doubled = series->chebyshev ? 2 * step->scale : step->scale, undone = 1 / doubled;
   for (int m = order - 1; m >= 0; m--) {
     ad_product *p = &w->products[order - 1 - m];
     p->values = a->values;
-    p->x = w_at(w, m + 1, keep);
-    p->z = series->chebyshev && m + 2 <= order ? w_at(w, m + 2, keep) : panel(w, ZEROS);
+    p->x = w_at(w, m + 1);
+    p->z = series->chebyshev && m + 2 <= order ? w_at(w, m + 2) : panel(w, ZEROS);
     p->l = panel(w, EVEN + (m & 1));
-    p->v = powers && a->strips->few_sums ? powers + m * w->pitch : NULL;
+    p->v = powers ? powers + m * w->pitch : NULL;
     p->a = m ? doubled : step->scale;
     p->c = ad_signed_weight(series, m) * (m ? undone : 1 / step->scale);
-    p->y = m ? w_at(w, m, keep) : y;
+    p->y = m ? w_at(w, m) : y;
     p->sums = w->sums;
   }
   isa->products(a->strips, w->products, order);
-  if (keep)
-    isa->correlate(a->strips,
-                   &(ad_correlation){w_at(w, 1, keep), powers, order, w->pitch, w->sums});
 }
 
 void ad_worker_step(ad_worker *w, const ad_step *step, const double *coefficients, bool adjoint) {
@@ -160,7 +153,7 @@ void ad_worker_pull_back(ad_worker *w, const ad_step *step, const double *coeffi
   const ad_assembled *forward = assemble(w, step, coefficients, false);
   const ad_assembled *adjoint =
       w->adjoint.strips == w->forward.strips ? forward : assemble(w, step, coefficients, true);
-  int starts = step->pieces == 1 ? POWERS : POWERS + (1 + adjoint->strips->many_sums) * w->order;
+  int starts = step->pieces == 1 ? POWERS : POWERS + w->order;
   pack(w, before, count, false, panel(w, starts));
   for (int piece = 1; piece < step->pieces; piece++)
     clenshaw(w, forward, step, false, panel(w, starts + piece - 1), panel(w, starts + piece), NULL);
