@@ -31,15 +31,10 @@ struct ad_propagator {
   void (*destroy)(ad_propagator *self);
 };
 
-/* exp(-i center dt / pieces) */
-static inline ad_complex ad_step_phase(const ad_step *step) {
-  return ad_cpolar(1, -step->center * step->scale * step->series->radius);
-}
-
 /* The whole factor of term m in one piece of a step, or of its adjoint. */
 static inline ad_complex ad_step_weight(const ad_step *step, int m, bool adjoint) {
   ad_complex weight = ad_cscale(ad_signed_weight(step->series, m),
-                                ad_cmul(ad_step_phase(step), m & 1 ? ad_c(0, -1) : ad_c(1, 0)));
+                                ad_cmul(step->phase, m & 1 ? ad_c(0, -1) : ad_c(1, 0)));
   return adjoint ? ad_cconj(weight) : weight;
 }
 

@@ -88,5 +88,6 @@ ad_step ad_plan_step(ad_series_table *table, ad_spectrum spectrum, double dt) {
     step.series = shortest(table, k, true, radius / step.pieces);
   }
   step.scale = dt / (step.pieces * step.series->radius);
+  step.phase = ad_cpolar(1, -step.center * step.scale * step.series->radius);
   return step;
 }

@@ -3,6 +3,7 @@
 #define AD_SERIES_H
 
 #include "ad/support.h"
+#include "backends/scalar.h"
 
 AD_BEGIN
 
@@ -16,12 +17,13 @@ typedef struct {
   double radius, weight[AD_MAX_ORDER + 1];
 } ad_series;
 
-/* exp(-i H dt) is `pieces` applications of exp(-i center dt / pieces) times the series in
+/* exp(-i H dt) is `pieces` applications of phase = exp(-i center dt / pieces) times the series in
  * x = scale (H - center). */
 typedef struct {
   const ad_series *series;
   int pieces;
   double center, scale;
+  ad_complex phase;
 } ad_step;
 
 /* A box around the numerical range of H: center +- half_width, and +- i skew. */

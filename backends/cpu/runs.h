@@ -16,7 +16,7 @@ AD_INLINE double *pinned(const double *pointer) {
   return (double *)pointer;
 }
 
-AD_INLINE void fetch(const int TILE, const int KIND, const ad_strip *strip, const double *x,
+AD_INLINE const double *fetch(const int TILE, const int KIND, const ad_strip *strip, const double *x,
                      vec *window) {
   x = pinned(x + strip->source);
   if (ad_reading(KIND) == AD_STRIP_TWISTED ||
@@ -24,16 +24,16 @@ AD_INLINE void fetch(const int TILE, const int KIND, const ad_strip *strip, cons
     FOR_TILE window[t] = load(x + ((t * WIDTH) ^ strip->twist));
   else
     FOR_TILE window[t] = load(x + (t ^ ad_flipped_bit(KIND)) * WIDTH);
-  if (IS_SHIFTED(KIND)) window[TILE] = load(x + (int64_t)TILE * WIDTH);
+  return x;
 }
 
 AD_INLINE vec source(const int KIND, const int SHIFT, const ad_strip *strip, const vec *window,
                      int64_t t) {
-  if (IS_SHIFTED(KIND)) return straddle(window[t], window[t + 1], SHIFT);
+  if (IS_SHIFTED(KIND)) return SHIFT < 0 ? straddle(window[t - 1], window[t], 3) : straddle(window[t], window[t + (SHIFT>0)], SHIFT);
   return ad_reading(KIND) == AD_STRIP_PERMUTED ? permute(window[t], strip->lanes) : window[t];
 }
 
-#define FOR_SHIFTS _Pragma("GCC unroll 4") for (int shift = 0; shift < WIDTH / 2; shift++)
+#define FOR_SHIFTS _Pragma("GCC unroll 4") for (int shift = -1; shift <= 2; shift++)
 
 AD_INLINE vec unit(const bool ACROSS, const double *values, int64_t index) {
   return ACROSS ? splat(values[index]) : load(values + index * WIDTH);
@@ -78,11 +78,16 @@ AD_INLINE const ad_strip *take_run(const int TILE, const bool ACROSS, const bool
                                    const ad_product *p, tile_state *tile) {
   const ad_strip *end = strip + count;
   do {
-    vec window[AD_MAX_TILE + 1];
-    int shifts = IS_SHIFTED(KIND) ? strip->twist : 1;
-    fetch(TILE, KIND, strip, p->x, window);
-    FOR_SHIFTS if (__builtin_expect(shifts & 1 << shift, 1 << shift))
-        take_strip(TILE, ACROSS, CORRELATES, KIND, shift, strip++, window, p, tile);
+    vec margined[AD_MAX_TILE + 2], *window = margined + 1;
+    int shifts = strip->twist;
+    const double *x = fetch(TILE, KIND, strip, p->x, window);
+    if (!IS_SHIFTED(KIND)) take_strip(TILE, ACROSS, CORRELATES, KIND, 0, strip++, window, p, tile);
+    else FOR_SHIFTS {
+      if (!__builtin_expect(shifts >> (shift + 1) & 1, shift < 2)) continue;
+      if (shift < 0) window[-1] = load(x - WIDTH);
+      if (shift > 0) window[TILE] = load(x + (int64_t)TILE * WIDTH);
+      take_strip(TILE, ACROSS, CORRELATES, KIND, shift, strip++, window, p, tile);
+    }
   } while (strip < end);
   return strip;
 }

@@ -8,6 +8,7 @@
 AD_INLINE bool occurs(FORM, int kind) {
   int reading = ad_reading(kind), bit = ad_flipped_bit(kind);
   if ((kind & AD_STRIP_COMPLEX && !COMPLEX) || (kind & AD_STRIP_UNIFORM && TILE == 1)) return false;
+  if (!BY_XOR && reading == AD_STRIP_STRAIGHT && kind & AD_STRIP_UNIFORM) return true;
   if (!BY_XOR) return reading == ad_offset_reading(ACROSS ? 1 : WIDTH / 2, TILE);
   if (bit) return kind & AD_STRIP_UNIFORM && bit < TILE;
   return reading == AD_STRIP_PERMUTED ? !ACROSS : reading != AD_STRIP_SHIFTED;
@@ -60,7 +61,7 @@ AD_INLINE void product_of(FORM, const bool CORRELATES, const ad_strips *strips,
 
 /* Sixteen registers hold no more than five vectors and their imaginary sums. */
 #if WIDTH == 8
-#define TILES(X) X(1) X(4) X(5) X(8)
+#define TILES(X) X(1) X(4) X(5) X(6) X(8)
 #else
 #define TILES(X) X(1) X(4) X(5)
 #endif
@@ -108,10 +109,12 @@ static void assemble(const ad_strips *strips, int64_t patterns, const double *we
     int count = pattern->shares, size = pattern->size;
     double *out = values + pattern->values;
     const double *in = strips->share_values + shares->values;
-    if (size == AD_MAX_TILE * WIDTH)
-      mix(AD_MAX_TILE, shares, count, size, weights, in, out);
-    else
-      for (int i = 0; i < size; i += WIDTH) mix(1, shares, count, size, weights, in + i, out + i);
+    int tile = strips->layout.tile, done = 0;
+#define MIX_TILES(TILE)                                                                            \
+  for (; tile == (TILE) && done + (TILE)*WIDTH <= size; done += (TILE)*WIDTH)                      \
+    mix(TILE, shares, count, size, weights, in + done, out + done);
+    TILES(MIX_TILES)
+    for (; done < size; done += WIDTH) mix(1, shares, count, size, weights, in + done, out + done);
   }
 }
 
@@ -148,15 +151,17 @@ static void scale(int64_t doubles, double factor, const double *x, double *y) {
   for (int64_t i = 0; i < doubles; i += WIDTH) store(y + i, factor * load(x + i));
 }
 
-static void turn(int64_t doubles, ad_complex phase, bool conjugate, const double *x, double *even,
-                 double *odd) {
-  double sign = conjugate ? -1 : 1;
+static void open_series(int64_t doubles, const ad_opening *given) {
+  const ad_opening o = *given;
+  double sign = o.conjugate ? -1 : 1;
   for (int64_t i = 0; i < doubles; i += WIDTH) {
-    vec z = load(x + i), turned = phase.re * z + sign * phase.im * times_i(z);
-    store(even + i, turned);
-    store(odd + i, -sign * times_i(turned));
+    vec z = load(o.x + i), even = o.phase.re * z + sign * o.phase.im * times_i(z),
+        odd = -sign * times_i(even);
+    store(o.even + i, even);
+    store(o.odd + i, odd);
+    store(o.last + i, o.weight * (o.last_is_odd ? odd : even));
   }
 }
 
 const ad_isa ISA_SYMBOL = {
-    ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products, assemble, contract, scale, turn};
+    ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products, assemble, contract, scale, open_series};

@@ -73,7 +73,7 @@ static bool add_pattern(builder *b, const ad_tile_entry *e, int64_t count, int k
 }
 
 static const ad_pattern *pattern_of(builder *b, ad_tile_entry *e, int64_t count, int kind) {
-  for (int64_t i = 0; i < count; i++) e[i].key = ad_flipped_bit(kind); /* all else is alike */
+  for (int64_t i = 0; i < count; i++) e[i].key = kind & AD_STRIP_UNIFORM ? 1 + ad_flipped_bit(kind) : 0;
   size_t bytes = (size_t)count * sizeof *e;
   uint64_t hash = ad_hash(0, e, bytes);
   int64_t *chain = &b->chains[hash % (uint64_t)b->chain_count], index = b->out->pattern_count;
@@ -97,10 +97,10 @@ static const ad_pattern *pattern_of(builder *b, ad_tile_entry *e, int64_t count,
 static ad_strip locate(ad_layout layout, int64_t tile, int64_t key, int kind) {
   int64_t per_vector = ad_rows_per_vector(layout), rows = layout.tile * per_vector,
           row_doubles = layout.isa->width / per_vector;
-  int64_t shift = ad_reading(kind) == AD_STRIP_SHIFTED ? key & (per_vector - 1) : 0;
+  int64_t shift = ad_reading(kind) == AD_STRIP_SHIFTED ? ((key + 1) & 3) - 1 : 0;
   if (!layout.by_xor)
     return (ad_strip){.source = (int32_t)((tile * rows + key - shift) * row_doubles),
-                      .twist = (int16_t)(1 << shift)};
+                      .twist = (int16_t)(1 << (shift + 1))};
   return (ad_strip){.source = (int32_t)((tile ^ (key / rows)) * rows * row_doubles),
                     .twist = (int16_t)(key % rows / per_vector * layout.isa->width),
                     .lanes = (int16_t)(key % per_vector * 2)};
@@ -163,8 +163,7 @@ bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matr
                      ad_error *error) {
   *strips = (ad_strips){.layout = layout,
                         .matrices = count + 1,
-                        .tiles = ad_ceil_div(matrices[0]->csr.rows,
-                                             (int64_t)layout.tile * ad_rows_per_vector(layout))};
+                        .tiles = ad_tile_count(layout, matrices[0]->csr.rows)};
   builder b = {.out = strips, .error = error, .chain_count = 16 * strips->tiles + 1};
   b.chains = AD_NEW(int64_t, b.chain_count, error);
   bool ok = b.chains != NULL;

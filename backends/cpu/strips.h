@@ -72,6 +72,9 @@ typedef struct {
   int tile;    /* vectors */
   bool across; /* lanes hold one row of several states; otherwise several rows of one */
   bool by_xor;
+  /* Each run of this many rows starts a new tile, and is padded with zeros. If it is the size of the
+   * last modes, an operator on the others is then uniform. */
+  int64_t period;
 } ad_layout;
 
 typedef struct {
@@ -95,10 +98,20 @@ typedef struct {
   double *y, *sums;
 } ad_product;
 
+/* even = phase x and odd = -i phase x, or with both factors conjugated; last = weight times one of
+ * the two. */
+typedef struct {
+  ad_complex phase;
+  double weight;
+  bool conjugate, last_is_odd;
+  const double *x;
+  double *even, *odd, *last;
+} ad_opening;
+
 typedef struct ad_isa {
   const char *name;
   int width;    /* doubles in a vector */
-  int tiles[5]; /* the tile sizes it has loops for, ending in 0 */
+  int tiles[6]; /* the tile sizes it has loops for, ending in 0 */
   void (*products)(const ad_strips *strips, const ad_product *products, int count);
   /* Builds the first `count` patterns as weighted sums of the matrices. */
   void (*assemble)(const ad_strips *strips, int64_t count, const double *weights, double *values);
@@ -106,9 +119,7 @@ typedef struct ad_isa {
   void (*contract)(const ad_strips *strips, double scale, double *sums, double *totals,
                    double *gradient);
   void (*scale)(int64_t doubles, double factor, const double *x, double *y);
-  /* even = phase x and odd = -i phase x; or with both factors conjugated. */
-  void (*turn)(int64_t doubles, ad_complex phase, bool conjugate, const double *x, double *even,
-               double *odd);
+  void (*open_series)(int64_t doubles, const ad_opening *opening);
 } ad_isa;
 
 extern const ad_isa ad_isa_avx512, ad_isa_avx2, ad_isa_portable;
@@ -124,6 +135,18 @@ AD_INLINE int ad_offset_reading(int rows_per_vector, int tile) {
 
 static inline int ad_rows_per_vector(ad_layout layout) {
   return layout.across ? 1 : layout.isa->width / 2;
+}
+static inline int64_t ad_rows_per_tile(ad_layout layout) {
+  return (int64_t)layout.tile * ad_rows_per_vector(layout);
+}
+static inline int64_t ad_tiles_per_period(ad_layout layout) {
+  return ad_ceil_div(layout.period, ad_rows_per_tile(layout));
+}
+static inline int64_t ad_padded_period(ad_layout layout) {
+  return ad_tiles_per_period(layout) * ad_rows_per_tile(layout);
+}
+static inline int64_t ad_tile_count(ad_layout layout, int64_t dimension) {
+  return dimension / layout.period * ad_tiles_per_period(layout);
 }
 static inline int ad_states_per_panel(ad_layout layout) {
   return layout.across ? layout.isa->width / 2 : 1;
@@ -146,6 +169,7 @@ typedef struct {
 typedef struct {
   ad_tile_entry *entries;
   int64_t count, capacity;
+  int64_t rows; /* those that are not padding */
 } ad_tile_entries;
 
 bool ad_read_tile(ad_layout layout, ad_matrix *const *matrices, int count, int64_t tile,

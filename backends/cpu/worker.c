@@ -47,22 +47,24 @@ bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *
   return true;
 }
 
+/* Calls `move` for each period of each state, with its place among the states and in a panel. */
+#define FOR_PERIODS(w, count)                                                                      \
+  for (int64_t s = 0, lanes = ad_states_per_panel(layout_of(w)), n = layout_of(w).period,          \
+               padded = ad_padded_period(layout_of(w)) * lanes, outside = 0;                       \
+       s < (count); s++)                                                                           \
+    for (int64_t inside = s; outside < (s + 1) * (w)->dimension; outside += n, inside += padded)
+
 static void pack(const ad_worker *w, const double *states, int count, bool add, double *to) {
-  int64_t lanes = ad_states_per_panel(layout_of(w)), n = w->dimension;
-  if (lanes == 1 && !add)
-    memcpy(to, states, (size_t)n * sizeof(ad_complex));
-  else if (lanes == 1)
-    for (int64_t i = 0; i < 2 * n; i++) to[i] += states[i];
-  else {
-    if (!add && count < lanes) memset(to, 0, (size_t)w->length * sizeof *to);
-    for (int64_t s = 0; s < count; s++) {
-      const ad_complex *in = (const ad_complex *)states + s * n;
-      ad_complex *out = (ad_complex *)to + s;
-      if (add)
-        for (int64_t i = 0; i < n; i++) out[i * lanes] = ad_cadd(out[i * lanes], in[i]);
-      else
-        for (int64_t i = 0; i < n; i++) out[i * lanes] = in[i];
-    }
+  if (!add && count < ad_states_per_panel(layout_of(w))) memset(to, 0, (size_t)w->length * sizeof *to);
+  FOR_PERIODS(w, count) {
+    const ad_complex *in = (const ad_complex *)states + outside;
+    ad_complex *out = (ad_complex *)to + inside;
+    if (add)
+      for (int64_t i = 0; i < n; i++) out[i * lanes] = ad_cadd(out[i * lanes], in[i]);
+    else if (lanes == 1)
+      memcpy(out, in, (size_t)n * sizeof *in);
+    else
+      for (int64_t i = 0; i < n; i++) out[i * lanes] = in[i];
   }
 }
 
@@ -71,13 +73,14 @@ void ad_worker_load(ad_worker *w, const double *states, int count, bool add) {
 }
 
 void ad_worker_save(const ad_worker *w, double *states, int count) {
-  int64_t lanes = ad_states_per_panel(layout_of(w)), n = w->dimension;
-  const ad_complex *in = (const ad_complex *)panel(w, CURRENT);
-  if (lanes == 1)
-    memcpy(states, in, (size_t)n * sizeof *in);
-  else
-    for (int64_t s = 0; s < count; s++)
-      for (int64_t i = 0; i < n; i++) ((ad_complex *)states)[s * n + i] = in[i * lanes + s];
+  FOR_PERIODS(w, count) {
+    const ad_complex *in = (const ad_complex *)panel(w, CURRENT) + inside;
+    ad_complex *out = (ad_complex *)states + outside;
+    if (lanes == 1)
+      memcpy(out, in, (size_t)n * sizeof *in);
+    else
+      for (int64_t i = 0; i < n; i++) out[i] = in[i * lanes];
+  }
 }
 
 void ad_worker_expect(const ad_worker *w, const double *states, int count) {
@@ -105,9 +108,8 @@ static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, b
   const ad_isa *isa = layout_of(w).isa;
   const ad_series *series = step->series;
   int order = series->order;
-  isa->turn(w->length, ad_step_phase(step), adjoint, x, panel(w, EVEN), panel(w, ODD));
-  isa->scale(w->length, ad_signed_weight(series, order), panel(w, EVEN + (order & 1)),
-             w_at(w, order));
+  isa->open_series(w->length, &(ad_opening){step->phase, ad_signed_weight(series, order), adjoint,
+                                            order & 1, x, panel(w, EVEN), panel(w, ODD), w_at(w, order)});
   double doubled = series->chebyshev ? 2 * step->scale : step->scale, undone = 1 / doubled;
   for (int m = order - 1; m >= 0; m--) {
     ad_product *p = &w->products[order - 1 - m];
