@@ -101,8 +101,8 @@ static void advance(ad_propagator *self, const ad_span *span, bool reverse, cons
     double *out = to + j * stride;
     assemble(d, step, span->host_coefficients + j * (d->generator->count - 1));
     if (prefers_exponential(d, step)) {
-      const double *u = ad_exponential(d, ad_c(0, -norm_of(step)), scaled_generator(d), false, NULL,
-                                       NULL, rest(d));
+      const double *u =
+          ad_exponential(d, norm_of(step), scaled_generator(d), false, NULL, NULL, rest(d));
       apply(d, 1, u, reverse, current(d), 0, out);
       set_block(d, reverse ? ad_cconj(whole_phase(step)) : whole_phase(step), out, current(d));
     } else
@@ -118,7 +118,7 @@ static const double *pull_back_exponential(const ad_dense *d, const ad_step *ste
   const double *gradient;
   set_block(d, ad_cconj(whole_phase(step)), lambda, current(d));
   outer(d, 1, d->states, current(d), before, 0);
-  const double *u = ad_exponential(d, ad_c(0, norm_of(step)), scaled_generator(d), true,
+  const double *u = ad_exponential(d, norm_of(step), scaled_generator(d), true,
                                    generator_gradient(d), &gradient, rest(d));
   apply(d, 1, u, false, current(d), 0, lambda);
   return gradient;
@@ -175,7 +175,6 @@ static void adjoint(ad_propagator *self, const ad_span *span, const double *befo
 
 static bool prepare(ad_propagator *self, const ad_span *span, bool for_adjoint, ad_error *error) {
   ad_dense *d = (ad_dense *)self;
-  if (d->tolerance != span->tolerance) d->taylor_radius = ad_taylor_radius(16, span->tolerance);
   d->tolerance = span->tolerance;
   int64_t needed = 0;
   for (int64_t j = 0; j < span->count; j++) {

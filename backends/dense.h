@@ -16,7 +16,7 @@ typedef struct {
   double *matrices;      /* the generator's, then the identity */
   double *work;
   int64_t work_capacity;
-  double tolerance, taylor_radius;
+  double tolerance;
 } ad_dense;
 
 static inline const double *ad_dense_identity(const ad_dense *d) {
@@ -29,9 +29,9 @@ void ad_dense_axpy(const ad_dense *d, ad_combine combine, int64_t doubles, ad_co
 
 /* The number of matrix products in an exponential of this norm. */
 int ad_exponential_products(const ad_dense *d, double norm);
-/* exp(scale * a) for a of norm at most 1, or of its adjoint. With a `direction`, also gives the
- * derivative along scale * direction. Both results lie in `work`. */
-const double *ad_exponential(const ad_dense *d, ad_complex scale, const double *a, bool adjoint,
+/* exp(-i norm a) for a of norm at most 1, or its adjoint. With a `direction`, also gives the
+ * derivative as a, or its adjoint, moves that way. Both results lie in `work`. */
+const double *ad_exponential(const ad_dense *d, double norm, const double *a, bool adjoint,
                              const double *direction, const double **derivative, double *work);
 
 #endif

@@ -8,6 +8,7 @@ backends_sources = files(
   'cpu/layout.c',
   'cpu/map.c',
   'cpu/propagator.c',
+  'cpu/relay.c',
   'cpu/strips.c',
   'cpu/threads.c',
   'cpu/worker.c',

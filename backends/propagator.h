@@ -8,6 +8,19 @@
 
 AD_BEGIN
 
+/* Work for the calling thread, which a propagator may have it do while other threads step. */
+typedef struct {
+  void (*run)(void *data);
+  void *data;
+  bool done;
+} ad_chore;
+
+static inline void ad_do_chore(ad_chore *chore) {
+  if (!chore || chore->done) return;
+  chore->done = true;
+  chore->run(chore->data);
+}
+
 /* Consecutive time steps. */
 typedef struct {
   int64_t count;
@@ -15,6 +28,7 @@ typedef struct {
   const double *host_coefficients, *coefficients; /* [count, terms], on the host and the device */
   double tolerance;
   int64_t stored_before; /* blocks of earlier steps that lie just before these, for prefetching */
+  ad_chore *chore;       /* or NULL */
 } ad_span;
 
 struct ad_propagator {

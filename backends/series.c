@@ -38,11 +38,15 @@ static double tail(kind k, int order, double radius) {
 }
 
 /* A short step is held to a relative error, or its derivative would be inexact. */
+static bool suffices(kind k, int order, double radius, double tolerance) {
+  return radius <= order && tail(k, order, radius) <= tolerance * fmin(1, radius);
+}
+
 static double widest_radius(kind k, int order, double tolerance) {
   double low = 1e-9, high = order;
   for (int i = 0; i < 18; i++) {
     double middle = sqrt(low * high);
-    if (tail(k, order, middle) <= tolerance * fmin(1, middle))
+    if (suffices(k, order, middle, tolerance))
       low = middle;
     else
       high = middle;
@@ -50,8 +54,19 @@ static double widest_radius(kind k, int order, double tolerance) {
   return low;
 }
 
-double ad_taylor_radius(int order, double tolerance) {
-  return widest_radius(GENERAL, order, tolerance);
+bool ad_series_suffices(bool hermitian, int order, double radius, double tolerance) {
+  return suffices(hermitian ? UNITARY : GENERAL, order, radius, tolerance);
+}
+
+void ad_series_polynomial(bool hermitian, int order, double radius, double *coefficients) {
+  /* In y = -i x, (-i)^m T_m(x) has the recurrence S_(m+1) = 2 y S_m + S_(m-1). */
+  double basis[2][AD_MAX_ORDER + 1] = {{1}, {0, 1}};
+  for (int m = 0; m <= order; m++) {
+    double *own = basis[m & 1], share = weight(hermitian ? UNITARY : GENERAL, m, radius);
+    coefficients[m] = hermitian ? 0 : share;
+    for (int k = 1; m > 1 && k <= m; k++) own[k] += 2 * basis[~m & 1][k - 1];
+    for (int k = 0; hermitian && k <= m; k++) coefficients[k] += share * own[k];
+  }
 }
 
 static const ad_series *series_of(ad_series_table *table, kind k, bool cut, int order) {

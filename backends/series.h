@@ -35,8 +35,11 @@ typedef struct {
 typedef struct ad_series_table ad_series_table;
 ad_series_table *ad_series_table_new(double tolerance, ad_error *error);
 ad_step ad_plan_step(ad_series_table *table, ad_spectrum spectrum, double dt);
-/* The largest norm for which the Taylor series of `order` meets `tolerance`. */
-double ad_taylor_radius(int order, double tolerance);
+/* Whether a series of `order` meets the tolerance out to `radius`: Chebyshev's, for a Hermitian x,
+ * or else Taylor's. */
+bool ad_series_suffices(bool hermitian, int order, double radius, double tolerance);
+/* That series as a polynomial in -i x, with its `order` + 1 coefficients from the constant up. */
+void ad_series_polynomial(bool hermitian, int order, double radius, double *coefficients);
 
 /* The real factor of weight[m] (-i)^m; what is left is 1 for even m and -i for odd m. */
 static inline double ad_signed_weight(const ad_series *series, int m) {

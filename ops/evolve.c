@@ -61,6 +61,27 @@ static void copy_block(ad_call *c, const ad_journey *j, double *to, const double
   ad_device_of(c)->memory->copy(ad_device_of(c), to, from, (size_t)j->block * sizeof *to);
 }
 
+/* The running costs of one segment: their values, or with `sources` their gradient. */
+typedef struct {
+  ad_chore chore;
+  ad_call *call;
+  ad_journey *journey;
+  int64_t first;
+  double *sources;
+} observation;
+
+static void observe_segment(void *data) {
+  const observation *o = data;
+  ad_journey *j = o->journey;
+  ad_observe(o->call, j, o->first, segment_at(j, o->first).count, states_at(j, o->first) + j->block,
+             o->sources);
+}
+
+static ad_chore *plan_observation(observation *o, ad_call *c, int64_t first, double *sources) {
+  *o = (observation){{observe_segment, o}, c, c->saved, first, sources};
+  return &o->chore;
+}
+
 static void evolve_forward(ad_call *c) {
   const request *r = c->args.object;
   int observers = r->options->observer_count;
@@ -75,6 +96,8 @@ static void evolve_forward(ad_call *c) {
   bool storing = j->options.memory == AD_MEMORY_STORE;
   ad_copy(c, ad_all(c->out), ad_all(c->in[1]));
   if (storing) copy_block(c, j, j->states, current);
+  observation behind;
+  ad_chore *pending = NULL;
   for (int64_t first = 0; first < j->span.count && ad_ok(c->tape); first += j->segment) {
     ad_span span = segment_at(j, first);
     if (!p->prepare(p, &span, false, c->error)) return;
@@ -84,10 +107,14 @@ static void evolve_forward(ad_call *c) {
       continue;
     }
     double *after = states_at(j, first) + j->block;
+    span.chore = pending;
     p->advance(p, &span, false, current, after, j->block);
+    ad_do_chore(pending);
     copy_block(c, j, current, after + (span.count - 1) * j->block);
-    ad_observe(c, j, first, span.count, after, NULL);
+    pending = plan_observation(&behind, c, first, NULL);
+    if (!j->overlaps) ad_do_chore(pending);
   }
+  ad_do_chore(pending);
 }
 
 /* Brings back the states of a segment that were not stored. */
@@ -110,16 +137,26 @@ static void evolve_vjp(ad_call *c) {
   for (int i = 0; i < j->options.observer_count; i++) sourced |= j->watches[i].gradient != NULL;
   ad_tensor lambda = ad_scratch(c->tape, c->out.type),
             gradient = ad_scratch(c->tape, c->in[0].type);
-  double *sources =
-      sourced ? ad_scratch(c->tape, (ad_type){AD_REAL, 2, {j->segment, j->block}}).data : NULL;
+  ad_type sources_type = {AD_REAL, 2, {j->segment, j->block}};
+  double *sources = sourced ? ad_scratch(c->tape, sources_type).data : NULL,
+         *next_sources = sourced && j->overlaps ? ad_scratch(c->tape, sources_type).data : NULL;
   ad_copy(c, ad_all(lambda), ad_all(c->out_grad));
   ad_clear(c, gradient);
+  observation ahead;
+  ad_chore *pending = NULL;
   for (int64_t first = (j->span.count - 1) / j->segment * j->segment; first >= 0 && ad_ok(c->tape);
        first -= j->segment) {
     ad_span span = segment_at(j, first);
     if (!p->prepare(p, &span, true, c->error)) break;
     recover(c, j, &span, first);
-    if (sourced) ad_observe(c, j, first, span.count, states_at(j, first) + j->block, sources);
+    if (sourced) ad_do_chore(pending ? pending : plan_observation(&ahead, c, first, sources));
+    if (pending) {
+      next_sources = sources;
+      sources = ahead.sources;
+    }
+    span.chore = pending = next_sources && first > 0
+                               ? plan_observation(&ahead, c, first - j->segment, next_sources)
+                               : NULL;
     if (ad_ok(c->tape))
       p->adjoint(p, &span, states_at(j, first), sources, lambda.data,
                  gradient.data + first * gradient.type.shape[1]);

@@ -24,6 +24,7 @@ typedef struct {
   int64_t block;   /* doubles in a block of states */
   int64_t glance;  /* steps that an observer sees at once */
   int64_t segment; /* steps that the propagator takes at once; a multiple of that */
+  bool overlaps;   /* observers may work on one segment while other threads step through the next */
   double *states;  /* every block when storing; otherwise those of one segment */
   double *checkpoints;
   ad_watch watches[];

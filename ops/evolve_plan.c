@@ -78,6 +78,8 @@ static void plan_memory(const ad_device *device, ad_journey *j, bool for_gradien
     *mode = !j->generator->hermitian || blocks_held(j, AD_MEMORY_CHECKPOINT, spaced) <= allowed
                 ? AD_MEMORY_CHECKPOINT
                 : AD_MEMORY_BACKWARD;
+  j->overlaps = observed && device->threads > 1 && *mode == AD_MEMORY_STORE &&
+                blocks_held(j, AD_MEMORY_STORE, 2 * roomy) <= allowed;
   if (*mode == AD_MEMORY_CHECKPOINT)
     j->segment = spaced;
   else
@@ -102,7 +104,9 @@ bool ad_plan_journey(ad_call *c, ad_journey *j, bool for_gradient) {
   if (j->options.memory == AD_MEMORY_CHECKPOINT)
     j->checkpoints = ad_keep(c->tape, bytes * (double)ad_ceil_div(j->span.count, j->segment));
   if (!ad_ok(c->tape)) return false;
-  ad_cache_key key = {j->generator, free_propagator, {(double)j->block_type.shape[0]}};
+  /* A running cost that evolves states itself must not take the propagator that is in use. */
+  ad_cache_key key = {
+      j->generator, free_propagator, {(double)j->block_type.shape[0], (double)(uintptr_t)c->tape}};
   j->propagator = ad_store_find(c->tape->store, key);
   if (!j->propagator)
     j->propagator = ad_store_insert(

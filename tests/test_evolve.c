@@ -68,8 +68,10 @@ START_TEST(the_norm_is_kept_as_well_as_the_tolerance_says) {
 }
 END_TEST
 
+/* Short steps take a polynomial of low order, and long ones squarings. */
 START_TEST(a_whole_dense_gate_takes_the_exponential) {
-  test_system s = make_system(_i ? 8 : 4, 60);
+  test_system s = make_system(_i % 2 ? 8 : 4, 60);
+  s.dt *= (double[]){1, 1e-4, 0.02, 0.1, 9}[_i / 2];
   double *dense = evolve_on(&s, NULL, 2, (ad_evolution){0});
   s.generator->dense = false;
   assert_outcome(&s, dense, NULL, 2, (ad_evolution){0}, 1e-10);
@@ -78,8 +80,8 @@ START_TEST(a_whole_dense_gate_takes_the_exponential) {
 }
 END_TEST
 
-START_TEST(threads_share_a_large_dense_product_without_changing_it) {
-  test_system s = make_system(4, 500);
+START_TEST(threads_share_large_dense_products_and_passes_without_changing_them) {
+  test_system s = make_system(4, 700);
   double *alone = evolve_on(&s, NULL, 1, (ad_evolution){0});
   assert_outcome(&s, alone, NULL, 2, (ad_evolution){0}, 0);
   s.generator->dense = false;
@@ -104,6 +106,6 @@ END_TEST
 SUITE(evolve, {matches_the_reference_and_finite_differences, CASES},
       {every_path_gives_the_same_gradient, CASES},
       {the_norm_is_kept_as_well_as_the_tolerance_says, 5},
-      {a_whole_dense_gate_takes_the_exponential, 2},
-      {threads_share_a_large_dense_product_without_changing_it},
+      {a_whole_dense_gate_takes_the_exponential, 10},
+      {threads_share_large_dense_products_and_passes_without_changing_them},
       {refuses_to_run_a_lossy_system_backwards})

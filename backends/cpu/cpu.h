@@ -2,7 +2,7 @@
 #ifndef AD_CPU_H
 #define AD_CPU_H
 
-#include "backends/kernels.h"
+#include "backends/propagator.h"
 
 AD_BEGIN
 
@@ -18,9 +18,11 @@ typedef struct {
 ad_device *ad_cpu_open(const char *isa, int threads, ad_error *error);
 /* One when already inside a parallel region, or when `device` is NULL. */
 int ad_cpu_threads(const ad_device *device);
-/* Runs tasks 0 to count - 1, each on whichever thread is free. */
+/* Runs tasks 0 to count - 1, starting them in order, each on whichever thread is free. */
 typedef void ad_task(int64_t index, int thread, void *data);
 void ad_cpu_share(int threads, int64_t count, ad_task *task, void *data);
+/* If there are other threads, the calling one first does the chore. */
+void ad_cpu_share_beside(ad_chore *chore, int threads, int64_t count, ad_task *task, void *data);
 
 void ad_cpu_map(ad_device *device, const ad_map *given);
 void ad_cpu_scan(ad_device *device, ad_axis axis, bool reverse, const double *x, double *out);

@@ -31,8 +31,8 @@ bool ad_read_tile(ad_layout layout, ad_matrix *const *matrices, int count, int64
     const ad_csr *a = &matrices[k]->csr;
     for (int64_t i = a->start[first]; i < a->start[end]; i++)
       out->entries[out->count++] =
-          (ad_tile_entry){key_of(layout, a->row[i], a->column[i]), k,
-                          (int32_t)(a->row[i] - first), ad_cadd(a->value[i], ad_c(0, 0))};
+          (ad_tile_entry){key_of(layout, a->row[i], a->column[i]), k, (int32_t)(a->row[i] - first),
+                          ad_cadd(a->value[i], ad_c(0, 0))};
   }
   for (int32_t row = 0; row < rows; row++)
     out->entries[out->count++] = (ad_tile_entry){0, count, row, {1, 0}};
@@ -40,8 +40,10 @@ bool ad_read_tile(ad_layout layout, ad_matrix *const *matrices, int count, int64
   return true;
 }
 
-/* Whether vectors of the tile that share values in this kind have the same entries from a matrix. */
-static bool repeats(ad_layout layout, int kind, int64_t rows_used, const ad_tile_entry *e, int64_t count) {
+/* Whether vectors of the tile that share values in this kind have the same entries from a matrix.
+ */
+static bool repeats(ad_layout layout, int kind, int64_t rows_used, const ad_tile_entry *e,
+                    int64_t count) {
   int per_vector = ad_rows_per_vector(layout);
   for (int64_t first = 0, end = 0; first < count; first = end) {
     ad_complex rows[AD_MAX_TILE][AD_MAX_WIDTH / 2] = {0};
@@ -76,7 +78,8 @@ int64_t ad_measure_strip(ad_layout layout, const ad_tile_entries *tile, int64_t 
   if (reading == AD_STRIP_SHIFTED && e->key % 4 == 0) reading = AD_STRIP_STRAIGHT;
   int uniform = reading | flags | AD_STRIP_UNIFORM;
   /* Padding may take any value if its source is padding too. */
-  int64_t rows = e->key % ad_padded_period(layout) ? ad_rows_per_tile(layout) : tile->rows;
+  bool reads_padding = layout.by_xor ? e->key == 0 : e->key % ad_padded_period(layout) == 0;
+  int64_t rows = reads_padding ? tile->rows : ad_rows_per_tile(layout);
   if (layout.tile > 1 && repeats(layout, uniform, rows, e, count)) *kind = uniform;
   return count;
 }
@@ -131,7 +134,8 @@ static int likely_periods(const ad_generator *g, int64_t *periods) {
 static bool is_worth_trying(ad_layout layout, int64_t dimension) {
   if (!ad_is_layout(layout.isa->width, layout.tile, layout.across, layout.by_xor)) return false;
   int64_t padding = ad_padded_period(layout) - layout.period;
-  return layout.period == dimension || (!layout.by_xor && padding > 0 && 3 * padding <= layout.period);
+  return layout.period == dimension ||
+         (!layout.by_xor && padding > 0 && 3 * padding <= layout.period);
 }
 
 bool ad_choose_layout(const ad_cpu *cpu, const ad_generator *generator, int64_t states,

@@ -3,7 +3,7 @@
 #include "backends/cpu/cpu.h"
 #include <string.h>
 
-enum { CHUNK = 256, PARTIAL_SUMS = 8 };
+enum { CHUNK = 256, PARTIAL_SUMS = 8, PARALLEL_ENTRIES = 1 << 16 };
 
 typedef struct {
   double *data;
@@ -105,10 +105,7 @@ static line line_of(const ad_view *view, const int64_t *index, int rank, int inn
                 view->conjugate};
 }
 
-void ad_cpu_map(ad_device *device, const ad_map *given) {
-  ad_map map = ad_simplify_map(given);
-  if (map.fn == AD_FN_PARAMETER) map.a = map.out;
-  if (map.fn < AD_FN_ADD) map.b = map.a;
+static void walk(ad_map map) {
   int inner = map.rank - 1;
   for (int axis = map.rank - 2; axis >= 0; axis--)
     if (map.shape[inner] < 16 && map.shape[axis] > map.shape[inner]) inner = axis;
@@ -123,4 +120,31 @@ void ad_cpu_map(ad_device *device, const ad_map *given) {
       index[carry] = 0;
     }
   }
+}
+
+typedef struct {
+  ad_map map;
+  int parts;
+} slicing;
+
+static void walk_slice(int64_t part, int thread, void *data) {
+  const slicing *s = data;
+  ad_map map = s->map;
+  int64_t first = part * map.shape[0] / s->parts;
+  map.shape[0] = (part + 1) * map.shape[0] / s->parts - first;
+  ad_view *views[] = {&map.out, &map.a, &map.b};
+  for (int i = 0; i < AD_COUNT(views); i++)
+    views[i]->data += (1 + views[i]->is_complex) * first * views[i]->stride[0];
+  walk(map);
+}
+
+void ad_cpu_map(ad_device *device, const ad_map *given) {
+  ad_map map = ad_simplify_map(given);
+  if (map.fn == AD_FN_PARAMETER) map.a = map.out;
+  if (map.fn < AD_FN_ADD) map.b = map.a;
+  /* Only a flat pass with no sum in it is shared, so that no result depends on the threads. */
+  int parts = map.rank == 1 && map.out.stride[0] && map.shape[0] >= PARALLEL_ENTRIES
+                  ? ad_cpu_threads(device)
+                  : 1;
+  ad_cpu_share(parts, parts, walk_slice, &(slicing){map, parts});
 }

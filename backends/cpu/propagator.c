@@ -1,5 +1,6 @@
 /* Sharing sparse time stepping among threads. They meet only at the end of a span, and every sum
  * is taken in an order that the problem alone fixes, so results do not depend on their number. */
+#include "backends/cpu/relay.h"
 #include "backends/cpu/worker.h"
 #include <stdlib.h>
 #include <string.h>
@@ -7,11 +8,11 @@
 #include <xmmintrin.h>
 #endif
 
-enum { MAX_GROUPS = 64, MAX_PARTS = 6 };
+enum { MAX_GROUPS = 64, MAX_THREADS_A_PANEL = 4 };
 /* Below this many cycles, waking a thread costs more than it saves. */
 #define PARALLEL_CYCLES 3e5
-/* The time to carry lambda through a step, as a share of that to find its gradient too. */
-#define CARRY_SHARE 0.38
+/* The steps that one thread hands to another take about this many to carry lambda through. */
+#define HANDED_CYCLES 5e4
 
 typedef struct {
   ad_propagator base;
@@ -22,7 +23,8 @@ typedef struct {
   int groups; /* runs of panels, each with a gradient of its own */
   double cycles;
   ad_worker *workers;
-  double *gradients, *lambda;
+  ad_relay relay;
+  double *gradients;
   int64_t gradient_capacity;
 } sparse;
 
@@ -43,10 +45,24 @@ static void restore_subnormals(unsigned saved) {
 #endif
 }
 
-static int threads_for(const sparse *s, const ad_span *span, int64_t most) {
-  double work = s->cycles * (double)(s->panels * span->count) * span->steps->series->order *
-                span->steps->pieces;
-  return work < PARALLEL_CYCLES ? 1 : (int)AD_MIN(most, ad_cpu_threads(s->device));
+static double step_cycles(const sparse *s, const ad_span *span) {
+  return s->cycles * span->steps->series->order * span->steps->pieces;
+}
+
+/* Going forward, one thread more than there are panels can do the chore. */
+static int most_threads(const sparse *s, bool for_adjoint) {
+  return (int)AD_MIN(s->device->threads,
+                     for_adjoint ? s->panels * MAX_THREADS_A_PANEL : s->panels + 1);
+}
+
+static int threads_for(const sparse *s, const ad_span *span, bool for_adjoint) {
+  if (step_cycles(s, span) * (double)(s->panels * span->count) < PARALLEL_CYCLES) return 1;
+  return AD_MIN(most_threads(s, for_adjoint), ad_cpu_threads(s->device));
+}
+
+static void share(const sparse *s, const ad_span *span, int threads, int64_t count, ad_task *task,
+                  void *data) {
+  ad_cpu_share_beside(threads > s->panels ? span->chore : NULL, threads, count, task, data);
 }
 
 static int64_t panel_offset(const sparse *s, int64_t panel) {
@@ -89,71 +105,105 @@ static void advance_panel(int64_t panel, int thread, void *data) {
 static void advance(ad_propagator *self, const ad_span *span, bool reverse, const double *from,
                     double *to, int64_t stride) {
   const sparse *s = (sparse *)self;
-  ad_cpu_share(threads_for(s, span, s->panels), s->panels, advance_panel,
-               &(advancing){s, span, reverse, from, to, stride});
-}
-
-/* With more threads than panels, time is shared out too. Each thread carries lambda by itself to
- * the steps it owns, which is cheap, so later parts are shorter. This is where part `part` ends. */
-static int64_t part_boundary(int64_t count, int part, int parts) {
-  double done = (1 - pow(1 - CARRY_SHARE, part)) / (1 - pow(1 - CARRY_SHARE, parts));
-  return part == parts ? 0 : count - (int64_t)(done * (double)count);
+  share(s, span, threads_for(s, span, false), s->panels, advance_panel,
+        &(advancing){s, span, reverse, from, to, stride});
 }
 
 typedef struct {
-  const sparse *s;
+  sparse *s;
   const ad_span *span;
-  const double *before, *sources, *incoming;
+  const double *before, *sources;
   double *lambda;
-  int parts;
+  bool relays;
 } pulling;
 
-static void pull_back_part(int64_t task, int thread, void *data) {
-  const pulling *p = data;
+/* Takes the worker's lambda down through steps `top` - 1 to `bottom`. Their gradient is added to
+ * that of `group`, unless that is negative. */
+static void pull_back(const pulling *p, ad_worker *worker, int64_t panel, int64_t group,
+                      int64_t top, int64_t bottom) {
   const sparse *s = p->s;
   const ad_span *span = p->span;
-  ad_worker *worker = &s->workers[thread];
-  unsigned mode = flush_subnormals();
-  int part = (int)(task % p->parts);
-  int64_t ahead = p->sources && p->parts == 1 ? span->count : 1;
-  int64_t group = task / p->parts, block = 2 * s->states * s->dimension;
-  int64_t top = part_boundary(span->count, part, p->parts),
-          bottom = part_boundary(span->count, part + 1, p->parts);
-  for (int64_t panel = group * s->panels / s->groups; panel < (group + 1) * s->panels / s->groups;
-       panel++) {
-    int64_t offset = panel_offset(s, panel);
-    int count = panel_states(s, panel);
-    ad_worker_load(worker, p->incoming + offset, count, false);
-    for (int64_t j = span->count - 1; j >= bottom; j--) {
-      const double *coefficients = span->host_coefficients + j * s->terms,
-                   *before = p->before + j * block + offset;
-      if (p->sources) ad_worker_load(worker, p->sources + j * block + offset, count, true);
-      /* Running costs have read this span already, and will read the one before it next. */
-      if (j <= top && j + span->stored_before >= ahead)
-        ad_worker_expect(worker, before - ahead * block, count);
-      if (j >= top)
-        ad_worker_step(worker, &span->steps[j], coefficients, true);
-      else
-        ad_worker_pull_back(worker, &span->steps[j], coefficients, before, count,
-                            s->gradients + (group * span->count + j) * s->terms);
+  int64_t block = 2 * s->states * s->dimension, offset = panel_offset(s, panel);
+  /* Running costs have read this span already, and will read the one before it next. */
+  int64_t ahead = p->sources && !p->relays ? span->count : 1;
+  int count = panel_states(s, panel);
+  for (int64_t j = top - 1; j >= bottom; j--) {
+    const double *coefficients = span->host_coefficients + j * s->terms,
+                 *before = p->before + j * block + offset;
+    if (p->sources) ad_worker_load(worker, p->sources + j * block + offset, count, true);
+    if (p->sources && p->relays && j > 0)
+      ad_worker_expect(worker, p->sources + (j - 1) * block + offset, count);
+    if (group < 0) {
+      ad_worker_step(worker, &span->steps[j], coefficients, true);
+      continue;
     }
-    if (part == p->parts - 1) ad_worker_save(worker, p->lambda + offset, count);
+    if (j + span->stored_before >= ahead) ad_worker_expect(worker, before - ahead * block, count);
+    ad_worker_pull_back(worker, &span->steps[j], coefficients, before, count,
+                        s->gradients + (group * span->count + j) * s->terms);
   }
+}
+
+static void lead(const pulling *p, ad_worker *worker, int64_t panel, int64_t group) {
+  sparse *s = p->s;
+  double *lambda = p->lambda + panel_offset(s, panel);
+  int count = panel_states(s, panel);
+  int64_t handed = 1 + (int64_t)(HANDED_CYCLES / step_cycles(s, p->span));
+  ad_worker_load(worker, lambda, count, false);
+  for (int64_t top = p->span->count; top > 0; top -= handed) {
+    int64_t bottom = AD_MAX(0, top - handed);
+    ad_baton *baton = p->relays && bottom > 0 ? ad_relay_spare(&s->relay) : NULL;
+    if (baton) {
+      baton->panel = panel;
+      baton->top = top;
+      baton->bottom = bottom;
+      ad_worker_save(worker, baton->lambda, count);
+      ad_relay_offer(baton);
+    }
+    pull_back(p, worker, panel, baton ? -1 : group, top, bottom);
+  }
+  ad_worker_save(worker, lambda, count);
+}
+
+static void help(const pulling *p, ad_worker *worker) {
+  ad_relay_join(&p->s->relay);
+  for (ad_baton *baton; (baton = ad_relay_await(&p->s->relay));) {
+    int64_t panel = baton->panel, top = baton->top, bottom = baton->bottom;
+    ad_worker_load(worker, baton->lambda, panel_states(p->s, panel), false);
+    ad_relay_give_back(baton);
+    pull_back(p, worker, panel, panel, top, bottom);
+  }
+}
+
+/* The first tasks lead a group each. The others start only when those have, and help them. */
+static void pull_back_task(int64_t task, int thread, void *data) {
+  const pulling *p = data;
+  sparse *s = p->s;
+  unsigned mode = flush_subnormals();
+  if (task < s->groups) {
+    for (int64_t panel = task * s->panels / s->groups; panel < (task + 1) * s->panels / s->groups;
+         panel++)
+      lead(p, &s->workers[thread], panel, task);
+    ad_relay_finish_leading(&s->relay);
+  } else
+    help(p, &s->workers[thread]);
   restore_subnormals(mode);
+}
+
+/* Helpers would upset the order in which the panels of a group add to its gradient. */
+static bool can_relay(const sparse *s, int threads) {
+  return threads > 1 && s->groups == s->panels;
 }
 
 static void adjoint(ad_propagator *self, const ad_span *span, const double *before,
                     const double *sources, double *lambda, double *gradient) {
-  const sparse *s = (sparse *)self;
+  sparse *s = (sparse *)self;
   int64_t size = span->count * s->terms;
-  int threads = threads_for(s, span, (int64_t)s->groups * MAX_PARTS),
-      parts = AD_MAX(1, threads / s->groups);
-  const double *incoming =
-      parts > 1 ? memcpy(s->lambda, lambda, (size_t)(s->states * s->dimension) * sizeof(ad_complex))
-                : lambda;
+  int threads = threads_for(s, span, true);
+  bool relays = can_relay(s, threads);
   memset(s->gradients, 0, (size_t)(s->groups * size) * sizeof *gradient);
-  ad_cpu_share(threads, (int64_t)s->groups * parts, pull_back_part,
-               &(pulling){s, span, before, sources, incoming, lambda, parts});
+  ad_relay_start(&s->relay, s->groups);
+  share(s, span, threads, s->groups + (relays ? threads : 0), pull_back_task,
+        &(pulling){s, span, before, sources, lambda, relays});
   for (int group = 0; group < s->groups; group++)
     for (int64_t i = 0; i < size; i++) gradient[i] += s->gradients[group * size + i];
 }
@@ -163,17 +213,15 @@ static bool prepare(ad_propagator *self, const ad_span *span, bool for_adjoint, 
   int order = 0, pieces = 0;
   if (for_adjoint) ad_span_extent(span, &order, &pieces);
   order = (order + 3) / 4 * 4; /* slack, so that a growing pulse seldom reallocates */
-  int64_t workers =
-      AD_MIN(ad_cpu_threads(s->device), for_adjoint ? s->panels * MAX_PARTS : s->panels);
+  int workers = AD_MIN(most_threads(s, for_adjoint), ad_cpu_threads(s->device));
   for (int i = 0; i < workers; i++)
     if (!ad_worker_reserve(&s->workers[i], &s->forward, s->hermitian ? &s->forward : &s->adjoint,
                            s->dimension, order, pieces, error))
       return false;
   if (!for_adjoint) return true;
-  if (!s->lambda && 2 * s->groups <= s->device->threads) {
-    s->lambda = AD_NEW(double, 2 * s->states * s->dimension, error);
-    if (!s->lambda) return false;
-  }
+  if (can_relay(s, workers) &&
+      !ad_relay_reserve(&s->relay, most_threads(s, true), panel_offset(s, 1), error))
+    return false;
   return ad_reserve(&s->gradients, &s->gradient_capacity, s->groups * span->count * s->terms,
                     sizeof(double), error);
 }
@@ -185,7 +233,7 @@ static void destroy(ad_propagator *self) {
   ad_strips_release(&s->adjoint);
   free(s->workers);
   free(s->gradients);
-  free(s->lambda);
+  ad_relay_release(&s->relay);
   free(s);
 }
 

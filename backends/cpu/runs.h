@@ -16,8 +16,8 @@ AD_INLINE double *pinned(const double *pointer) {
   return (double *)pointer;
 }
 
-AD_INLINE const double *fetch(const int TILE, const int KIND, const ad_strip *strip, const double *x,
-                     vec *window) {
+AD_INLINE const double *fetch(const int TILE, const int KIND, const ad_strip *strip,
+                              const double *x, vec *window) {
   x = pinned(x + strip->source);
   if (ad_reading(KIND) == AD_STRIP_TWISTED ||
       (ad_reading(KIND) == AD_STRIP_PERMUTED && __builtin_expect(strip->twist, 0)))
@@ -29,7 +29,9 @@ AD_INLINE const double *fetch(const int TILE, const int KIND, const ad_strip *st
 
 AD_INLINE vec source(const int KIND, const int SHIFT, const ad_strip *strip, const vec *window,
                      int64_t t) {
-  if (IS_SHIFTED(KIND)) return SHIFT < 0 ? straddle(window[t - 1], window[t], 3) : straddle(window[t], window[t + (SHIFT>0)], SHIFT);
+  if (IS_SHIFTED(KIND))
+    return SHIFT < 0 ? straddle(window[t - 1], window[t], 3)
+                     : straddle(window[t], window[t + (SHIFT > 0)], SHIFT);
   return ad_reading(KIND) == AD_STRIP_PERMUTED ? permute(window[t], strip->lanes) : window[t];
 }
 
@@ -45,7 +47,8 @@ typedef struct {
   vec sum[2][AD_MAX_TILE], other[2][AD_MAX_TILE];
 } tile_state;
 
-#define FOR_PARTS _Pragma("GCC unroll 2") for (int64_t part = 0; part <= (KIND & AD_STRIP_COMPLEX); part++)
+#define FOR_PARTS                                                                                  \
+  _Pragma("GCC unroll 2") for (int64_t part = 0; part <= (KIND & AD_STRIP_COMPLEX); part++)
 
 AD_INLINE void take_strip(const int TILE, const bool ACROSS, const bool CORRELATES, const int KIND,
                           const int SHIFT, const ad_strip *strip, const vec *window,
@@ -81,13 +84,15 @@ AD_INLINE const ad_strip *take_run(const int TILE, const bool ACROSS, const bool
     vec margined[AD_MAX_TILE + 2], *window = margined + 1;
     int shifts = strip->twist;
     const double *x = fetch(TILE, KIND, strip, p->x, window);
-    if (!IS_SHIFTED(KIND)) take_strip(TILE, ACROSS, CORRELATES, KIND, 0, strip++, window, p, tile);
-    else FOR_SHIFTS {
-      if (!__builtin_expect(shifts >> (shift + 1) & 1, shift < 2)) continue;
-      if (shift < 0) window[-1] = load(x - WIDTH);
-      if (shift > 0) window[TILE] = load(x + (int64_t)TILE * WIDTH);
-      take_strip(TILE, ACROSS, CORRELATES, KIND, shift, strip++, window, p, tile);
-    }
+    if (!IS_SHIFTED(KIND))
+      take_strip(TILE, ACROSS, CORRELATES, KIND, 0, strip++, window, p, tile);
+    else
+      FOR_SHIFTS {
+        if (!__builtin_expect(shifts >> (shift + 1) & 1, shift < 2)) continue;
+        if (shift < 0) window[-1] = load(x - WIDTH);
+        if (shift > 0) window[TILE] = load(x + (int64_t)TILE * WIDTH);
+        take_strip(TILE, ACROSS, CORRELATES, KIND, shift, strip++, window, p, tile);
+      }
   } while (strip < end);
   return strip;
 }

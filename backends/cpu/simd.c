@@ -69,26 +69,29 @@ AD_INLINE void product_of(FORM, const bool CORRELATES, const ad_strips *strips,
 typedef void loop(const ad_strips *strips, const ad_product *products, int count);
 
 #define DEFINE_ONE(name, tile, across, by_xor, is_complex, correlates)                             \
-  static void name##tile##across##by_xor##is_complex(const ad_strips *s, const ad_product *p,  \
-                                                         int count) {                              \
+  static void name##tile##across##by_xor##is_complex(const ad_strips *s, const ad_product *p,      \
+                                                     int count) {                                  \
     if (!ad_is_layout(WIDTH, tile, across, by_xor)) return;                                        \
     for (const ad_product *end = p + count; p < end; p++)                                          \
       product_of(tile, across, by_xor, is_complex, correlates, s, p);                              \
   }
-#define DEFINE_LOOP(...) DEFINE_ONE(product_, __VA_ARGS__, 0) DEFINE_ONE(correlation_, __VA_ARGS__, 1)
+#define DEFINE_LOOP(...)                                                                           \
+  DEFINE_ONE(product_, __VA_ARGS__, 0) DEFINE_ONE(correlation_, __VA_ARGS__, 1)
 #define LIST_LOOP(tile, across, by_xor, is_complex)                                                \
   [tile][across][by_xor][is_complex] = {product_##tile##across##by_xor##is_complex,                \
                                         correlation_##tile##across##by_xor##is_complex},
-#define FOUR_FORMS(X, tile, across) X(tile, across, 0, 0) X(tile, across, 0, 1) X(tile, across, 1, 0) X(tile, across, 1, 1)
+#define FOUR_FORMS(X, tile, across)                                                                \
+  X(tile, across, 0, 0) X(tile, across, 0, 1) X(tile, across, 1, 0) X(tile, across, 1, 1)
 #define DEFINE_LOOPS(tile) FOUR_FORMS(DEFINE_LOOP, tile, 0) FOUR_FORMS(DEFINE_LOOP, tile, 1)
 #define LIST_LOOPS(tile) FOUR_FORMS(LIST_LOOP, tile, 0) FOUR_FORMS(LIST_LOOP, tile, 1)
 #define LIST_TILE(tile) tile,
 TILES(DEFINE_LOOPS)
 
 static void products(const ad_strips *strips, const ad_product *p, int count) {
-  static loop *const all[AD_MAX_TILE + 1][2][2][2][2] = {TILES(LIST_LOOPS)};
+  static loop *const all[AD_MAX_TILE + 1][2][2][2][2] = { TILES(LIST_LOOPS) };
   const ad_layout *layout = &strips->layout;
-  all[layout->tile][layout->across][layout->by_xor][strips->is_complex][p->v != NULL](strips, p, count);
+  all[layout->tile][layout->across][layout->by_xor][strips->is_complex][p->v != NULL](strips, p,
+                                                                                      count);
 }
 
 /* A pattern's shares lie one after another. */
@@ -163,5 +166,5 @@ static void open_series(int64_t doubles, const ad_opening *given) {
   }
 }
 
-const ad_isa ISA_SYMBOL = {
-    ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products, assemble, contract, scale, open_series};
+const ad_isa ISA_SYMBOL = {ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products, assemble,
+                           contract, scale, open_series};

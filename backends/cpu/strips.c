@@ -73,7 +73,8 @@ static bool add_pattern(builder *b, const ad_tile_entry *e, int64_t count, int k
 }
 
 static const ad_pattern *pattern_of(builder *b, ad_tile_entry *e, int64_t count, int kind) {
-  for (int64_t i = 0; i < count; i++) e[i].key = kind & AD_STRIP_UNIFORM ? 1 + ad_flipped_bit(kind) : 0;
+  for (int64_t i = 0; i < count; i++)
+    e[i].key = kind & AD_STRIP_UNIFORM ? 1 + ad_flipped_bit(kind) : 0;
   size_t bytes = (size_t)count * sizeof *e;
   uint64_t hash = ad_hash(0, e, bytes);
   int64_t *chain = &b->chains[hash % (uint64_t)b->chain_count], index = b->out->pattern_count;

@@ -72,8 +72,8 @@ typedef struct {
   int tile;    /* vectors */
   bool across; /* lanes hold one row of several states; otherwise several rows of one */
   bool by_xor;
-  /* Each run of this many rows starts a new tile, and is padded with zeros. If it is the size of the
-   * last modes, an operator on the others is then uniform. */
+  /* Each run of this many rows starts a new tile, and is padded with zeros. If it is the size of
+   * the last modes, an operator on the others is then uniform. */
   int64_t period;
 } ad_layout;
 
@@ -90,8 +90,8 @@ typedef struct {
   double *share_values;
 } ad_strips;
 
-/* y = a (A x + c l) - z. With `v`, also adds to `sums` what the gradient of <A x, v> needs; without it,
- * l may be NULL. */
+/* y = a (A x + c l) - z. With `v`, also adds to `sums` what the gradient of <A x, v> needs; without
+ * it, l may be NULL. */
 typedef struct {
   const double *values, *x, *z, *l, *v;
   double a, c;

@@ -6,7 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The panels: the current one, its two phased copies, zeros, two for w; then each v_m, and the start of each piece. */
+/* The panels: the current one, its two phased copies, zeros, two for w; then each v_m, and the
+ * start of each piece. */
 enum { CURRENT, EVEN, ODD, ZEROS, RING, POWERS = RING + 2 };
 enum { FETCHED_DOUBLES = 512 }; /* the hardware follows longer runs by itself */
 
@@ -55,7 +56,8 @@ bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *
     for (int64_t inside = s; outside < (s + 1) * (w)->dimension; outside += n, inside += padded)
 
 static void pack(const ad_worker *w, const double *states, int count, bool add, double *to) {
-  if (!add && count < ad_states_per_panel(layout_of(w))) memset(to, 0, (size_t)w->length * sizeof *to);
+  if (!add && count < ad_states_per_panel(layout_of(w)))
+    memset(to, 0, (size_t)w->length * sizeof *to);
   FOR_PERIODS(w, count) {
     const ad_complex *in = (const ad_complex *)states + outside;
     ad_complex *out = (ad_complex *)to + inside;
@@ -108,8 +110,9 @@ static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, b
   const ad_isa *isa = layout_of(w).isa;
   const ad_series *series = step->series;
   int order = series->order;
-  isa->open_series(w->length, &(ad_opening){step->phase, ad_signed_weight(series, order), adjoint,
-                                            order & 1, x, panel(w, EVEN), panel(w, ODD), w_at(w, order)});
+  isa->open_series(w->length,
+                   &(ad_opening){step->phase, ad_signed_weight(series, order), adjoint, order & 1,
+                                 x, panel(w, EVEN), panel(w, ODD), w_at(w, order)});
   double doubled = series->chebyshev ? 2 * step->scale : step->scale, undone = 1 / doubled;
   for (int m = order - 1; m >= 0; m--) {
     ad_product *p = &w->products[order - 1 - m];

@@ -1,0 +1,116 @@
+/* Every loop of the CPU's sparse kernels against the plainest, whichever the cost model would pick.
+ */
+#include "backends/cpu/worker.h"
+#include "tests/support.h"
+
+typedef enum { SPINS, MODES, SCATTERED, STRUCTURES } structure;
+enum { TERMS = 3, STATES = 3, MAX_DIMENSION = 66, LAST_MODE = 22 };
+static const int64_t dimensions[STRUCTURES] = {64, MAX_DIMENSION, 37};
+
+/* The entry above the diagonal, before term 2 turns it imaginary. */
+static double entry(structure kind, int term, int64_t row, int64_t column, uint64_t *random) {
+  int64_t mask = row ^ column, outer = column / LAST_MODE - row / LAST_MODE,
+          inner = column % LAST_MODE - row % LAST_MODE;
+  double any = ad_random_normal(random);
+  if (kind == SCATTERED) return ad_random_uniform(random) < 0.06 ? any : 0;
+  if (row == column)
+    return term == 0 ? any : term == 3 && kind == MODES ? 1 + (row >= LAST_MODE) : 0;
+  if (kind == SPINS && term == 3) return mask == 6 || mask == 44 ? any : mask == 53 || mask == 60;
+  if (kind == SPINS) return term && !(mask & (mask - 1)) ? 1 + 0.01 * (double)mask : 0;
+  if (term == 0) return outer == 1 && llabs(inner) == 1 ? any : 0;
+  if (term == 3) return outer == 0 && inner <= 2 ? 0.5 : 0;
+  return outer == term && inner == 0 ? 1 + (row >= LAST_MODE) : 0;
+}
+
+static ad_generator *generator_of(structure kind, bool is_complex) {
+  int64_t n = dimensions[kind];
+  uint64_t random = 1;
+  ad_matrix *matrices[TERMS + 1];
+  for (int term = 0; term <= TERMS; term++) {
+    ad_builder builder = {.rows = n, .columns = n};
+    for (int64_t row = 0; row < n; row++)
+      for (int64_t column = row; column < n; column++) {
+        double x = entry(kind, term, row, column, &random);
+        ad_complex z = is_complex && term == 2 && row != column ? ad_c(0, x) : ad_c(x, 0);
+        ad_builder_add(&builder, row, column, z);
+        if (row != column) ad_builder_add(&builder, column, row, ad_cconj(z));
+      }
+    matrices[term] = ad_builder_finish(&builder);
+  }
+  ad_generator *g =
+      ad_generator_new(*matrices, (const ad_matrix *const *)matrices + 1, TERMS, NULL);
+  ck_assert_ptr_nonnull(g);
+  for (int term = 0; term <= TERMS; term++) ad_matrix_free(matrices[term]);
+  return g;
+}
+
+/* The states after one step, lambda before it, and the gradient. */
+typedef struct {
+  double after[2 * STATES * MAX_DIMENSION], lambda[2 * STATES * MAX_DIMENSION], gradient[TERMS];
+} outcome;
+
+static outcome step_with(ad_layout layout, const ad_generator *g, const ad_step *step,
+                         const double *coefficients) {
+  ad_strips strips;
+  ad_worker worker = {0};
+  outcome out = {0};
+  double *before = noise(2 * STATES * g->dimension, 1),
+         *lambda = noise(2 * STATES * g->dimension, 2);
+  ck_assert(ad_strips_build(&strips, layout, g->matrices, g->count, NULL));
+  ck_assert(
+      ad_worker_reserve(&worker, &strips, &strips, g->dimension, AD_MAX_ORDER, step->pieces, NULL));
+  for (int first = 0, each = ad_states_per_panel(layout); first < STATES; first += each) {
+    int count = AD_MIN(each, STATES - first);
+    int64_t at = 2 * g->dimension * first;
+    ad_worker_load(&worker, before + at, count, false);
+    ad_worker_step(&worker, step, coefficients, false);
+    ad_worker_save(&worker, out.after + at, count);
+    ad_worker_load(&worker, lambda + at, count, false);
+    ad_worker_pull_back(&worker, step, coefficients, before + at, count, out.gradient);
+    ad_worker_save(&worker, out.lambda + at, count);
+  }
+  free(worker.memory);
+  free(before);
+  free(lambda);
+  ad_strips_release(&strips);
+  return out;
+}
+
+START_TEST(every_layout_matches_the_plainest) {
+  ad_generator *g = generator_of(_i / 2, _i % 2);
+  const double coefficients[TERMS] = {0.3, -0.7, 0.4};
+  ad_series_table *table = ad_series_table_new(1e-12, NULL);
+  ad_step step = ad_plan_step(table, ad_generator_spectrum(g, coefficients), 0.3);
+  outcome plain = step_with((ad_layout){&ad_isa_portable, 1, true, false, g->dimension}, g, &step,
+                            coefficients);
+  ad_cpu *cpu = (ad_cpu *)ad_cpu_open(NULL, 1, NULL);
+  for (int i = 0; i < cpu->isa_count; i++)
+    for (const int *tile = cpu->isas[i]->tiles; *tile; tile++)
+      for (int form = 0; form < (_i / 2 == MODES ? 6 : 4); form++) {
+        ad_layout layout = {cpu->isas[i], *tile, form & 1, form & 2,
+                            form & 4 ? LAST_MODE : g->dimension};
+        if (!ad_is_layout(layout.isa->width, layout.tile, layout.across, layout.by_xor)) continue;
+        outcome got = step_with(layout, g, &step, coefficients);
+        assert_close(got.after, plain.after, AD_COUNT(got.after), 1e-12);
+        assert_close(got.lambda, plain.lambda, AD_COUNT(got.lambda), 1e-12);
+        assert_close(got.gradient, plain.gradient, TERMS, 1e-12);
+      }
+  free(cpu);
+  free(table);
+  ad_generator_free(g);
+}
+END_TEST
+
+START_TEST(masks_are_found_in_spins_and_not_in_ladders) {
+  ad_generator *g = generator_of(_i, true);
+  ad_cpu *cpu = (ad_cpu *)ad_cpu_open(NULL, 1, NULL);
+  ad_layout layout;
+  ck_assert(ad_choose_layout(cpu, g, 1, &layout, &(double){0}, NULL));
+  ck_assert_int_eq(layout.by_xor, _i == SPINS);
+  free(cpu);
+  ad_generator_free(g);
+}
+END_TEST
+
+SUITE(layouts, {every_layout_matches_the_plainest, 2 * STRUCTURES},
+      {masks_are_found_in_spins_and_not_in_ladders, 2})
