@@ -11,6 +11,7 @@ backends_sources = files(
   'cpu/relay.c',
   'cpu/strips.c',
   'cpu/threads.c',
+  'cpu/windows.c',
   'cpu/worker.c',
   'cuda/loader.c',
   'dense.c',

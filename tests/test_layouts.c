@@ -3,9 +3,19 @@
 #include "backends/cpu/worker.h"
 #include "tests/support.h"
 
-typedef enum { SPINS, MODES, SCATTERED, STRUCTURES } structure;
-enum { TERMS = 3, STATES = 3, MAX_DIMENSION = 66, LAST_MODE = 22 };
-static const int64_t dimensions[STRUCTURES] = {64, MAX_DIMENSION, 37};
+typedef enum { SPINS, MODES, COUPLED, SCATTERED, STRUCTURES } structure;
+enum { TERMS = 3, STATES = 3, MAX_DIMENSION = 110, LAST_MODE = 22 };
+static const int64_t dimensions[STRUCTURES] = {64, 66, MAX_DIMENSION, 37};
+
+/* (a + a^dag) times an operator on the last mode, so that windows have mirrors. A flaw far above
+ * rounding spoils that for the last two levels of the first mode. */
+static double coupled_entry(int term, int64_t row, int64_t column) {
+  int64_t level = column / LAST_MODE, from = row % LAST_MODE, to = column % LAST_MODE;
+  if (level != row / LAST_MODE + 1) return 0;
+  double ladder = sqrt((double)level) * (column == MAX_DIMENSION - 3 ? 1 + 1e-9 : 1);
+  if (term == 1) return from == to ? sqrt((double)level) : 0;
+  return term == 3 && llabs(to - from) == 1 ? 0.3 * ladder * sqrt((double)AD_MAX(from, to)) : 0;
+}
 
 /* The entry above the diagonal, before term 2 turns it imaginary. */
 static double entry(structure kind, int term, int64_t row, int64_t column, uint64_t *random) {
@@ -15,6 +25,7 @@ static double entry(structure kind, int term, int64_t row, int64_t column, uint6
   if (kind == SCATTERED) return ad_random_uniform(random) < 0.06 ? any : 0;
   if (row == column)
     return term == 0 ? any : term == 3 && kind == MODES ? 1 + (row >= LAST_MODE) : 0;
+  if (kind == COUPLED) return coupled_entry(term, row, column);
   if (kind == SPINS && term == 3) return mask == 6 || mask == 44 ? any : mask == 53 || mask == 60;
   if (kind == SPINS) return term && !(mask & (mask - 1)) ? 1 + 0.01 * (double)mask : 0;
   if (term == 0) return outer == 1 && llabs(inner) == 1 ? any : 0;
@@ -32,6 +43,9 @@ static ad_generator *generator_of(structure kind, bool is_complex) {
       for (int64_t column = row; column < n; column++) {
         double x = entry(kind, term, row, column, &random);
         ad_complex z = is_complex && term == 2 && row != column ? ad_c(0, x) : ad_c(x, 0);
+        /* A phase on the last mode alone keeps the mirrors. */
+        if (is_complex && kind == COUPLED && term == 3)
+          z = ad_c(x, column - row > LAST_MODE ? x : -x);
         ad_builder_add(&builder, row, column, z);
         if (row != column) ad_builder_add(&builder, column, row, ad_cconj(z));
       }
@@ -86,7 +100,7 @@ START_TEST(every_layout_matches_the_plainest) {
   ad_cpu *cpu = (ad_cpu *)ad_cpu_open(NULL, 1, NULL);
   for (int i = 0; i < cpu->isa_count; i++)
     for (const int *tile = cpu->isas[i]->tiles; *tile; tile++)
-      for (int form = 0; form < (_i / 2 == MODES ? 6 : 4); form++) {
+      for (int form = 0; form < (g->dimension % LAST_MODE ? 4 : 6); form++) {
         ad_layout layout = {cpu->isas[i], *tile, form & 1, form & 2,
                             form & 4 ? LAST_MODE : g->dimension};
         if (!ad_is_layout(layout.isa->width, layout.tile, layout.across, layout.by_xor)) continue;
@@ -112,5 +126,24 @@ START_TEST(masks_are_found_in_spins_and_not_in_ladders) {
 }
 END_TEST
 
-SUITE(layouts, {every_layout_matches_the_plainest, 2 * STRUCTURES},
+START_TEST(windows_are_mirrored_only_where_they_are_proportional) {
+  ad_generator *g = generator_of(COUPLED, _i);
+  ad_strips strips;
+  const ad_isa four_rows = {.width = 8};
+  ck_assert(ad_strips_build(&strips, (ad_layout){&four_rows, 6, false, false, LAST_MODE},
+                            g->matrices, g->count, NULL));
+  const ad_run *run = strips.runs;
+  for (int level = 0; level < 5; level++) {
+    bool mirrored = false;
+    do mirrored |= ad_reading(run->kind) == AD_STRIP_MIRRORED;
+    while (!run++->ends_tile);
+    ck_assert_int_eq(mirrored, level == 1 || level == 2);
+  }
+  ad_strips_release(&strips);
+  ad_generator_free(g);
+}
+END_TEST
+
+SUITE(layouts, {windows_are_mirrored_only_where_they_are_proportional, 2},
+      {every_layout_matches_the_plainest, 2 * STRUCTURES},
       {masks_are_found_in_spins_and_not_in_ladders, 2})

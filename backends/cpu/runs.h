@@ -8,34 +8,12 @@
 
 #define FOR_TILE _Pragma("GCC unroll 8") for (int64_t t = 0; t < TILE; t++)
 
-#define IS_SHIFTED(KIND) (ad_reading(KIND) == AD_STRIP_SHIFTED)
 /* Indexed addresses would cost Intel cores a micro-op each. */
 #define PIN(value) __asm__("" : "+r"(value))
 AD_INLINE double *pinned(const double *pointer) {
   PIN(pointer);
   return (double *)pointer;
 }
-
-AD_INLINE const double *fetch(const int TILE, const int KIND, const ad_strip *strip,
-                              const double *x, vec *window) {
-  x = pinned(x + strip->source);
-  if (ad_reading(KIND) == AD_STRIP_TWISTED ||
-      (ad_reading(KIND) == AD_STRIP_PERMUTED && __builtin_expect(strip->twist, 0)))
-    FOR_TILE window[t] = load(x + ((t * WIDTH) ^ strip->twist));
-  else
-    FOR_TILE window[t] = load(x + (t ^ ad_flipped_bit(KIND)) * WIDTH);
-  return x;
-}
-
-AD_INLINE vec source(const int KIND, const int SHIFT, const ad_strip *strip, const vec *window,
-                     int64_t t) {
-  if (IS_SHIFTED(KIND))
-    return SHIFT < 0 ? straddle(window[t - 1], window[t], 3)
-                     : straddle(window[t], window[t + (SHIFT > 0)], SHIFT);
-  return ad_reading(KIND) == AD_STRIP_PERMUTED ? permute(window[t], strip->lanes) : window[t];
-}
-
-#define FOR_SHIFTS _Pragma("GCC unroll 4") for (int shift = -1; shift <= 2; shift++)
 
 AD_INLINE vec unit(const bool ACROSS, const double *values, int64_t index) {
   return ACROSS ? splat(values[index]) : load(values + index * WIDTH);
@@ -50,14 +28,13 @@ typedef struct {
 #define FOR_PARTS                                                                                  \
   _Pragma("GCC unroll 2") for (int64_t part = 0; part <= (KIND & AD_STRIP_COMPLEX); part++)
 
+/* `z` holds the strip's source vectors. */
 AD_INLINE void take_strip(const int TILE, const bool ACROSS, const bool CORRELATES, const int KIND,
-                          const int SHIFT, const ad_strip *strip, const vec *window,
-                          const ad_product *p, tile_state *tile) {
+                          const ad_strip *strip, const vec *z, const ad_product *p,
+                          tile_state *tile) {
   const int DISTINCT = ad_distinct_values(KIND, TILE);
   const double *values = pinned(p->values + strip->values);
-  vec z[AD_MAX_TILE];
   FOR_TILE {
-    z[t] = source(KIND, SHIFT, strip, window, t);
     FOR_PARTS tile->sum[part][t] +=
         unit(ACROSS, values, part * DISTINCT + ad_value_index(KIND, t)) * z[t];
   }
@@ -75,25 +52,56 @@ AD_INLINE void take_strip(const int TILE, const bool ACROSS, const bool CORRELAT
   }
 }
 
-/* Returns the strip after the run. */
+/* Each of these returns the strip after those that it took. */
+AD_INLINE const ad_strip *take_one(const int TILE, const bool ACROSS, const bool CORRELATES,
+                                   const int KIND, const ad_strip *strip, const ad_product *p,
+                                   tile_state *tile) {
+  const bool PERMUTES = ad_reading(KIND) == AD_STRIP_PERMUTED;
+  const double *x = pinned(p->x + strip->source);
+  vec z[AD_MAX_TILE];
+  if (ad_reading(KIND) == AD_STRIP_TWISTED || (PERMUTES && __builtin_expect(strip->twist, 0)))
+    FOR_TILE z[t] = load(x + ((t * WIDTH) ^ strip->twist));
+  else
+    FOR_TILE z[t] = load(x + (t ^ ad_flipped_bit(KIND)) * WIDTH);
+  if (PERMUTES) FOR_TILE z[t] = permute(z[t], strip->lanes);
+  take_strip(TILE, ACROSS, CORRELATES, KIND, strip, z, p, tile);
+  return strip + 1;
+}
+
+AD_INLINE const ad_strip *take_window(const int TILE, const bool CORRELATES, const int KIND,
+                                      const ad_strip *strip, const ad_product *p,
+                                      tile_state *tile) {
+  const bool MIRRORED = ad_reading(KIND) == AD_STRIP_MIRRORED;
+  const double *mirror = MIRRORED ? pinned(p->x + strip->source) : NULL;
+  const double ratio = MIRRORED ? strip++->ratio : 0, *x = pinned(p->x + strip->source);
+#define FETCH(t)                                                                                   \
+  window[t] = MIRRORED ? load(x + (int64_t)(t)*WIDTH) + ratio * load(mirror + (int64_t)(t)*WIDTH)  \
+                       : load(x + (int64_t)(t)*WIDTH)
+  vec margined[AD_MAX_TILE + 2], *window = margined + 1, z[AD_MAX_TILE];
+  int slots = strip->slots;
+  FOR_TILE FETCH(t);
+  _Pragma("GCC unroll 4") for (int shift = -1; shift <= 2; shift++) {
+    if (shift == 0 && !(KIND & AD_STRIP_UNIFORM) && slots & AD_SLOT_UNIFORM)
+      take_strip(TILE, false, CORRELATES, AD_STRIP_UNIFORM, strip++, window, p, tile);
+    if (!__builtin_expect((slots & ad_slot(shift)) != 0, shift < 2)) continue;
+    if (shift < 0) FETCH(-1);
+    if (shift > 0) FETCH(TILE);
+    FOR_TILE z[t] = shift < 0 ? straddle(window[t - 1], window[t], 3)
+                              : straddle(window[t], window[t + (shift > 0)], shift);
+    take_strip(TILE, false, CORRELATES, KIND, strip++, z, p, tile);
+  }
+#undef FETCH
+  return strip;
+}
+
 AD_INLINE const ad_strip *take_run(const int TILE, const bool ACROSS, const bool CORRELATES,
                                    const int KIND, const ad_strip *strip, int count,
                                    const ad_product *p, tile_state *tile) {
   const ad_strip *end = strip + count;
-  do {
-    vec margined[AD_MAX_TILE + 2], *window = margined + 1;
-    int shifts = strip->twist;
-    const double *x = fetch(TILE, KIND, strip, p->x, window);
-    if (!IS_SHIFTED(KIND))
-      take_strip(TILE, ACROSS, CORRELATES, KIND, 0, strip++, window, p, tile);
-    else
-      FOR_SHIFTS {
-        if (!__builtin_expect(shifts >> (shift + 1) & 1, shift < 2)) continue;
-        if (shift < 0) window[-1] = load(x - WIDTH);
-        if (shift > 0) window[TILE] = load(x + (int64_t)TILE * WIDTH);
-        take_strip(TILE, ACROSS, CORRELATES, KIND, shift, strip++, window, p, tile);
-      }
-  } while (strip < end);
+  do
+    strip = ad_reads_window(KIND) ? take_window(TILE, CORRELATES, KIND, strip, p, tile)
+                                  : take_one(TILE, ACROSS, CORRELATES, KIND, strip, p, tile);
+  while (strip < end);
   return strip;
 }
 

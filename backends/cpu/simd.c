@@ -9,7 +9,10 @@ AD_INLINE bool occurs(FORM, int kind) {
   int reading = ad_reading(kind), bit = ad_flipped_bit(kind);
   if ((kind & AD_STRIP_COMPLEX && !COMPLEX) || (kind & AD_STRIP_UNIFORM && TILE == 1)) return false;
   if (!BY_XOR && reading == AD_STRIP_STRAIGHT && kind & AD_STRIP_UNIFORM) return true;
-  if (!BY_XOR) return reading == ad_offset_reading(ACROSS ? 1 : WIDTH / 2, TILE);
+  int by_offset = ad_offset_reading(ACROSS ? 1 : WIDTH / 2, TILE);
+  if (reading == AD_STRIP_MIRRORED)
+    return !BY_XOR && by_offset == AD_STRIP_SHIFTED && !(kind & AD_STRIP_UNIFORM);
+  if (!BY_XOR) return reading == by_offset;
   if (bit) return kind & AD_STRIP_UNIFORM && bit < TILE;
   return reading == AD_STRIP_PERMUTED ? !ACROSS : reading != AD_STRIP_SHIFTED;
 }
@@ -23,10 +26,11 @@ AD_INLINE bool occurs(FORM, int kind) {
   } break;
 #define FOUR_CASES(k, S)                                                                           \
   KIND_CASE(k, S) KIND_CASE((k) + 1, S) KIND_CASE((k) + 2, S) KIND_CASE((k) + 3, S)
-#define TWELVE_CASES(k, S) FOUR_CASES(k, S) FOUR_CASES((k) + 4, S) FOUR_CASES((k) + 8, S)
+#define SIXTEEN_CASES(k, S)                                                                        \
+  FOUR_CASES(k, S) FOUR_CASES((k) + 4, S) FOUR_CASES((k) + 8, S) FOUR_CASES((k) + 12, S)
 #define BY_KIND(S)                                                                                 \
   switch (run->kind) {                                                                             \
-  default: __builtin_unreachable(); TWELVE_CASES(0, S) TWELVE_CASES(12, S) FOUR_CASES(24, S)       \
+  default: __builtin_unreachable(); SIXTEEN_CASES(0, S) SIXTEEN_CASES(16, S)                       \
   }
 
 AD_INLINE void product_of(FORM, const bool CORRELATES, const ad_strips *strips,

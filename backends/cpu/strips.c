@@ -1,5 +1,5 @@
 /* Building the strip format, with equal patterns stored once. */
-#include "backends/cpu/strips.h"
+#include "backends/cpu/windows.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,20 +10,15 @@ typedef struct {
 } origin;
 
 typedef struct {
-  int kind;
-  ad_strip strip;
-} pending;
-
-typedef struct {
   ad_strips *out;
   ad_error *error;
   ad_tile_entries tile, known;
   origin *origins;
-  pending *pending;
+  ad_draft *drafts;
   int64_t *chains, chain_count;
   int64_t runs, strips, shares, share_values;
   struct {
-    int64_t runs, strips, patterns, shares, share_values, origins, pending;
+    int64_t runs, strips, patterns, shares, share_values, origins, drafts;
   } room;
 } builder;
 
@@ -95,60 +90,62 @@ static const ad_pattern *pattern_of(builder *b, ad_tile_entry *e, int64_t count,
   return &b->out->patterns[index];
 }
 
-static ad_strip locate(ad_layout layout, int64_t tile, int64_t key, int kind) {
+static ad_strip locate(ad_layout layout, int64_t tile, int64_t key) {
   int64_t per_vector = ad_rows_per_vector(layout), rows = layout.tile * per_vector,
           row_doubles = layout.isa->width / per_vector;
-  int64_t shift = ad_reading(kind) == AD_STRIP_SHIFTED ? ((key + 1) & 3) - 1 : 0;
-  if (!layout.by_xor)
-    return (ad_strip){.source = (int32_t)((tile * rows + key - shift) * row_doubles),
-                      .twist = (int16_t)(1 << (shift + 1))};
+  if (!layout.by_xor) return (ad_strip){.source = (int32_t)((tile * rows + key) * row_doubles)};
   return (ad_strip){.source = (int32_t)((tile ^ (key / rows)) * rows * row_doubles),
                     .twist = (int16_t)(key % rows / per_vector * layout.isa->width),
                     .lanes = (int16_t)(key % per_vector * 2)};
 }
 
-static void mark_windows(ad_strip *first, int count) {
-  for (ad_strip *strip = first, *end = first + count; strip < end; strip++) {
-    if (strip->source != first->source) first = strip;
-    first->twist = (int16_t)(first->twist | strip->twist);
+static bool add_strip(builder *b, int64_t tile, const ad_draft *d) {
+  ad_strips *out = b->out;
+  bool in_window = ad_reads_window(d->run_kind);
+  if (d->ratio != 0) {
+    out->strips[b->strips] = locate(out->layout, tile, -d->window);
+    out->strips[b->strips++].ratio = d->ratio;
   }
+  ad_strip strip = locate(out->layout, tile, in_window ? d->window : d->entries->key);
+  if (in_window) strip.slots = d->slots;
+  const ad_pattern *pattern = pattern_of(b, d->entries, d->count, d->kind);
+  if (!pattern) return false;
+  strip.values = pattern->values;
+  strip.sums = pattern->sums;
+  out->is_complex |= d->kind & AD_STRIP_COMPLEX;
+  out->strips[b->strips++] = strip;
+  return true;
 }
 
-static bool emit_runs(builder *b, int64_t count) {
+static bool add_runs(builder *b, int64_t tile, int64_t drafts) {
   ad_strips *out = b->out;
-  if (!ROOM(b, out->strips, strips, b->strips + count) ||
+  if (!ROOM(b, out->strips, strips, b->strips + 2 * drafts) ||
       !ROOM(b, out->runs, runs, b->runs + AD_STRIP_KINDS))
     return false;
   for (int kind = 0; kind < AD_STRIP_KINDS; kind++) {
-    ad_run run = {.kind = kind};
-    for (int64_t i = 0; i < count; i++)
-      if (b->pending[i].kind == kind) out->strips[b->strips + run.count++] = b->pending[i].strip;
-    if (ad_reading(kind) == AD_STRIP_SHIFTED) mark_windows(out->strips + b->strips, run.count);
-    b->strips += run.count;
-    if (run.count) out->runs[b->runs++] = run;
+    int64_t first = b->strips;
+    for (const ad_draft *d = b->drafts; d < b->drafts + drafts; d++)
+      if (d->run_kind == kind && !add_strip(b, tile, d)) return false;
+    if (b->strips > first) out->runs[b->runs++] = (ad_run){kind, (int32_t)(b->strips - first)};
   }
   out->runs[b->runs - 1].ends_tile = true; /* every tile has at least the identity */
   return true;
 }
 
 static bool add_tile(builder *b, ad_matrix *const *matrices, int64_t tile) {
-  ad_strips *out = b->out;
-  if (!ad_read_tile(out->layout, matrices, out->matrices - 1, tile, &b->tile, b->error) ||
-      !ROOM(b, b->pending, pending, b->tile.count))
+  ad_layout layout = b->out->layout;
+  if (!ad_read_tile(layout, matrices, b->out->matrices - 1, tile, &b->tile, b->error) ||
+      !ROOM(b, b->drafts, drafts, b->tile.count))
     return false;
-  int64_t strips = 0;
+  int64_t drafts = 0;
   for (int64_t first = 0, count; first < b->tile.count; first += count) {
     int kind;
-    count = ad_measure_strip(out->layout, &b->tile, first, &kind);
-    ad_strip strip = locate(out->layout, tile, b->tile.entries[first].key, kind);
-    const ad_pattern *pattern = pattern_of(b, b->tile.entries + first, count, kind);
-    if (!pattern) return false;
-    strip.values = pattern->values;
-    strip.sums = pattern->sums;
-    out->is_complex |= kind & AD_STRIP_COMPLEX;
-    b->pending[strips++] = (pending){kind, strip};
+    count = ad_measure_strip(layout, &b->tile, first, &kind);
+    b->drafts[drafts++] = (ad_draft){b->tile.entries + first, count, kind, kind};
   }
-  return emit_runs(b, strips);
+  if (!layout.by_xor && ad_reads_window(ad_offset_reading(ad_rows_per_vector(layout), layout.tile)))
+    drafts = ad_share_windows(b->drafts, drafts);
+  return add_runs(b, tile, drafts);
 }
 
 static void put_varied_first(ad_strips *s) {
@@ -174,7 +171,7 @@ bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matr
   free(b.tile.entries);
   free(b.known.entries);
   free(b.origins);
-  free(b.pending);
+  free(b.drafts);
   /* Aligned, because assembly streams these every step. */
   double *aligned = ok ? ad_allocate_aligned(b.share_values, error) : NULL;
   if (aligned && strips->share_values)

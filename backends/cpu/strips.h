@@ -19,16 +19,20 @@ enum {
   AD_STRIP_UNIFORM = 2, /* all vectors of the tile take the same values */
   AD_STRIP_FLAGS = 3,
   AD_STRIP_STRAIGHT = 0,
-  AD_STRIP_SHIFTED = 4,   /* source vectors are cut from aligned ones, which neighbours share */
-  AD_STRIP_TWISTED = 8,   /* they come in another order */
-  AD_STRIP_PERMUTED = 12, /* and so do their lanes */
+  AD_STRIP_SHIFTED = 4,   /* source vectors are cut from a window of aligned ones: see windows.h */
+  AD_STRIP_MIRRORED = 8,  /* from the sum of two windows */
+  AD_STRIP_TWISTED = 12,  /* they come in another order */
+  AD_STRIP_PERMUTED = 16, /* and so do their lanes */
   /* Twisted by one bit, and uniform but for that bit, as is any operator on one spin. The three
    * bits take a kind each. */
-  AD_STRIP_FLIPPED = 16,
-  AD_STRIP_KINDS = 28
+  AD_STRIP_FLIPPED = 20,
+  AD_STRIP_KINDS = 32
 };
 
 AD_INLINE int ad_reading(int kind) { return kind & ~AD_STRIP_FLAGS; }
+AD_INLINE bool ad_reads_window(int kind) {
+  return ad_reading(kind) == AD_STRIP_SHIFTED || ad_reading(kind) == AD_STRIP_MIRRORED;
+}
 AD_INLINE int ad_flipped_bit(int kind) {
   return kind < AD_STRIP_FLIPPED ? 0 : 1 << (kind - AD_STRIP_FLIPPED) / 4;
 }
@@ -42,12 +46,26 @@ AD_INLINE int64_t ad_value_index(int kind, int64_t t) {
 }
 
 typedef struct {
-  int32_t source;       /* where the tile's input starts, in doubles */
-  int32_t values, sums; /* its pattern's place among assembled values, and among gradient sums */
-  /* XOR masks, in doubles: on a vector's offset, and on a lane. In the first of the shifted strips
-   * that share a source, `twist` has a bit for each one's shift. */
-  int16_t twist, lanes;
+  union {
+    struct {
+      int32_t values,
+          sums; /* its pattern's place among assembled values, and among gradient sums */
+    };
+    double ratio; /* in the record of a mirror, which comes before the strips of its window */
+  };
+  int32_t source; /* where the tile's input starts, in doubles */
+  union {
+    struct {
+      int16_t twist, lanes; /* XOR masks, in doubles: on a vector's offset, and on a lane */
+    };
+    int32_t slots; /* in the first strip of a window, a bit for each of its strips */
+  };
 } ad_strip;
+
+/* A window's strips are shifted by -1 to 2 rows. One that is not shifted may be uniform, whatever
+ * the others are. */
+enum { AD_SLOT_UNIFORM = 16 };
+AD_INLINE int ad_slot(int shift) { return 1 << (shift + 1); }
 
 /* Strips of one kind in one tile. */
 typedef struct {
