@@ -5,6 +5,7 @@
 #include "ad/error.h"
 #include <stddef.h>
 #include <stdint.h>
+#include <time.h>
 
 AD_BEGIN
 
@@ -14,6 +15,13 @@ AD_BEGIN
 #define AD_PI 3.14159265358979323846
 
 static inline int64_t ad_ceil_div(int64_t a, int64_t b) { return (a + b - 1) / b; }
+
+/* Seconds on a clock that is never set. */
+static inline double ad_seconds(void) {
+  struct timespec t;
+  clock_gettime(CLOCK_MONOTONIC, &t);
+  return (double)t.tv_sec + 1e-9 * (double)t.tv_nsec;
+}
 
 /* Puts "context: " in front of the recorded message, if there is one. Always returns false. */
 bool ad_blame(ad_error *error, const char *format, ...) AD_PRINTF(2, 3);

@@ -3,20 +3,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 #define SAVE_INTERVAL 2.0 /* seconds */
 #define SAVE_PATIENCE 25  /* times as long as the last save took, so that saving stays cheap */
 
-static double now(void) {
-  struct timespec t;
-  clock_gettime(CLOCK_MONOTONIC, &t);
-  return (double)t.tv_sec + 1e-9 * (double)t.tv_nsec;
-}
-
 static void tick(qoc_run *r) {
   double before = r->clock;
-  r->clock = now();
+  r->clock = ad_seconds();
   r->state.seconds += r->clock - before;
 }
 
@@ -166,7 +159,7 @@ static qoc_result *conclude(qoc_run *r) {
 }
 
 qoc_result *qoc_optimize(const qoc_problem *problem, const qoc_options *options, ad_error *error) {
-  qoc_run r = {options ? *options : (qoc_options){0}, .clock = now()};
+  qoc_run r = {options ? *options : (qoc_options){0}, .clock = ad_seconds()};
   r.checkpoint_due = r.result_due = r.clock + SAVE_INTERVAL;
   qoc_result *result = NULL;
   if (open_run(&r, problem)) {

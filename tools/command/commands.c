@@ -1,10 +1,10 @@
 /* What each command does. An error that is left in the request decides the exit status. */
+#include "ad/support.h"
 #include "tools/command/command.h"
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 #define GRADIENT_TOLERANCE 1e-6
 
@@ -66,26 +66,20 @@ static int export_samples(request *r) {
   return EXIT_DONE;
 }
 
-static double now(void) {
-  struct timespec t;
-  clock_gettime(CLOCK_MONOTONIC, &t);
-  return (double)t.tv_sec + 1e-9 * (double)t.tv_nsec;
-}
-
 /* The pulse moves a little between calls, so nothing of the last one can be of use. Processes must
  * make the same number of calls, which their clocks would not agree on. */
 static double best_time(request *r, double *gradient, double budget) {
   int64_t count = qoc_model_size(r->model, QOC_STEPS) * qoc_model_size(r->model, QOC_CONTROLS);
-  double best = INFINITY, began = now();
-  for (int call = 0;
-       !r->error.status &&
-       (r->options.ranks > 1 ? call < 5
-                             : call < 1000 && now() - began < (call < 4 ? 4 * budget : budget));
+  double best = INFINITY, began = ad_seconds();
+  for (int call = 0; !r->error.status &&
+                     (r->options.ranks > 1
+                          ? call < 5
+                          : call < 1000 && ad_seconds() - began < (call < 4 ? 4 * budget : budget));
        call++) {
     for (int64_t i = 0; call && i < count; i++) r->pulse[i] *= 1 + 1e-12;
-    double start = now();
+    double start = ad_seconds();
     qoc_cost(r->model, r->pulse, gradient, &r->error);
-    best = fmin(best, now() - start);
+    best = fmin(best, ad_seconds() - start);
   }
   return best;
 }
