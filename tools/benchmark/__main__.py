@@ -7,6 +7,7 @@ import shutil
 from . import showcases, studies
 from .cases import OUT
 from .compare import PLANS, compare
+from .scaling import scaling
 
 PARTS = {
     part.__name__: part
@@ -15,7 +16,7 @@ PARTS = {
         studies.overheads,
         studies.growth,
         studies.ranks,
-        studies.scaling,
+        scaling,
         showcases.showcases,
         showcases.binding,
     )

@@ -110,25 +110,11 @@ def answer(*command: object) -> Document:
 
 
 def bench(
-    document: Document, threads: int, *flags: str, launcher: tuple[str, ...] = (), tries: int = 2
+    document: Document, threads: int, *flags: str, launcher: tuple[str, ...] = ()
 ) -> Document:
     problem, pulse = files_for(document)
-    runs = [
-        answer(
-            *launcher,
-            BUILD / "qoctape",
-            "bench",
-            problem,
-            "--pulse",
-            pulse,
-            "--threads",
-            threads,
-            "--json",
-            *flags,
-        )
-        for _ in range(tries)
-    ]
-    return {key: min(run[key] for run in runs) for key in runs[0]}
+    command = BUILD / "qoctape", "bench", problem, "--pulse", pulse
+    return answer(*launcher, *command, "--threads", threads, "--json", *flags)
 
 
 def row(*cells: object) -> None:

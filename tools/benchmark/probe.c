@@ -1,6 +1,10 @@
-/* Measurements that need to see inside the library, on one thread. Each prints a JSON object.
- * Usage: probe machine | probe flops PROBLEM PULSE | probe share PROBLEM | probe custom PROBLEM
- * PULSE OPERATOR */
+/* Measurements that need to see inside the library. Each prints JSON objects.
+ *
+ *   probe share PROBLEM
+ *   probe fma | zgemm
+ *   probe gradient | forward PROBLEM PULSE THREADS [built-in | custom OPERATOR]
+ *
+ * All but the first take a turn for each line of their input, so that several can alternate. */
 #include "backends/cpu/cpu.h"
 #include "ops/evolve.h"
 #include "qoc/model/model.h"
@@ -9,9 +13,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define TURN_SECONDS 0.1
+
 static ad_error error;
-static const qoc_options one_thread = {.threads = 1};
-static double flops, physics_seconds;
+static _Atomic int64_t flops;
+static double physics_seconds;
 static ad_propagator inner;
 /* Useful flops of one product of H with all states, and of its share in the gradient. */
 static double product_flops, contraction_flops;
@@ -25,19 +31,19 @@ static double terms_in(const ad_span *span) {
 
 static void advance(ad_propagator *self, const ad_span *span, bool reverse, const double *from,
                     double *to, int64_t stride) {
-  double start = now();
+  double start = ad_seconds();
   inner.advance(self, span, reverse, from, to, stride);
-  physics_seconds += now() - start;
-  flops += product_flops * terms_in(span);
+  physics_seconds += ad_seconds() - start;
+  flops += (int64_t)(product_flops * terms_in(span));
 }
 
 static void adjoint(ad_propagator *self, const ad_span *span, const double *before,
                     const double *sources, double *lambda, double *gradient) {
-  double start = now();
+  double start = ad_seconds();
   inner.adjoint(self, span, before, sources, lambda, gradient);
-  physics_seconds += now() - start;
-  flops += product_flops * (2 * terms_in(span) - (double)span->count) +
-           contraction_flops * terms_in(span);
+  physics_seconds += ad_seconds() - start;
+  flops += (int64_t)(product_flops * (2 * terms_in(span) - (double)span->count) +
+                     contraction_flops * terms_in(span));
 }
 
 /* Four for each real entry of the sum of the matrices from `first` on, and eight for a complex one.
@@ -72,31 +78,50 @@ ad_propagator *__wrap_ad_cpu_propagator(ad_device *device, const ad_generator *g
 
 void __wrap_ad_cpu_gemm(ad_device *device, const ad_gemm *g) {
   __real_ad_cpu_gemm(device, g);
-  flops += (g->is_complex ? 8 : 2) * (double)(g->batch * g->m * g->n * g->k);
+  flops += (g->is_complex ? 8 : 2) * g->batch * g->m * g->n * g->k;
 }
 
 void __wrap_ad_observe(ad_call *call, ad_journey *journey, int64_t first, int64_t count,
                        double *after, double *sources) {
-  double start = now();
+  double start = ad_seconds();
   __real_ad_observe(call, journey, first, count, after, sources);
-  physics_seconds += now() - start;
+  physics_seconds += ad_seconds() - start;
 }
 // NOLINTEND(bugprone-reserved-identifier)
 
-/* The best time of a gradient for each problem. They take turns, so noise falls on all alike. */
-static void time_gradients(qoc_problem **problems, int count, const char *path, double *best) {
-  qoc_model *models[2] = {0};
-  for (int i = 0; i < count; i++) models[i] = qoc_model_new(problems[i], &one_thread, &error);
-  int64_t size = qoc_model_size(*models, QOC_STEPS) * qoc_model_size(*models, QOC_CONTROLS);
-  double *pulse = AD_NEW(double, 2 * size, &error), began = now();
-  if (pulse) qoc_read_pulse(*models, path, pulse, &error);
-  for (int call = 0; pulse && !error.status && (call < 3 * count || now() - began < 3); call++) {
-    double start = now();
-    flops = 0;
-    qoc_cost(models[call % count], pulse, pulse + size, &error);
-    best[call % count] = fmin(best[call % count], now() - start);
+static void take_turns(double (*work)(void)) {
+  for (char line[8]; !error.status && fgets(line, sizeof line, stdin);) {
+    double best = INFINITY, done = 0, calls = 0, began = ad_seconds();
+    do {
+      double start = ad_seconds();
+      done = work();
+      calls++;
+      best = fmin(best, ad_seconds() - start);
+    } while (ad_seconds() - began < TURN_SECONDS);
+    if (!error.status)
+      printf("{\"best\": %g, \"mean\": %g, \"flops\": %g}\n", best, (ad_seconds() - began) / calls,
+             done);
+    fflush(stdout);
   }
-  for (int i = 0; i < count; i++) qoc_model_free(models[i]);
+}
+
+static qoc_model *model;
+static double *pulse, *gradient;
+
+static double run_cost(void) {
+  flops = 0;
+  qoc_cost(model, pulse, gradient, &error);
+  return (double)flops;
+}
+
+static void time_costs(const qoc_problem *problem, const char *path, int threads,
+                       bool with_gradient) {
+  model = qoc_model_new(problem, &(qoc_options){.threads = threads}, &error);
+  int64_t size = qoc_model_size(model, QOC_STEPS) * qoc_model_size(model, QOC_CONTROLS);
+  pulse = AD_NEW(double, 2 * size, &error);
+  gradient = pulse && with_gradient ? pulse + size : NULL;
+  if (pulse && qoc_read_pulse(model, path, pulse, &error)) take_turns(run_cost);
+  qoc_model_free(model);
   free(pulse);
 }
 
@@ -104,30 +129,32 @@ static ad_var occupation(ad_var states, void *projector) {
   return ad_mean(ad_expect(projector, states));
 }
 
+static void watch(qoc_problem *problem, const char *how, const char *projector) {
+  if (!strcmp(how, "custom"))
+    qoc_add_custom_cost(problem, "watched", 1, QOC_RUNNING, occupation,
+                        (void *)qoc_operator(problem, projector));
+  else
+    qoc_add_cost(problem, "forbidden", "watched", projector, 1);
+}
+
 int main(int count, char **words) {
-  qoc_problem *problems[] = {count > 2 ? qoc_problem_load(words[2]) : NULL,
-                             count > 2 ? qoc_problem_load(words[2]) : NULL};
-  double best[] = {INFINITY, INFINITY};
+  qoc_problem *problem = count > 2 ? qoc_problem_load(words[2]) : NULL;
   const char *mode = count > 1 ? words[1] : "";
-  if (!strcmp(mode, "machine"))
-    printf("{\"fma\": %g, \"zgemm\": %g}\n", fma_peak(), zgemm_rate(256));
+  if (!strcmp(mode, "fma"))
+    take_turns(run_fma);
+  else if (!strcmp(mode, "zgemm"))
+    take_turns(run_zgemm);
   else if (!strcmp(mode, "share") && count == 3) {
-    double start = now();
-    qoc_result *result = qoc_optimize(*problems, &one_thread, &error);
-    printf("{\"rest\": %g}\n", 1 - physics_seconds / (now() - start));
+    double start = ad_seconds();
+    qoc_result *result = qoc_optimize(problem, &(qoc_options){.threads = 1}, &error);
+    printf("{\"rest\": %g}\n", 1 - physics_seconds / (ad_seconds() - start));
     qoc_result_free(result);
-  } else if (!strcmp(mode, "flops") && count == 4) {
-    time_gradients(problems, 1, words[3], best);
-    printf("{\"rate\": %g}\n", flops / *best);
-  } else if (!strcmp(mode, "custom") && count == 5) {
-    qoc_add_cost(problems[0], "forbidden", "watched", words[4], 1);
-    qoc_add_custom_cost(problems[1], "watched", 1, QOC_RUNNING, occupation,
-                        (void *)qoc_operator(problems[1], words[4]));
-    time_gradients(problems, 2, words[3], best);
-    printf("{\"ratio\": %g}\n", best[1] / best[0]);
+  } else if (count == 5 || count == 7) {
+    if (count == 7) watch(problem, words[5], words[6]);
+    time_costs(problem, words[3], (int)strtol(words[4], NULL, 10), !strcmp(mode, "gradient"));
   } else
     ad_fail(&error, AD_INVALID, "wrong arguments");
-  for (int i = 0; i < 2; i++) qoc_problem_free(problems[i]);
+  qoc_problem_free(problem);
   if (error.status) fprintf(stderr, "%s\n", error.message);
   return error.status != AD_OK;
 }

@@ -3,12 +3,10 @@
 import shutil
 import subprocess
 import sys
-
-import matplotlib.pyplot as plt
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from .cases import (
-    BUILD,
-    OUT,
     Document,
     answer,
     bench,
@@ -20,99 +18,116 @@ from .cases import (
     row,
     with_steps,
 )
-from .compare import best_of
+from .turns import PROBE, Entry, Times, race
 
-PROBE = BUILD / "tools/benchmark/probe"
 CORE = ("cnot-plain", "cat", "ghz11", "hadamard8", "qubit", "dense256", "open100")
 
 
-def seconds(document: Document, threads: int = 1) -> float:
-    return float(bench(document, threads)["gradient_seconds"])
+@contextmanager
+def busy_cores(count: int) -> Iterator[None]:
+    rivals = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(count)]
+    try:
+        yield
+    finally:
+        for rival in rivals:
+            rival.kill()
+            rival.wait()
 
 
 def kernels(threads: int) -> None:
-    machine = answer(PROBE, "machine")
-    print("\nGFlop/s of one core:", *(f"{key} {rate / 1e9:.1f}" for key, rate in machine.items()))
     header(
         "Kernels",
         "problem",
         "s, 1 thread",
-        f"s, {threads} threads",
-        "the same on busy cores",
-        "gradient / forward",
-        "GFlop/s, 1 thread",
+        "GFlop/s",
         "of FMA peak",
+        "gradient / forward",
+        f"speed-up on {threads} threads",
+        "the same on busy cores",
     )
     for name in CORE:
         document = case(name)
-        one, many = bench(document, 1), seconds(document, threads)
-        rate = answer(PROBE, "flops", *files_for(document))["rate"]
-        rivals = [
-            subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(threads)
-        ]
-        try:
-            busy = bench(document, threads, tries=1)["gradient_seconds"]
-        finally:
-            for rival in rivals:
-                rival.kill()
+        pair = Entry("gradient", document), Entry("gradient", document, threads)
+        one, many, forward, fma = race(*pair, Entry("forward", document), Entry("fma"))
+        with busy_cores(threads):
+            busy_one, busy_many = race(*pair, seconds=6, rounds=3, whole_turns=True)
         row(
             name,
-            one["gradient_seconds"],
-            many,
-            busy,
-            one["gradient_seconds"] / one["forward_seconds"],
-            rate / 1e9,
-            f"{rate / machine['fma']:.0%}",
+            one.median,
+            one.rate / 1e9,
+            f"{one.share_of(fma):.0%}",
+            one.over(forward),
+            one.over(many),
+            busy_one.over(busy_many),
         )
+    dense, zgemm, fma = race(
+        Entry("gradient", case("dense256")),
+        Entry("zgemm"),
+        Entry("fma"),
+        rounds=15,
+        whole_turns=True,
+    )
+    print(
+        f"\nOne core does {fma.rate / 1e9:.1f} GFlop/s of multiply-adds, and {zgemm.rate / 1e9:.1f} "
+        f"in zgemm. dense256 runs at {dense.share_of(zgemm):.0%} of zgemm's rate."
+    )
 
 
 def overheads(threads: int) -> None:
     header("Overheads, 1 thread", "measurement", "value")
+    spins = chain(10)
+    controls = spins["controls"] + [
+        {"name": f"z{i}{j}", "operator": f"z(q{i})*z(q{j})"} for i in range(10) for j in range(i)
+    ]
     for count in (2, 40):
-        document = chain(10)
-        extra = [
-            {"name": f"z{i}{j}", "operator": f"z(q{i})*z(q{j})"}
-            for i in range(10)
-            for j in range(i)
-        ]
-        run = bench(document | {"controls": (document["controls"] + extra)[:count]}, 1)
-        row(
-            f"gradient / forward, 10 spins with {count} controls",
-            run["gradient_seconds"] / run["forward_seconds"],
+        document = spins | {"controls": controls[:count]}
+        gradient, forward = race(Entry("gradient", document), Entry("forward", document))
+        row(f"gradient / forward, 10 spins with {count} controls", gradient.over(forward))
+    leakage = "1 - levels(q1,0,2)*levels(q2,0,2)"
+    custom, built_in = race(
+        *(
+            Entry("gradient", case("cnot-plain"), 1, (how, leakage))
+            for how in ("custom", "built-in")
         )
-    ratio = answer(
-        PROBE, "custom", *files_for(case("cnot-plain")), "1 - levels(q1,0,2)*levels(q2,0,2)"
-    )["ratio"]
-    row("a running cost written in C, over the built-in one", ratio)
+    )
+    row("a running cost written in C, over the built-in one", custom.over(built_in))
     for name in ("cnot-plain", "cnot", "ghz11", "cat"):
-        document = example(name) | ({"optimizer": {"iterations": 60}} if name == "cat" else {})
         row(
             f"share of {name} outside time stepping and running costs",
-            f"{answer(PROBE, 'share', files_for(document)[0])['rest']:.0%}",
+            f"{answer(PROBE, 'share', files_for(example(name))[0])['rest']:.0%}",
         )
+
+
+def widened_cat(times: int) -> Document:
+    """More cavity levels under the same spectral width, so that the series stays as long."""
+    cat, levels = with_steps(case("cat"), 800), 22 * times
+    ratio = 21 / (levels - 1)
+    drift = cat["drift"].replace("3.9*", f"{3.9 * ratio}*").replace("g*", f"g*{ratio**0.5}*")
+    return cat | {"modes": [cat["modes"][0], {"name": "c", "levels": levels}], "drift": drift}
 
 
 def growth(threads: int) -> None:
-    header("Growth, 1 thread", "measurement", "time", "peak MB")
-    cat = case("cat")
-    wide = cat | {
-        "modes": [{"name": "q", "levels": 7}, {"name": "c", "levels": 220}],
-        "drift": cat["drift"].replace("3.9*n(c)", "0.374*n(c)").replace("g*", "g/3.2*"),
-    }
-    backward = case("ghz11") | {"solver": {"memory": "backward"}}
-    for label, small, large in [
-        ("cat, 10 times the steps", cat, with_steps(cat, 80000)),
-        ("cat, 10 times the nonzeros at the same spectral width", cat, wide),
-        ("ghz11, 10 times the steps, backward propagation", backward, with_steps(backward, 1100)),
+    header("Growth, 1 thread", "from", "to", "flops grow", "time grows", "peak MB")
+    cnot, cat, ghz = case("cnot-plain"), case("cat"), case("ghz11")
+    backward = ghz | {"solver": {"memory": "backward"}}
+    for start, end, small, large in [
+        ("cnot-plain", "10 times the steps", cnot, with_steps(cnot, 10000)),
+        ("cat", "10 times the steps", cat, with_steps(cat, 80000)),
+        ("ghz11, backward propagation", "10 times the steps", backward, with_steps(backward, 1100)),
+        ("cat, 800 steps", "10 times the nonzeros", widened_cat(1), widened_cat(10)),
+        ("that", "10 times more", widened_cat(10), widened_cat(100)),
+        ("ghz11", "14 spins: 10 times the nonzeros", ghz, with_steps(chain(14), ghz["steps"])),
     ]:
-        before, after = bench(small, 1), bench(large, 1, tries=1)
-        row(
-            label,
-            f"{after['gradient_seconds'] / before['gradient_seconds']:.1f} times",
-            f"{before['peak_megabytes']:.0f} to {after['peak_megabytes']:.0f}",
+        before, after = race(Entry("gradient", small), Entry("gradient", large), whole_turns=True)
+        peaks = (f"{bench(each, 1)['peak_megabytes']:.0f}" for each in (small, large))
+        row(start, end, after.flops / before.flops, after.over(before), " to ".join(peaks))
+    print()
+    for label, document in [("GHZ on 16 spins", chain(16)), ("hadamard10", case("hadamard10"))]:
+        run = bench(document, threads)
+        print(
+            f"{label}: {run['gradient_seconds']:.2g} s on {threads} threads, "
+            f"{run['peak_megabytes']:.0f} MB"
         )
-    run = bench(chain(16), 1, tries=1)
-    row("GHZ on 16 spins", f"{run['gradient_seconds']:.2g} s", round(run["peak_megabytes"]))
 
 
 def ranks(threads: int) -> None:
@@ -124,52 +139,9 @@ def ranks(threads: int) -> None:
         ("hadamard8, by columns", case("hadamard8")),
         ("cnot-plain, 16 members", case("cnot-plain") | {"ensemble": members}),
     ]:
-        one, two = (
-            bench(document, 1, launcher=("mpirun", "--allow-run-as-root", "-n", count))[
-                "gradient_seconds"
-            ]
-            for count in "12"
-        )
-        row(label, one, two, f"{one / two / 2:.0%}")
-
-
-def scaling(threads: int) -> None:
-    figure, panels = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-    for axes, gate, ours, theirs in zip(
-        panels,
-        (True, False),
-        (range(2, 11), range(2, 17)),
-        (range(4, 11, 2), range(5, 12, 2)),
-        strict=True,
-    ):
-        axes.semilogy(
-            ours,
-            [bench(chain(n, gate), threads, tries=1)["gradient_seconds"] for n in ours],
-            "o-",
-            label="qoctape",
-        )
-        runs = [
-            best_of(
-                chain(n, gate),
-                "Taylor in JAX",
-                10 * n if n < 8 else 2,
-                ["matrix" if gate else "states"],
-            )
-            for n in theirs
-        ]
-        axes.semilogy(
-            theirs,
-            [run["seconds"] if run else float("nan") for run in runs],
-            "s-",
-            label="the paper's method, in JAX",
-        )
-        axes.set(
-            title="Hadamard gate, every column" if gate else "GHZ state",
-            xlabel="spins",
-            ylabel="seconds a gradient",
-            xticks=ours,
-        )
-        axes.grid(alpha=0.3)
-        axes.legend()
-    figure.savefig(OUT / "scaling.png", dpi=100)
-    print(f"\nThe scaling plot is {OUT / 'scaling.png'}")
+        one, two = Times(), Times()
+        for _ in range(7):
+            for times, count in ((one, "1"), (two, "2")):
+                launcher = ("mpirun", "--allow-run-as-root", "-n", count)
+                times.each.append(bench(document, 1, launcher=launcher)["gradient_seconds"])
+        row(label, one.median, two.median, f"{one.over(two) / 2:.0%}")
