@@ -11,7 +11,7 @@ Suite *make_suite(const char *name, const listed_test *tests) {
   return suite;
 }
 
-/* Each test is a forked process, so nothing here may start OpenMP or CUDA. */
+/* Each test is a forked process, so nothing here may start CUDA. */
 int run_suites(Suite *const *suites, int count) {
   SRunner *runner = srunner_create(NULL);
   for (int i = 0; i < count; i++) srunner_add_suite(runner, suites[i]);

@@ -1,6 +1,11 @@
-/* Evolutions long enough for threads to hand steps to each other, and to overlap running costs. */
+/* Shared work, and evolutions long enough for threads to hand steps to each other, and to overlap
+ * running costs. */
+#include "backends/cpu/cpu.h"
 #include "tests/reference.h"
 #include <pthread.h>
+#include <stdatomic.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 enum { WIDE_LADDER = 1, LONG = 2000 };
 
@@ -70,5 +75,69 @@ START_TEST(a_running_cost_can_fail_while_another_thread_steps) {
 }
 END_TEST
 
-SUITE(threads, {no_count_of_threads_changes_a_bit_or_moves_a_running_cost, 3},
+enum { MOST_THREADS = 6, TASKS = 40, JOBS = 3000 };
+
+typedef struct {
+  int threads, done[TASKS];
+  atomic_int inside[MOST_THREADS];
+  atomic_bool clashed;
+} tally;
+
+static void count_task(int64_t index, int thread, void *data) {
+  tally *t = data;
+  if (thread >= t->threads || t->inside[thread]++ ||
+      (t->threads > 1 && ad_cpu_threads(&(ad_device){.threads = 2}) > 1))
+    t->clashed = true;
+  t->done[index]++;
+  if (index % 7 == 3) sched_yield();
+  t->inside[thread]--;
+}
+
+/* Returns NULL if every task ran once, on a thread of its own that the job had asked for. */
+static void *run_jobs(void *fault) {
+  for (int job = 0; job < JOBS; job++) {
+    tally t = {1 + job % MOST_THREADS};
+    int count = 2 + job % (TASKS - 1);
+    ad_cpu_share(t.threads, count, count_task, &t);
+    for (int i = 0; i < TASKS; i++)
+      if (t.clashed || t.done[i] != (i < count)) return fault;
+  }
+  return NULL;
+}
+
+START_TEST(every_task_runs_once_whoever_shares_work) {
+  pthread_t callers[3];
+  void *fault;
+  for (int i = 0; i < 3; i++) ck_assert(!pthread_create(&callers[i], NULL, run_jobs, callers));
+  ck_assert_ptr_null(run_jobs(callers));
+  for (int i = 0; i < 3; i++) ck_assert(!pthread_join(callers[i], &fault) && !fault);
+}
+END_TEST
+
+/* Neither task ends until both have begun, so one thread alone would never finish. */
+static void meet(int64_t index, int thread, void *arrivals) {
+  ++*(atomic_int *)arrivals;
+  while (*(atomic_int *)arrivals < 2) sched_yield();
+}
+
+static bool helper_comes(void) {
+  atomic_int arrivals = 0;
+  ad_cpu_share(2, 2, meet, &arrivals);
+  return arrivals == 2;
+}
+
+START_TEST(a_helper_comes_after_sleeping_and_after_a_fork) {
+  ck_assert(helper_comes());
+  usleep(50000);
+  ck_assert(helper_comes());
+  pid_t child = fork();
+  if (!child) _exit(!helper_comes());
+  int status;
+  ck_assert(waitpid(child, &status, 0) == child && status == 0);
+}
+END_TEST
+
+SUITE(threads, {every_task_runs_once_whoever_shares_work},
+      {a_helper_comes_after_sleeping_and_after_a_fork},
+      {no_count_of_threads_changes_a_bit_or_moves_a_running_cost, 3},
       {a_running_cost_can_fail_while_another_thread_steps})

@@ -16,13 +16,22 @@ typedef struct {
 
 /* `isa` pins one instruction set; NULL allows all that the processor has. */
 ad_device *ad_cpu_open(const char *isa, int threads, ad_error *error);
-/* One when already inside a parallel region, or when `device` is NULL. */
+/* One when already inside shared work, or when `device` is NULL. */
 int ad_cpu_threads(const ad_device *device);
 /* Runs tasks 0 to count - 1, starting them in order, each on whichever thread is free. */
 typedef void ad_task(int64_t index, int thread, void *data);
 void ad_cpu_share(int threads, int64_t count, ad_task *task, void *data);
-/* If there are other threads, the calling one first does the chore. */
-void ad_cpu_share_beside(ad_chore *chore, int threads, int64_t count, ad_task *task, void *data);
+/* The same, with more to keep threads busy. */
+typedef struct {
+  int threads;
+  int64_t count;
+  ad_task *task;
+  void *data;
+  ad_chore *chore; /* if there are other threads, the calling one does this first */
+  /* Does a piece of work that a task has left for others, or returns false. */
+  bool (*help)(int thread, void *data);
+} ad_job;
+void ad_cpu_run(const ad_job *job);
 
 void ad_cpu_map(ad_device *device, const ad_map *given);
 void ad_cpu_scan(ad_device *device, ad_axis axis, bool reverse, const double *x, double *out);

@@ -60,9 +60,8 @@ static int threads_for(const sparse *s, const ad_span *span, bool for_adjoint) {
   return AD_MIN(most_threads(s, for_adjoint), ad_cpu_threads(s->device));
 }
 
-static void share(const sparse *s, const ad_span *span, int threads, int64_t count, ad_task *task,
-                  void *data) {
-  ad_cpu_share_beside(threads > s->panels ? span->chore : NULL, threads, count, task, data);
+static ad_chore *chore_for(const sparse *s, const ad_span *span, int threads) {
+  return threads > s->panels ? span->chore : NULL;
 }
 
 static int64_t panel_offset(const sparse *s, int64_t panel) {
@@ -105,8 +104,10 @@ static void advance_panel(int64_t panel, int thread, void *data) {
 static void advance(ad_propagator *self, const ad_span *span, bool reverse, const double *from,
                     double *to, int64_t stride) {
   const sparse *s = (sparse *)self;
-  share(s, span, threads_for(s, span, false), s->panels, advance_panel,
-        &(advancing){s, span, reverse, from, to, stride});
+  int threads = threads_for(s, span, false);
+  ad_cpu_run(&(ad_job){threads, s->panels, advance_panel,
+                       &(advancing){s, span, reverse, from, to, stride},
+                       chore_for(s, span, threads)});
 }
 
 typedef struct {
@@ -164,29 +165,29 @@ static void lead(const pulling *p, ad_worker *worker, int64_t panel, int64_t gro
   ad_worker_save(worker, lambda, count);
 }
 
-static void help(const pulling *p, ad_worker *worker) {
-  ad_relay_join(&p->s->relay);
-  for (ad_baton *baton; (baton = ad_relay_await(&p->s->relay));) {
-    int64_t panel = baton->panel, top = baton->top, bottom = baton->bottom;
-    ad_worker_load(worker, baton->lambda, panel_states(p->s, panel), false);
-    ad_relay_give_back(baton);
-    pull_back(p, worker, panel, panel, top, bottom);
-  }
-}
-
-/* The first tasks lead a group each. The others start only when those have, and help them. */
-static void pull_back_task(int64_t task, int thread, void *data) {
+static void lead_group(int64_t group, int thread, void *data) {
   const pulling *p = data;
   sparse *s = p->s;
   unsigned mode = flush_subnormals();
-  if (task < s->groups) {
-    for (int64_t panel = task * s->panels / s->groups; panel < (task + 1) * s->panels / s->groups;
-         panel++)
-      lead(p, &s->workers[thread], panel, task);
-    ad_relay_finish_leading(&s->relay);
-  } else
-    help(p, &s->workers[thread]);
+  for (int64_t panel = group * s->panels / s->groups; panel < (group + 1) * s->panels / s->groups;
+       panel++)
+    lead(p, &s->workers[thread], panel, group);
+  ad_relay_finish_leading(&s->relay);
   restore_subnormals(mode);
+}
+
+static bool help(int thread, void *data) {
+  const pulling *p = data;
+  ad_baton *baton = ad_relay_take(&p->s->relay);
+  if (!baton) return false;
+  ad_worker *worker = &p->s->workers[thread];
+  int64_t panel = baton->panel, top = baton->top, bottom = baton->bottom;
+  ad_worker_load(worker, baton->lambda, panel_states(p->s, panel), false);
+  ad_relay_give_back(baton);
+  unsigned mode = flush_subnormals();
+  pull_back(p, worker, panel, panel, top, bottom);
+  restore_subnormals(mode);
+  return true;
 }
 
 /* Helpers would upset the order in which the panels of a group add to its gradient. */
@@ -201,9 +202,10 @@ static void adjoint(ad_propagator *self, const ad_span *span, const double *befo
   int threads = threads_for(s, span, true);
   bool relays = can_relay(s, threads);
   memset(s->gradients, 0, (size_t)(s->groups * size) * sizeof *gradient);
-  ad_relay_start(&s->relay, s->groups);
-  share(s, span, threads, s->groups + (relays ? threads : 0), pull_back_task,
-        &(pulling){s, span, before, sources, lambda, relays});
+  ad_relay_start(&s->relay, threads, s->groups);
+  ad_cpu_run(&(ad_job){threads, s->groups, lead_group,
+                       &(pulling){s, span, before, sources, lambda, relays},
+                       chore_for(s, span, threads), relays ? help : NULL});
   for (int group = 0; group < s->groups; group++)
     for (int64_t i = 0; i < size; i++) gradient[i] += s->gradients[group * size + i];
 }

@@ -1,5 +1,4 @@
 #include "backends/cpu/relay.h"
-#include <sched.h>
 #include <stdlib.h>
 
 enum { SPARE, HELD, OFFERED };
@@ -21,13 +20,12 @@ void ad_relay_release(ad_relay *relay) {
   free(relay->memory);
 }
 
-void ad_relay_start(ad_relay *relay, int leaders) {
-  atomic_store(&relay->leaders, leaders);
-  atomic_store(&relay->helpers, 0);
+void ad_relay_start(ad_relay *relay, int threads, int leaders) {
+  atomic_store(&relay->idle, threads - leaders);
 }
 
 static ad_baton *hold(ad_relay *relay, int state) {
-  for (int i = 0, count = BATONS_EACH * atomic_load(&relay->helpers); i < count; i++) {
+  for (int i = 0, count = BATONS_EACH * atomic_load(&relay->idle); i < count; i++) {
     ad_baton *baton = &relay->batons[i];
     if (atomic_load(&baton->state) == state &&
         atomic_compare_exchange_strong(&baton->state, &(int){state}, HELD))
@@ -38,16 +36,7 @@ static ad_baton *hold(ad_relay *relay, int state) {
 
 ad_baton *ad_relay_spare(ad_relay *relay) { return hold(relay, SPARE); }
 void ad_relay_offer(ad_baton *baton) { atomic_store(&baton->state, OFFERED); }
-void ad_relay_finish_leading(ad_relay *relay) { atomic_fetch_sub(&relay->leaders, 1); }
+void ad_relay_finish_leading(ad_relay *relay) { atomic_fetch_add(&relay->idle, 1); }
 
-void ad_relay_join(ad_relay *relay) { atomic_fetch_add(&relay->helpers, 1); }
-
-ad_baton *ad_relay_await(ad_relay *relay) {
-  for (;; sched_yield()) {
-    bool is_last_look = atomic_load(&relay->leaders) == 0;
-    ad_baton *baton = hold(relay, OFFERED);
-    if (baton || is_last_look) return baton;
-  }
-}
-
+ad_baton *ad_relay_take(ad_relay *relay) { return hold(relay, OFFERED); }
 void ad_relay_give_back(ad_baton *baton) { atomic_store(&baton->state, SPARE); }

@@ -1,38 +1,193 @@
-/* The one place where work is shared among threads. */
+/* The one place where work is shared among threads.
+ *
+ * An OpenMP region ends only when every thread has been through it, and spins until then. If one of
+ * them has lost its core, two threads take longer than one. Here a job stays open while the caller
+ * works on it, helpers come in if they can, and the caller waits only for those that are inside. */
 #include "backends/cpu/cpu.h"
 #include <omp.h>
+#include <pthread.h>
+#include <sched.h>
+#include <semaphore.h>
 #include <stdatomic.h>
+#include <stdlib.h>
+
+enum { OPEN = 1 << 30 };
+/* A helper stays awake between the jobs of a run. The caller spins through the end of a short task,
+ * and then frees its core for whoever is late. */
+#define HELPER_PATIENCE 5e-3
+#define CALLER_PATIENCE 3e-4
+
+typedef struct helper {
+  struct team *team;
+  struct helper *next;
+  int index;
+  pthread_t thread;
+  atomic_bool sleeps;
+  sem_t bell;
+} helper;
+
+/* Each thread that shares work has its own. */
+typedef struct team {
+  const ad_job *job;
+  atomic_int door;   /* OPEN, plus the number of helpers inside */
+  atomic_int wanted; /* threads that the job has use for; negative when they are to end */
+  _Atomic int64_t started, finished; /* tasks */
+  helper *helpers;
+  int size;
+} team;
+
+static pthread_key_t own_team;
+static bool has_key;
+static _Thread_local bool is_in_job;
 
 int ad_cpu_threads(const ad_device *device) {
-  return !device || omp_in_parallel() ? 1 : device->threads;
+  return !device || is_in_job || omp_in_parallel() ? 1 : device->threads;
 }
 
-typedef struct {
-  int64_t count;
-  ad_task *task;
-  void *data;
-  _Atomic int64_t next;
-} task_list;
-
-static void take_tasks(task_list *list, int thread) {
-  for (int64_t i; (i = atomic_fetch_add(&list->next, 1)) < list->count;)
-    list->task(i, thread, list->data);
+/* Returns whether there was anything to do. */
+static bool work(team *t, int thread) {
+  const ad_job *job = t->job;
+  bool worked = false;
+  for (int64_t i; t->started < job->count && (i = t->started++) < job->count; worked = true) {
+    job->task(i, thread, job->data);
+    t->finished++;
+  }
+  while (job->help && job->help(thread, job->data)) worked = true;
+  return worked;
 }
 
-void ad_cpu_share_beside(ad_chore *chore, int threads, int64_t count, ad_task *task, void *data) {
-  task_list list = {count, task, data};
-  /* Even a team of one costs OpenMP an allocation and a system call. */
-  if (threads <= 1 || count + (chore != NULL) <= 1) {
-    take_tasks(&list, 0);
+static bool visit(team *t, int thread) {
+  int door = t->door;
+  do
+    if (!(door & OPEN)) return false;
+  while (!atomic_compare_exchange_weak(&t->door, &door, door + 1));
+  bool is_invited = thread < t->job->threads, worked = is_invited && work(t, thread);
+  if (is_invited && !t->job->help) t->wanted = 0;
+  t->door--;
+  return worked;
+}
+
+/* OMP_PROC_BIND pins the first thread to one core, and new threads would inherit that. */
+static void use_every_place(void) {
+  cpu_set_t cores;
+  CPU_ZERO(&cores);
+  for (int place = 0, ids[CPU_SETSIZE]; place < omp_get_num_places(); place++) {
+    int count = omp_get_place_num_procs(place);
+    if (count > CPU_SETSIZE) return;
+    omp_get_place_proc_ids(place, ids);
+    for (int i = 0; i < count; i++) CPU_SET(ids[i], &cores);
+  }
+  if (CPU_COUNT(&cores)) sched_setaffinity(0, sizeof cores, &cores);
+}
+
+static void *serve(void *self) {
+  helper *h = self;
+  team *t = h->team;
+  is_in_job = true;
+  use_every_place();
+  for (double busy_at = ad_seconds(); t->wanted >= 0; sched_yield())
+    if (h->index < t->wanted) {
+      if (visit(t, h->index)) busy_at = ad_seconds();
+    } else if (ad_seconds() - busy_at > HELPER_PATIENCE) {
+      h->sleeps = true;
+      int wanted = t->wanted;
+      if (wanted >= 0 && wanted <= h->index) sem_wait(&h->bell);
+      h->sleeps = false;
+      busy_at = ad_seconds();
+    }
+  return NULL;
+}
+
+static void call(team *t, int wanted) {
+  t->wanted = wanted;
+  for (helper *h = t->helpers; h; h = h->next)
+    if ((wanted < 0 || h->index < wanted) && atomic_exchange(&h->sleeps, false)) sem_post(&h->bell);
+}
+
+static void free_team(team *t) {
+  for (helper *h; t && (h = t->helpers); free(h)) t->helpers = h->next;
+  free(t);
+}
+
+static void dismiss(void *own) {
+  team *t = own;
+  call(t, -1);
+  for (helper *h = t->helpers; h; h = h->next) pthread_join(h->thread, NULL);
+  free_team(t);
+}
+
+/* The child of a fork has none of the helpers. */
+static void forget_team(void) {
+  if (is_in_job) return;
+  free_team(pthread_getspecific(own_team));
+  pthread_setspecific(own_team, NULL);
+}
+
+static void make_key(void) {
+  has_key = !pthread_key_create(&own_team, dismiss) && !pthread_atfork(NULL, NULL, forget_team);
+}
+
+static bool hire(team *t) {
+  helper *h = AD_NEW(helper, 1, NULL);
+  if (!h) return false;
+  *h = (helper){t, t->helpers, t->size + 1};
+  if (sem_init(&h->bell, 0, 0) || pthread_create(&h->thread, NULL, serve, h)) {
+    free(h);
+    return false;
+  }
+  t->helpers = h;
+  t->size++;
+  return true;
+}
+
+/* A team may be short of helpers, or NULL: that costs only time. */
+static team *team_for(int threads) {
+  static pthread_once_t once = PTHREAD_ONCE_INIT;
+  pthread_once(&once, make_key);
+  if (!has_key) return NULL;
+  team *t = pthread_getspecific(own_team);
+  if (!t && (t = AD_NEW(team, 1, NULL)) && pthread_setspecific(own_team, t)) {
+    free(t);
+    return NULL;
+  }
+  while (t && t->size < threads - 1 && hire(t)) continue;
+  return t;
+}
+
+static void linger(double since) {
+  if (ad_seconds() - since > CALLER_PATIENCE) nanosleep(&(struct timespec){0, 1}, NULL);
+}
+
+void ad_cpu_run(const ad_job *job) {
+  bool is_shared = job->threads > 1 && (job->count > 1 || job->chore || job->help);
+  team *t = is_shared ? team_for(job->threads) : NULL;
+  if (!t) {
+    for (int64_t i = 0; i < job->count; i++) job->task(i, 0, job->data);
+    while (job->help && job->help(0, job->data)) continue;
     return;
   }
-#pragma omp parallel num_threads(threads)
-  {
-    if (omp_get_thread_num() == 0) ad_do_chore(chore);
-    take_tasks(&list, omp_get_thread_num());
+  bool starts = !job->chore && job->count > 0;
+  is_in_job = true;
+  t->job = job;
+  t->started = t->finished = starts;
+  t->door = OPEN;
+  call(t, job->threads);
+  if (starts) job->task(0, 0, job->data);
+  ad_do_chore(job->chore);
+  double busy_at = ad_seconds();
+  for (bool is_last = false; !is_last;) {
+    is_last = t->finished == job->count;
+    if (work(t, 0))
+      busy_at = ad_seconds();
+    else if (!is_last)
+      linger(busy_at);
   }
+  t->door &= ~OPEN;
+  while (t->door) linger(busy_at);
+  t->wanted = 0;
+  is_in_job = false;
 }
 
 void ad_cpu_share(int threads, int64_t count, ad_task *task, void *data) {
-  ad_cpu_share_beside(NULL, threads, count, task, data);
+  ad_cpu_run(&(ad_job){threads, count, task, data});
 }
