@@ -20,7 +20,7 @@ AD_INLINE vec unit(const bool ACROSS, const double *values, int64_t index) {
 }
 
 /* A tile in registers. The real and the imaginary parts of the values each get a sum, and those
- * meet once, at the end. `other` holds v and -i v, if a gradient is due. */
+ * meet once, at the end. `other` holds v, and v with its parts swapped, if a gradient is due. */
 typedef struct {
   vec sum[2][AD_MAX_TILE], other[2][AD_MAX_TILE];
 } tile_state;

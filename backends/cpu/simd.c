@@ -47,7 +47,7 @@ AD_INLINE void product_of(FORM, const bool CORRELATES, const ad_strips *strips,
     if (CORRELATES) {
       const double *v = pinned(given->v + at);
       FOR_TILE tile.other[0][t] = load(v + t * WIDTH);
-      FOR_TILE tile.other[1][t] = -times_i(tile.other[0][t]);
+      FOR_TILE tile.other[1][t] = swapped(tile.other[0][t]);
     }
     if (CORRELATES || given->l) {
       const double *l = pinned(given->l + at);
@@ -125,28 +125,37 @@ static void assemble(const ad_strips *strips, int64_t patterns, const double *we
   }
 }
 
+/* Adds to each coefficient's total the product of its share with TILE units of a pattern's sums. */
+AD_INLINE void weigh(const int TILE, const bool ACROSS, const ad_strips *strips,
+                     const ad_pattern *pattern, int64_t first, vec sign, const double *sums,
+                     double *totals) {
+  vec own[AD_MAX_TILE];
+  FOR_TILE own[t] = load(sums + pattern->sums + (first + t) * WIDTH);
+  const ad_share *share = strips->shares + pattern->first_share, *end = share + pattern->shares;
+  if (end[-1].matrix == strips->matrices - 1) end--;
+  for (share += share->matrix == 0; share < end; share++) {
+    const double *values = strips->share_values + share->values;
+    vec sum = unit(ACROSS, values, first) * own[0];
+    FOR_TILE if (t) sum += unit(ACROSS, values, first + t) * own[t];
+    add_to(totals + (int64_t)(share->matrix - 1) * WIDTH, sign * sum);
+  }
+}
+
 static void contract(const ad_strips *strips, double scale, double *sums, double *totals,
                      double *gradient) {
   int terms = strips->matrices - 2;
-  bool across = strips->layout.across;
   for (const ad_pattern *pattern = strips->patterns;
-       pattern < strips->patterns + strips->varied_count; pattern++) {
-    if (pattern->sums < 0) continue;
-    double *own = sums + pattern->sums;
-    int64_t units = pattern->units;
-    for (int s = 0; s < pattern->shares; s++) {
-      const ad_share *share = &strips->shares[pattern->first_share + s];
-      if (share->matrix < 1 || share->matrix > terms) continue;
-      const double *values = strips->share_values + share->values;
-      double *total = totals + (int64_t)(share->matrix - 1) * WIDTH;
-      vec sum = load(total);
-      if (across)
-        for (int64_t u = 0; u < units; u++) sum += values[u] * load(own + u * WIDTH);
-      else
-        for (int64_t u = 0; u < units; u++) sum += load(values + u * WIDTH) * load(own + u * WIDTH);
-      store(total, sum);
+       pattern < strips->patterns + strips->varied_count; pattern++)
+    for (int part = 0; part < pattern->parts && pattern->sums >= 0; part++) {
+      /* The sums of imaginary parts were taken with v swapped, which is -i v but for a sign. */
+      vec sign = part ? (vec)EACH(1, -1) : splat(1);
+#define WEIGH(TILE)                                                                                \
+  if (pattern->units == (TILE) && strips->layout.across)                                           \
+    weigh(TILE, true, strips, pattern, (int64_t)part *(TILE), sign, sums, totals);                 \
+  else if (pattern->units == (TILE))                                                               \
+    weigh(TILE, false, strips, pattern, (int64_t)part *(TILE), sign, sums, totals);
+      WEIGH(2) TILES(WEIGH)
     }
-  }
   __builtin_memset(sums, 0, (size_t)strips->sum_count * sizeof *sums);
   for (int64_t k = 0; k < terms; k++) {
     gradient[k] += scale * sum_lanes(load(totals + k * WIDTH));

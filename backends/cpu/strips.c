@@ -37,7 +37,7 @@ static bool add_share(builder *b, ad_pattern *pattern, int32_t matrix) {
   pattern->shares++;
   if (pattern->sums < 0 && matrix > 0 && matrix < out->matrices - 1) {
     pattern->sums = (int32_t)out->sum_count;
-    out->sum_count += (int64_t)pattern->units * out->layout.isa->width;
+    out->sum_count += (int64_t)pattern->parts * pattern->units * out->layout.isa->width;
   }
   return true;
 }
@@ -47,10 +47,14 @@ static bool add_pattern(builder *b, const ad_tile_entry *e, int64_t count, int k
   ad_layout layout = out->layout;
   int width = layout.isa->width, unit = layout.across ? 1 : width, copies = layout.across ? 1 : 2;
   int per_vector = ad_rows_per_vector(layout), length = ad_distinct_values(kind, layout.tile),
-      units = length * (kind & AD_STRIP_COMPLEX ? 2 : 1);
-  ad_pattern pattern = {
-      (int32_t)out->value_count, -1, units, (units * unit + width - 1) / width * width,
-      (int32_t)b->shares,        0};
+      parts = kind & AD_STRIP_COMPLEX ? 2 : 1;
+  ad_pattern pattern = {(int32_t)out->value_count,
+                        -1,
+                        parts,
+                        length,
+                        (parts * length * unit + width - 1) / width * width,
+                        (int32_t)b->shares,
+                        0};
   for (int64_t i = 0; i < count; i++) {
     if ((i == 0 || e[i].matrix != e[i - 1].matrix) && !add_share(b, &pattern, e[i].matrix))
       return false;

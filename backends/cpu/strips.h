@@ -80,7 +80,7 @@ typedef struct {
 
 typedef struct {
   int32_t values, sums; /* as in a strip; `sums` is negative if no coefficient touches it */
-  int32_t units;        /* vectors or scalars of values, real parts first */
+  int32_t parts, units; /* real and maybe imaginary; vectors or scalars of values in each */
   int32_t size;         /* doubles, padded to whole vectors */
   int32_t first_share, shares;
 } ad_pattern;
