@@ -16,6 +16,7 @@ backends_sources = files(
   'cuda/loader.c',
   'dense.c',
   'exponential.c',
+  'fraction.c',
   'generator.c',
   'matrix.c',
   'series.c',

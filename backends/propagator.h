@@ -39,7 +39,8 @@ struct ad_propagator {
   void (*advance)(ad_propagator *self, const ad_span *span, bool reverse, const double *from,
                   double *to, int64_t stride);
   /* Pulls `lambda` back through the span, and adds to `gradient` [count, terms]. `before` holds
-   * the block before each step; `sources`, if any, more gradient of the block after each. */
+   * the block before each step, and then the last; `sources`, if any, more gradient of the block
+   * after each. */
   void (*adjoint)(ad_propagator *self, const ad_span *span, const double *before,
                   const double *sources, double *lambda, double *gradient);
   void (*destroy)(ad_propagator *self);

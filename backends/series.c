@@ -1,4 +1,4 @@
-#include "backends/series.h"
+#include "backends/fraction.h"
 #include <float.h>
 #include <math.h>
 
@@ -7,14 +7,22 @@ typedef enum { UNITARY, WEAKLY_DAMPED, GENERAL, KINDS } kind;
 /* Within WEAK_SKEW of [-1, 1], |T_m| grows no faster than WEAK_GROWTH^m. */
 #define WEAK_SKEW 0.01
 #define WEAK_GROWTH 1.11
+/* At a looser tolerance, a gradient must be that of the very series that gave the cost. */
+#define FRACTION_TOLERANCE 1e-12
 enum { MIN_ORDER = 2 };
 /* Terms outgrow their sum unless H is Hermitian, so longer series would lose digits. */
 static const int longest[KINDS] = {AD_MAX_ORDER, 40, 30};
+
+typedef struct {
+  bool tried, fits;
+  ad_fraction fraction;
+} attempt;
 
 struct ad_series_table {
   double tolerance;
   /* The middle index is set for steps cut in pieces, whose errors add up. */
   ad_series series[KINDS][2][AD_MAX_ORDER + 1];
+  attempt fractions[GENERAL][AD_MAX_ORDER + 1];
 };
 
 ad_series_table *ad_series_table_new(double tolerance, ad_error *error) {
@@ -91,6 +99,17 @@ static const ad_series *shortest(ad_series_table *table, kind k, bool cut, doubl
   return series_of(table, k, cut, low);
 }
 
+static const ad_fraction *fraction_of(ad_series_table *table, kind k, const ad_series *series) {
+  if (k == GENERAL || table->tolerance > FRACTION_TOLERANCE) return NULL;
+  attempt *fit = &table->fractions[k][series->order];
+  if (!fit->tried)
+    fit->fits = ad_fit_fraction(&fit->fraction, series,
+                                table->tolerance * fmin(1, series->radius) / (k == UNITARY ? 1 : 2),
+                                k == UNITARY ? 1 : WEAK_GROWTH);
+  fit->tried = true;
+  return fit->fits ? &fit->fraction : NULL;
+}
+
 ad_step ad_plan_step(ad_series_table *table, ad_spectrum spectrum, double dt) {
   kind k = spectrum.skew == 0                                 ? UNITARY
            : spectrum.skew <= WEAK_SKEW * spectrum.half_width ? WEAKLY_DAMPED
@@ -101,7 +120,8 @@ ad_step ad_plan_step(ad_series_table *table, ad_spectrum spectrum, double dt) {
   if (step.series->radius < radius) {
     step.pieces = (int)ceil(radius / series_of(table, k, true, longest[k])->radius);
     step.series = shortest(table, k, true, radius / step.pieces);
-  }
+  } else
+    step.fraction = fraction_of(table, k, step.series);
   step.scale = dt / (step.pieces * step.series->radius);
   step.phase = ad_cpolar(1, -step.center * step.scale * step.series->radius);
   return step;

@@ -17,10 +17,13 @@ typedef struct {
   double radius, weight[AD_MAX_ORDER + 1];
 } ad_series;
 
+typedef struct ad_fraction ad_fraction;
+
 /* exp(-i H dt) is `pieces` applications of phase = exp(-i center dt / pieces) times the series in
  * x = scale (H - center). */
 typedef struct {
   const ad_series *series;
+  const ad_fraction *fraction; /* may stand in for the series in the gradient; or NULL */
   int pieces;
   double center, scale;
   ad_complex phase;

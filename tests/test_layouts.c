@@ -80,7 +80,8 @@ static outcome step_with(ad_layout layout, const ad_generator *g, const ad_step 
     ad_worker_step(&worker, step, coefficients, false);
     ad_worker_save(&worker, out.after + at, count);
     ad_worker_load(&worker, lambda + at, count, false);
-    ad_worker_pull_back(&worker, step, coefficients, before + at, count, out.gradient);
+    ad_worker_pull_back(&worker, step, coefficients, before + at, out.after + at, count,
+                        out.gradient);
     ad_worker_save(&worker, out.lambda + at, count);
   }
   free(worker.memory);

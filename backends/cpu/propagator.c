@@ -134,13 +134,10 @@ static void pull_back(const pulling *p, ad_worker *worker, int64_t panel, int64_
     if (p->sources) ad_worker_load(worker, p->sources + j * block + offset, count, true);
     if (p->sources && p->relays && j > 0)
       ad_worker_expect(worker, p->sources + (j - 1) * block + offset, count);
-    if (group < 0) {
-      ad_worker_step(worker, &span->steps[j], coefficients, true);
-      continue;
-    }
-    if (j + span->stored_before >= ahead) ad_worker_expect(worker, before - ahead * block, count);
-    ad_worker_pull_back(worker, &span->steps[j], coefficients, before, count,
-                        s->gradients + (group * span->count + j) * s->terms);
+    if (group >= 0 && j + span->stored_before >= ahead)
+      ad_worker_expect(worker, before - ahead * block, count);
+    ad_worker_pull_back(worker, &span->steps[j], coefficients, before, before + block, count,
+                        group < 0 ? NULL : s->gradients + (group * span->count + j) * s->terms);
   }
 }
 

@@ -171,13 +171,41 @@ static void open_series(int64_t doubles, const ad_opening *given) {
   const ad_opening o = *given;
   double sign = o.conjugate ? -1 : 1;
   for (int64_t i = 0; i < doubles; i += WIDTH) {
-    vec z = load(o.x + i), even = o.phase.re * z + sign * o.phase.im * times_i(z),
-        odd = -sign * times_i(even);
+    vec z = load(o.x + i), even = o.phase.re * z + sign * o.phase.im * times_i(z), odd = even;
+    if (o.after) {
+      odd += load(o.after + i);
+      even -= load(o.after + i);
+    }
+    odd = -sign * times_i(odd);
     store(o.even + i, even);
     store(o.odd + i, odd);
     store(o.last + i, o.weight * (o.last_is_odd ? odd : even));
   }
 }
 
-const ad_isa ISA_SYMBOL = {ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products, assemble,
-                           contract, scale, open_series};
+AD_INLINE void close_tile(const int TILE, const ad_closing *c, int64_t at) {
+  vec even[AD_MAX_TILE], odd[AD_MAX_TILE];
+  FOR_TILE even[t] = odd[t] = splat(0);
+  const double *v = c->v + at;
+  for (int m = 0; m <= c->series->order; m += 2, v += 2 * c->pitch) {
+    FOR_TILE even[t] += ad_signed_weight(c->series, m) * load(v + t * WIDTH);
+    if (m < c->series->order)
+      FOR_TILE odd[t] += ad_signed_weight(c->series, m + 1) * load(v + c->pitch + t * WIDTH);
+  }
+  FOR_TILE {
+    vec sum = even[t] + times_i(odd[t]);
+    store(c->y + at + t * WIDTH, c->phase.re * sum - c->phase.im * times_i(sum));
+  }
+}
+
+static void close_series(int64_t doubles, const ad_closing *given) {
+  enum { WIDE = WIDTH == 8 ? 6 : 4 };
+  const ad_closing c = *given;
+  int64_t at = 0;
+  for (; at + (int64_t)WIDE * WIDTH <= doubles; at += (int64_t)WIDE * WIDTH)
+    close_tile(WIDE, &c, at);
+  for (; at < doubles; at += WIDTH) close_tile(1, &c, at);
+}
+
+const ad_isa ISA_SYMBOL = {ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products,    assemble,
+                           contract, scale, open_series,          close_series};

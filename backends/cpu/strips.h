@@ -116,15 +116,24 @@ typedef struct {
   double *y, *sums;
 } ad_product;
 
-/* even = phase x and odd = -i phase x, or with both factors conjugated; last = weight times one of
- * the two. */
+/* even = phase x - after and odd = -i (phase x + after), or with both factors conjugated; last =
+ * weight times one of the two. `after` may be NULL. */
 typedef struct {
   ad_complex phase;
   double weight;
   bool conjugate, last_is_odd;
-  const double *x;
+  const double *x, *after;
   double *even, *odd, *last;
 } ad_opening;
+
+/* y = conj(phase) sum_m weight[m] i^m v_m, with v_m at v + m * pitch. */
+typedef struct {
+  const ad_series *series;
+  ad_complex phase;
+  const double *v;
+  int64_t pitch;
+  double *y;
+} ad_closing;
 
 typedef struct ad_isa {
   const char *name;
@@ -138,6 +147,7 @@ typedef struct ad_isa {
                    double *gradient);
   void (*scale)(int64_t doubles, double factor, const double *x, double *y);
   void (*open_series)(int64_t doubles, const ad_opening *opening);
+  void (*close_series)(int64_t doubles, const ad_closing *closing);
 } ad_isa;
 
 extern const ad_isa ad_isa_avx512, ad_isa_avx2, ad_isa_portable;

@@ -1,14 +1,15 @@
 /* With v_m = P_m(A) psi, a step is sum_m c_m v_m. Clenshaw's recurrence
  * w_m = c_m psi + 2 A w_(m+1) - w_(m+2) sums it in one fused pass per term. Run on lambda with
  * the adjoints, the same recurrence gives the derivative 2 sum_m Re <w_(m+1), dA v_m>, with v_0
- * halved. Taylor's series drops the 2 and the last term. */
+ * halved. Taylor's series drops the 2 and the last term. A fraction swaps the roles: lambda is
+ * expanded, and the recurrence runs on the states. */
 #include "backends/cpu/worker.h"
 #include <stdlib.h>
 #include <string.h>
 
-/* The panels: the current one, its two phased copies, zeros, two for w; then each v_m, and the
- * start of each piece. */
-enum { CURRENT, EVEN, ODD, ZEROS, RING, POWERS = RING + 2 };
+/* The panels: the current one, its two phased copies, zeros, two for w, two for the states around
+ * a step; then each v_m, and the start of each piece. */
+enum { CURRENT, EVEN, ODD, ZEROS, RING, AROUND = RING + 2, POWERS = AROUND + 2 };
 enum { FETCHED_DOUBLES = 512 }; /* the hardware follows longer runs by itself */
 
 static double *panel(const ad_worker *w, int index) { return w->panels + index * w->pitch; }
@@ -37,18 +38,19 @@ bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *
       .dimension = dimension, .length = length, .pitch = pitch, .order = order, .pieces = pieces};
   int64_t panels = tile + (POWERS + order + pieces) * w->pitch,
           totals = 8 * (int64_t)forward->matrices;
+  int64_t sums = AD_MAX(forward->sum_count, adjoint->sum_count);
   int64_t operators =
       forward->value_count + adjoint->value_count + 2 * (int64_t)(forward->matrices + 8);
-  w->memory = ad_allocate_aligned(panels + adjoint->sum_count + totals + operators, error);
+  w->memory = ad_allocate_aligned(panels + sums + totals + operators, error);
   if (!w->memory) return false;
   w->panels = w->memory + tile;
   w->sums = w->memory + panels;
-  w->totals = w->sums + adjoint->sum_count;
+  w->totals = w->sums + sums;
   place(&w->adjoint, adjoint, place(&w->forward, forward, w->totals + totals));
   return true;
 }
 
-/* Calls `move` for each period of each state, with its place among the states and in a panel. */
+/* Each period of each state: `n` rows, at `outside` among the states and `inside` a panel. */
 #define FOR_PERIODS(w, count)                                                                      \
   for (int64_t s = 0, lanes = ad_states_per_panel(layout_of(w)), n = layout_of(w).period,          \
                padded = ad_padded_period(layout_of(w)) * lanes, outside = 0;                       \
@@ -71,6 +73,7 @@ static void pack(const ad_worker *w, const double *states, int count, bool add, 
 }
 
 void ad_worker_load(ad_worker *w, const double *states, int count, bool add) {
+  if (!add) w->packed = NULL;
   pack(w, states, count, add, panel(w, CURRENT));
 }
 
@@ -104,26 +107,37 @@ static const ad_assembled *assemble(ad_worker *w, const ad_step *step, const dou
 /* w_m lies in two panels by turns. */
 static double *w_at(const ad_worker *w, int m) { return panel(w, RING + (m & 1)); }
 
-/* One piece of a step, from x to y, which may be the same. `powers` asks for the gradient sums. */
-static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, bool adjoint,
-                     const double *x, double *y, const double *powers) {
+static double doubled_scale(const ad_step *step) {
+  return step->series->chebyshev ? 2 * step->scale : step->scale;
+}
+
+/* One piece of a step, from x to y, which may be the same. */
+typedef struct {
+  bool adjoint;
+  const double *x;
+  double *y;
+  const double *powers; /* asks for the gradient sums */
+  const double *after;  /* takes away the series in -A of this */
+} sweep;
+
+static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, sweep s) {
   const ad_isa *isa = layout_of(w).isa;
   const ad_series *series = step->series;
   int order = series->order;
   isa->open_series(w->length,
-                   &(ad_opening){step->phase, ad_signed_weight(series, order), adjoint, order & 1,
-                                 x, panel(w, EVEN), panel(w, ODD), w_at(w, order)});
-  double doubled = series->chebyshev ? 2 * step->scale : step->scale, undone = 1 / doubled;
+                   &(ad_opening){step->phase, ad_signed_weight(series, order), s.adjoint, order & 1,
+                                 s.x, s.after, panel(w, EVEN), panel(w, ODD), w_at(w, order)});
+  double doubled = doubled_scale(step), undone = 1 / doubled;
   for (int m = order - 1; m >= 0; m--) {
     ad_product *p = &w->products[order - 1 - m];
     p->values = a->values;
     p->x = w_at(w, m + 1);
     p->z = series->chebyshev && m + 2 <= order ? w_at(w, m + 2) : panel(w, ZEROS);
     p->l = panel(w, EVEN + (m & 1));
-    p->v = powers ? powers + m * w->pitch : NULL;
+    p->v = s.powers ? s.powers + m * w->pitch : NULL;
     p->a = m ? doubled : step->scale;
     p->c = ad_signed_weight(series, m) * (m ? undone : 1 / step->scale);
-    p->y = m ? w_at(w, m) : y;
+    p->y = m ? w_at(w, m) : s.y;
     p->sums = w->sums;
   }
   isa->products(a->strips, w->products, order);
@@ -132,15 +146,14 @@ static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, b
 void ad_worker_step(ad_worker *w, const ad_step *step, const double *coefficients, bool adjoint) {
   const ad_assembled *a = assemble(w, step, coefficients, adjoint);
   for (int piece = 0; piece < step->pieces; piece++)
-    clenshaw(w, a, step, adjoint, panel(w, CURRENT), panel(w, CURRENT), NULL);
+    clenshaw(w, a, step, (sweep){adjoint, panel(w, CURRENT), panel(w, CURRENT)});
 }
 
-static void expand_powers(ad_worker *w, const ad_assembled *a, const ad_step *step,
+/* Finds v_1 to v_last from v_0 = `start`. */
+static void expand_powers(ad_worker *w, const ad_assembled *a, const ad_step *step, int last,
                           const double *start) {
-  const ad_isa *isa = layout_of(w).isa;
-  bool chebyshev = step->series->chebyshev;
-  for (int m = 1; m < step->series->order; m++) {
-    bool recurs = chebyshev && m > 1;
+  for (int m = 1; m <= last; m++) {
+    bool recurs = step->series->chebyshev && m > 1;
     ad_product *p = &w->products[m - 1];
     p->values = a->values;
     p->x = m == 1 ? start : panel(w, POWERS + m - 1);
@@ -149,24 +162,68 @@ static void expand_powers(ad_worker *w, const ad_assembled *a, const ad_step *st
     p->a = recurs ? 2 * step->scale : step->scale;
     p->y = panel(w, POWERS + m);
   }
-  isa->products(a->strips, w->products, step->series->order - 1);
-  isa->scale(w->length, chebyshev ? 0.5 : 1, start, panel(w, POWERS));
+  layout_of(w).isa->products(a->strips, w->products, last);
 }
 
-void ad_worker_pull_back(ad_worker *w, const ad_step *step, const double *coefficients,
-                         const double *before, int count, double *gradient) {
-  const ad_assembled *forward = assemble(w, step, coefficients, false);
-  const ad_assembled *adjoint =
-      w->adjoint.strips == w->forward.strips ? forward : assemble(w, step, coefficients, true);
+/* A sweep that correlates with the powers of `start`. */
+static void correlate(ad_worker *w, const ad_assembled *a, const ad_step *step, const double *start,
+                      sweep s) {
+  layout_of(w).isa->scale(w->length, step->series->chebyshev ? 0.5 : 1, start, panel(w, POWERS));
+  s.powers = panel(w, POWERS);
+  clenshaw(w, a, step, s);
+}
+
+static void pull_back_series(ad_worker *w, const ad_assembled *forward, const ad_assembled *adjoint,
+                             const ad_step *step, const double *before, int count) {
   int starts = step->pieces == 1 ? POWERS : POWERS + w->order;
   pack(w, before, count, false, panel(w, starts));
   for (int piece = 1; piece < step->pieces; piece++)
-    clenshaw(w, forward, step, false, panel(w, starts + piece - 1), panel(w, starts + piece), NULL);
+    clenshaw(w, forward, step,
+             (sweep){false, panel(w, starts + piece - 1), panel(w, starts + piece)});
   for (int piece = step->pieces - 1; piece >= 0; piece--) {
-    expand_powers(w, forward, step, panel(w, starts + piece));
-    clenshaw(w, adjoint, step, true, panel(w, CURRENT), panel(w, CURRENT), panel(w, POWERS));
+    const double *start = panel(w, starts + piece);
+    expand_powers(w, forward, step, step->series->order - 1, start);
+    correlate(w, adjoint, step, start, (sweep){true, panel(w, CURRENT), panel(w, CURRENT)});
   }
-  layout_of(w).isa->contract(adjoint->strips,
-                             step->series->chebyshev ? 2 * step->scale : step->scale, w->sums,
-                             w->totals, gradient);
+}
+
+/* Leaves the powers of lambda divided by the denominator. */
+static void carry_by_fraction(ad_worker *w, const ad_assembled *adjoint, const ad_step *step) {
+  const ad_series *numerator = &step->fraction->numerator;
+  ad_step division = {&step->fraction->inverse, .scale = step->scale, .phase = {1, 0}};
+  clenshaw(w, adjoint, &division, (sweep){true, panel(w, CURRENT), panel(w, POWERS)});
+  expand_powers(w, adjoint, step, numerator->order, panel(w, POWERS));
+  layout_of(w).isa->close_series(w->length, &(ad_closing){numerator, step->phase, panel(w, POWERS),
+                                                          w->pitch, panel(w, CURRENT)});
+}
+
+static void correlate_fraction(ad_worker *w, const ad_assembled *forward, ad_step step,
+                               const double *before, const double *after, int count) {
+  double *late = panel(w, AROUND + w->turn), *early = panel(w, AROUND + !w->turn);
+  if (w->packed != after) pack(w, after, count, false, late);
+  pack(w, before, count, false, early);
+  w->packed = before;
+  w->turn = !w->turn;
+  step.series = &step.fraction->numerator;
+  /* The sum itself is zero, and goes where nothing reads it. */
+  correlate(w, forward, &step, panel(w, POWERS), (sweep){false, early, w_at(w, 0), .after = late});
+}
+
+void ad_worker_pull_back(ad_worker *w, const ad_step *step, const double *coefficients,
+                         const double *before, const double *after, int count, double *gradient) {
+  if (!gradient && !step->fraction) {
+    ad_worker_step(w, step, coefficients, true);
+    return;
+  }
+  const ad_assembled *adjoint = assemble(w, step, coefficients, true);
+  if (step->fraction) carry_by_fraction(w, adjoint, step);
+  if (!gradient) return;
+  const ad_assembled *forward =
+      adjoint == &w->forward ? adjoint : assemble(w, step, coefficients, false);
+  if (step->fraction)
+    correlate_fraction(w, forward, *step, before, after, count);
+  else
+    pull_back_series(w, forward, adjoint, step, before, count);
+  layout_of(w).isa->contract((step->fraction ? forward : adjoint)->strips, doubled_scale(step),
+                             w->sums, w->totals, gradient);
 }

@@ -3,6 +3,7 @@
 #define AD_WORKER_H
 
 #include "backends/cpu/strips.h"
+#include "backends/fraction.h"
 #include "backends/propagator.h"
 
 /* A strip operator with its values for the current step. */
@@ -16,6 +17,8 @@ typedef struct {
   int64_t dimension, length, pitch; /* rows; doubles in a panel; doubles between panels */
   int order, pieces;                /* what there is room for */
   double *memory, *panels, *sums, *totals;
+  const double *packed; /* the states in one of two panels that take turns, or NULL */
+  int turn;
   ad_product products[AD_MAX_ORDER]; /* those of one series */
 } ad_worker;
 
@@ -29,11 +32,12 @@ void ad_worker_save(const ad_worker *worker, double *states, int count);
 /* Starts fetching rows that one of those will soon need. */
 void ad_worker_expect(const ad_worker *worker, const double *states, int count);
 
-/* Applies a step, or its adjoint, to the current panel. */
+/* Applies a step to the current panel, or with `adjoint` undoes a unitary one. */
 void ad_worker_step(ad_worker *worker, const ad_step *step, const double *coefficients,
                     bool adjoint);
-/* Applies the adjoint, and adds the step's gradient given the states `before` it. */
+/* Applies the adjoint. Unless `gradient` is NULL, adds the step's to it, from the states around it.
+ */
 void ad_worker_pull_back(ad_worker *worker, const ad_step *step, const double *coefficients,
-                         const double *before, int count, double *gradient);
+                         const double *before, const double *after, int count, double *gradient);
 
 #endif

@@ -6,6 +6,7 @@
  *
  * All but the first take a turn for each line of their input, so that several can alternate. */
 #include "backends/cpu/cpu.h"
+#include "backends/fraction.h"
 #include "ops/evolve.h"
 #include "qoc/model/model.h"
 #include "tools/benchmark/peak.h"
@@ -42,8 +43,12 @@ static void adjoint(ad_propagator *self, const ad_span *span, const double *befo
   double start = ad_seconds();
   inner.adjoint(self, span, before, sources, lambda, gradient);
   physics_seconds += ad_seconds() - start;
-  flops += (int64_t)(product_flops * (2 * terms_in(span) - (double)span->count) +
-                     contraction_flops * terms_in(span));
+  for (const ad_step *step = span->steps; step < span->steps + span->count; step++) {
+    const ad_fraction *f = step->fraction;
+    int correlated = f ? f->numerator.order : step->pieces * step->series->order;
+    int products = 2 * correlated + (f ? f->inverse.order : -1);
+    flops += (int64_t)(product_flops * products + contraction_flops * correlated);
+  }
 }
 
 /* Four for each real entry of the sum of the matrices from `first` on, and eight for a complex one.
