@@ -9,9 +9,6 @@ enum { NODES = 64, ANGLES = 8 * NODES, MAX_NUMERATOR = AD_MAX_ORDER / 2, TAIL = 
 #define CORRELATED_TERM 2.5
 #define ENDS 3
 
-void dgesv_(const int *order, const int *columns, double *matrix, const int *pitch, int *pivots,
-            double *sides, const int *side_pitch, int *failure);
-
 typedef struct {
   double cosine[ANGLES];
   double half_step[2][NODES]; /* the factors of even and odd */
@@ -28,6 +25,25 @@ static double coefficient(const grid *g, int m, const double *samples) {
   return sum * (m ? 2 : 1) / NODES;
 }
 
+/* Replaces column 0 by the weights with which columns 1 to `count` add up to it. LAPACK
+ * would bring Fortran's run time into the CUDA module for this alone. */
+static bool eliminate(int count, double columns[][MAX_NUMERATOR]) {
+  for (int row = 0; row < count; row++) {
+    const double *own = columns[row + 1];
+    int pivot = row;
+    for (int i = row; i < count; i++)
+      if (fabs(own[i]) > fabs(own[pivot])) pivot = i;
+    if (own[pivot] == 0) return false;
+    for (int c = count + 1; c > row + 1; c--) {
+      double *column = columns[c % (count + 1)], factor = column[pivot] / own[pivot];
+      for (int i = 0; i < count; i++) column[i] -= factor * own[i];
+      column[pivot] = column[row];
+      column[row] = factor;
+    }
+  }
+  return true;
+}
+
 static bool solve_numerator(const grid *g, ad_series *n) {
   double system[MAX_NUMERATOR + 1][MAX_NUMERATOR], term[NODES];
   for (int m = 0; m <= n->order; m++) {
@@ -35,11 +51,10 @@ static bool solve_numerator(const grid *g, ad_series *n) {
       term[node] = chebyshev(g, m, node) * g->half_step[m & 1][node];
     for (int row = 0; row < n->order; row++) system[m][row] = coefficient(g, 2 * row + 1, term);
   }
-  int pivots[MAX_NUMERATOR], failure, pitch = MAX_NUMERATOR;
-  dgesv_(&n->order, &(int){1}, system[1], &pitch, pivots, system[0], &pitch, &failure);
+  if (!eliminate(n->order, system)) return false;
   n->weight[0] = 1;
   for (int m = 1; m <= n->order; m++) n->weight[m] = m & 2 ? system[0][m - 1] : -system[0][m - 1];
-  return !failure;
+  return true;
 }
 
 /* The real and imaginary parts of N(-x). */

@@ -4,8 +4,9 @@
   X(tape)                                                                                          \
   X(ops)                                                                                           \
   X(graphs)                                                                                        \
-  X(evolve) X(layouts) X(threads) X(files) X(problems) X(physics) X(shapes) X(optimize) X(resume)  \
-      X(allocation)
+  X(evolve)                                                                                        \
+  X(fraction) X(layouts) X(threads) X(files) X(problems) X(physics) X(shapes) X(optimize)          \
+      X(resume) X(allocation)
 #define DECLARE(name) SUITE_FUNCTION(name);
 #define MAKE(name) name##_suite(),
 SUITES(DECLARE)

@@ -41,6 +41,8 @@ START_TEST(every_path_gives_the_same_gradient) {
   for (int mode = AD_MEMORY_AUTO; mode <= (s.hermitian ? AD_MEMORY_BACKWARD : AD_MEMORY_CHECKPOINT);
        mode++)
     assert_outcome(&s, usual, NULL, 2, (ad_evolution){.memory = mode, .budget = 1}, 1e-10);
+  /* No fraction is this exact, so the series gives the gradient. */
+  assert_outcome(&s, usual, NULL, 1, (ad_evolution){.tolerance = 1e-16}, 1e-10);
   s.generator->dense = !s.generator->dense;
   assert_outcome(&s, usual, NULL, 1, (ad_evolution){0}, 1e-9);
   free(plain);
