@@ -117,6 +117,11 @@ def bench(
     return answer(*launcher, *command, "--threads", threads, "--json", *flags)
 
 
+def optimize(problem: Path, name: str, threads: int, *flags: object) -> Document:
+    command = BUILD / "qoctape", "optimize", problem, "--out", OUT / "runs" / name
+    return answer(*command, "--threads", threads, "--json", "--quiet", *flags)
+
+
 def row(*cells: object) -> None:
     print(
         "| "

@@ -1,4 +1,4 @@
-"""One peer's gradient, in a process of its own: peers.py PEER SETUP SYSTEM.npz GRADIENT.npy"""
+"""One peer, in a process of its own: peers.py gradient|solve PEER SETUP SYSTEM.npz OUTPUT.npy"""
 
 import json
 import re
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 System = dict[str, Any]
-Gradient = Callable[[], tuple[float, Any]]
+Gradient = Callable[[Any], tuple[float, Any]]
 
 
 def qtrl(s: System, setup: str) -> Gradient:
@@ -38,7 +38,8 @@ def qtrl(s: System, setup: str) -> Gradient:
     ).dynamics
     dynamics.initialize_controls(s["pulse"])
 
-    def gradient() -> tuple[float, Any]:
+    def gradient(pulse: Any) -> tuple[float, Any]:
+        dynamics.ctrl_amps = pulse
         dynamics.flag_system_changed()
         error, slope = (
             dynamics.fid_computer.get_fid_err(),
@@ -57,11 +58,9 @@ def qtrl(s: System, setup: str) -> Gradient:
 def jitted(cost: Callable[..., Any], s: System) -> Gradient:
     import jax
 
-    function, arguments = (
-        jax.jit(jax.value_and_grad(cost)),
-        [jax.numpy.asarray(s[key]) for key in ("pulse", "drift", "controls")],
-    )
-    return lambda: jax.block_until_ready(function(*arguments))
+    function = jax.jit(jax.value_and_grad(cost))
+    operators = [jax.numpy.asarray(s[key]) for key in ("drift", "controls")]
+    return lambda pulse: jax.block_until_ready(function(pulse, *operators))
 
 
 def infidelity(s: System, columns: Any) -> Any:
@@ -146,28 +145,54 @@ def taylor(s: System, setup: str) -> Gradient:
     return jitted(cost, s)
 
 
-def main() -> None:
-    peer, setup, system, output = sys.argv[1:]
-    gradient = {"qutip-qtrl": qtrl, "dynamiqs": dynamiqs, "Taylor in JAX": taylor}[peer](
-        dict(np.load(system)), setup
-    )
+def time_gradient(s: System, gradient: Gradient, compiles: bool) -> tuple[dict[str, float], Any]:
     times: list[float] = []
     # The first call of a jitted function compiles it, so it is never the only one.
-    while len(times) < 1 + (peer != "qutip-qtrl") or (sum(times[1:]) < 3 and times[-1] < 20):
+    while len(times) < 1 + compiles or (sum(times[1:]) < 3 and times[-1] < 20):
         start = time.perf_counter()
-        cost, slope = gradient()
+        cost, slope = gradient(s["pulse"])
         times.append(time.perf_counter() - start)
-    np.save(output, np.asarray(slope))
-    kibibytes = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-    print(
-        json.dumps(
-            {
-                "seconds": min(times),
-                "cost": float(cost),
-                "megabytes": 1.024e-3 * int(kibibytes),
-            }
-        )
+    return {"seconds": min(times), "cost": float(cost)}, slope
+
+
+def solve(s: System, gradient: Gradient, compiles: bool) -> tuple[dict[str, float], Any]:
+    """By SciPy's L-BFGS-B, with our start, scaling, bounds and memory."""
+    from scipy.optimize import minimize
+
+    def objective(x: Any) -> tuple[float, Any]:
+        cost, slope = gradient(x.reshape(s["pulse"].shape) * s["scale"])
+        return float(cost), (np.asarray(slope) * s["scale"]).ravel()
+
+    def stop_at_goal(intermediate_result: Any) -> None:
+        if intermediate_result.fun < s["goal"]:
+            raise StopIteration
+
+    if compiles:
+        gradient(s["pulse"])
+    start = time.perf_counter()
+    found = minimize(
+        objective,
+        (s["pulse"] / s["scale"]).ravel(),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=s["bounds"],
+        callback=stop_at_goal,
+        options={"maxcor": 20, "ftol": 0, "gtol": 0, "maxfun": 2000},
     )
+    figures = {"seconds": time.perf_counter() - start, "evaluations": found.nfev}
+    return figures, found.x.reshape(s["pulse"].shape) * s["scale"]
+
+
+def main() -> None:
+    job, peer, setup, path, output = sys.argv[1:]
+    s = dict(np.load(path))
+    gradient = {"qutip-qtrl": qtrl, "dynamiqs": dynamiqs, "Taylor in JAX": taylor}[peer](s, setup)
+    figures, array = {"gradient": time_gradient, "solve": solve}[job](
+        s, gradient, peer != "qutip-qtrl"
+    )
+    np.save(output, np.asarray(array))
+    kibibytes = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    print(json.dumps(figures | {"megabytes": 1.024e-3 * int(kibibytes)}))
 
 
 if __name__ == "__main__":

@@ -2,8 +2,8 @@
 
 import matplotlib.pyplot as plt
 
+from .agreement import best_of
 from .cases import OUT, bench, chain
-from .compare import best_of
 
 
 def scaling(threads: int) -> None:

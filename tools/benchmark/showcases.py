@@ -7,7 +7,7 @@ import time
 import matplotlib.pyplot as plt
 import qoctape
 
-from .cases import BUILD, OUT, ROOT, answer, header, row
+from .cases import OUT, ROOT, header, optimize, row
 
 SEEDS = {
     "cnot-plain": 5,
@@ -41,19 +41,8 @@ def showcases(threads: int) -> None:
         for seed in range(count):
             start = time.perf_counter()
             try:
-                run = answer(
-                    BUILD / "qoctape",
-                    "optimize",
-                    ROOT / f"examples/{name}.json",
-                    "--out",
-                    OUT / f"runs/{name}-{seed}",
-                    "--seed",
-                    seed,
-                    "--threads",
-                    threads,
-                    "--json",
-                    "--quiet",
-                )
+                path = ROOT / f"examples/{name}.json"
+                run = optimize(path, f"{name}-{seed}", threads, "--seed", seed)
             except subprocess.CalledProcessError:
                 continue
             if run["terms"]["infidelity"] < 1e-3 or run["requirements"]:
@@ -71,19 +60,7 @@ def showcases(threads: int) -> None:
 def binding(threads: int) -> None:
     path, in_c, in_python = ROOT / "examples/cnot-plain.json", [], []
     for _ in range(5):
-        in_c.append(
-            answer(
-                BUILD / "qoctape",
-                "optimize",
-                path,
-                "--out",
-                OUT / "runs/binding",
-                "--threads",
-                threads,
-                "--json",
-                "--quiet",
-            )["seconds"]
-        )
+        in_c.append(optimize(path, "binding", threads)["seconds"])
         start = time.perf_counter()
         result = qoctape.Problem.load(path).optimize(threads=threads)
         in_python.append(time.perf_counter() - start)

@@ -1,5 +1,6 @@
 """How qoctape's own time and memory behave."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -24,9 +25,12 @@ CORE = ("cnot-plain", "cat", "ghz11", "hadamard8", "qubit", "dense256", "open100
 
 
 @contextmanager
-def busy_cores(count: int) -> Iterator[None]:
-    rivals = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(count)]
+def busy_cores() -> Iterator[None]:
+    cores = os.sched_getaffinity(0)
+    rivals = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in cores]
     try:
+        for rival, core in zip(rivals, cores, strict=True):
+            os.sched_setaffinity(rival.pid, [core])
         yield
     finally:
         for rival in rivals:
@@ -49,7 +53,7 @@ def kernels(threads: int) -> None:
         document = case(name)
         pair = Entry("gradient", document), Entry("gradient", document, threads)
         one, many, forward, fma = race(*pair, Entry("forward", document), Entry("fma"))
-        with busy_cores(threads):
+        with busy_cores():
             busy_one, busy_many = race(*pair, seconds=6, rounds=3, whole_turns=True)
         row(
             name,
