@@ -101,6 +101,7 @@ static double estimate(ad_layout layout, const ad_generator *g, ad_tile_entries 
   int64_t tiles = ad_tile_count(layout, g->dimension);
   int64_t samples = AD_MIN(tiles, SAMPLED_TILES);
   double cycles = 0;
+  bool is_complex = false;
   for (int64_t s = 0; s < samples; s++) {
     if (!ad_read_tile(layout, g->matrices, g->count, (2 * s + 1) * tiles / (2 * samples), scratch,
                       error))
@@ -110,8 +111,10 @@ static double estimate(ad_layout layout, const ad_generator *g, ad_tile_entries 
       int kind;
       count = ad_measure_strip(layout, scratch, first, &kind);
       cycles += strip_cycles(layout, scratch->entries[first].key, kind);
+      is_complex |= kind & AD_STRIP_COMPLEX;
     }
   }
+  if (is_complex && layout.isa->width < 8 && layout.tile > AD_NARROW_COMPLEX_TILE) cycles *= 1.6;
   bool spills = 4 * tiles * layout.tile * layout.isa->width * 8 > L1_BYTES;
   return cycles * (double)tiles / (double)samples * (spills ? 1.3 : 1);
 }

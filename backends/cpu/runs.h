@@ -86,7 +86,7 @@ AD_INLINE const ad_strip *take_window(const int TILE, const bool CORRELATES, con
     if (!__builtin_expect((slots & ad_slot(shift)) != 0, shift < 2)) continue;
     if (shift < 0) FETCH(-1);
     if (shift > 0) FETCH(TILE);
-    FOR_TILE z[t] = shift < 0 ? straddle(window[t - 1], window[t], 3)
+    FOR_TILE z[t] = shift < 0 ? straddle(window[t - 1], window[t], WIDTH / 2 - 1)
                               : straddle(window[t], window[t + (shift > 0)], shift);
     take_strip(TILE, false, CORRELATES, KIND, strip++, z, p, tile);
   }

@@ -63,9 +63,10 @@ AD_INLINE void product_of(FORM, const bool CORRELATES, const ad_strips *strips,
   }
 }
 
-/* Sixteen registers hold no more than five vectors and their imaginary sums. */
 #if WIDTH == 8
 #define TILES(X) X(1) X(4) X(5) X(6) X(8)
+#elif WIDTH == 4
+#define TILES(X) X(1) X(4) X(5) X(6)
 #else
 #define TILES(X) X(1) X(4) X(5)
 #endif

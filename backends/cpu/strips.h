@@ -156,9 +156,14 @@ extern const ad_isa ad_isa_avx512, ad_isa_avx2, ad_isa_portable;
 AD_INLINE bool ad_is_layout(int width, int tile, bool across, bool by_xor) {
   return (!by_xor || !(tile & (tile - 1))) && (across || width > 2);
 }
-/* Only vectors of four rows are worth cutting from aligned ones. */
+/* Sixteen registers hold no more than five vectors and their imaginary sums. */
+enum { AD_NARROW_COMPLEX_TILE = 5 };
+/* Vectors of several rows are cut from aligned ones. Narrow ones leave no registers for that in a
+ * tile that is meant for complex values. */
 AD_INLINE int ad_offset_reading(int rows_per_vector, int tile) {
-  return rows_per_vector == 4 && tile > 1 ? AD_STRIP_SHIFTED : AD_STRIP_STRAIGHT;
+  return rows_per_vector > 1 && tile > (rows_per_vector == 4 ? 1 : AD_NARROW_COMPLEX_TILE)
+             ? AD_STRIP_SHIFTED
+             : AD_STRIP_STRAIGHT;
 }
 
 static inline int ad_rows_per_vector(ad_layout layout) {

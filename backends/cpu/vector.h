@@ -57,8 +57,11 @@ AD_INLINE vec straddle(vec low, vec high, const int SHIFT) {
   if (SHIFT == 1) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 2);
   if (SHIFT == 2) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 4);
   if (SHIFT == 3) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 6);
+#elif WIDTH == 4
+  if (SHIFT == 1) return __builtin_shufflevector(low, high, 2, 3, 4, 5);
+  if (SHIFT == 2) return high;
 #endif
-  return low; /* narrower vectors are simply loaded unaligned */
+  return low;
 }
 
 AD_INLINE double sum_lanes(vec z) {

@@ -1,8 +1,8 @@
-/* Sharing loads among the strips of a tile, where a vector holds four rows.
+/* Sharing loads among the strips of a tile, where a vector holds several rows.
  *
- * Strips whose offsets round to the same vector are cut from one window of loads. A coupling such
- * as (a + a^dag)(b + b^dag) also gives each window a mirror at the opposite offset, with the same
- * values times a ratio. The two are added first, which halves the work on their strips. */
+ * Strips whose offsets round to one multiple of four are cut from one window of loads. A coupling
+ * such as (a + a^dag)(b + b^dag) also gives each window a mirror at the opposite offset, with the
+ * same values times a ratio. The two are added first, which halves the work on their strips. */
 #ifndef AD_WINDOWS_H
 #define AD_WINDOWS_H
 
