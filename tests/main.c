@@ -1,12 +1,10 @@
 #include "tests/support.h"
 
-#define SUITES(X)                                                                                  \
-  X(tape)                                                                                          \
-  X(ops)                                                                                           \
-  X(graphs)                                                                                        \
-  X(evolve)                                                                                        \
-  X(fraction) X(layouts) X(threads) X(files) X(problems) X(physics) X(shapes) X(optimize)          \
-      X(resume) X(allocation)
+// clang-format off
+#define SUITES(X) \
+  X(tape) X(ops) X(graphs) X(evolve) X(fraction) X(layouts) X(threads) X(files) X(problems) \
+  X(physics) X(shapes) X(optimize) X(resume) X(allocation)
+// clang-format on
 #define DECLARE(name) SUITE_FUNCTION(name);
 #define MAKE(name) name##_suite(),
 SUITES(DECLARE)
