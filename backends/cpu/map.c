@@ -44,6 +44,7 @@ static void compute(const ad_map *map, bool is_complex, int64_t n, const double 
   switch (map->fn) { AD_FUNCTIONS(LOOPS) }
 }
 
+// NOLINTBEGIN(clang-analyzer-core.UndefinedBinaryOperatorResult): it cannot relate n to n * width
 AD_INLINE void store_part(ad_combine combine, int64_t n, double scale, const double *from,
                           int64_t step, double *to, int64_t stride) {
   if (combine == AD_KEEP_LARGER)
@@ -63,6 +64,7 @@ AD_INLINE void store_part(ad_combine combine, int64_t n, double scale, const dou
     *to += scale * total;
   }
 }
+// NOLINTEND(clang-analyzer-core.UndefinedBinaryOperatorResult)
 
 static void store(ad_combine combine, bool is_complex, int64_t n, double scale, const double *from,
                   line to) {

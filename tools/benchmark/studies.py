@@ -72,8 +72,9 @@ def kernels(threads: int) -> None:
         whole_turns=True,
     )
     print(
-        f"\nOne core does {fma.rate / 1e9:.1f} GFlop/s of multiply-adds, and {zgemm.rate / 1e9:.1f} "
-        f"in zgemm. dense256 runs at {dense.share_of(zgemm):.0%} of zgemm's rate."
+        f"\nOne core does {fma.rate / 1e9:.1f} GFlop/s of multiply-adds, "
+        f"and {zgemm.rate / 1e9:.1f} in zgemm. "
+        f"dense256 runs at {dense.share_of(zgemm):.0%} of zgemm's rate."
     )
 
 

@@ -70,8 +70,8 @@ def race(
 ) -> list[Times]:
     """Lasts at least that long and that many rounds.
 
-    A turn repeats its work for a tenth of a second, and counts the best time. That would favour short
-    work over long, and hide waits for a busy core; `whole_turns` counts the mean.
+    A turn repeats its work for a tenth of a second, and counts the best time. That would favour
+    short work over long, and hide waits for a busy core; `whole_turns` counts the mean.
     """
     results = [Times() for _ in entries]
     with ExitStack() as stack:
