@@ -32,10 +32,17 @@ if host_machine.cpu_family() == 'x86_64'
     'avx512': ['-DAD_ISA_AVX512', '-mavx512f'] + padding,
   }
 endif
-# Under UBSan these unrolled loops take minutes to compile. ASan still checks them.
-unchecked = get_option('b_sanitize') == 'none' ? [] : ['-fno-sanitize=undefined', '-g0']
+# These unrolled loops take minutes to compile under UBSan, or with ASan's checks inline.
+# ASan still checks them, through calls.
+sanitizer_flags = []
+if get_option('b_sanitize') != 'none'
+  sanitizer_flags = ['-fno-sanitize=undefined', '-g0']
+  if cc.get_id() == 'gcc'
+    sanitizer_flags += '--param=asan-instrumentation-with-call-threshold=0'
+  endif
+endif
 simd_libraries = []
 foreach name, flags : instruction_sets
   simd_libraries += static_library('simd-' + name, 'cpu/simd.c',
-    c_args: flags + unchecked + ['-ffp-contract=fast'], kwargs: internal)
+    c_args: flags + sanitizer_flags + ['-ffp-contract=fast'], kwargs: internal)
 endforeach
