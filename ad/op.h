@@ -2,7 +2,7 @@
 #ifndef AD_OP_H
 #define AD_OP_H
 
-#include "ad/tape.h"
+#include "tape.h"
 
 AD_BEGIN
 

@@ -7,7 +7,7 @@
 #ifndef AD_TAPE_H
 #define AD_TAPE_H
 
-#include "ad/error.h"
+#include "error.h"
 #include <stddef.h>
 #include <stdint.h>
 

@@ -2,7 +2,7 @@
 #ifndef AD_BACKEND_H
 #define AD_BACKEND_H
 
-#include "ad/tape.h"
+#include "../ad/tape.h"
 
 AD_BEGIN
 

@@ -3,7 +3,7 @@
 #ifndef AD_MATRIX_H
 #define AD_MATRIX_H
 
-#include "ad/tape.h"
+#include "../ad/tape.h"
 
 AD_BEGIN
 

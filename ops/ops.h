@@ -3,9 +3,9 @@
 #ifndef AD_OPS_H
 #define AD_OPS_H
 
-#include "ad/op.h"
-#include "backends/backend.h"
-#include "backends/matrix.h"
+#include "../ad/op.h"
+#include "../backends/backend.h"
+#include "../backends/matrix.h"
 
 AD_BEGIN
 

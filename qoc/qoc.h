@@ -5,7 +5,7 @@
 #ifndef QOC_H
 #define QOC_H
 
-#include "ops/ops.h"
+#include "../ops/ops.h"
 
 AD_BEGIN
 
