@@ -3,6 +3,7 @@
 #define AD_INTERNAL_H
 
 #include "ad/op.h"
+#include "ad/shared.h"
 #include "ad/store.h"
 #include "ad/support.h"
 

@@ -1,5 +1,6 @@
 ad_sources = files(
   'check.c',
+  'shared.c',
   'store.c',
   'support.c',
   'sweep.c',

@@ -1,8 +1,17 @@
 #include "ad/store.h"
+#include "ad/shared.h"
 #include "ad/support.h"
 #include <stdlib.h>
 
 enum { BUCKETS = 127, IDLE_RECORDINGS = 8 };
+
+struct ad_buffer {
+  ad_buffer *next;
+  void *data;
+  size_t bytes;
+  bool on_host;
+  uint64_t last_used;
+};
 
 typedef struct entry {
   struct entry *next;
@@ -18,21 +27,6 @@ struct ad_store {
   uint64_t clock;
   double held_bytes;
 };
-
-void ad_shared_init(ad_shared *shared, void (*destroy)(ad_shared *)) {
-  atomic_init(&shared->references, 1);
-  shared->destroy = destroy;
-}
-
-void *ad_shared_retain(const void *shared) {
-  if (shared) atomic_fetch_add(&((ad_shared *)shared)->references, 1);
-  return (void *)shared;
-}
-
-void ad_shared_release(const void *shared) {
-  ad_shared *object = (ad_shared *)shared;
-  if (object && atomic_fetch_sub(&object->references, 1) == 1) object->destroy(object);
-}
 
 void *ad_device_new(ad_device *device, const void *host, double bytes, ad_error *error) {
   void *memory =

@@ -3,25 +3,11 @@
 #define AD_STORE_H
 
 #include "ad/device.h"
-#include <stdatomic.h>
 
-/* The first member of an immutable object that tapes in several threads may hold. */
-typedef struct ad_shared {
-  atomic_int references;
-  void (*destroy)(struct ad_shared *shared);
-} ad_shared;
+AD_BEGIN
 
-void ad_shared_init(ad_shared *shared, void (*destroy)(ad_shared *));
-void *ad_shared_retain(const void *shared);
-void ad_shared_release(const void *shared);
-
-typedef struct ad_buffer {
-  struct ad_buffer *next;
-  void *data;
-  size_t bytes;
-  bool on_host;
-  uint64_t last_used;
-} ad_buffer;
+/* A list of buffers that are in use. NULL is the empty one. */
+typedef struct ad_buffer ad_buffer;
 
 typedef struct {
   const void *owner; /* an ad_shared, held for as long as the entry lives; or NULL */
@@ -47,4 +33,5 @@ void *ad_store_insert(ad_store *store, ad_cache_key key, void *value, ad_error *
 void *ad_device_new(ad_device *device, const void *host, double bytes, ad_error *error);
 void ad_device_free(ad_device *device, void *memory);
 
+AD_END
 #endif

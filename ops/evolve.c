@@ -41,140 +41,146 @@ static void evolve_shape(ad_call *c) {
   c->out.type = states;
 }
 
-static ad_span segment_at(const ad_journey *j, int64_t first) {
-  int64_t offset = first * (j->generator->count - 1);
-  const ad_span *all = &j->span;
-  return (ad_span){AD_MIN(j->segment, all->count - first),
+static ad_span segment_at(const ad_evolve_plan *plan, int64_t first) {
+  int64_t offset = first * (plan->generator->count - 1);
+  const ad_span *all = &plan->span;
+  return (ad_span){AD_MIN(plan->segment, all->count - first),
                    all->steps + first,
                    all->host_coefficients + offset,
                    all->coefficients + offset,
                    all->tolerance,
-                   j->options.memory == AD_MEMORY_STORE ? first : 0};
+                   plan->options.memory == AD_MEMORY_STORE ? first : 0};
 }
 
 /* Where the block before step `first` lies, followed by the rest of its segment. */
-static double *states_at(const ad_journey *j, int64_t first) {
-  return j->options.memory == AD_MEMORY_STORE ? j->states + first * j->block : j->states;
+static double *states_at(const ad_evolve_plan *plan, int64_t first) {
+  return plan->options.memory == AD_MEMORY_STORE ? plan->states + first * plan->block
+                                                 : plan->states;
 }
 
-static void copy_block(ad_call *c, const ad_journey *j, double *to, const double *from) {
-  ad_device_of(c)->memory->copy(ad_device_of(c), to, from, (size_t)j->block * sizeof *to);
+static void copy_block(ad_call *c, const ad_evolve_plan *plan, double *to, const double *from) {
+  ad_device_of(c)->memory->copy(ad_device_of(c), to, from, (size_t)plan->block * sizeof *to);
 }
 
 /* The running costs of one segment: their values, or with `sources` their gradient. */
 typedef struct {
-  ad_chore chore;
+  ad_overlapped_task task;
   ad_call *call;
-  ad_journey *journey;
+  ad_evolve_plan *plan;
   int64_t first;
   double *sources;
 } observation;
 
 static void observe_segment(void *data) {
   const observation *o = data;
-  ad_journey *j = o->journey;
-  ad_observe(o->call, j, o->first, segment_at(j, o->first).count, states_at(j, o->first) + j->block,
-             o->sources);
+  ad_evolve_plan *plan = o->plan;
+  ad_observe(o->call, plan, o->first, segment_at(plan, o->first).count,
+             states_at(plan, o->first) + plan->block, o->sources);
 }
 
-static ad_chore *plan_observation(observation *o, ad_call *c, int64_t first, double *sources) {
+static ad_overlapped_task *plan_observation(observation *o, ad_call *c, int64_t first,
+                                            double *sources) {
   *o = (observation){{observe_segment, o}, c, c->saved, first, sources};
-  return &o->chore;
+  return &o->task;
 }
 
 static void evolve_forward(ad_call *c) {
   const request *r = c->args.object;
   int observers = r->options->observer_count;
-  ad_journey *j = c->saved =
-      ad_keep_host(c->tape, (double)(sizeof *j + (size_t)observers * sizeof(ad_watch)));
-  if (!j) return;
-  *j = (ad_journey){r->generator, *r->options};
-  for (int i = 0; i < observers; i++) j->watches[i] = (ad_watch){r->options->observers[i]};
-  if (!ad_plan_journey(c, j, c->wanted[0] || c->wanted[1])) return;
-  ad_propagator *p = j->propagator;
+  ad_evolve_plan *plan = c->saved =
+      ad_keep_host(c->tape, (double)(sizeof *plan + (size_t)observers * sizeof(ad_observed)));
+  if (!plan) return;
+  *plan = (ad_evolve_plan){r->generator, *r->options};
+  for (int i = 0; i < observers; i++) plan->observed[i] = (ad_observed){r->options->observers[i]};
+  if (!ad_plan_evolution(c, plan, c->wanted[0] || c->wanted[1])) return;
+  ad_propagator *p = plan->propagator;
   double *current = c->out.data;
-  bool storing = j->options.memory == AD_MEMORY_STORE;
+  bool storing = plan->options.memory == AD_MEMORY_STORE;
   ad_copy(c, ad_all(c->out), ad_all(c->in[1]));
-  if (storing) copy_block(c, j, j->states, current);
+  if (storing) copy_block(c, plan, plan->states, current);
   observation behind;
-  ad_chore *pending = NULL;
-  for (int64_t first = 0; first < j->span.count && ad_ok(c->tape); first += j->segment) {
-    ad_span span = segment_at(j, first);
+  ad_overlapped_task *pending = NULL;
+  for (int64_t first = 0; first < plan->span.count && ad_ok(c->tape); first += plan->segment) {
+    ad_span span = segment_at(plan, first);
     if (!p->prepare(p, &span, false, c->error)) return;
-    if (j->checkpoints) copy_block(c, j, j->checkpoints + first / j->segment * j->block, current);
+    if (plan->checkpoints)
+      copy_block(c, plan, plan->checkpoints + first / plan->segment * plan->block, current);
     if (!storing && !observers) {
       p->advance(p, &span, false, current, current, 0);
       continue;
     }
-    double *after = states_at(j, first) + j->block;
-    span.chore = pending;
-    p->advance(p, &span, false, current, after, j->block);
-    ad_do_chore(pending);
-    copy_block(c, j, current, after + (span.count - 1) * j->block);
+    double *after = states_at(plan, first) + plan->block;
+    span.overlapped = pending;
+    p->advance(p, &span, false, current, after, plan->block);
+    ad_finish_task(pending);
+    copy_block(c, plan, current, after + (span.count - 1) * plan->block);
     pending = plan_observation(&behind, c, first, NULL);
-    if (!j->overlaps) ad_do_chore(pending);
+    if (!plan->overlaps) ad_finish_task(pending);
   }
-  ad_do_chore(pending);
+  ad_finish_task(pending);
 }
 
 /* Brings back the states of a segment that were not stored. */
-static void recover(ad_call *c, const ad_journey *j, const ad_span *span, int64_t first) {
-  ad_propagator *p = j->propagator;
-  double *last = j->states + span->count * j->block;
-  if (j->options.memory == AD_MEMORY_CHECKPOINT) {
-    copy_block(c, j, j->states, j->checkpoints + first / j->segment * j->block);
-    p->advance(p, span, false, j->states, j->states + j->block, j->block);
-  } else if (j->options.memory == AD_MEMORY_BACKWARD) {
-    copy_block(c, j, last, first + span->count == j->span.count ? c->out.data : j->states);
-    p->advance(p, span, true, last, j->states, j->block);
+static void recover(ad_call *c, const ad_evolve_plan *plan, const ad_span *span, int64_t first) {
+  ad_propagator *p = plan->propagator;
+  double *last = plan->states + span->count * plan->block;
+  if (plan->options.memory == AD_MEMORY_CHECKPOINT) {
+    copy_block(c, plan, plan->states, plan->checkpoints + first / plan->segment * plan->block);
+    p->advance(p, span, false, plan->states, plan->states + plan->block, plan->block);
+  } else if (plan->options.memory == AD_MEMORY_BACKWARD) {
+    copy_block(c, plan, last, first + span->count == plan->span.count ? c->out.data : plan->states);
+    p->advance(p, span, true, last, plan->states, plan->block);
   }
 }
 
 static void evolve_vjp(ad_call *c) {
-  ad_journey *j = c->saved;
-  ad_propagator *p = j->propagator;
+  ad_evolve_plan *plan = c->saved;
+  ad_propagator *p = plan->propagator;
   bool sourced = false;
-  for (int i = 0; i < j->options.observer_count; i++) sourced |= j->watches[i].gradient != NULL;
+  for (int i = 0; i < plan->options.observer_count; i++)
+    sourced |= plan->observed[i].gradient != NULL;
   ad_tensor lambda = ad_scratch(c->tape, c->out.type),
             gradient = ad_scratch(c->tape, c->in[0].type);
-  ad_type sources_type = {AD_REAL, 2, {j->segment, j->block}};
+  ad_type sources_type = {AD_REAL, 2, {plan->segment, plan->block}};
   double *sources = sourced ? ad_scratch(c->tape, sources_type).data : NULL,
-         *next_sources = sourced && j->overlaps ? ad_scratch(c->tape, sources_type).data : NULL;
+         *next_sources = sourced && plan->overlaps ? ad_scratch(c->tape, sources_type).data : NULL;
   ad_copy(c, ad_all(lambda), ad_all(c->out_grad));
   ad_clear(c, gradient);
   observation ahead;
-  ad_chore *pending = NULL;
-  for (int64_t first = (j->span.count - 1) / j->segment * j->segment; first >= 0 && ad_ok(c->tape);
-       first -= j->segment) {
-    ad_span span = segment_at(j, first);
+  ad_overlapped_task *pending = NULL;
+  for (int64_t first = (plan->span.count - 1) / plan->segment * plan->segment;
+       first >= 0 && ad_ok(c->tape); first -= plan->segment) {
+    ad_span span = segment_at(plan, first);
     if (!p->prepare(p, &span, true, c->error)) break;
-    recover(c, j, &span, first);
-    if (sourced) ad_do_chore(pending ? pending : plan_observation(&ahead, c, first, sources));
+    recover(c, plan, &span, first);
+    if (sourced) ad_finish_task(pending ? pending : plan_observation(&ahead, c, first, sources));
     if (pending) {
       next_sources = sources;
       sources = ahead.sources;
     }
-    span.chore = pending = next_sources && first > 0
-                               ? plan_observation(&ahead, c, first - j->segment, next_sources)
-                               : NULL;
+    span.overlapped = pending =
+        next_sources && first > 0 ? plan_observation(&ahead, c, first - plan->segment, next_sources)
+                                  : NULL;
     if (ad_ok(c->tape))
-      p->adjoint(p, &span, states_at(j, first), sources, lambda.data,
+      p->adjoint(p, &span, states_at(plan, first), sources, lambda.data,
                  gradient.data + first * gradient.type.shape[1]);
   }
-  for (int i = 0; i < j->options.observer_count; i++) j->watches[i].gradient = NULL;
+  for (int i = 0; i < plan->options.observer_count; i++) plan->observed[i].gradient = NULL;
   ad_accumulate(c, ad_all(c->in_grad[0]), ad_all(gradient));
   ad_accumulate(c, ad_all(c->in_grad[1]), ad_all(lambda));
 }
 
-static void observed_shape(ad_call *c) { c->out = ((const ad_watch *)c->args.object)->values; }
+static void observed_shape(ad_call *c) { c->out = ((const ad_observed *)c->args.object)->values; }
 static void observed_forward(ad_call *c) {}
-static void observed_vjp(ad_call *c) { ((ad_watch *)c->args.object)->gradient = c->out_grad.data; }
+static void observed_vjp(ad_call *c) {
+  ((ad_observed *)c->args.object)->gradient = c->out_grad.data;
+}
 static const ad_op observed_op = {"running cost", 1, observed_shape, observed_forward,
                                   observed_vjp};
 
 static ad_var sample_cost(ad_var states, void *unused) { return ad_abs2(ad_at(states, -1, 0)); }
 
-/* A driven ladder with `loss` on its levels, watched by a running cost. */
+/* A driven ladder with `loss` on its levels, observed by a running cost. */
 static ad_var on_sample(const ad_var *in, double loss, ad_memory_mode memory) {
   ad_error *error = &in->tape->error;
   int64_t n = ad_type_of(in[1]).shape[1];
@@ -219,11 +225,10 @@ ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_var stat
   ad_var final = ad_invoke(&evolve_op, (ad_var[]){coefficients, states},
                            &(ad_args){.object = &(request){generator, evolution}});
   const ad_node *node = ad_node_of(final);
-  ad_journey *journey = node ? node->saved : NULL;
+  ad_evolve_plan *plan = node ? node->saved : NULL;
   for (int i = 0; observed && evolution && i < evolution->observer_count; i++)
-    observed[i] = journey
-                      ? ad_invoke(&observed_op, &final, &(ad_args){.object = &journey->watches[i]})
-                      : final;
+    observed[i] =
+        plan ? ad_invoke(&observed_op, &final, &(ad_args){.object = &plan->observed[i]}) : final;
   return final;
 }
 

@@ -13,7 +13,7 @@ typedef struct {
   branch branches[];
 } team;
 
-static void disband(ad_device *device, void *value) {
+static void free_team(ad_device *device, void *value) {
   team *t = value;
   for (int64_t i = 0; i < t->spec.count; i++) ad_tape_free(t->branches[i].tape);
   free(t);
@@ -21,7 +21,7 @@ static void disband(ad_device *device, void *value) {
 
 /* The tapes are kept from one recording to the next, for their buffers. */
 static team *team_of(ad_call *c, const ad_branches *spec) {
-  ad_cache_key key = {NULL, disband, {(double)spec->count, (double)c->tape->count}};
+  ad_cache_key key = {NULL, free_team, {(double)spec->count, (double)c->tape->count}};
   team *t = ad_store_find(c->tape->store, key);
   if (!t) {
     t = ad_allocate(1, sizeof *t + (size_t)spec->count * sizeof(branch), c->error);

@@ -1,5 +1,5 @@
 /* Fixed matrices applied to vectors. */
-#include "backends/sparse.h"
+#include "backends/linalg/sparse.h"
 #include "ops/toolkit.h"
 #include <stdlib.h>
 

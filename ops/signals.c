@@ -14,8 +14,9 @@ static void transform(ad_call *c, bool inverse, bool averaged, ad_tensor from, a
   ad_strided turned =
       ad_swap_axes(ad_viewed(lines, AD_SHAPE(axis.outer, axis.inner, axis.length)), 1, 2);
   ad_copy(c, turned, ad_viewed(from, AD_SHAPE(axis.outer, axis.length, axis.inner)));
-  if (ad_ok(c->tape) && !ad_device_of(c)->kernels->fft(ad_device_of(c), axis.outer * axis.inner,
-                                                       axis.length, inverse, lines.data))
+  if (ad_ok(c->tape) &&
+      !ad_device_of(c)->kernels->fft(ad_device_of(c), c->tape->store, axis.outer * axis.inner,
+                                     axis.length, inverse, lines.data))
     ad_out_of_memory(c->error, 64 * (double)axis.length);
   ad_pass(c, combine, ad_viewed(to, AD_SHAPE(axis.outer, axis.length, axis.inner)),
           ad_c(averaged ? 1 / (double)axis.length : 1, 0), AD_FN_COPY, turned, AD_NOTHING, 0);

@@ -3,7 +3,7 @@
 #define AD_TOOLKIT_H
 
 #include "ad/internal.h"
-#include "backends/kernels.h"
+#include "backends/kernels/kernels.h"
 #include "ops/ops.h"
 
 /* Each file's ops, ending in NULL. */

@@ -103,22 +103,22 @@ double *reference_evolve(const test_system *s) {
       }
       norm = fmax(norm, sum);
     }
-    int64_t pieces = (int64_t)(norm / 2) + 1;
-    for (int64_t i = 0; i < n * n; i++) a[i] *= -I * s->dt / (double)pieces;
-    for (int64_t i = 0; i < pieces * s->states; i++) exponentiate(a, n, x + i % s->states * n);
+    int64_t repeats = (int64_t)(norm / 2) + 1;
+    for (int64_t i = 0; i < n * n; i++) a[i] *= -I * s->dt / (double)repeats;
+    for (int64_t i = 0; i < repeats * s->states; i++) exponentiate(a, n, x + i % s->states * n);
   }
   free(a);
   return (double *)x;
 }
 
-static ad_var watch(ad_var states, void *unused) { return ad_abs2(ad_slice(states, -1, 1, 3)); }
+static ad_var observe(ad_var states, void *unused) { return ad_abs2(ad_slice(states, -1, 1, 3)); }
 
 static ad_var record(const test_system *s, ad_var coefficients, ad_var initial,
                      ad_evolution options, ad_var *final) {
   ad_var running;
   options.dt = s->dt;
   options.observer_count = 1;
-  options.observers = &(ad_observer){watch};
+  options.observers = &(ad_observer){observe};
   *final = ad_evolve(s->generator, coefficients, initial, &options, &running);
   return ad_add(ad_logsumexp(running), ad_sum(ad_sin(ad_imag(*final))));
 }

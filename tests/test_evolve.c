@@ -1,5 +1,5 @@
 /* Time evolution, for each structure of operator and several counts of states. */
-#include "backends/generator.h"
+#include "backends/propagate/generator.h"
 #include "tests/reference.h"
 
 enum { CASES = 3 * STRUCTURES };
@@ -41,7 +41,7 @@ START_TEST(every_path_gives_the_same_gradient) {
   for (int mode = AD_MEMORY_AUTO; mode <= (s.hermitian ? AD_MEMORY_BACKWARD : AD_MEMORY_CHECKPOINT);
        mode++)
     assert_outcome(&s, usual, NULL, 2, (ad_evolution){.memory = mode, .budget = 1}, 1e-10);
-  /* No fraction is this exact, so the series gives the gradient. */
+  /* No rational step is this exact, so the series gives the gradient. */
   assert_outcome(&s, usual, NULL, 1, (ad_evolution){.tolerance = 1e-16}, 1e-10);
   s.generator->dense = !s.generator->dense;
   assert_outcome(&s, usual, NULL, 1, (ad_evolution){0}, 1e-9);

@@ -71,8 +71,8 @@ static outcome step_with(ad_layout layout, const ad_generator *g, const ad_step 
   double *before = noise(2 * STATES * g->dimension, 1),
          *lambda = noise(2 * STATES * g->dimension, 2);
   ck_assert(ad_strips_build(&strips, layout, g->matrices, g->count, NULL));
-  ck_assert(
-      ad_worker_reserve(&worker, &strips, &strips, g->dimension, AD_MAX_ORDER, step->pieces, NULL));
+  ck_assert(ad_worker_reserve(&worker, &strips, &strips, g->dimension, AD_MAX_ORDER, step->repeats,
+                              NULL));
   for (int first = 0, each = ad_states_per_panel(layout); first < STATES; first += each) {
     int count = AD_MIN(each, STATES - first);
     int64_t at = 2 * g->dimension * first;

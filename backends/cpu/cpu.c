@@ -20,7 +20,7 @@ static void close_device(ad_device *device) { free(device); }
 
 static void describe(ad_device *device, char *text, size_t size) {
   snprintf(text, size, "%d threads, %s sparse kernels, BLIS kernel %s", device->threads,
-           ((ad_cpu *)device)->isas[0]->name, ad_cpu_blis_kernel());
+           ((ad_cpu *)device)->isas[0]->name, ad_blis_kernel());
 }
 
 static void offer(ad_cpu *cpu, const ad_isa *isa, const char *pinned) {

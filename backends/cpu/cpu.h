@@ -2,7 +2,8 @@
 #ifndef AD_CPU_H
 #define AD_CPU_H
 
-#include "backends/propagator.h"
+#include "backends/linalg/products.h"
+#include "backends/propagate/propagator.h"
 
 AD_BEGIN
 
@@ -16,7 +17,7 @@ typedef struct {
 
 /* `isa` pins one instruction set; NULL allows all that the processor has. */
 ad_device *ad_cpu_open(const char *isa, int threads, ad_error *error);
-/* One when already inside shared work, or when `device` is NULL. */
+/* One when already inside shared work. */
 int ad_cpu_threads(const ad_device *device);
 /* Runs tasks 0 to count - 1, starting them in order, each on whichever thread is free. */
 typedef void ad_task(int64_t index, int thread, void *data);
@@ -27,8 +28,8 @@ typedef struct {
   int64_t count;
   ad_task *task;
   void *data;
-  ad_chore *chore; /* if there are other threads, the calling one does this first */
-  /* Does a piece of work that a task has left for others, or returns false. */
+  ad_overlapped_task *overlapped; /* if there are other threads, the calling one does this first */
+  /* Does some work that a task has left for others, or returns false. */
   bool (*help)(int thread, void *data);
 } ad_job;
 void ad_cpu_run(const ad_job *job);
@@ -38,8 +39,8 @@ void ad_cpu_scan(ad_device *device, ad_axis axis, bool reverse, const double *x,
 void ad_cpu_gather(ad_device *device, ad_axis axis, int64_t count, const double *index,
                    bool scatter, double *whole, double *picked);
 void ad_cpu_gemm(ad_device *device, const ad_gemm *gemm);
-const char *ad_cpu_blis_kernel(void);
-bool ad_cpu_fft(ad_device *device, int64_t count, int64_t length, bool inverse, double *data);
+bool ad_cpu_fft(ad_device *device, ad_store *store, int64_t count, int64_t length, bool inverse,
+                double *data);
 void ad_cpu_sparse_apply(ad_device *device, const ad_csr *a, int64_t count, double scale,
                          const ad_view *factor, const double *x, double *y);
 void ad_cpu_sparse_expect(ad_device *device, const ad_csr *a, int64_t count, const double *x,

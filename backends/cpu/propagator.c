@@ -1,6 +1,6 @@
 /* Sharing sparse time stepping among threads. They meet only at the end of a span, and every sum
  * is taken in an order that the problem alone fixes, so results do not depend on their number. */
-#include "backends/cpu/relay.h"
+#include "backends/cpu/handoff.h"
 #include "backends/cpu/worker.h"
 #include <stdlib.h>
 #include <string.h>
@@ -23,7 +23,7 @@ typedef struct {
   int groups; /* runs of panels, each with a gradient of its own */
   double cycles;
   ad_worker *workers;
-  ad_relay relay;
+  ad_handoff handoff;
   double *gradients;
   int64_t gradient_capacity;
 } sparse;
@@ -46,10 +46,10 @@ static void restore_subnormals(unsigned saved) {
 }
 
 static double step_cycles(const sparse *s, const ad_span *span) {
-  return s->cycles * span->steps->series->order * span->steps->pieces;
+  return s->cycles * span->steps->series->order * span->steps->repeats;
 }
 
-/* Going forward, one thread more than there are panels can do the chore. */
+/* Going forward, one thread more than there are panels can do the overlapped task. */
 static int most_threads(const sparse *s, bool for_adjoint) {
   return (int)AD_MIN(s->device->threads,
                      for_adjoint ? s->panels * MAX_THREADS_A_PANEL : s->panels + 1);
@@ -60,8 +60,8 @@ static int threads_for(const sparse *s, const ad_span *span, bool for_adjoint) {
   return AD_MIN(most_threads(s, for_adjoint), ad_cpu_threads(s->device));
 }
 
-static ad_chore *chore_for(const sparse *s, const ad_span *span, int threads) {
-  return threads > s->panels ? span->chore : NULL;
+static ad_overlapped_task *overlapped_for(const sparse *s, const ad_span *span, int threads) {
+  return threads > s->panels ? span->overlapped : NULL;
 }
 
 static int64_t panel_offset(const sparse *s, int64_t panel) {
@@ -93,7 +93,7 @@ static void advance_panel(int64_t panel, int thread, void *data) {
   for (int64_t i = 0; i < steps; i++) {
     int64_t j = a->reverse ? steps - 1 - i : i;
     double *out = a->to + j * a->stride + offset;
-    if (a->stride) ad_worker_expect(worker, out, count);
+    if (a->stride) ad_worker_prefetch(worker, out, count);
     ad_worker_step(worker, &a->span->steps[j], a->span->host_coefficients + j * s->terms,
                    a->reverse);
     if (a->stride || i == steps - 1) ad_worker_save(worker, out, count);
@@ -107,7 +107,7 @@ static void advance(ad_propagator *self, const ad_span *span, bool reverse, cons
   int threads = threads_for(s, span, false);
   ad_cpu_run(&(ad_job){threads, s->panels, advance_panel,
                        &(advancing){s, span, reverse, from, to, stride},
-                       chore_for(s, span, threads)});
+                       overlapped_for(s, span, threads)});
 }
 
 typedef struct {
@@ -115,7 +115,7 @@ typedef struct {
   const ad_span *span;
   const double *before, *sources;
   double *lambda;
-  bool relays;
+  bool hands_off;
 } pulling;
 
 /* Takes the worker's lambda down through steps `top` - 1 to `bottom`. Their gradient is added to
@@ -126,22 +126,22 @@ static void pull_back(const pulling *p, ad_worker *worker, int64_t panel, int64_
   const ad_span *span = p->span;
   int64_t block = 2 * s->states * s->dimension, offset = panel_offset(s, panel);
   /* Running costs have read this span already, and will read the one before it next. */
-  int64_t ahead = p->sources && !p->relays ? span->count : 1;
+  int64_t ahead = p->sources && !p->hands_off ? span->count : 1;
   int count = panel_states(s, panel);
   for (int64_t j = top - 1; j >= bottom; j--) {
     const double *coefficients = span->host_coefficients + j * s->terms,
                  *before = p->before + j * block + offset;
     if (p->sources) ad_worker_load(worker, p->sources + j * block + offset, count, true);
-    if (p->sources && p->relays && j > 0)
-      ad_worker_expect(worker, p->sources + (j - 1) * block + offset, count);
+    if (p->sources && p->hands_off && j > 0)
+      ad_worker_prefetch(worker, p->sources + (j - 1) * block + offset, count);
     if (group >= 0 && j + span->stored_before >= ahead)
-      ad_worker_expect(worker, before - ahead * block, count);
+      ad_worker_prefetch(worker, before - ahead * block, count);
     ad_worker_pull_back(worker, &span->steps[j], coefficients, before, before + block, count,
                         group < 0 ? NULL : s->gradients + (group * span->count + j) * s->terms);
   }
 }
 
-static void lead(const pulling *p, ad_worker *worker, int64_t panel, int64_t group) {
+static void pull_back_panel(const pulling *p, ad_worker *worker, int64_t panel, int64_t group) {
   sparse *s = p->s;
   double *lambda = p->lambda + panel_offset(s, panel);
   int count = panel_states(s, panel);
@@ -149,38 +149,38 @@ static void lead(const pulling *p, ad_worker *worker, int64_t panel, int64_t gro
   ad_worker_load(worker, lambda, count, false);
   for (int64_t top = p->span->count; top > 0; top -= handed) {
     int64_t bottom = AD_MAX(0, top - handed);
-    ad_baton *baton = p->relays && bottom > 0 ? ad_relay_spare(&s->relay) : NULL;
-    if (baton) {
-      baton->panel = panel;
-      baton->top = top;
-      baton->bottom = bottom;
-      ad_worker_save(worker, baton->lambda, count);
-      ad_relay_offer(baton);
+    ad_work_item *item = p->hands_off && bottom > 0 ? ad_handoff_spare(&s->handoff) : NULL;
+    if (item) {
+      item->panel = panel;
+      item->top = top;
+      item->bottom = bottom;
+      ad_worker_save(worker, item->lambda, count);
+      ad_handoff_offer(item);
     }
-    pull_back(p, worker, panel, baton ? -1 : group, top, bottom);
+    pull_back(p, worker, panel, item ? -1 : group, top, bottom);
   }
   ad_worker_save(worker, lambda, count);
 }
 
-static void lead_group(int64_t group, int thread, void *data) {
+static void pull_back_group(int64_t group, int thread, void *data) {
   const pulling *p = data;
   sparse *s = p->s;
   unsigned mode = flush_subnormals();
   for (int64_t panel = group * s->panels / s->groups; panel < (group + 1) * s->panels / s->groups;
        panel++)
-    lead(p, &s->workers[thread], panel, group);
-  ad_relay_finish_leading(&s->relay);
+    pull_back_panel(p, &s->workers[thread], panel, group);
+  ad_handoff_become_idle(&s->handoff);
   restore_subnormals(mode);
 }
 
 static bool help(int thread, void *data) {
   const pulling *p = data;
-  ad_baton *baton = ad_relay_take(&p->s->relay);
-  if (!baton) return false;
+  ad_work_item *item = ad_handoff_take(&p->s->handoff);
+  if (!item) return false;
   ad_worker *worker = &p->s->workers[thread];
-  int64_t panel = baton->panel, top = baton->top, bottom = baton->bottom;
-  ad_worker_load(worker, baton->lambda, panel_states(p->s, panel), false);
-  ad_relay_give_back(baton);
+  int64_t panel = item->panel, top = item->top, bottom = item->bottom;
+  ad_worker_load(worker, item->lambda, panel_states(p->s, panel), false);
+  ad_handoff_give_back(item);
   unsigned mode = flush_subnormals();
   pull_back(p, worker, panel, panel, top, bottom);
   restore_subnormals(mode);
@@ -188,7 +188,7 @@ static bool help(int thread, void *data) {
 }
 
 /* Helpers would upset the order in which the panels of a group add to its gradient. */
-static bool can_relay(const sparse *s, int threads) {
+static bool can_hand_off(const sparse *s, int threads) {
   return threads > 1 && s->groups == s->panels;
 }
 
@@ -197,29 +197,29 @@ static void adjoint(ad_propagator *self, const ad_span *span, const double *befo
   sparse *s = (sparse *)self;
   int64_t size = span->count * s->terms;
   int threads = threads_for(s, span, true);
-  bool relays = can_relay(s, threads);
+  bool hands_off = can_hand_off(s, threads);
   memset(s->gradients, 0, (size_t)(s->groups * size) * sizeof *gradient);
-  ad_relay_start(&s->relay, threads, s->groups);
-  ad_cpu_run(&(ad_job){threads, s->groups, lead_group,
-                       &(pulling){s, span, before, sources, lambda, relays},
-                       chore_for(s, span, threads), relays ? help : NULL});
+  ad_handoff_start(&s->handoff, threads, s->groups);
+  ad_cpu_run(&(ad_job){threads, s->groups, pull_back_group,
+                       &(pulling){s, span, before, sources, lambda, hands_off},
+                       overlapped_for(s, span, threads), hands_off ? help : NULL});
   for (int group = 0; group < s->groups; group++)
     for (int64_t i = 0; i < size; i++) gradient[i] += s->gradients[group * size + i];
 }
 
 static bool prepare(ad_propagator *self, const ad_span *span, bool for_adjoint, ad_error *error) {
   sparse *s = (sparse *)self;
-  int order = 0, pieces = 0;
-  if (for_adjoint) ad_span_extent(span, &order, &pieces);
+  int order = 0, repeats = 0;
+  if (for_adjoint) ad_span_extent(span, &order, &repeats);
   order = (order + 3) / 4 * 4; /* slack, so that a growing pulse seldom reallocates */
   int workers = AD_MIN(most_threads(s, for_adjoint), ad_cpu_threads(s->device));
   for (int i = 0; i < workers; i++)
     if (!ad_worker_reserve(&s->workers[i], &s->forward, s->hermitian ? &s->forward : &s->adjoint,
-                           s->dimension, order, pieces, error))
+                           s->dimension, order, repeats, error))
       return false;
   if (!for_adjoint) return true;
-  if (can_relay(s, workers) &&
-      !ad_relay_reserve(&s->relay, most_threads(s, true), panel_offset(s, 1), error))
+  if (can_hand_off(s, workers) &&
+      !ad_handoff_reserve(&s->handoff, most_threads(s, true), panel_offset(s, 1), error))
     return false;
   return ad_reserve(&s->gradients, &s->gradient_capacity, s->groups * span->count * s->terms,
                     sizeof(double), error);
@@ -232,7 +232,7 @@ static void destroy(ad_propagator *self) {
   ad_strips_release(&s->adjoint);
   free(s->workers);
   free(s->gradients);
-  ad_relay_release(&s->relay);
+  ad_handoff_release(&s->handoff);
   free(s);
 }
 

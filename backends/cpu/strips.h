@@ -9,7 +9,7 @@
 #define AD_STRIPS_H
 
 #include "backends/cpu/cpu.h"
-#include "backends/generator.h"
+#include "backends/propagate/generator.h"
 
 enum { AD_MAX_TILE = 8, AD_MAX_WIDTH = 8 };
 

@@ -14,8 +14,8 @@
 enum { OPEN = 1 << 30 };
 /* A helper stays awake between the jobs of a run. The caller spins through the end of a short task,
  * and then frees its core for whoever is late. */
-#define HELPER_PATIENCE 5e-3
-#define CALLER_PATIENCE 3e-4
+#define HELPER_SPIN_SECONDS 5e-3
+#define CALLER_SPIN_SECONDS 3e-4
 
 typedef struct helper {
   struct team *team;
@@ -23,13 +23,13 @@ typedef struct helper {
   int index;
   pthread_t thread;
   atomic_bool sleeps;
-  sem_t bell;
+  sem_t wake;
 } helper;
 
 /* Each thread that shares work has its own. */
 typedef struct team {
   const ad_job *job;
-  atomic_int door;   /* OPEN, plus the number of helpers inside */
+  atomic_int entry;  /* OPEN, plus the number of helpers inside */
   atomic_int wanted; /* threads that the job has use for; negative when they are to end */
   _Atomic int64_t started, finished; /* tasks */
   helper *helpers;
@@ -41,7 +41,7 @@ static bool has_key;
 static _Thread_local bool is_in_job;
 
 int ad_cpu_threads(const ad_device *device) {
-  return !device || is_in_job || omp_in_parallel() ? 1 : device->threads;
+  return is_in_job || omp_in_parallel() ? 1 : device->threads;
 }
 
 /* Returns whether there was anything to do. */
@@ -56,14 +56,14 @@ static bool work(team *t, int thread) {
   return worked;
 }
 
-static bool visit(team *t, int thread) {
-  int door = t->door;
+static bool join_job(team *t, int thread) {
+  int entry = t->entry;
   do
-    if (!(door & OPEN)) return false;
-  while (!atomic_compare_exchange_weak(&t->door, &door, door + 1));
-  bool is_invited = thread < t->job->threads, worked = is_invited && work(t, thread);
-  if (is_invited && !t->job->help) t->wanted = 0;
-  t->door--;
+    if (!(entry & OPEN)) return false;
+  while (!atomic_compare_exchange_weak(&t->entry, &entry, entry + 1));
+  bool is_wanted = thread < t->job->threads, worked = is_wanted && work(t, thread);
+  if (is_wanted && !t->job->help) t->wanted = 0;
+  t->entry--;
   return worked;
 }
 
@@ -80,28 +80,28 @@ static void use_every_place(void) {
   if (CPU_COUNT(&cores)) sched_setaffinity(0, sizeof cores, &cores);
 }
 
-static void *serve(void *self) {
+static void *helper_loop(void *self) {
   helper *h = self;
   team *t = h->team;
   is_in_job = true;
   use_every_place();
   for (double busy_at = ad_seconds(); t->wanted >= 0; sched_yield())
     if (h->index < t->wanted) {
-      if (visit(t, h->index)) busy_at = ad_seconds();
-    } else if (ad_seconds() - busy_at > HELPER_PATIENCE) {
+      if (join_job(t, h->index)) busy_at = ad_seconds();
+    } else if (ad_seconds() - busy_at > HELPER_SPIN_SECONDS) {
       h->sleeps = true;
       int wanted = t->wanted;
-      if (wanted >= 0 && wanted <= h->index) sem_wait(&h->bell);
+      if (wanted >= 0 && wanted <= h->index) sem_wait(&h->wake);
       h->sleeps = false;
       busy_at = ad_seconds();
     }
   return NULL;
 }
 
-static void call(team *t, int wanted) {
+static void wake_helpers(team *t, int wanted) {
   t->wanted = wanted;
   for (helper *h = t->helpers; h; h = h->next)
-    if ((wanted < 0 || h->index < wanted) && atomic_exchange(&h->sleeps, false)) sem_post(&h->bell);
+    if ((wanted < 0 || h->index < wanted) && atomic_exchange(&h->sleeps, false)) sem_post(&h->wake);
 }
 
 static void free_team(team *t) {
@@ -109,9 +109,9 @@ static void free_team(team *t) {
   free(t);
 }
 
-static void dismiss(void *own) {
+static void stop_helpers(void *own) {
   team *t = own;
-  call(t, -1);
+  wake_helpers(t, -1);
   for (helper *h = t->helpers; h; h = h->next) pthread_join(h->thread, NULL);
   free_team(t);
 }
@@ -124,14 +124,15 @@ static void forget_team(void) {
 }
 
 static void make_key(void) {
-  has_key = !pthread_key_create(&own_team, dismiss) && !pthread_atfork(NULL, NULL, forget_team);
+  has_key =
+      !pthread_key_create(&own_team, stop_helpers) && !pthread_atfork(NULL, NULL, forget_team);
 }
 
-static bool hire(team *t) {
+static bool start_helper(team *t) {
   helper *h = AD_NEW(helper, 1, NULL);
   if (!h) return false;
   *h = (helper){t, t->helpers, t->size + 1};
-  if (sem_init(&h->bell, 0, 0) || pthread_create(&h->thread, NULL, serve, h)) {
+  if (sem_init(&h->wake, 0, 0) || pthread_create(&h->thread, NULL, helper_loop, h)) {
     free(h);
     return false;
   }
@@ -150,40 +151,40 @@ static team *team_for(int threads) {
     free(t);
     return NULL;
   }
-  while (t && t->size < threads - 1 && hire(t)) continue;
+  while (t && t->size < threads - 1 && start_helper(t)) continue;
   return t;
 }
 
-static void linger(double since) {
-  if (ad_seconds() - since > CALLER_PATIENCE) nanosleep(&(struct timespec){0, 1}, NULL);
+static void back_off(double since) {
+  if (ad_seconds() - since > CALLER_SPIN_SECONDS) nanosleep(&(struct timespec){0, 1}, NULL);
 }
 
 void ad_cpu_run(const ad_job *job) {
-  bool is_shared = job->threads > 1 && (job->count > 1 || job->chore || job->help);
+  bool is_shared = job->threads > 1 && (job->count > 1 || job->overlapped || job->help);
   team *t = is_shared ? team_for(job->threads) : NULL;
   if (!t) {
     for (int64_t i = 0; i < job->count; i++) job->task(i, 0, job->data);
     while (job->help && job->help(0, job->data)) continue;
     return;
   }
-  bool starts = !job->chore && job->count > 0;
+  bool starts = !job->overlapped && job->count > 0;
   is_in_job = true;
   t->job = job;
   t->started = t->finished = starts;
-  t->door = OPEN;
-  call(t, job->threads);
+  t->entry = OPEN;
+  wake_helpers(t, job->threads);
   if (starts) job->task(0, 0, job->data);
-  ad_do_chore(job->chore);
+  ad_finish_task(job->overlapped);
   double busy_at = ad_seconds();
   for (bool is_last = false; !is_last;) {
     is_last = t->finished == job->count;
     if (work(t, 0))
       busy_at = ad_seconds();
     else if (!is_last)
-      linger(busy_at);
+      back_off(busy_at);
   }
-  t->door &= ~OPEN;
-  while (t->door) linger(busy_at);
+  t->entry &= ~OPEN;
+  while (t->entry) back_off(busy_at);
   t->wanted = 0;
   is_in_job = false;
 }

@@ -2,7 +2,7 @@
 #ifndef AD_VECTOR_H
 #define AD_VECTOR_H
 
-#include "backends/scalar.h"
+#include "backends/kernels/scalar.h"
 #include <stdint.h>
 
 #if defined(AD_ISA_AVX512)

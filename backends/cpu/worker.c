@@ -1,14 +1,14 @@
 /* With v_m = P_m(A) psi, a step is sum_m c_m v_m. Clenshaw's recurrence
  * w_m = c_m psi + 2 A w_(m+1) - w_(m+2) sums it in one fused pass per term. Run on lambda with
  * the adjoints, the same recurrence gives the derivative 2 sum_m Re <w_(m+1), dA v_m>, with v_0
- * halved. Taylor's series drops the 2 and the last term. A fraction swaps the roles: lambda is
+ * halved. Taylor's series drops the 2 and the last term. A rational step swaps the roles: lambda is
  * expanded, and the recurrence runs on the states. */
 #include "backends/cpu/worker.h"
 #include <stdlib.h>
 #include <string.h>
 
 /* The panels: the current one, its two phased copies, zeros, two for w, two for the states around
- * a step; then each v_m, and the start of each piece. */
+ * a step; then each v_m, and the start of each repeat. */
 enum { CURRENT, EVEN, ODD, ZEROS, RING, AROUND = RING + 2, POWERS = AROUND + 2 };
 enum { FETCHED_DOUBLES = 512 }; /* the hardware follows longer runs by itself */
 
@@ -24,10 +24,10 @@ static double *place(ad_assembled *a, const ad_strips *strips, double *at) {
 }
 
 bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *adjoint,
-                       int64_t dimension, int order, int pieces, ad_error *error) {
-  if (w->memory && order <= w->order && pieces <= w->pieces) return true;
+                       int64_t dimension, int order, int repeats, ad_error *error) {
+  if (w->memory && order <= w->order && repeats <= w->repeats) return true;
   order = AD_MAX(order, w->order);
-  pieces = AD_MAX(pieces, w->pieces);
+  repeats = AD_MAX(repeats, w->repeats);
   free(w->memory);
   /* A strip may read up to a tile past either end of a panel, where it finds zeros. */
   int64_t tile = (int64_t)forward->layout.tile * forward->layout.isa->width,
@@ -35,8 +35,8 @@ bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *
   /* An odd number of cache lines between panels spreads them over the cache's sets. */
   int64_t pitch = 8 * (ad_ceil_div(length + tile, 8) | 1);
   *w = (ad_worker){
-      .dimension = dimension, .length = length, .pitch = pitch, .order = order, .pieces = pieces};
-  int64_t panels = tile + (POWERS + order + pieces) * w->pitch,
+      .dimension = dimension, .length = length, .pitch = pitch, .order = order, .repeats = repeats};
+  int64_t panels = tile + (POWERS + order + repeats) * w->pitch,
           totals = 8 * (int64_t)forward->matrices;
   int64_t sums = AD_MAX(forward->sum_count, adjoint->sum_count);
   int64_t operators =
@@ -88,7 +88,7 @@ void ad_worker_save(const ad_worker *w, double *states, int count) {
   }
 }
 
-void ad_worker_expect(const ad_worker *w, const double *states, int count) {
+void ad_worker_prefetch(const ad_worker *w, const double *states, int count) {
   for (int64_t i = 0, end = AD_MIN(2 * w->dimension * count, FETCHED_DOUBLES); i < end; i += 8)
     __builtin_prefetch(states + i, 0, 2);
 }
@@ -111,7 +111,7 @@ static double doubled_scale(const ad_step *step) {
   return step->series->chebyshev ? 2 * step->scale : step->scale;
 }
 
-/* One piece of a step, from x to y, which may be the same. */
+/* One repeat of a step, from x to y, which may be the same. */
 typedef struct {
   bool adjoint;
   const double *x;
@@ -145,7 +145,7 @@ static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, s
 
 void ad_worker_step(ad_worker *w, const ad_step *step, const double *coefficients, bool adjoint) {
   const ad_assembled *a = assemble(w, step, coefficients, adjoint);
-  for (int piece = 0; piece < step->pieces; piece++)
+  for (int repeat = 0; repeat < step->repeats; repeat++)
     clenshaw(w, a, step, (sweep){adjoint, panel(w, CURRENT), panel(w, CURRENT)});
 }
 
@@ -175,55 +175,55 @@ static void correlate(ad_worker *w, const ad_assembled *a, const ad_step *step, 
 
 static void pull_back_series(ad_worker *w, const ad_assembled *forward, const ad_assembled *adjoint,
                              const ad_step *step, const double *before, int count) {
-  int starts = step->pieces == 1 ? POWERS : POWERS + w->order;
+  int starts = step->repeats == 1 ? POWERS : POWERS + w->order;
   pack(w, before, count, false, panel(w, starts));
-  for (int piece = 1; piece < step->pieces; piece++)
+  for (int repeat = 1; repeat < step->repeats; repeat++)
     clenshaw(w, forward, step,
-             (sweep){false, panel(w, starts + piece - 1), panel(w, starts + piece)});
-  for (int piece = step->pieces - 1; piece >= 0; piece--) {
-    const double *start = panel(w, starts + piece);
+             (sweep){false, panel(w, starts + repeat - 1), panel(w, starts + repeat)});
+  for (int repeat = step->repeats - 1; repeat >= 0; repeat--) {
+    const double *start = panel(w, starts + repeat);
     expand_powers(w, forward, step, step->series->order - 1, start);
     correlate(w, adjoint, step, start, (sweep){true, panel(w, CURRENT), panel(w, CURRENT)});
   }
 }
 
 /* Leaves the powers of lambda divided by the denominator. */
-static void carry_by_fraction(ad_worker *w, const ad_assembled *adjoint, const ad_step *step) {
-  const ad_series *numerator = &step->fraction->numerator;
-  ad_step division = {&step->fraction->inverse, .scale = step->scale, .phase = {1, 0}};
+static void carry_by_rational(ad_worker *w, const ad_assembled *adjoint, const ad_step *step) {
+  const ad_series *numerator = &step->rational->numerator;
+  ad_step division = {&step->rational->inverse, .scale = step->scale, .phase = {1, 0}};
   clenshaw(w, adjoint, &division, (sweep){true, panel(w, CURRENT), panel(w, POWERS)});
   expand_powers(w, adjoint, step, numerator->order, panel(w, POWERS));
   layout_of(w).isa->close_series(w->length, &(ad_closing){numerator, step->phase, panel(w, POWERS),
                                                           w->pitch, panel(w, CURRENT)});
 }
 
-static void correlate_fraction(ad_worker *w, const ad_assembled *forward, ad_step step,
+static void correlate_rational(ad_worker *w, const ad_assembled *forward, ad_step step,
                                const double *before, const double *after, int count) {
   double *late = panel(w, AROUND + w->turn), *early = panel(w, AROUND + !w->turn);
   if (w->packed != after) pack(w, after, count, false, late);
   pack(w, before, count, false, early);
   w->packed = before;
   w->turn = !w->turn;
-  step.series = &step.fraction->numerator;
+  step.series = &step.rational->numerator;
   /* The sum itself is zero, and goes where nothing reads it. */
   correlate(w, forward, &step, panel(w, POWERS), (sweep){false, early, w_at(w, 0), .after = late});
 }
 
 void ad_worker_pull_back(ad_worker *w, const ad_step *step, const double *coefficients,
                          const double *before, const double *after, int count, double *gradient) {
-  if (!gradient && !step->fraction) {
+  if (!gradient && !step->rational) {
     ad_worker_step(w, step, coefficients, true);
     return;
   }
   const ad_assembled *adjoint = assemble(w, step, coefficients, true);
-  if (step->fraction) carry_by_fraction(w, adjoint, step);
+  if (step->rational) carry_by_rational(w, adjoint, step);
   if (!gradient) return;
   const ad_assembled *forward =
       adjoint == &w->forward ? adjoint : assemble(w, step, coefficients, false);
-  if (step->fraction)
-    correlate_fraction(w, forward, *step, before, after, count);
+  if (step->rational)
+    correlate_rational(w, forward, *step, before, after, count);
   else
     pull_back_series(w, forward, adjoint, step, before, count);
-  layout_of(w).isa->contract((step->fraction ? forward : adjoint)->strips, doubled_scale(step),
+  layout_of(w).isa->contract((step->rational ? forward : adjoint)->strips, doubled_scale(step),
                              w->sums, w->totals, gradient);
 }

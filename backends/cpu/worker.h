@@ -3,8 +3,7 @@
 #define AD_WORKER_H
 
 #include "backends/cpu/strips.h"
-#include "backends/fraction.h"
-#include "backends/propagator.h"
+#include "backends/propagate/propagator.h"
 
 /* A strip operator with its values for the current step. */
 typedef struct {
@@ -15,22 +14,22 @@ typedef struct {
 typedef struct {
   ad_assembled forward, adjoint;    /* the second is unused if the generator is Hermitian */
   int64_t dimension, length, pitch; /* rows; doubles in a panel; doubles between panels */
-  int order, pieces;                /* what there is room for */
+  int order, repeats;               /* what there is room for */
   double *memory, *panels, *sums, *totals;
   const double *packed; /* the states in one of two panels that take turns, or NULL */
   int turn;
   ad_product products[AD_MAX_ORDER]; /* those of one series */
 } ad_worker;
 
-/* Makes room for series of `order` terms in `pieces` pieces; both are 0 if no gradient is due. */
+/* Makes room for `repeats` series of `order` terms; both are 0 if no gradient is due. */
 bool ad_worker_reserve(ad_worker *worker, const ad_strips *forward, const ad_strips *adjoint,
-                       int64_t dimension, int order, int pieces, ad_error *error);
+                       int64_t dimension, int order, int repeats, ad_error *error);
 
 /* These move `count` rows of a block of states to and from the worker's current panel. */
 void ad_worker_load(ad_worker *worker, const double *states, int count, bool add);
 void ad_worker_save(const ad_worker *worker, double *states, int count);
 /* Starts fetching rows that one of those will soon need. */
-void ad_worker_expect(const ad_worker *worker, const double *states, int count);
+void ad_worker_prefetch(const ad_worker *worker, const double *states, int count);
 
 /* Applies a step to the current panel, or with `adjoint` undoes a unitary one. */
 void ad_worker_step(ad_worker *worker, const ad_step *step, const double *coefficients,

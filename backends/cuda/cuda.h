@@ -3,7 +3,7 @@
 #ifndef AD_CUDA_H
 #define AD_CUDA_H
 
-#include "backends/kernels.h"
+#include "backends/kernels/kernels.h"
 #include <cublas_v2.h>
 #include <cuda_runtime_api.h>
 #include <cufft.h>
@@ -42,7 +42,8 @@ void ad_cuda_sparse_apply(ad_device *device, const ad_csr *a, int64_t count, dou
 void ad_cuda_sparse_expect(ad_device *device, const ad_csr *a, int64_t count, const double *x,
                            bool is_complex, double *out);
 void ad_cuda_gemm(ad_device *device, const ad_gemm *gemm);
-bool ad_cuda_fft(ad_device *device, int64_t count, int64_t length, bool inverse, double *data);
+bool ad_cuda_fft(ad_device *device, ad_store *store, int64_t count, int64_t length, bool inverse,
+                 double *data);
 bool ad_cuda_open_libraries(ad_cuda *cuda);
 void ad_cuda_close_libraries(ad_cuda *cuda);
 ad_propagator *ad_cuda_propagator(ad_device *device, const ad_generator *generator, int64_t states,

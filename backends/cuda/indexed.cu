@@ -1,6 +1,6 @@
 // Kernels that follow indices: scans, gathers and sparse products.
 #include "backends/cuda/launch.cuh"
-#include "backends/lines.h"
+#include "backends/kernels/lines.h"
 
 namespace {
 struct scan_kernel {

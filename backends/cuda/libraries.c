@@ -104,7 +104,8 @@ static const ad_fft_plan *plan_for(ad_cuda *cuda, int64_t count, int64_t length)
 }
 
 /* A failure is the device's to report, whatever its cause. */
-bool ad_cuda_fft(ad_device *device, int64_t count, int64_t length, bool inverse, double *data) {
+bool ad_cuda_fft(ad_device *device, ad_store *store, int64_t count, int64_t length, bool inverse,
+                 double *data) {
   const ad_fft_plan *plan =
       length > 1 && !device->error.status ? plan_for((ad_cuda *)device, count, length) : NULL;
   if (plan)

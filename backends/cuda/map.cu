@@ -1,7 +1,7 @@
 // Element-wise work and reductions. A long reduction goes through partial results, in an order that
 // the shapes alone fix.
 #include "backends/cuda/launch.cuh"
-#include "backends/lines.h"
+#include "backends/kernels/lines.h"
 
 namespace {
 struct offsets {

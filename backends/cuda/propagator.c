@@ -1,7 +1,7 @@
 /* Sparse time stepping on the GPU: the recurrences of backends/cpu/worker.c, one launch a term. */
-#include "backends/propagator.h"
+#include "backends/propagate/propagator.h"
 #include "backends/cuda/slices.h"
-#include "backends/generator.h"
+#include "backends/propagate/generator.h"
 #include <stdlib.h>
 
 enum { BUSY_THREADS = 1 << 16, MOST_PARTS = 32 };
@@ -11,7 +11,7 @@ typedef struct {
   ad_device *device;
   ad_slices forward, adjoint; /* the second is empty if the generator is Hermitian */
   int64_t states, block, parts;
-  double *work; /* blocks: the w of each term, the v of each term, and the start of each piece */
+  double *work; /* blocks: the w of each term, the v of each term, and the start of each repeat */
   int64_t work_blocks;
   ad_complex *correlations;
 } sparse;
@@ -28,7 +28,7 @@ static double *w_at(const sparse *s, int m, bool keep) {
   return s->work + (keep ? m - 1 : m & 1) * s->block;
 }
 
-/* One piece of a step, from x to y, which may be the same. */
+/* One repeat of a step, from x to y, which may be the same. */
 static void clenshaw(const sparse *s, const ad_step *step, bool adjoint, bool keep, const double *x,
                      double *y) {
   const ad_series *series = step->series;
@@ -48,7 +48,7 @@ static void advance(ad_propagator *self, const ad_span *span, bool reverse, cons
     const ad_step *step = &span->steps[j];
     ad_slices_assemble(s->device, &s->forward, span->coefficients + j * s->forward.terms,
                        step->center);
-    for (int piece = 0; piece < step->pieces; piece++, from = to + j * stride)
+    for (int repeat = 0; repeat < step->repeats; repeat++, from = to + j * stride)
       clenshaw(s, step, reverse, false, from, to + j * stride);
   }
 }
@@ -72,11 +72,11 @@ static void pull_back(const sparse *s, const ad_step *step, const double *before
                       double *gradient) {
   int order = step->series->order;
   double *v = s->work + order * s->block, *starts = v + (order - 1) * s->block;
-  for (int piece = 1; piece < step->pieces; piece++)
-    clenshaw(s, step, false, false, piece > 1 ? starts + (piece - 1) * s->block : before,
-             starts + piece * s->block);
-  for (int piece = step->pieces - 1; piece >= 0; piece--) {
-    expand_powers(s, step, piece ? starts + piece * s->block : before, v);
+  for (int repeat = 1; repeat < step->repeats; repeat++)
+    clenshaw(s, step, false, false, repeat > 1 ? starts + (repeat - 1) * s->block : before,
+             starts + repeat * s->block);
+  for (int repeat = step->repeats - 1; repeat >= 0; repeat--) {
+    expand_powers(s, step, repeat ? starts + repeat * s->block : before, v);
     clenshaw(s, step, true, true, lambda, lambda);
     ad_slices_contract(s->device, &s->forward, order * s->states, s->work, v,
                        step->series->chebyshev ? 2 * step->scale : step->scale, s->parts,
@@ -107,11 +107,11 @@ static void adjoint(ad_propagator *self, const ad_span *span, const double *befo
 
 static bool prepare(ad_propagator *self, const ad_span *span, bool for_adjoint, ad_error *error) {
   sparse *s = (sparse *)self;
-  int order = 1, pieces = 0;
-  if (for_adjoint) ad_span_extent(span, &order, &pieces);
-  if (2 * order + pieces <= s->work_blocks) return true;
+  int order = 1, repeats = 0;
+  if (for_adjoint) ad_span_extent(span, &order, &repeats);
+  if (2 * order + repeats <= s->work_blocks) return true;
   ad_device_free(s->device, s->work);
-  s->work_blocks = 2 * order + pieces + (for_adjoint ? 4 : 0); /* slack for a growing pulse */
+  s->work_blocks = 2 * order + repeats + (for_adjoint ? 4 : 0); /* slack for a growing pulse */
   s->work = ad_device_new(s->device, NULL, 8 * (double)s->work_blocks * (double)s->block, error);
   if (!s->work) s->work_blocks = 0;
   return s->work != NULL;

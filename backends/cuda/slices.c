@@ -1,6 +1,6 @@
 /* Building the sliced format on the host, and sending it to the device. */
 #include "backends/cuda/slices.h"
-#include "backends/sparse.h"
+#include "backends/linalg/sparse.h"
 #include <stdlib.h>
 
 typedef struct {

@@ -1,5 +1,5 @@
 #include "ad/internal.h"
-#include "backends/sparse.h"
+#include "backends/linalg/sparse.h"
 #include "qoc/files/file.h"
 #include "qoc/files/numpy.h"
 #include <stdlib.h>

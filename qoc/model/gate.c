@@ -1,5 +1,5 @@
 /* A gate as a goal: its subspace gives the initial states, and its columns the targets. */
-#include "backends/cpu/cpu.h"
+#include "backends/linalg/products.h"
 #include "qoc/model/model.h"
 #include <stdlib.h>
 #include <string.h>
@@ -8,7 +8,7 @@ static void change_basis(ad_array *states, const ad_matrix *factor, ad_error *er
   int64_t n = factor->csr.rows, count = ad_size(states->tensor.type) / n;
   double *product = AD_NEW(double, 2 * count * n, error);
   if (!product) return;
-  ad_cpu_sparse_apply(NULL, &factor->csr, count, 1, &(ad_view){0}, states->tensor.data, product);
+  ad_host_sparse_apply(&factor->csr, count, states->tensor.data, product);
   free(states->tensor.data);
   states->tensor.data = product;
 }
@@ -46,16 +46,16 @@ static void check_unitary(qoc_scope *scope, const cJSON *node, const ad_array *c
   ad_complex *gram = AD_NEW(ad_complex, count * count, scope->error);
   if (!gram) return;
   double *data = columns->tensor.data;
-  ad_cpu_gemm(NULL, &(ad_gemm){true,
-                               1,
-                               count,
-                               count,
-                               n,
-                               1,
-                               0,
-                               {data, n, 1, 0, true},
-                               {data, 1, n},
-                               {(double *)gram, count, 1}});
+  ad_host_gemm(&(ad_gemm){true,
+                          1,
+                          count,
+                          count,
+                          n,
+                          1,
+                          0,
+                          {data, n, 1, 0, true},
+                          {data, 1, n},
+                          {(double *)gram, count, 1}});
   for (int64_t i = 0; i < count * count; i++)
     if (hypot(gram[i].re - (i % (count + 1) == 0), gram[i].im) > 2e-6)
       QOC_REFUSE(scope, node,

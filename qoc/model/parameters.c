@@ -1,5 +1,5 @@
 /* What is optimised: the parameters behind each control, with their bounds and units. */
-#include "backends/generator.h"
+#include "backends/propagate/generator.h"
 #include "qoc/model/model.h"
 #include <stdlib.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 /* Estimating a large gate's fidelity from a few random states. */
-#include "backends/cpu/cpu.h"
+#include "backends/linalg/products.h"
 #include "qoc/model/model.h"
 #include <stdlib.h>
 
@@ -19,16 +19,16 @@ static bool sample_member(const qoc_model *m, qoc_member *member, int64_t count,
     ok = states || !count;
     if (!ok) break;
     if (count)
-      ad_cpu_gemm(NULL, &(ad_gemm){true,
-                                   1,
-                                   count,
-                                   m->dimension,
-                                   m->states,
-                                   1,
-                                   0,
-                                   {(double *)mix, m->states, 1},
-                                   {exact[i]->tensor.data, m->dimension, 1},
-                                   {states->tensor.data, m->dimension, 1}});
+      ad_host_gemm(&(ad_gemm){true,
+                              1,
+                              count,
+                              m->dimension,
+                              m->states,
+                              1,
+                              0,
+                              {(double *)mix, m->states, 1},
+                              {exact[i]->tensor.data, m->dimension, 1},
+                              {states->tensor.data, m->dimension, 1}});
     ad_array_free(*slots[i]);
     *slots[i] = states;
   }

@@ -1,7 +1,7 @@
 #ifndef QOC_DRESSED_H
 #define QOC_DRESSED_H
 
-#include "backends/sparse.h"
+#include "backends/linalg/sparse.h"
 
 /* The unitary whose column j is the eigenvector of Hermitian `h` that is most like basis state j,
  * with a positive overlap. */

@@ -2,7 +2,7 @@
 #ifndef QOC_FORTRAN_H
 #define QOC_FORTRAN_H
 
-#include "backends/scalar.h"
+#include "backends/kernels/scalar.h"
 #include <stddef.h>
 
 enum { QOC_TASK_LENGTH = 60 };

@@ -2,7 +2,7 @@
 #define QOC_WIGNER_H
 
 #include "ad/support.h"
-#include "backends/scalar.h"
+#include "backends/kernels/scalar.h"
 
 /* The Wigner function of a density matrix on a square grid of alpha, one row for each imaginary
  * part. Returns how far the grid reaches from the origin. */

@@ -2,7 +2,7 @@
 #ifndef QOC_PROBLEM_H
 #define QOC_PROBLEM_H
 
-#include "backends/sparse.h"
+#include "backends/linalg/sparse.h"
 #include "qoc/files/json.h"
 #include "qoc/qoc.h"
 

@@ -1,5 +1,5 @@
 #include "tests/fuzz/targets.h"
-#include "backends/generator.h"
+#include "backends/propagate/generator.h"
 #include "qoc/files/numpy.h"
 #include "qoc/optimize/run.h"
 #include <stdlib.h>

@@ -35,7 +35,7 @@ double run_fma(void) {
 double run_zgemm(void) {
   static dcomplex x[3][SIZE * SIZE], one = {1, 0}, zero = {0, 0};
   if (x[0][0].imag == 0) {
-    ad_cpu_blis_kernel(); /* picks the kernel */
+    ad_blis_kernel(); /* picks the kernel */
     for (int i = 0; i < SIZE * SIZE; i++) x[0][i] = x[1][i] = (dcomplex){sin(i), cos(i)};
   }
   bli_zgemm(BLIS_NO_TRANSPOSE, BLIS_NO_TRANSPOSE, SIZE, SIZE, SIZE, &one, x[0], SIZE, 1, x[1], SIZE,

@@ -6,7 +6,7 @@
  *
  * All but the first take a turn for each line of their input, so that several can alternate. */
 #include "backends/cpu/cpu.h"
-#include "backends/fraction.h"
+#include "backends/propagate/rational.h"
 #include "ops/evolve.h"
 #include "qoc/model/model.h"
 #include "tools/benchmark/peak.h"
@@ -26,7 +26,7 @@ static double product_flops, contraction_flops;
 static double terms_in(const ad_span *span) {
   double terms = 0;
   for (int64_t j = 0; j < span->count; j++)
-    terms += span->steps[j].pieces * span->steps[j].series->order;
+    terms += span->steps[j].repeats * span->steps[j].series->order;
   return terms;
 }
 
@@ -44,8 +44,8 @@ static void adjoint(ad_propagator *self, const ad_span *span, const double *befo
   inner.adjoint(self, span, before, sources, lambda, gradient);
   physics_seconds += ad_seconds() - start;
   for (const ad_step *step = span->steps; step < span->steps + span->count; step++) {
-    const ad_fraction *f = step->fraction;
-    int correlated = f ? f->numerator.order : step->pieces * step->series->order;
+    const ad_rational *f = step->rational;
+    int correlated = f ? f->numerator.order : step->repeats * step->series->order;
     int products = 2 * correlated + (f ? f->inverse.order : -1);
     flops += (int64_t)(product_flops * products + contraction_flops * correlated);
   }
@@ -86,10 +86,10 @@ void __wrap_ad_cpu_gemm(ad_device *device, const ad_gemm *g) {
   flops += (g->is_complex ? 8 : 2) * g->batch * g->m * g->n * g->k;
 }
 
-void __wrap_ad_observe(ad_call *call, ad_journey *journey, int64_t first, int64_t count,
+void __wrap_ad_observe(ad_call *call, ad_evolve_plan *plan, int64_t first, int64_t count,
                        double *after, double *sources) {
   double start = ad_seconds();
-  __real_ad_observe(call, journey, first, count, after, sources);
+  __real_ad_observe(call, plan, first, count, after, sources);
   physics_seconds += ad_seconds() - start;
 }
 // NOLINTEND(bugprone-reserved-identifier)
@@ -134,12 +134,12 @@ static ad_var occupation(ad_var states, void *projector) {
   return ad_mean(ad_expect(projector, states));
 }
 
-static void watch(qoc_problem *problem, const char *how, const char *projector) {
+static void add_running_cost(qoc_problem *problem, const char *how, const char *projector) {
   if (!strcmp(how, "custom"))
-    qoc_add_custom_cost(problem, "watched", 1, QOC_RUNNING, occupation,
+    qoc_add_custom_cost(problem, "occupation", 1, QOC_RUNNING, occupation,
                         (void *)qoc_operator(problem, projector));
   else
-    qoc_add_cost(problem, "forbidden", "watched", projector, 1);
+    qoc_add_cost(problem, "forbidden", "occupation", projector, 1);
 }
 
 int main(int count, char **words) {
@@ -155,7 +155,7 @@ int main(int count, char **words) {
     printf("{\"rest\": %g}\n", 1 - physics_seconds / (ad_seconds() - start));
     qoc_result_free(result);
   } else if (count == 5 || count == 7) {
-    if (count == 7) watch(problem, words[5], words[6]);
+    if (count == 7) add_running_cost(problem, words[5], words[6]);
     time_costs(problem, words[3], (int)strtol(words[4], NULL, 10), !strcmp(mode, "gradient"));
   } else
     ad_fail(&error, AD_INVALID, "wrong arguments");

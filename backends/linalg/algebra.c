@@ -1,5 +1,5 @@
 /* Sums and products of sparse matrices on the host, for setting problems up. */
-#include "backends/sparse.h"
+#include "backends/linalg/sparse.h"
 #include <stdlib.h>
 
 static ad_builder like(const ad_matrix *a, ad_error *error) {

@@ -2,8 +2,8 @@
 #ifndef AD_DENSE_H
 #define AD_DENSE_H
 
-#include "backends/generator.h"
-#include "backends/propagator.h"
+#include "backends/propagate/generator.h"
+#include "backends/propagate/propagator.h"
 
 enum { AD_EXPONENTIAL_MATRICES = 12 };
 

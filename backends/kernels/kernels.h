@@ -3,9 +3,9 @@
 #ifndef AD_KERNELS_H
 #define AD_KERNELS_H
 
-#include "ad/device.h"
+#include "ad/store.h"
 #include "ad/support.h"
-#include "backends/scalar.h"
+#include "backends/kernels/scalar.h"
 
 AD_BEGIN
 
@@ -71,18 +71,35 @@ struct ad_kernels {
   void (*gather)(ad_device *device, ad_axis axis, int64_t count, const double *index, bool scatter,
                  double *whole, double *picked);
   void (*gemm)(ad_device *device, const ad_gemm *gemm);
-  /* Unscaled transforms in place of `count` contiguous complex rows. False if out of memory. */
-  bool (*fft)(ad_device *device, int64_t count, int64_t length, bool inverse, double *data);
+  /* Unscaled transforms in place of `count` contiguous complex rows. Plans may be kept in the
+   * caller's `store`, which no other thread uses. False if out of memory. */
+  bool (*fft)(ad_device *device, ad_store *store, int64_t count, int64_t length, bool inverse,
+              double *data);
   /* y[v] += scale * factor[v] * A x[v] for `count` complex vectors. `factor` may have no data. */
   void (*sparse_apply)(ad_device *device, const ad_csr *a, int64_t count, double scale,
                        const ad_view *factor, const double *x, double *y);
   /* out[v] = <x[v], A x[v]>, or its real part. */
   void (*sparse_expect)(ad_device *device, const ad_csr *a, int64_t count, const double *x,
                         bool is_complex, double *out);
-  /* Whatever steps `states` states under `generator` fastest. See backends/propagator.h. */
+  /* Whatever steps `states` states under `generator` fastest. See propagate/propagator.h. */
   ad_propagator *(*propagator)(ad_device *device, const ad_generator *generator, int64_t states,
                                ad_error *error);
 };
+
+/* to (combine) scale * from, over `doubles`. The data must be complex if the scale is. */
+static inline void ad_axpy(ad_device *device, ad_combine combine, int64_t doubles, ad_complex scale,
+                           const double *from, double *to) {
+  bool is_complex = scale.im != 0;
+  ad_map map = {AD_FN_COPY,
+                combine,
+                scale,
+                0,
+                1,
+                {is_complex ? doubles / 2 : doubles},
+                {to, is_complex, false, {1}},
+                {(double *)from, is_complex, false, {1}}};
+  device->kernels->map(device, &map);
+}
 
 /* Drops axes of length 1 and joins axes that all three views cross evenly. */
 static inline ad_map ad_simplify_map(const ad_map *map) {

@@ -1,6 +1,6 @@
 /* Stepping with dense operators, for any device: each step takes the series or the exponential,
  * whichever needs fewer operations. States are rows, so A acts on a block X as X A^T. */
-#include "backends/dense.h"
+#include "backends/propagate/exponential.h"
 #include <stdlib.h>
 
 /* The work area: two matrices, one block, then whatever the step's method needs. */
@@ -64,11 +64,11 @@ static void assemble(const ad_dense *d, const ad_step *step, const double *coeff
                   d->matrices + k * d->square, scaled_generator(d));
 }
 
-static double norm_of(const ad_step *step) { return step->pieces * step->series->radius; }
+static double norm_of(const ad_step *step) { return step->repeats * step->series->radius; }
 
 static bool prefers_exponential(const ad_dense *d, const ad_step *step) {
   /* A product with few states is bound by reading the matrix, as if there were eight. */
-  double series = (double)step->pieces * step->series->order * (double)AD_MAX(d->states, 8);
+  double series = (double)step->repeats * step->series->order * (double)AD_MAX(d->states, 8);
   return (double)ad_exponential_products(d, norm_of(step)) * (double)d->n + (double)d->states <
          series;
 }
@@ -77,7 +77,7 @@ static ad_complex whole_phase(const ad_step *step) {
   return ad_cpolar(1, -step->center * step->scale * norm_of(step));
 }
 
-/* One piece of a step by Clenshaw's recurrence, in place. Leaves w_m in block m - 1 of `w`. */
+/* One repeat of a step by Clenshaw's recurrence, in place. Leaves w_m in block m - 1 of `w`. */
 static void clenshaw(const ad_dense *d, const ad_step *step, bool adjoint, double *x, double *w) {
   const ad_series *series = step->series;
   for (int m = series->order; m >= 0; m--) {
@@ -106,7 +106,7 @@ static void advance(ad_propagator *self, const ad_span *span, bool reverse, cons
       apply(d, 1, u, reverse, current(d), 0, out);
       set_block(d, reverse ? ad_cconj(whole_phase(step)) : whole_phase(step), out, current(d));
     } else
-      for (int piece = 0; piece < step->pieces; piece++)
+      for (int repeat = 0; repeat < step->repeats; repeat++)
         clenshaw(d, step, reverse, current(d), rest(d));
     set_block(d, ad_c(1, 0), current(d), out);
   }
@@ -129,13 +129,13 @@ static const double *pull_back_series(const ad_dense *d, const ad_step *step, co
   int order = step->series->order;
   double growth = step->series->chebyshev ? 2 : 1;
   double *w = rest(d), *v = w + order * d->block, *starts = v + order * d->block;
-  for (int piece = 0; piece < step->pieces; piece++) {
-    double *start = starts + piece * d->block;
-    set_block(d, ad_c(1, 0), piece ? start - d->block : before, start);
-    if (piece) clenshaw(d, step, false, start, w);
+  for (int repeat = 0; repeat < step->repeats; repeat++) {
+    double *start = starts + repeat * d->block;
+    set_block(d, ad_c(1, 0), repeat ? start - d->block : before, start);
+    if (repeat) clenshaw(d, step, false, start, w);
   }
-  for (int piece = step->pieces - 1; piece >= 0; piece--) {
-    const double *start = starts + piece * d->block;
+  for (int repeat = step->repeats - 1; repeat >= 0; repeat--) {
+    const double *start = starts + repeat * d->block;
     for (int m = 1; m < order; m++) {
       double *y = v + m * d->block;
       bool recurs = step->series->chebyshev && m > 1;
@@ -145,7 +145,7 @@ static const double *pull_back_series(const ad_dense *d, const ad_step *step, co
     }
     set_block(d, ad_c(1 / growth, 0), start, v);
     clenshaw(d, step, true, lambda, w);
-    outer(d, growth, order * d->states, w, v, piece < step->pieces - 1);
+    outer(d, growth, order * d->states, w, v, repeat < step->repeats - 1);
   }
   return generator_gradient(d);
 }
@@ -179,7 +179,7 @@ static bool prepare(ad_propagator *self, const ad_span *span, bool for_adjoint, 
   int64_t needed = 0;
   for (int64_t j = 0; j < span->count; j++) {
     const ad_step *step = &span->steps[j];
-    int64_t blocks = for_adjoint ? 2 * step->series->order + step->pieces : step->series->order;
+    int64_t blocks = for_adjoint ? 2 * step->series->order + step->repeats : step->series->order;
     int64_t method =
         prefers_exponential(d, step) ? AD_EXPONENTIAL_MATRICES * d->square : blocks * d->block;
     needed = AD_MAX(needed, 2 * d->square + d->block + method);

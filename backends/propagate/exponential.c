@@ -1,6 +1,6 @@
 /* The dense exponential: a polynomial by Paterson-Stockmeyer, scaled and squared. Carrying a
  * tangent through the same products gives the exact Frechet derivative. */
-#include "backends/dense.h"
+#include "backends/propagate/exponential.h"
 
 enum { POWERS = 4, MAX_ORDER = POWERS * POWERS };
 

@@ -3,22 +3,23 @@
 #ifndef AD_PROPAGATOR_H
 #define AD_PROPAGATOR_H
 
-#include "backends/kernels.h"
-#include "backends/series.h"
+#include "backends/kernels/kernels.h"
+#include "backends/propagate/step.h"
 
 AD_BEGIN
 
-/* Work for the calling thread, which a propagator may have it do while other threads step. */
+/* Work for the calling thread, which a propagator may overlap with the steps of other threads. */
 typedef struct {
   void (*run)(void *data);
   void *data;
   bool done;
-} ad_chore;
+} ad_overlapped_task;
 
-static inline void ad_do_chore(ad_chore *chore) {
-  if (!chore || chore->done) return;
-  chore->done = true;
-  chore->run(chore->data);
+/* Runs it, unless that has happened. */
+static inline void ad_finish_task(ad_overlapped_task *task) {
+  if (!task || task->done) return;
+  task->done = true;
+  task->run(task->data);
 }
 
 /* Consecutive time steps. */
@@ -28,7 +29,7 @@ typedef struct {
   const double *host_coefficients, *coefficients; /* [count, terms], on the host and the device */
   double tolerance;
   int64_t stored_before; /* blocks of earlier steps that lie just before these, for prefetching */
-  ad_chore *chore;       /* or NULL */
+  ad_overlapped_task *overlapped; /* or NULL */
 } ad_span;
 
 struct ad_propagator {
@@ -46,18 +47,11 @@ struct ad_propagator {
   void (*destroy)(ad_propagator *self);
 };
 
-/* The whole factor of term m in one piece of a step, or of its adjoint. */
-static inline ad_complex ad_step_weight(const ad_step *step, int m, bool adjoint) {
-  ad_complex weight = ad_cscale(ad_signed_weight(step->series, m),
-                                ad_cmul(step->phase, m & 1 ? ad_c(0, -1) : ad_c(1, 0)));
-  return adjoint ? ad_cconj(weight) : weight;
-}
-
-/* The most terms and pieces that a step of the span has. */
-static inline void ad_span_extent(const ad_span *span, int *order, int *pieces) {
+/* The most terms and repeats that a step of the span has. */
+static inline void ad_span_extent(const ad_span *span, int *order, int *repeats) {
   for (int64_t j = 0; j < span->count; j++) {
     *order = AD_MAX(*order, span->steps[j].series->order);
-    *pieces = AD_MAX(*pieces, span->steps[j].pieces);
+    *repeats = AD_MAX(*repeats, span->steps[j].repeats);
   }
 }
 

@@ -1,6 +1,6 @@
 /* Every bound here is rigorous: a series is only valid inside it. */
-#include "backends/generator.h"
-#include "backends/cpu/cpu.h"
+#include "backends/propagate/generator.h"
+#include "backends/linalg/products.h"
 #include <stdlib.h>
 
 enum { POWER_ITERATIONS = 24, SQUARINGS = 6, LARGEST_SQUARED = 1024, MAX_TERMS = 1 << 16 };
@@ -54,7 +54,7 @@ static bool tighten_by_squaring(const ad_matrix *h, double *low, double *high, a
     if (norm == 0 || k == SQUARINGS) break;
     for (int64_t i = 0; i < n * n; i++) power[i] = ad_cscale(1 / norm, power[i]);
     ad_operand a = {(double *)power, n, 1, 0, false}, c = {(double *)square, n, 1, 0, false};
-    ad_cpu_gemm(NULL, &(ad_gemm){true, 1, n, n, n, 1, 0, a, a, c});
+    ad_host_gemm(&(ad_gemm){true, 1, n, n, n, 1, 0, a, a, c});
     square = power;
     power = (ad_complex *)c.data;
   }

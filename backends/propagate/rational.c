@@ -1,7 +1,7 @@
 /* Write N(-x) = even(x) + i odd(x). The ratio is then exact where
  * even sin(radius x / 2) - odd cos(radius x / 2) vanishes, so the weights are chosen to remove the
  * lowest Chebyshev terms of that. All functions here are even or odd, and are sampled for x > 0. */
-#include "backends/fraction.h"
+#include "backends/propagate/rational.h"
 #include <math.h>
 
 enum { NODES = 64, ANGLES = 8 * NODES, MAX_NUMERATOR = AD_MAX_ORDER / 2, TAIL = 10 };
@@ -97,7 +97,7 @@ static bool invert(const grid *g, double parts[2][NODES], double error, double g
   return false;
 }
 
-bool ad_fit_fraction(ad_fraction *f, const ad_series *series, double error, double growth) {
+bool ad_fit_rational(ad_rational *rational, const ad_series *series, double error, double growth) {
   grid g;
   for (int k = 0; k < ANGLES; k++) {
     /* The first quadrant's values, where rounding the angle matters least. */
@@ -110,15 +110,16 @@ bool ad_fit_fraction(ad_fraction *f, const ad_series *series, double error, doub
     g.half_step[0][node] = sin(angle);
     g.half_step[1][node] = -cos(angle);
   }
-  ad_series *n = &f->numerator;
-  *n = f->inverse = (ad_series){.chebyshev = true, .radius = series->radius};
+  ad_series *n = &rational->numerator;
+  *n = rational->inverse = (ad_series){.chebyshev = true, .radius = series->radius};
   for (n->order = AD_MAX(2, series->order / 3); n->order <= series->order / 2; n->order++) {
     double parts[2][NODES];
     if (!solve_numerator(&g, n)) continue;
     sample(&g, n, parts);
     if (ratio_error(&g, n->order, parts, growth) <= error / 2)
-      return invert(&g, parts, error / 2, growth, &f->inverse) &&
-             f->inverse.order + CORRELATED_TERM * n->order + ENDS < CORRELATED_TERM * series->order;
+      return invert(&g, parts, error / 2, growth, &rational->inverse) &&
+             rational->inverse.order + CORRELATED_TERM * n->order + ENDS <
+                 CORRELATED_TERM * series->order;
   }
   return false;
 }

@@ -2,8 +2,8 @@
 #ifndef AD_GENERATOR_H
 #define AD_GENERATOR_H
 
-#include "backends/series.h"
-#include "backends/sparse.h"
+#include "backends/linalg/sparse.h"
+#include "backends/propagate/step.h"
 
 typedef struct {
   double low, high; /* bounds on the spectrum of the Hermitian part */

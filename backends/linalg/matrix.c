@@ -1,5 +1,5 @@
 /* Making and reading matrices. */
-#include "backends/sparse.h"
+#include "backends/linalg/sparse.h"
 #include <stdlib.h>
 #include <string.h>
 

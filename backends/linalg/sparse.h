@@ -2,8 +2,9 @@
 #ifndef AD_SPARSE_H
 #define AD_SPARSE_H
 
+#include "ad/shared.h"
 #include "ad/store.h"
-#include "backends/kernels.h"
+#include "backends/kernels/kernels.h"
 #include "backends/matrix.h"
 
 enum { AD_MAX_DIMENSION = 1 << 26, AD_MAX_NONZEROS = 1 << 28 };

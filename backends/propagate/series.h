@@ -1,9 +1,9 @@
-/* Polynomials for the exponential, and the choice of one for each time step. */
+/* Polynomials for the exponential, and their error bounds. */
 #ifndef AD_SERIES_H
 #define AD_SERIES_H
 
 #include "ad/support.h"
-#include "backends/scalar.h"
+#include "backends/kernels/scalar.h"
 
 AD_BEGIN
 
@@ -17,27 +17,14 @@ typedef struct {
   double radius, weight[AD_MAX_ORDER + 1];
 } ad_series;
 
-typedef struct ad_fraction ad_fraction;
+/* Where x lies: on the real axis, near it, or anywhere in the unit disc. */
+typedef enum { AD_UNITARY, AD_WEAKLY_DAMPED, AD_GENERAL, AD_SERIES_KINDS } ad_series_kind;
+/* Within AD_WEAK_SKEW of [-1, 1], |T_m| grows about as AD_WEAK_GROWTH^m. */
+#define AD_WEAK_SKEW 0.01
+#define AD_WEAK_GROWTH 1.11
 
-/* exp(-i H dt) is `pieces` applications of phase = exp(-i center dt / pieces) times the series in
- * x = scale (H - center). */
-typedef struct {
-  const ad_series *series;
-  const ad_fraction *fraction; /* may stand in for the series in the gradient; or NULL */
-  int pieces;
-  double center, scale;
-  ad_complex phase;
-} ad_step;
-
-/* A box around the numerical range of H: center +- half_width, and +- i skew. */
-typedef struct {
-  double center, half_width, skew;
-} ad_spectrum;
-
-/* Series for one tolerance, made as they are asked for. */
-typedef struct ad_series_table ad_series_table;
-ad_series_table *ad_series_table_new(double tolerance, ad_error *error);
-ad_step ad_plan_step(ad_series_table *table, ad_spectrum spectrum, double dt);
+/* The series of `order` with the largest radius that meets the tolerance. */
+void ad_widest_series(ad_series *series, ad_series_kind k, int order, double tolerance);
 /* Whether a series of `order` meets the tolerance out to `radius`: Chebyshev's, for a Hermitian x,
  * or else Taylor's. */
 bool ad_series_suffices(bool hermitian, int order, double radius, double tolerance);

@@ -2,7 +2,7 @@
 #ifndef AD_LINES_H
 #define AD_LINES_H
 
-#include "backends/kernels.h"
+#include "backends/kernels/kernels.h"
 
 /* `line` counts over outer * inner. */
 AD_INLINE void ad_scan_line(ad_axis axis, bool reverse, const double *x, double *out,

@@ -1,0 +1,54 @@
+#include "backends/propagate/series.h"
+
+static double weight(ad_series_kind k, int m, double radius) {
+  if (k != AD_GENERAL) return (m ? 2 : 1) * jn(m, radius);
+  double term = 1;
+  for (int i = 1; i <= m; i++) term *= radius / i;
+  return term;
+}
+
+static double tail(ad_series_kind k, int order, double radius) {
+  double sum = 0;
+  for (int m = order + 1; m <= order + 5; m++)
+    sum += fabs(weight(k, m, radius)) * (k == AD_WEAKLY_DAMPED ? 2 * pow(AD_WEAK_GROWTH, m) : 1);
+  return 1.05 * sum;
+}
+
+/* A short step is held to a relative error, or its derivative would be inexact. */
+static bool suffices(ad_series_kind k, int order, double radius, double tolerance) {
+  return radius <= order && tail(k, order, radius) <= tolerance * fmin(1, radius);
+}
+
+static double widest_radius(ad_series_kind k, int order, double tolerance) {
+  double low = 1e-9, high = order;
+  for (int i = 0; i < 18; i++) {
+    double middle = sqrt(low * high);
+    if (suffices(k, order, middle, tolerance))
+      low = middle;
+    else
+      high = middle;
+  }
+  return low;
+}
+
+bool ad_series_suffices(bool hermitian, int order, double radius, double tolerance) {
+  return suffices(hermitian ? AD_UNITARY : AD_GENERAL, order, radius, tolerance);
+}
+
+void ad_series_polynomial(bool hermitian, int order, double radius, double *coefficients) {
+  /* In y = -i x, (-i)^m T_m(x) has the recurrence S_(m+1) = 2 y S_m + S_(m-1). */
+  double basis[2][AD_MAX_ORDER + 1] = {{1}, {0, 1}};
+  for (int m = 0; m <= order; m++) {
+    double *own = basis[m & 1], share = weight(hermitian ? AD_UNITARY : AD_GENERAL, m, radius);
+    coefficients[m] = hermitian ? 0 : share;
+    for (int k = 1; m > 1 && k <= m; k++) own[k] += 2 * basis[~m & 1][k - 1];
+    for (int k = 0; hermitian && k <= m; k++) coefficients[k] += share * own[k];
+  }
+}
+
+void ad_widest_series(ad_series *series, ad_series_kind k, int order, double tolerance) {
+  series->order = order;
+  series->chebyshev = k != AD_GENERAL;
+  series->radius = widest_radius(k, order, tolerance);
+  for (int m = 0; m <= order; m++) series->weight[m] = weight(k, m, series->radius);
+}
