@@ -4,6 +4,7 @@ ad_sources = files(
   'store.c',
   'support.c',
   'sweep.c',
+  'table.c',
   'tape.c',
   'tensor.c',
 )

@@ -1,20 +1,29 @@
 #include "ad/store.h"
 #include "ad/shared.h"
-#include "ad/support.h"
+#include "ad/table.h"
 #include <stdlib.h>
+#include <string.h>
 
-enum { BUCKETS = 127, IDLE_RECORDINGS = 8 };
+enum { IDLE_RECORDINGS = 8 };
+
+/* The buffers of one size and place. It lasts while any of them does. */
+typedef struct {
+  ad_link link;
+  size_t bytes;
+  bool on_host;
+  int64_t buffers;
+  ad_buffer *idle; /* the last to be returned comes first */
+} size_class;
 
 struct ad_buffer {
   ad_buffer *next;
   void *data;
-  size_t bytes;
-  bool on_host;
+  size_class *group;
   uint64_t last_used;
 };
 
-typedef struct entry {
-  struct entry *next;
+typedef struct {
+  ad_link link;
   ad_cache_key key;
   void *value;
   uint64_t last_used;
@@ -22,8 +31,7 @@ typedef struct entry {
 
 struct ad_store {
   ad_device *device;
-  ad_buffer *idle[BUCKETS];
-  entry *entries;
+  ad_table classes, entries;
   uint64_t clock;
   double held_bytes;
 };
@@ -48,73 +56,103 @@ ad_store *ad_store_new(ad_device *device, ad_error *error) {
   return store;
 }
 
-static void drop_buffers(ad_store *store, uint64_t before) {
-  for (int b = 0; b < BUCKETS; b++)
-    for (ad_buffer **link = &store->idle[b]; *link;) {
-      ad_buffer *buffer = *link;
-      if (buffer->last_used >= before) {
-        link = &buffer->next;
-        continue;
-      }
-      *link = buffer->next;
-      store->held_bytes -= (double)buffer->bytes;
-      if (buffer->on_host)
-        free(buffer->data);
-      else
-        ad_device_free(store->device, buffer->data);
-      free(buffer);
-    }
+/* What was last used before a time is to go. */
+typedef struct {
+  ad_store *store;
+  uint64_t before;
+} expiry;
+
+static bool drop_idle_buffers(ad_link *item, void *data) {
+  const expiry *e = data;
+  size_class *group = (size_class *)item;
+  ad_buffer **at = &group->idle;
+  while (*at && (*at)->last_used >= e->before) at = &(*at)->next;
+  for (ad_buffer *buffer; (buffer = *at); free(buffer)) {
+    *at = buffer->next;
+    group->buffers--;
+    e->store->held_bytes -= (double)group->bytes;
+    if (group->on_host)
+      free(buffer->data);
+    else
+      ad_device_free(e->store->device, buffer->data);
+  }
+  if (group->buffers) return false;
+  free(group);
+  return true;
 }
 
-static void drop_entries(ad_store *store, uint64_t before) {
-  for (entry **link = &store->entries; *link;) {
-    entry *item = *link;
-    if (item->last_used >= before) {
-      link = &item->next;
-      continue;
-    }
-    *link = item->next;
-    item->key.destroy(store->device, item->value);
-    ad_shared_release(item->key.owner);
-    free(item);
-  }
+static bool drop_entry(ad_link *item, void *data) {
+  const expiry *e = data;
+  entry *old = (entry *)item;
+  if (old->last_used >= e->before) return false;
+  old->key.destroy(e->store->device, old->value);
+  ad_shared_release(old->key.owner);
+  free(old);
+  return true;
+}
+
+static void drop_unused(ad_store *store, uint64_t before) {
+  ad_table_sift(&store->entries, drop_entry, &(expiry){store, before});
+  ad_table_sift(&store->classes, drop_idle_buffers, &(expiry){store, before});
 }
 
 void ad_store_free(ad_store *store) {
   if (!store) return;
-  drop_entries(store, UINT64_MAX);
-  drop_buffers(store, UINT64_MAX);
+  drop_unused(store, UINT64_MAX);
+  ad_table_release(&store->entries);
+  ad_table_release(&store->classes);
   free(store);
 }
 
 void ad_store_age(ad_store *store) {
-  if (++store->clock <= IDLE_RECORDINGS) return;
-  drop_entries(store, store->clock - IDLE_RECORDINGS);
-  drop_buffers(store, store->clock - IDLE_RECORDINGS);
+  if (++store->clock > IDLE_RECORDINGS) drop_unused(store, store->clock - IDLE_RECORDINGS);
 }
 
-static ad_buffer **bucket(ad_store *store, size_t bytes) {
-  return &store->idle[bytes / 64 % BUCKETS];
+/* The table reads low bits, and those of a size or an address vary least. */
+static uint64_t mixed(uint64_t hash, uint64_t word) {
+  hash = (hash ^ word ^ word >> 32) * 0x9e3779b97f4a7c15U;
+  return hash ^ hash >> 32;
+}
+
+static size_class *find_class(const ad_store *store, size_t bytes, bool on_host) {
+  for (ad_link *item = ad_table_chain(&store->classes, mixed(on_host, bytes)); item;
+       item = item->next) {
+    size_class *group = (size_class *)item;
+    if (group->bytes == bytes && group->on_host == on_host) return group;
+  }
+  return NULL;
+}
+
+static size_class *class_for(ad_store *store, size_t bytes, bool on_host, ad_error *error) {
+  size_class *group = find_class(store, bytes, on_host);
+  if (group || !(group = AD_NEW(size_class, 1, error))) return group;
+  *group = (size_class){.bytes = bytes, .on_host = on_host};
+  if (ad_table_add(&store->classes, &group->link, mixed(on_host, bytes), error)) return group;
+  free(group);
+  return NULL;
 }
 
 static ad_buffer *new_buffer(ad_store *store, size_t bytes, bool on_host, ad_error *error) {
   double capacity = store->device->capacity;
-  if (store->held_bytes + (double)bytes > capacity / 2) drop_buffers(store, UINT64_MAX);
+  if (store->held_bytes + (double)bytes > capacity / 2)
+    ad_table_sift(&store->classes, drop_idle_buffers, &(expiry){store, UINT64_MAX});
   if (store->held_bytes + (double)bytes > capacity) {
     ad_fail(error, AD_NO_MEMORY,
             "out of memory: this needs at least %.4g MB, and there are %.4g MB",
             (store->held_bytes + (double)bytes) / 1e6, capacity / 1e6);
     return NULL;
   }
-  ad_buffer *buffer = AD_NEW(ad_buffer, 1, error);
+  size_class *group = class_for(store, bytes, on_host, error);
+  ad_buffer *buffer = group ? AD_NEW(ad_buffer, 1, error) : NULL;
   if (!buffer) return NULL;
-  *buffer = (ad_buffer){.bytes = bytes, .on_host = on_host};
+  buffer->group = group;
   buffer->data = on_host ? ad_allocate((int64_t)bytes, 1, error)
                          : ad_device_new(store->device, NULL, (double)bytes, error);
   if (!buffer->data) {
     free(buffer);
     return NULL;
   }
+  group->buffers++;
   store->held_bytes += (double)bytes;
   return buffer;
 }
@@ -126,11 +164,10 @@ void *ad_store_take(ad_store *store, ad_buffer **list, double bytes, bool on_hos
     return NULL;
   }
   size_t rounded = ((size_t)bytes / 64 + 1) * 64;
-  ad_buffer **link = bucket(store, rounded);
-  while (*link && ((*link)->bytes != rounded || (*link)->on_host != on_host)) link = &(*link)->next;
-  ad_buffer *buffer = *link;
+  size_class *group = find_class(store, rounded, on_host);
+  ad_buffer *buffer = group ? group->idle : NULL;
   if (buffer)
-    *link = buffer->next;
+    group->idle = buffer->next;
   else
     buffer = new_buffer(store, rounded, on_host, error);
   if (!buffer) return NULL;
@@ -140,34 +177,41 @@ void *ad_store_take(ad_store *store, ad_buffer **list, double bytes, bool on_hos
 }
 
 void ad_store_return(ad_store *store, ad_buffer **list) {
-  while (*list) {
-    ad_buffer *buffer = *list, **head = bucket(store, buffer->bytes);
+  for (ad_buffer *buffer; (buffer = *list);) {
     *list = buffer->next;
     buffer->last_used = store->clock;
-    buffer->next = *head;
-    *head = buffer;
+    buffer->next = buffer->group->idle;
+    buffer->group->idle = buffer;
   }
 }
 
+static uint64_t hash_of(ad_cache_key key) {
+  uint64_t variant[2];
+  memcpy(variant, key.variant, sizeof variant);
+  return mixed(mixed(mixed(0, (uintptr_t)key.owner), variant[0]), variant[1]);
+}
+
 void *ad_store_find(ad_store *store, ad_cache_key key) {
-  for (entry *item = store->entries; item; item = item->next)
-    if (item->key.owner == key.owner && item->key.destroy == key.destroy &&
-        item->key.variant[0] == key.variant[0] && item->key.variant[1] == key.variant[1]) {
-      item->last_used = store->clock;
-      return item->value;
+  for (ad_link *item = ad_table_chain(&store->entries, hash_of(key)); item; item = item->next) {
+    entry *found = (entry *)item;
+    if (found->key.owner == key.owner && found->key.destroy == key.destroy &&
+        found->key.variant[0] == key.variant[0] && found->key.variant[1] == key.variant[1]) {
+      found->last_used = store->clock;
+      return found->value;
     }
+  }
   return NULL;
 }
 
 void *ad_store_insert(ad_store *store, ad_cache_key key, void *value, ad_error *error) {
   if (!value) return NULL;
   entry *item = AD_NEW(entry, 1, error);
-  if (!item) {
+  if (item) *item = (entry){.key = key, .value = value, .last_used = store->clock};
+  if (!item || !ad_table_add(&store->entries, &item->link, hash_of(key), error)) {
+    free(item);
     key.destroy(store->device, value);
     return NULL;
   }
   ad_shared_retain(key.owner);
-  *item = (entry){store->entries, key, value, store->clock};
-  store->entries = item;
   return value;
 }

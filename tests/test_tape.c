@@ -78,6 +78,59 @@ START_TEST(the_registry_takes_only_new_ops_with_samples) {
 }
 END_TEST
 
+/* The time to take `count` idle buffers, of which as many of the same size lie above or below. */
+static double seconds_to_take(ad_store *store, int count, bool buried) {
+  ad_buffer *lists[2] = {0};
+  for (int i = 0; i < 2 * count; i++) ad_store_take(store, &lists[i % 2], 8, i % 2, NULL);
+  ad_store_return(store, &lists[!buried]);
+  ad_store_return(store, &lists[buried]);
+  clock_t start = clock();
+  int taken = 0;
+  for (int i = 0; i < count; i++) taken += ad_store_take(store, lists, 8, false, NULL) != NULL;
+  double seconds = (double)(clock() - start) / CLOCKS_PER_SEC;
+  ck_assert_int_eq(taken, count);
+  ad_store_return(store, lists);
+  return seconds;
+}
+
+/* A search through the others would take seconds. */
+START_TEST(a_buffer_is_found_without_passing_the_others) {
+  ad_tape *tape = tape_on(NULL, 1);
+  double on_top = seconds_to_take(tape->store, 50000, false);
+  ck_assert_double_lt(seconds_to_take(tape->store, 50000, true), 20 * on_top + 0.1);
+  ad_tape_free(tape);
+}
+END_TEST
+
+static void count_destruction(ad_device *device, void *count) { ++*(int *)count; }
+
+START_TEST(the_store_keeps_what_is_used_and_frees_the_rest) {
+  enum { KINDS = 300 };
+  ad_tape *tape = tape_on(NULL, 1);
+  void *buffers[KINDS];
+  int destroyed[KINDS] = {0};
+  ad_buffer *list = NULL;
+  for (int recording = 0; recording < 12; recording++) {
+    for (int i = 0; i < KINDS; i += recording ? 2 : 1) {
+      ad_cache_key key = {NULL, count_destruction, {i}};
+      void *buffer = ad_store_take(tape->store, &list, 64 * i, false, NULL);
+      if (!recording) {
+        buffers[i] = buffer;
+        ad_store_insert(tape->store, key, &destroyed[i], NULL);
+      }
+      ck_assert(buffer == buffers[i] && ad_store_find(tape->store, key) == &destroyed[i]);
+    }
+    ad_store_return(tape->store, &list);
+    ad_store_age(tape->store);
+  }
+  for (int i = 0; i < KINDS; i++) ck_assert_int_eq(destroyed[i], i % 2);
+  ad_tape_free(tape);
+  for (int i = 0; i < KINDS; i++) ck_assert_int_eq(destroyed[i], 1);
+}
+END_TEST
+
 SUITE(tape, {gives_the_gradient_of_a_formula}, {a_complex_gradient_is_not_conjugated},
       {keeps_the_first_error_until_reset}, {names_the_op_that_is_not_finite},
-      {the_checker_tells_a_wrong_vjp}, {the_registry_takes_only_new_ops_with_samples})
+      {the_checker_tells_a_wrong_vjp}, {the_registry_takes_only_new_ops_with_samples},
+      {a_buffer_is_found_without_passing_the_others},
+      {the_store_keeps_what_is_used_and_frees_the_rest})
