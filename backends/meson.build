@@ -14,15 +14,16 @@ backends_sources = files(
   'cpu/worker.c',
   'cuda/loader.c',
   'linalg/algebra.c',
+  'linalg/exponential.c',
   'linalg/gemm.c',
   'linalg/matrix.c',
   'linalg/sparse_products.c',
   'propagate/dense.c',
-  'propagate/exponential.c',
   'propagate/generator.c',
   'propagate/rational.c',
   'propagate/series.c',
   'propagate/step.c',
+  'propagate/stepper.c',
 )
 
 # One source, compiled for each instruction set; the choice is made at run time.

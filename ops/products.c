@@ -1,4 +1,5 @@
 /* Inner and matrix products, and the matrix exponential. */
+#include "backends/linalg/exponential.h"
 #include "ops/toolkit.h"
 
 static ad_strided with_unit_axis(ad_tensor x) { return ad_widen(ad_all(x), x.type.rank); }
@@ -109,23 +110,60 @@ static const ad_op matmul_op = {
     .summary = "The matrix product, batched"};
 ad_var ad_matmul(ad_var a, ad_var b) { return ad_invoke(&matmul_op, (ad_var[]){a, b}, NULL); }
 
-/* Scaling and squaring on the tape, whose VJP is then the exact derivative. At a norm of 1/2 the
- * series is good to round-off. It sums exp(x) - 1, which keeps small entries precise. */
-static ad_var expm(const ad_var *in, const ad_args *args) {
-  enum { ORDER = 15 };
-  if (!ad_require_square(&in->tape->error, ad_type_of(*in))) return ad_failed(in->tape);
-  double norm = ad_value(ad_max(ad_sum_over(ad_abs(*in), -1)));
-  if (!isfinite(norm)) return ad_tape_fail(in->tape, AD_NONFINITE, "the matrix is not finite");
-  int squarings = norm > 0.5 ? ilogb(norm) + 2 : 0;
-  ad_var x = ad_scale(*in, ldexp(1, -squarings)), rest = ad_scale(x, 1.0 / ORDER);
-  for (int m = ORDER - 1; m > 0; m--) rest = ad_scale(ad_add(x, ad_matmul(x, rest)), 1.0 / m);
-  for (int i = 0; i < squarings; i++) rest = ad_add(ad_scale(rest, 2), ad_matmul(rest, rest));
-  int64_t n = rows_of(ad_type_of(*in));
-  double *identity = ad_keep_host(in->tape, 8 * (double)(n * n));
-  for (int64_t i = 0; identity && i < n * n; i++) identity[i] = i % (n + 1) == 0;
-  return ad_add(rest, ad_constant(in->tape, (ad_type){AD_REAL, 2, {n, n}}, identity));
+static void expm_shape(ad_call *c) {
+  if (ad_require_square(c->error, c->in[0].type)) ad_same_type(c);
 }
-static const ad_op expm_op = {"expm", 1, .compose = expm, .samples = {{"c2x3x3"}, {"r4x4"}},
+
+/* The largest sum of moduli along a row, or NaN after a failure. */
+static double row_norm(ad_call *c, ad_tensor x) {
+  ad_type type = x.type;
+  type.dtype = AD_REAL;
+  type.shape[type.rank - 1] = 1;
+  ad_tensor sums = ad_scratch(c->tape, type), largest = ad_scratch(c->tape, (ad_type){AD_REAL});
+  ad_clear(c, sums);
+  ad_clear(c, largest);
+  ad_add_to(c, ad_all(sums), 1, AD_FN_ABS, ad_all(x), AD_NOTHING);
+  ad_pass(c, AD_KEEP_LARGER, ad_all(largest), AD_ONE, AD_FN_COPY, ad_all(sums), AD_NOTHING, 0);
+  const double *norm = ad_on_host(c->tape, largest);
+  return norm && ad_ok(c->tape) ? *norm : NAN;
+}
+
+/* Assigns exp(x), or with a `direction` adds the derivative of exp at the adjoint of x. */
+static void exponentiate(ad_call *c, const double *direction, ad_tensor to) {
+  const ad_exponential_plan *plan = c->saved;
+  ad_type type = {to.type.dtype, 2, {ad_exponential_work(direction != NULL), ad_size(to.type)}};
+  double *work = ad_scratch(c->tape, type).data;
+  if (!work) return;
+  ad_dual result = ad_exponential(plan, ad_c(ldexp(1, -plan->squarings), 0), c->in[0].data,
+                                  direction != NULL, direction, work);
+  if (direction)
+    ad_accumulate(c, ad_all(to), ad_all((ad_tensor){to.type, result.derivative}));
+  else
+    ad_copy(c, ad_all(to), ad_all((ad_tensor){to.type, result.value}));
+}
+
+/* At a norm of 1/2, Taylor's series of this order is good to round-off. */
+static void expm_forward(ad_call *c) {
+  ad_type type = c->out.type;
+  double norm = row_norm(c, c->in[0]);
+  if (!isfinite(norm)) ad_fail(c->error, AD_NONFINITE, "the matrix is not finite");
+  ad_exponential_plan *plan = c->saved = ad_keep_host(c->tape, sizeof *plan);
+  if (!plan) return;
+  *plan =
+      (ad_exponential_plan){ad_device_of(c),         type.dtype == AD_COMPLEX,
+                            ad_size(batch_of(type)), rows_of(type),
+                            AD_EXPONENTIAL_ORDER,    .squarings = norm > 0.5 ? ilogb(norm) + 2 : 0,
+                            .defers_identity = true, .weights = {1}};
+  for (int m = 1; m <= plan->order; m++) plan->weights[m] = plan->weights[m - 1] / m;
+  exponentiate(c, NULL, c->out);
+}
+static void expm_vjp(ad_call *c) { exponentiate(c, c->out_grad.data, c->in_grad[0]); }
+static const ad_op expm_op = {"expm",
+                              1,
+                              expm_shape,
+                              expm_forward,
+                              expm_vjp,
+                              .samples = {{"c2x3x3"}, {"r4x4"}, {"r2x1x1"}, {"c13x13"}},
                               .summary = "The matrix exponential, batched"};
 ad_var ad_expm(ad_var x) { return ad_invoke(&expm_op, &x, NULL); }
 

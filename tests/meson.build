@@ -17,7 +17,7 @@ whole += {'link_with': support}
 test_libraries = libraries + [check]
 
 wrapped = []
-foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc']
+foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', 'ad_exponential']
   wrapped += '-Wl,--wrap=' + name
 endforeach
 executable('unit', 'main.c', 'fuzz/targets.c', 'test_allocation.c', 'test_evolve.c', 'test_files.c',

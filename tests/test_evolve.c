@@ -1,4 +1,5 @@
 /* Time evolution, for each structure of operator and several counts of states. */
+#include "backends/linalg/exponential.h"
 #include "backends/propagate/generator.h"
 #include "tests/reference.h"
 
@@ -70,14 +71,46 @@ START_TEST(the_norm_is_kept_as_well_as_the_tolerance_says) {
 }
 END_TEST
 
+/* Dense exponentials taken so far, without and with their derivative. */
+static int exponentials[2];
+
+// NOLINTBEGIN(bugprone-reserved-identifier): the linker's names
+__typeof__(ad_exponential) __real_ad_exponential;
+ad_dual __wrap_ad_exponential(const ad_exponential_plan *plan, ad_complex scale, const double *a,
+                              bool adjoint, const double *direction, double *work) {
+  __atomic_fetch_add(&exponentials[direction != NULL], 1, __ATOMIC_RELAXED);
+  return __real_ad_exponential(plan, scale, a, adjoint, direction, work);
+}
+// NOLINTEND(bugprone-reserved-identifier)
+
+static void assert_exponentials(int each_way) {
+  ck_assert_int_eq(exponentials[0], each_way);
+  ck_assert_int_eq(exponentials[1], each_way);
+  exponentials[0] = exponentials[1] = 0;
+}
+
 /* Short steps take a polynomial of low order, and long ones squarings. */
 START_TEST(a_whole_dense_gate_takes_the_exponential) {
-  test_system s = make_system(_i % 2 ? 8 : 4, 60);
+  test_system s = make_system(_i % 2 ? 8 : 4, 120);
   s.dt *= (double[]){1, 1e-4, 0.02, 0.1, 9}[_i / 2];
+  exponentials[0] = exponentials[1] = 0;
   double *dense = evolve_on(&s, NULL, 2, (ad_evolution){0});
+  assert_exponentials(STEPS);
   s.generator->dense = false;
   assert_outcome(&s, dense, NULL, 2, (ad_evolution){0}, 1e-10);
+  assert_exponentials(0);
   free(dense);
+  free_system(&s);
+}
+END_TEST
+
+START_TEST(one_state_under_dense_operators_takes_the_series) {
+  test_system s = make_system(_i ? 8 : 4, 1);
+  ck_assert(s.generator->dense);
+  s.dt /= 2;
+  exponentials[0] = exponentials[1] = 0;
+  free(evolve_on(&s, NULL, 1, (ad_evolution){0}));
+  assert_exponentials(0);
   free_system(&s);
 }
 END_TEST
@@ -109,5 +142,6 @@ SUITE(evolve, {matches_the_reference_and_finite_differences, CASES},
       {every_path_gives_the_same_gradient, CASES},
       {the_norm_is_kept_as_well_as_the_tolerance_says, 5},
       {a_whole_dense_gate_takes_the_exponential, 10},
+      {one_state_under_dense_operators_takes_the_series, 2},
       {threads_share_large_dense_products_and_passes_without_changing_them},
       {refuses_to_run_a_lossy_system_backwards})

@@ -78,6 +78,19 @@ START_TEST(complex_values) {
 }
 END_TEST
 
+/* Forty squarings of 1 + 1e-3 / 2^40 would leave no digit of the small eigenvalue. */
+START_TEST(expm_keeps_a_small_eigenvalue_beside_a_large_one) {
+  ad_tape *tape = tape_on(NULL, 1);
+  double gradient[4];
+  ad_var x = ad_input(tape, (ad_type){AD_REAL, 2, {2, 2}}, (double[]){-3e11, 0, 0, 1e-3}),
+         y = ad_expm(x);
+  ASSERT_ENTRIES(y, 0, 0, 0, exp(1e-3));
+  ck_assert(ad_backward(ad_trace(y)) && ad_read_gradient(x, gradient));
+  assert_close(gradient, (double[]){0, 0, 0, exp(1e-3)}, 4, 1e-14);
+  ad_tape_free(tape);
+}
+END_TEST
+
 START_TEST(the_fft_is_the_plain_sum) {
   int64_t n = (int64_t[]){1, 12, 67}[_i];
   ad_tape *tape = tape_on(NULL, 1);
@@ -98,4 +111,4 @@ START_TEST(the_fft_is_the_plain_sum) {
 END_TEST
 
 SUITE(ops, {every_vjp_matches_finite_differences, 4}, {real_values}, {complex_values},
-      {the_fft_is_the_plain_sum, 3})
+      {expm_keeps_a_small_eigenvalue_beside_a_large_one}, {the_fft_is_the_plain_sum, 3})

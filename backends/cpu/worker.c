@@ -1,9 +1,7 @@
-/* With v_m = P_m(A) psi, a step is sum_m c_m v_m. Clenshaw's recurrence
- * w_m = c_m psi + 2 A w_(m+1) - w_(m+2) sums it in one fused pass per term. Run on lambda with
- * the adjoints, the same recurrence gives the derivative 2 sum_m Re <w_(m+1), dA v_m>, with v_0
- * halved. Taylor's series drops the 2 and the last term. A rational step swaps the roles: lambda is
- * expanded, and the recurrence runs on the states. */
+/* The recurrences of recurrence.h, with each term and its share of the gradient in one fused pass.
+ * A rational step swaps their roles: lambda is expanded, and Clenshaw's runs on the states. */
 #include "backends/cpu/worker.h"
+#include "backends/propagate/recurrence.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -104,11 +102,20 @@ static const ad_assembled *assemble(ad_worker *w, const ad_step *step, const dou
   return a;
 }
 
-/* w_m lies in two panels by turns. */
-static double *w_at(const ad_worker *w, int m) { return panel(w, RING + (m & 1)); }
+static ad_recurrence recurrence_at(const ad_worker *w, const ad_step *step, int first_panel) {
+  ad_recurrence r = ad_recurrence_of(step->series, step->scale, panel(w, first_panel), w->pitch);
+  r.only_two = first_panel == RING;
+  r.none = panel(w, ZEROS);
+  return r;
+}
 
 static double doubled_scale(const ad_step *step) {
-  return step->series->chebyshev ? 2 * step->scale : step->scale;
+  return ad_doubling(step->series->chebyshev) * step->scale;
+}
+
+static ad_product product_of(const double *values, ad_series_term term, const double *l, double c,
+                             const double *v, double *sums) {
+  return (ad_product){values, term.x, term.z, l, v, term.a, c, term.y, sums};
 }
 
 /* One repeat of a step, from x to y, which may be the same. */
@@ -124,22 +131,21 @@ static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, s
   const ad_isa *isa = layout_of(w).isa;
   const ad_series *series = step->series;
   int order = series->order;
-  isa->open_series(w->length,
-                   &(ad_opening){step->phase, ad_signed_weight(series, order), s.adjoint, order & 1,
-                                 s.x, s.after, panel(w, EVEN), panel(w, ODD), w_at(w, order)});
-  double doubled = doubled_scale(step), undone = 1 / doubled;
-  for (int m = order - 1; m >= 0; m--) {
-    ad_product *p = &w->products[order - 1 - m];
-    p->values = a->values;
-    p->x = w_at(w, m + 1);
-    p->z = series->chebyshev && m + 2 <= order ? w_at(w, m + 2) : panel(w, ZEROS);
-    p->l = panel(w, EVEN + (m & 1));
-    p->v = s.powers ? s.powers + m * w->pitch : NULL;
-    p->a = m ? doubled : step->scale;
-    p->c = ad_signed_weight(series, m) * (m ? undone : 1 / step->scale);
-    p->y = m ? w_at(w, m) : s.y;
-    p->sums = w->sums;
-  }
+  const ad_recurrence ring = recurrence_at(w, step, RING);
+  isa->open_series(w->length, &(ad_opening){step->phase, ad_signed_weight(series, order), s.adjoint,
+                                            order & 1, s.x, s.after, panel(w, EVEN), panel(w, ODD),
+                                            ad_vector_at(ring, order - 1)});
+  /* A product multiplies c by a, and takes its phase from one of two copies of x. */
+  const double undone = 1 / doubled_scale(step), *even = panel(w, EVEN), *odd = panel(w, ODD),
+               *values = a->values;
+  double *sums = w->sums;
+  ad_product *p = w->products;
+  for (int m = order - 1; m > 0; m--)
+    *p++ = product_of(values, ad_clenshaw_term(ring, s.y, m), m & 1 ? odd : even,
+                      ad_signed_weight(series, m) * undone,
+                      s.powers ? s.powers + m * ring.pitch : NULL, sums);
+  *p = product_of(values, ad_clenshaw_term(ring, s.y, 0), even,
+                  series->weight[0] * (1 / step->scale), s.powers, sums);
   isa->products(a->strips, w->products, order);
 }
 
@@ -152,23 +158,17 @@ void ad_worker_step(ad_worker *w, const ad_step *step, const double *coefficient
 /* Finds v_1 to v_last from v_0 = `start`. */
 static void expand_powers(ad_worker *w, const ad_assembled *a, const ad_step *step, int last,
                           const double *start) {
-  for (int m = 1; m <= last; m++) {
-    bool recurs = step->series->chebyshev && m > 1;
-    ad_product *p = &w->products[m - 1];
-    p->values = a->values;
-    p->x = m == 1 ? start : panel(w, POWERS + m - 1);
-    p->z = !recurs ? panel(w, ZEROS) : m == 2 ? start : panel(w, POWERS + m - 2);
-    p->l = p->v = NULL;
-    p->a = recurs ? 2 * step->scale : step->scale;
-    p->y = panel(w, POWERS + m);
-  }
+  const ad_recurrence basis = recurrence_at(w, step, POWERS);
+  for (int m = 1; m <= last; m++)
+    w->products[m - 1] = product_of(a->values, ad_basis_term(basis, start, m), NULL, 0, NULL, NULL);
   layout_of(w).isa->products(a->strips, w->products, last);
 }
 
 /* A sweep that correlates with the powers of `start`. */
 static void correlate(ad_worker *w, const ad_assembled *a, const ad_step *step, const double *start,
                       sweep s) {
-  layout_of(w).isa->scale(w->length, step->series->chebyshev ? 0.5 : 1, start, panel(w, POWERS));
+  layout_of(w).isa->scale(w->length, 1 / ad_doubling(step->series->chebyshev), start,
+                          panel(w, POWERS));
   s.powers = panel(w, POWERS);
   clenshaw(w, a, step, s);
 }
@@ -205,8 +205,9 @@ static void correlate_rational(ad_worker *w, const ad_assembled *forward, ad_ste
   w->packed = before;
   w->turn = !w->turn;
   step.series = &step.rational->numerator;
-  /* The sum itself is zero, and goes where nothing reads it. */
-  correlate(w, forward, &step, panel(w, POWERS), (sweep){false, early, w_at(w, 0), .after = late});
+  /* The sum itself is zero, and goes over w_2, which nothing reads again. */
+  double *unread = panel(w, RING + 1);
+  correlate(w, forward, &step, panel(w, POWERS), (sweep){false, early, unread, .after = late});
 }
 
 void ad_worker_pull_back(ad_worker *w, const ad_step *step, const double *coefficients,

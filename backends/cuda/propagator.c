@@ -1,7 +1,8 @@
-/* Sparse time stepping on the GPU: the recurrences of backends/cpu/worker.c, one launch a term. */
+/* Sparse time stepping on the GPU, with one launch for each term. */
 #include "backends/propagate/propagator.h"
 #include "backends/cuda/slices.h"
 #include "backends/propagate/generator.h"
+#include "backends/propagate/stepper.h"
 #include <stdlib.h>
 
 enum { BUSY_THREADS = 1 << 16, MOST_PARTS = 32 };
@@ -11,33 +12,26 @@ typedef struct {
   ad_device *device;
   ad_slices forward, adjoint; /* the second is empty if the generator is Hermitian */
   int64_t states, block, parts;
-  double *work; /* blocks: the w of each term, the v of each term, and the start of each repeat */
+  double *work;
   int64_t work_blocks;
   ad_complex *correlations;
 } sparse;
 
-static const ad_slices *adjoint_of(const sparse *s) {
-  return s->adjoint.rows ? &s->adjoint : &s->forward;
-}
-static void run(const sparse *s, const ad_slices *a, ad_series_term term) {
-  ad_slices_term(s->device, a, s->states, &term);
-}
-
-/* Where w_m lies: two blocks in turn, unless all are kept for the gradient. */
-static double *w_at(const sparse *s, int m, bool keep) {
-  return s->work + (keep ? m - 1 : m & 1) * s->block;
+static void compute_term(const void *owner, bool adjoint, const ad_series_term *term) {
+  const sparse *s = owner;
+  ad_slices_term(s->device, adjoint && s->adjoint.rows ? &s->adjoint : &s->forward, s->states,
+                 term);
 }
 
-/* One repeat of a step, from x to y, which may be the same. */
-static void clenshaw(const sparse *s, const ad_step *step, bool adjoint, bool keep, const double *x,
-                     double *y) {
-  const ad_series *series = step->series;
-  for (int m = series->order; m >= 0; m--)
-    run(s, adjoint ? adjoint_of(s) : &s->forward,
-        (ad_series_term){series->chebyshev && m ? 2 * step->scale : step->scale,
-                         m < series->order ? w_at(s, m + 1, keep) : NULL,
-                         series->chebyshev && m + 2 <= series->order ? w_at(s, m + 2, keep) : NULL,
-                         ad_step_weight(step, m, adjoint), x, m ? w_at(s, m, keep) : y});
+static void correlate(const void *owner, int blocks, const double *w, const double *v,
+                      double factor, bool is_first, double *gradient) {
+  const sparse *s = owner;
+  ad_slices_contract(s->device, &s->forward, blocks * s->states, w, v, factor, s->parts,
+                     s->correlations, gradient);
+}
+
+static ad_stepper stepper_of(const sparse *s, const ad_step *step) {
+  return (ad_stepper){compute_term, correlate, s, step->scale, s->block, s->work, true};
 }
 
 static void advance(ad_propagator *self, const ad_span *span, bool reverse, const double *from,
@@ -48,39 +42,9 @@ static void advance(ad_propagator *self, const ad_span *span, bool reverse, cons
     const ad_step *step = &span->steps[j];
     ad_slices_assemble(s->device, &s->forward, span->coefficients + j * s->forward.terms,
                        step->center);
-    for (int repeat = 0; repeat < step->repeats; repeat++, from = to + j * stride)
-      clenshaw(s, step, reverse, false, from, to + j * stride);
-  }
-}
-
-static void expand_powers(const sparse *s, const ad_step *step, const double *start, double *v) {
-  bool chebyshev = step->series->chebyshev;
-  run(s, &s->forward, (ad_series_term){.c = {chebyshev ? 0.5 : 1, 0}, .l = start, .y = v});
-  for (int m = 1; m < step->series->order; m++) {
-    bool recurs = chebyshev && m > 1;
-    double *y = v + m * s->block;
-    run(s, &s->forward,
-        (ad_series_term){recurs ? 2 * step->scale : step->scale, m == 1 ? start : y - s->block,
-                         !recurs  ? NULL
-                         : m == 2 ? start
-                                  : y - 2 * s->block,
-                         .y = y});
-  }
-}
-
-static void pull_back(const sparse *s, const ad_step *step, const double *before, double *lambda,
-                      double *gradient) {
-  int order = step->series->order;
-  double *v = s->work + order * s->block, *starts = v + (order - 1) * s->block;
-  for (int repeat = 1; repeat < step->repeats; repeat++)
-    clenshaw(s, step, false, false, repeat > 1 ? starts + (repeat - 1) * s->block : before,
-             starts + repeat * s->block);
-  for (int repeat = step->repeats - 1; repeat >= 0; repeat--) {
-    expand_powers(s, step, repeat ? starts + repeat * s->block : before, v);
-    clenshaw(s, step, true, true, lambda, lambda);
-    ad_slices_contract(s->device, &s->forward, order * s->states, s->work, v,
-                       step->series->chebyshev ? 2 * step->scale : step->scale, s->parts,
-                       s->correlations, gradient);
+    const ad_stepper stepper = stepper_of(s, step);
+    ad_stepper_advance(&stepper, step, reverse, from, to + j * stride);
+    from = to + j * stride;
   }
 }
 
@@ -89,29 +53,24 @@ static void adjoint(ad_propagator *self, const ad_span *span, const double *befo
   const sparse *s = (sparse *)self;
   int64_t terms = s->forward.terms;
   for (int64_t j = span->count - 1; j >= 0; j--) {
+    const ad_step *step = &span->steps[j];
     if (sources)
-      ad_cuda_map(s->device, &(ad_map){AD_FN_COPY,
-                                       AD_ACCUMULATE,
-                                       {1, 0},
-                                       .rank = 1,
-                                       .shape = {s->block},
-                                       .out = {lambda, .stride = {1}},
-                                       .a = {(double *)sources + j * s->block, .stride = {1}}});
-    ad_slices_assemble(s->device, &s->forward, span->coefficients + j * terms,
-                       span->steps[j].center);
-    ad_slices_assemble(s->device, &s->adjoint, span->coefficients + j * terms,
-                       span->steps[j].center);
-    pull_back(s, &span->steps[j], before + j * s->block, lambda, gradient + j * terms);
+      ad_axpy(s->device, AD_ACCUMULATE, s->block, ad_c(1, 0), sources + j * s->block, lambda);
+    ad_slices_assemble(s->device, &s->forward, span->coefficients + j * terms, step->center);
+    ad_slices_assemble(s->device, &s->adjoint, span->coefficients + j * terms, step->center);
+    const ad_stepper stepper = stepper_of(s, step);
+    ad_stepper_pull_back(&stepper, step, before + j * s->block, lambda, gradient + j * terms);
   }
 }
 
 static bool prepare(ad_propagator *self, const ad_span *span, bool for_adjoint, ad_error *error) {
   sparse *s = (sparse *)self;
-  int order = 1, repeats = 0;
+  int order = 0, repeats = 0;
   if (for_adjoint) ad_span_extent(span, &order, &repeats);
-  if (2 * order + repeats <= s->work_blocks) return true;
+  int64_t blocks = ad_stepper_blocks(order, repeats, for_adjoint, true);
+  if (blocks <= s->work_blocks) return true;
   ad_device_free(s->device, s->work);
-  s->work_blocks = 2 * order + repeats + (for_adjoint ? 4 : 0); /* slack for a growing pulse */
+  s->work_blocks = blocks + (for_adjoint ? 4 : 0); /* slack for a growing pulse */
   s->work = ad_device_new(s->device, NULL, 8 * (double)s->work_blocks * (double)s->block, error);
   if (!s->work) s->work_blocks = 0;
   return s->work != NULL;

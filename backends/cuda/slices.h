@@ -8,6 +8,7 @@
 
 #include "backends/cuda/cuda.h"
 #include "backends/matrix.h"
+#include "backends/propagate/recurrence.h"
 
 AD_BEGIN
 
@@ -37,17 +38,9 @@ bool ad_slices_build(ad_device *device, ad_slices *slices, ad_matrix *const *mat
                      ad_error *error);
 void ad_slices_release(ad_device *device, ad_slices *slices);
 
-/* y = a A x - z + c l, on every state at once. x, z and l may be NULL; y may be z or l. */
-typedef struct {
-  double a;
-  const double *x, *z;
-  ad_complex c;
-  const double *l;
-  double *y;
-} ad_series_term;
-
 void ad_slices_assemble(ad_device *device, const ad_slices *slices, const double *coefficients,
                         double center);
+/* On every state at once. The term's y may be its z. */
 void ad_slices_term(ad_device *device, const ad_slices *slices, int64_t states,
                     const ad_series_term *term);
 /* gradient[k] += scale * sum Re <w[i], A_k v[i]> over `vectors` pairs. `work` holds [parts,
