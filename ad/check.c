@@ -1,4 +1,5 @@
 /* Gradients against finite differences. */
+#include "ad/definition.h"
 #include "ad/internal.h"
 #include <math.h>
 #include <stdlib.h>
@@ -163,13 +164,13 @@ static double check_sample(ad_tape *tape, const ad_op *op, const ad_sample *samp
 }
 
 double ad_check_op(ad_tape *tape, const ad_op *op) {
-  if (!tape || !op || !op->samples[0].inputs) {
+  if (!tape || !op || !ad_op_sample(op, 0)) {
     ad_tape_fail(tape, AD_INVALID, "the op has no samples to check");
     return NAN;
   }
   double worst = 0;
-  for (int i = 0; i < AD_COUNT(op->samples) && op->samples[i].inputs; i++) {
-    double difference = check_sample(tape, op, &op->samples[i]);
+  for (int64_t i = 0; ad_op_sample(op, i); i++) {
+    double difference = check_sample(tape, op, ad_op_sample(op, i));
     if (isnan(difference)) return NAN;
     worst = fmax(worst, difference);
   }

@@ -1,5 +1,7 @@
 ad_sources = files(
   'check.c',
+  'context.c',
+  'definition.c',
   'shared.c',
   'store.c',
   'support.c',

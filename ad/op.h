@@ -1,4 +1,5 @@
-/* How an op is defined. Built-in ops and a user's have the same form. */
+/* How an op is defined: as an ad_op, like the built-in ones, or through an ad_op_definition.
+ * The layout of the structs here never changes, so new features come only to the second way. */
 #ifndef AD_OP_H
 #define AD_OP_H
 
@@ -62,6 +63,66 @@ AD_API ad_var ad_invoke(const ad_op *op, const ad_var *inputs, const ad_args *ar
 
 /* ad_check_gradient over all the op's samples. NaN if it has none or one of them fails. */
 AD_API double ad_check_op(ad_tape *tape, const ad_op *op);
+
+/* An op that is defined by calls, and what its callbacks are given. A context is good only until
+ * the callback returns. */
+typedef struct ad_op_definition ad_op_definition;
+typedef struct ad_context ad_context;
+typedef void ad_op_callback(ad_context *context);
+typedef ad_var ad_op_composition(ad_context *context, const ad_var *inputs);
+
+/* Texts are copied. Tapes and registries keep alive the definitions that they use. */
+AD_API ad_op_definition *ad_op_new(const char *name, int inputs, ad_error *error);
+AD_API void ad_op_free(ad_op_definition *definition);
+
+/* A setter that fails returns false, and leaves the first such error for ad_op_finish. */
+AD_API bool ad_op_set_shape(ad_op_definition *definition, ad_op_callback *shape);
+AD_API bool ad_op_set_forward(ad_op_definition *definition, ad_op_callback *forward);
+AD_API bool ad_op_set_vjp(ad_op_definition *definition, ad_op_callback *vjp);
+/* An op made of other ops gives this in place of the three above. */
+AD_API bool ad_op_set_compose(ad_op_definition *definition, ad_op_composition *compose);
+/* True by default. If it is false, the callbacks are given device memory on a GPU. */
+AD_API bool ad_op_set_on_host(ad_op_definition *definition, bool on_host);
+/* `release` may be NULL. It is called once the definition, and every tape and registry that holds
+ * it, are done with `data`; or at once if this fails. */
+AD_API bool ad_op_set_data(ad_op_definition *definition, void *data, void (*release)(void *data));
+AD_API bool ad_op_set_summary(ad_op_definition *definition, const char *summary);
+AD_API bool ad_op_set_parameters(ad_op_definition *definition, const char *parameters);
+/* `inputs` is as in ad_sample, and `args` may be NULL. There may be any number of samples. */
+AD_API bool ad_op_add_sample(ad_op_definition *definition, const char *inputs, const ad_args *args);
+/* The op, for ad_invoke, ad_check_op and ad_registry_add; or NULL if a setter failed or a callback
+ * is missing. The definition owns it, and cannot change after this, so threads may share it.
+ * Pass it by its address: a copy is not an op. */
+AD_API const ad_op *ad_op_finish(ad_op_definition *definition, ad_error *error);
+
+/* A call below that is out of range, or in the wrong callback, fails the op. It then returns zero,
+ * or a tensor with no entries and no data. An op has one output, whose index is 0. */
+
+/* In the shape rule and in compose, an input has its type but no data. */
+AD_API ad_tensor ad_context_input(ad_context *context, int index);
+/* For the shape rule. */
+AD_API bool ad_context_set_output_type(ad_context *context, int index, ad_type type);
+/* For forward, which fills it, and for the VJP. */
+AD_API ad_tensor ad_context_output(ad_context *context, int index);
+/* For the VJP, which adds to the gradient of each input. One that is not wanted has no entries
+ * and no data. */
+AD_API ad_tensor ad_context_output_gradient(ad_context *context, int index);
+AD_API ad_tensor ad_context_input_gradient(ad_context *context, int index);
+AD_API bool ad_context_wants_gradient(ad_context *context, int index);
+
+/* For forward: a zeroed tensor to fill for the VJP, which finds it by the order of saving, from 0.
+ * It lasts until the tape is reset. If memory has run out, it has no entries and no data. */
+AD_API ad_tensor ad_context_save(ad_context *context, ad_type type);
+AD_API ad_tensor ad_context_saved(ad_context *context, int index);
+
+/* What ad_invoke was given in its ad_args, and what ad_op_set_data was given. */
+AD_API int ad_context_integer_count(ad_context *context);
+AD_API int64_t ad_context_integer(ad_context *context, int index);
+AD_API double ad_context_number(ad_context *context);
+AD_API const void *ad_context_object(ad_context *context);
+AD_API void *ad_context_data(ad_context *context);
+/* Where to report a failure, with ad_fail. */
+AD_API ad_error *ad_context_error(ad_context *context);
 
 AD_END
 #endif

@@ -1,4 +1,5 @@
 /* Running ops forwards, and the backward sweep over their nodes. */
+#include "ad/context.h"
 #include "ad/internal.h"
 #include <math.h>
 
@@ -16,12 +17,20 @@ static void upload(ad_tape *tape, ad_tensor to, const double *host) {
     tape->device->memory->upload(tape->device, to.data, host, ad_bytes(to.type));
 }
 
+static void call_back(const ad_op *op, ad_stage stage, ad_call *call) {
+  const ad_op_definition *definition = ad_definition_of(op);
+  if (definition)
+    ad_call_definition(definition, stage, call);
+  else
+    (stage == AD_IN_SHAPE ? op->shape : stage == AD_IN_VJP ? op->vjp : op->forward)(call);
+}
+
 /* Runs a callback, through host copies if it cannot address the device. */
 static void run(const ad_op *op, ad_call *call, bool backward) {
   ad_tape *tape = call->tape;
-  void (*callback)(ad_call *) = backward ? op->vjp : op->forward;
+  ad_stage stage = backward ? AD_IN_VJP : AD_IN_FORWARD;
   if (!op->on_host || tape->device->is_host) {
-    callback(call);
+    call_back(op, stage, call);
     return;
   }
   ad_call host = *call;
@@ -35,7 +44,8 @@ static void run(const ad_op *op, ad_call *call, bool backward) {
       backward ? ad_on_host(tape, call->out) : ad_keep_host(tape, (double)ad_bytes(call->out.type));
   host.out_grad.data = ad_on_host(tape, call->out_grad);
   if (!ad_ok(tape)) return;
-  callback(&host);
+  call_back(op, stage, &host);
+  call->saved = host.saved;
   if (!backward) upload(tape, call->out, host.out.data);
   for (int i = 0; i < op->inputs; i++) upload(tape, call->in_grad[i], host.in_grad[i].data);
 }
@@ -51,7 +61,7 @@ static ad_var record(const ad_op *op, const ad_var *inputs, const ad_args *args)
     call.wanted[i] = input->wanted;
     node.wanted |= input->wanted;
   }
-  op->shape(&call);
+  call_back(op, AD_IN_SHAPE, &call);
   if (!ad_ok(tape) || !ad_check_type(call.out.type, call.error)) return ad_failed(tape);
   /* A shape rule may have pointed the output at data that exists already. */
   if (!call.out.data) {
@@ -66,12 +76,18 @@ static ad_var record(const ad_op *op, const ad_var *inputs, const ad_args *args)
   return ad_push(tape, &node);
 }
 
+static ad_var compose_or_record(const ad_op *op, const ad_var *inputs, const ad_args *args) {
+  const ad_op_definition *definition = ad_definition_of(op);
+  if (definition && definition->compose) return ad_compose_definition(definition, inputs, args);
+  return op->compose ? op->compose(inputs, args) : record(op, inputs, args);
+}
+
 ad_var ad_invoke(const ad_op *op, const ad_var *inputs, const ad_args *args) {
   static const ad_args none;
   ad_tape *tape = inputs ? inputs[0].tape : NULL;
   if (!tape || !ad_ok(tape)) return ad_failed(tape);
   if (!op || !op->name || op->inputs < 1 || op->inputs > AD_MAX_INPUTS ||
-      !(op->compose || (op->shape && op->forward && op->vjp)))
+      !(op->compose || (op->shape && op->forward && op->vjp) || ad_definition_of(op)))
     return ad_tape_fail(
         tape, AD_INVALID,
         "an op needs a name, 1 to 4 inputs, and either compose or shape, forward and vjp");
@@ -85,7 +101,7 @@ ad_var ad_invoke(const ad_op *op, const ad_var *inputs, const ad_args *args) {
     else
       ad_node_of(inputs[i]);
   ad_var result = ad_failed(tape);
-  if (ad_ok(tape)) result = op->compose ? op->compose(inputs, args) : record(op, inputs, args);
+  if (ad_ok(tape)) result = compose_or_record(op, inputs, args);
   if (ad_ok(tape)) return result;
   ad_blame(&tape->error, "%s", op->name);
   return ad_failed(tape);

@@ -114,7 +114,8 @@ typedef struct {
 AD_API ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_var states,
                         const ad_evolution *evolution, ad_var *observed);
 
-/* A list of ops by name. It starts with the built-in ones; added ops must outlive it. */
+/* A list of ops by name. It starts with the built-in ones; an added ad_op must outlive it,
+ * unless it comes from ad_op_finish. */
 typedef struct ad_registry ad_registry;
 AD_API ad_registry *ad_registry_new(ad_error *error);
 AD_API void ad_registry_free(ad_registry *registry);

@@ -1,9 +1,11 @@
+#include "ad/definition.h"
 #include "ops/toolkit.h"
 #include <stdlib.h>
 #include <string.h>
 
 typedef struct {
   const ad_op *op;
+  const ad_op_definition *definition; /* held; or NULL */
 } listing;
 
 struct ad_registry {
@@ -27,7 +29,9 @@ ad_registry *ad_registry_new(ad_error *error) {
 }
 
 void ad_registry_free(ad_registry *registry) {
-  if (registry) free(registry->listings);
+  if (!registry) return;
+  for (int64_t i = 0; i < registry->count; i++) ad_shared_release(registry->listings[i].definition);
+  free(registry->listings);
   free(registry);
 }
 
@@ -36,12 +40,12 @@ bool ad_registry_add(ad_registry *registry, const ad_op *op, ad_error *error) {
     return ad_fail(error, AD_INVALID, "the registry, the op or its name is NULL");
   if (ad_registry_find(registry, op->name))
     return ad_fail(error, AD_INVALID, "there is already an op named %s", op->name);
-  if (!op->samples[0].inputs)
+  if (!ad_op_sample(op, 0))
     return ad_fail(error, AD_INVALID, "op %s needs a sample to test its gradient on", op->name);
   if (!ad_reserve(&registry->listings, &registry->capacity, registry->count + 1, sizeof(listing),
                   error))
     return false;
-  registry->listings[registry->count++].op = op;
+  registry->listings[registry->count++] = (listing){op, ad_shared_retain(ad_definition_of(op))};
   return true;
 }
 

@@ -148,3 +148,55 @@ double *evolve_on(const test_system *s, const char *backend, int threads, ad_evo
   ad_tape_free(tape);
   return out;
 }
+
+static void wave_shape(ad_context *c) {
+  ad_context_set_output_type(c, 0, ad_context_input(c, 0).type);
+}
+
+static void wave_forward(ad_context *c) {
+  ad_tensor out = ad_context_output(c, 0), by_a = ad_context_save(c, out.type),
+            by_x = ad_context_save(c, out.type);
+  const double *a = ad_context_input(c, 0).data, *x = ad_context_input(c, 1).data,
+               rate = ad_context_number(c);
+  /* Adding shows whether what is saved starts as zeros. */
+  for (int64_t i = 0; i < ad_size(by_x.type); i++) {
+    by_a.data[i] += sin(rate * x[i]);
+    by_x.data[i] += a[i] * rate * cos(rate * x[i]);
+    out.data[i] = a[i] * by_a.data[i];
+  }
+}
+
+static void wave_vjp(ad_context *c) {
+  const double *g = ad_context_output_gradient(c, 0).data;
+  for (int input = 0; input < 2; input++) {
+    ad_tensor gradient = ad_context_input_gradient(c, input);
+    const double *slope = ad_context_saved(c, input).data;
+    for (int64_t i = 0; i < ad_size(gradient.type); i++) gradient.data[i] += g[i] * slope[i];
+  }
+}
+
+ad_op_definition *define_wave(void) {
+  ad_op_definition *definition = ad_op_new("wave", 2, NULL);
+  ad_op_set_shape(definition, wave_shape);
+  ad_op_set_forward(definition, wave_forward);
+  ad_op_set_vjp(definition, wave_vjp);
+  ad_op_add_sample(definition, "r2x3 r2x3", &(ad_args){.number = 1.5});
+  return definition;
+}
+
+const char *instruction_set(int index) {
+  const char *name;
+  for (int i = 0; (name = ad_backend_name(i)); i++) {
+    ad_tape *tape = strncmp(name, "cpu-", 4) ? NULL : ad_tape_new(name, 1, NULL);
+    bool is_present = tape != NULL;
+    ad_tape_free(tape);
+    if (is_present && index-- == 0) break;
+  }
+  return name;
+}
+
+int instruction_sets(void) {
+  int count = 0;
+  while (instruction_set(count)) count++;
+  return count;
+}

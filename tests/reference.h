@@ -1,5 +1,5 @@
-/* Systems of each structure, with plain dense reference code that shares nothing with the library.
- */
+/* What the tests of the tape and the back ends work on: systems of each structure, with plain dense
+ * reference code that shares nothing with the library; an op of a user's; and instruction sets. */
 #ifndef TESTS_REFERENCE_H
 #define TESTS_REFERENCE_H
 
@@ -28,5 +28,12 @@ double *evolve_on(const test_system *system, const char *backend, int threads,
 int64_t outcome_size(const test_system *system);
 /* That cost, of the coefficients alone. */
 ad_var system_cost(ad_var coefficients, void *system);
+
+/* An unfinished op of real a and x, a sin(number x), whose VJP reads only what it has saved. */
+ad_op_definition *define_wave(void);
+
+/* How many of the CPU's instruction sets this processor has, and the back end of each. */
+int instruction_sets(void);
+const char *instruction_set(int index);
 
 #endif

@@ -47,6 +47,53 @@ START_TEST(every_op_matches_the_cpu_and_finite_differences) {
 }
 END_TEST
 
+static void same_type(ad_context *c) {
+  ad_context_set_output_type(c, 0, ad_context_input(c, 0).type);
+}
+
+static void pass(ad_context *c, ad_combine combine, ad_fn fn, ad_tensor out, ad_tensor a,
+                 ad_tensor b) {
+  ad_device *device = ad_context_data(c);
+  device->kernels->map(device, &(ad_map){fn,
+                                         combine,
+                                         {1, 0},
+                                         .rank = 1,
+                                         .shape = {ad_size(out.type)},
+                                         .out = ad_all(out).view,
+                                         .a = ad_all(a).view,
+                                         .b = ad_all(b).view});
+}
+
+static void sine_on_device(ad_context *c) {
+  ad_tensor x = ad_context_input(c, 0);
+  pass(c, AD_ASSIGN, AD_FN_SIN, ad_context_output(c, 0), x, x);
+  pass(c, AD_ACCUMULATE, AD_FN_COS, ad_context_save(c, x.type), x, x);
+}
+
+static void sine_on_device_vjp(ad_context *c) {
+  pass(c, AD_ACCUMULATE, AD_FN_MUL, ad_context_input_gradient(c, 0),
+       ad_context_output_gradient(c, 0), ad_context_saved(c, 0));
+}
+
+START_TEST(a_defined_op_saves_data_where_its_callbacks_work) {
+  ad_tape *gpu = tape_on("cuda", 0);
+  ad_op_definition *definitions[] = {define_wave(), ad_op_new("sine", 1, NULL)},
+                   *sine = definitions[1];
+  ad_op_set_on_host(sine, false);
+  ad_op_set_data(sine, ad_tape_device(gpu), NULL);
+  ad_op_set_shape(sine, same_type);
+  ad_op_set_forward(sine, sine_on_device);
+  ad_op_set_vjp(sine, sine_on_device_vjp);
+  ad_op_add_sample(sine, "r5", NULL);
+  for (int i = 0; i < 2; i++) {
+    double difference = ad_check_op(gpu, ad_op_finish(definitions[i], NULL));
+    ck_assert_msg(difference < 1e-8, "off by %g %s", difference, ad_tape_error(gpu)->message);
+    ad_op_free(definitions[i]);
+  }
+  ad_tape_free(gpu);
+}
+END_TEST
+
 START_TEST(long_reductions) {
   ad_tape *tapes[] = {tape_on("cuda", 0), tape_on("cpu", 1)};
   double *values = noise(600000, 1);
@@ -108,6 +155,7 @@ START_TEST(a_small_optimisation_matches_the_cpu) {
 }
 END_TEST
 
-SUITE(device, {every_op_matches_the_cpu_and_finite_differences}, {long_reductions},
+SUITE(device, {every_op_matches_the_cpu_and_finite_differences},
+      {a_defined_op_saves_data_where_its_callbacks_work}, {long_reductions},
       {evolve_matches_the_cpu_in_every_memory_mode, STRUCTURES + 1},
       {a_small_optimisation_matches_the_cpu, SAMPLE_PROBLEMS})
