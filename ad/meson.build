@@ -1,4 +1,5 @@
 ad_sources = files(
+  'array.c',
   'check.c',
   'context.c',
   'definition.c',

@@ -19,7 +19,7 @@ typedef struct {
 
 /* Where x lies: on the real axis, near it, or anywhere in the unit disc. */
 typedef enum { AD_UNITARY, AD_WEAKLY_DAMPED, AD_GENERAL, AD_SERIES_KINDS } ad_series_kind;
-/* Within AD_WEAK_SKEW of [-1, 1], |T_m| grows about as AD_WEAK_GROWTH^m. */
+/* Within AD_WEAK_SKEW of [-1, 1], |T_m| grows no faster than AD_WEAK_GROWTH^m. */
 #define AD_WEAK_SKEW 0.01
 #define AD_WEAK_GROWTH 1.11
 
