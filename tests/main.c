@@ -1,4 +1,5 @@
 #include "tests/support.h"
+#include <stdio.h>
 
 // clang-format off
 #define SUITES(X) \
@@ -9,7 +10,19 @@
 #define MAKE(name) name##_suite(),
 SUITES(DECLARE)
 
+/* The suites have no tests for these, so none is counted as passed. */
+static void name_missing_instruction_sets(void) {
+  const char *name;
+  for (int i = 0; (name = ad_backend_name(i)); i++) {
+    ad_error error = {0};
+    if (!strncmp(name, "cpu-", 4)) ad_tape_free(ad_tape_new(name, 1, &error));
+    if (error.status) printf("SKIPPED the tests of %s: %s\n", name, error.message);
+  }
+  fflush(stdout);
+}
+
 int main(void) {
+  name_missing_instruction_sets();
   Suite *suites[] = { SUITES(MAKE) };
   return run_suites(suites, AD_COUNT(suites));
 }

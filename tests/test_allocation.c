@@ -1,18 +1,23 @@
-/* Allocations, through the linker's --wrap: each fails in turn, and a steady state makes none. */
-#include "tests/support.h"
+/* Allocations, through the linker's --wrap: each fails in turn, and a steady state makes none.
+ * new.cpp brings those of C++ here too. */
+#include "qoc/files/json.h"
+#include "qoc/files/text.h"
+#include "tests/reference.h"
 
 static int64_t made, doomed = -1;
-static bool fails(void) { return made++ == doomed; }
+bool allocation_fails(void) { return doomed >= 0 && made++ == doomed; }
 
 // NOLINTBEGIN(bugprone-reserved-identifier,bugprone-macro-parentheses): the linker's names
 #define WRAP(name, parameters, arguments)                                                          \
   void *__real_##name parameters;                                                                  \
-  void *__wrap_##name parameters { return doomed >= 0 && fails() ? NULL : __real_##name arguments; }
+  void *__wrap_##name parameters { return allocation_fails() ? NULL : __real_##name arguments; }
 WRAP(malloc, (size_t size), (size))
 WRAP(calloc, (size_t count, size_t size), (count, size))
 WRAP(realloc, (void *old, size_t size), (old, size))
 WRAP(aligned_alloc, (size_t alignment, size_t size), (alignment, size))
 // NOLINTEND(bugprone-reserved-identifier,bugprone-macro-parentheses)
+
+static void count_json_too(void) { cJSON_InitHooks(&(cJSON_Hooks){__wrap_malloc, free}); }
 
 static int64_t attempt(int problem, const char *out, int64_t failing, ad_error *error) {
   made = 0;
@@ -35,7 +40,7 @@ static int64_t attempt(int problem, const char *out, int64_t failing, ad_error *
 /* Every allocation of a small run; and a spread of those of each sample problem, with its files
  * written, or all of them if ALL_ALLOCATIONS is set. Leaks are for the sanitizer to find. */
 START_TEST(a_failed_allocation_is_an_error) {
-  cJSON_InitHooks(&(cJSON_Hooks){__wrap_malloc, free});
+  count_json_too();
   char *folder = _i ? temporary_folder() : NULL;
   ad_error clean = {0};
   int64_t total = attempt(_i - 1, folder, INT64_MAX, &clean),
@@ -54,21 +59,90 @@ START_TEST(a_failed_allocation_is_an_error) {
 }
 END_TEST
 
+enum { STEADY_CALLS = 30 }; /* more than the recordings for which a tape keeps idle things */
+
+/* The first two calls may fill the pool. */
+static void count_from_third(int call) {
+  if (call <= 2) made = 0;
+  doomed = INT64_MAX;
+}
+
 START_TEST(a_steady_state_allocates_nothing) {
-  qoc_problem *p = sample_problem((int[]){2, 3, 5}[_i]);
-  qoc_model *m = model_of(p, NULL, 1);
-  double *x = noise(2 * m->parameter_count, 0), total = 0;
-  for (int call = 0; call < 30; call++) {
-    doomed = call >= 2 ? INT64_MAX : -1;
-    total += qoc_objective(m, x, x + m->parameter_count, NULL);
+  count_json_too();
+  qoc_model *m = model_of(sample_problem(_i), NULL, 1);
+  int64_t count = qoc_model_size(m, QOC_PARAMETERS);
+  double *x = noise(2 * count, 0), total = 0;
+  ck_assert(qoc_parameters(m, x, NULL, NULL, NULL));
+  for (int call = 0; call < STEADY_CALLS; call++) {
+    count_from_third(call);
+    total += qoc_objective(m, x, x + count, NULL);
   }
   doomed = -1;
-  ck_assert_int_eq(made, 0);
+  ck_assert_msg(made == 0, "sample problem %d made %d allocations", _i, (int)made);
   ck_assert(isfinite(total));
   free(x);
   qoc_model_free(m);
 }
 END_TEST
 
+/* Lengths with small factors, with factors for which KISS FFT takes scratch space, and a prime. */
+static const int64_t fft_lengths[] = {12, 77, 67};
+
+static bool transform(ad_tape *tape, int64_t length) {
+  static const double zeros[2 * 77];
+  ad_tape_reset(tape);
+  return ad_backward(
+      ad_sum(ad_real(ad_fft(ad_input(tape, (ad_type){AD_COMPLEX, 1, {length}}, zeros), 0))));
+}
+
+START_TEST(a_steady_fft_allocates_nothing) {
+  ad_tape *tape = tape_on(NULL, 1);
+  bool ok = true;
+  for (int call = 0; call < STEADY_CALLS; call++) {
+    count_from_third(call);
+    ok &= transform(tape, fft_lengths[_i]);
+  }
+  doomed = -1;
+  ck_assert(ok);
+  ck_assert_int_eq(made, 0);
+  ad_tape_free(tape);
+}
+END_TEST
+
+START_TEST(an_fft_without_memory_is_an_error_that_passes) {
+  for (int64_t failing = 0, total = 1; failing < total; failing++) {
+    ad_tape *tape = tape_on(NULL, 1);
+    made = 0;
+    doomed = failing;
+    bool ok = transform(tape, fft_lengths[_i]);
+    doomed = -1;
+    ck_assert(ok == (made <= failing));
+    ck_assert_int_eq(ad_tape_error(tape)->status, ok ? AD_OK : AD_NO_MEMORY);
+    ck_assert(transform(tape, fft_lengths[_i]));
+    total += !ok;
+    ad_tape_free(tape);
+  }
+}
+END_TEST
+
+START_TEST(a_defined_op_without_memory_is_an_error) {
+  for (int64_t failing = 0, total = 1; failing < total; failing++) {
+    ad_tape *tape = tape_on(NULL, 1);
+    made = 0;
+    doomed = failing;
+    ad_op_definition *definition = define_wave();
+    bool ok = ad_check_op(tape, ad_op_finish(definition, NULL)) < 1e-8;
+    doomed = -1;
+    ck_assert(ok == (made <= failing));
+    total += !ok;
+    ad_op_free(definition);
+    ad_tape_free(tape);
+  }
+}
+END_TEST
+
 SUITE(allocation, {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},
-      {a_steady_state_allocates_nothing, 3})
+      {a_steady_state_allocates_nothing, SAMPLE_PROBLEMS},
+      {a_steady_fft_allocates_nothing, AD_COUNT(fft_lengths)},
+      {an_fft_without_memory_is_an_error_that_passes, AD_COUNT(fft_lengths)},
+      {a_defined_op_without_memory_is_an_error})

@@ -30,13 +30,21 @@ START_TEST(matches_the_reference_and_finite_differences) {
 }
 END_TEST
 
+START_TEST(every_instruction_set_matches_the_reference_and_the_usual_gradient) {
+  test_system s = system_at(_i % CASES);
+  double *wanted = reference_evolve(&s),
+         *got = evolve_on(&s, instruction_set(_i / CASES), 1, (ad_evolution){0});
+  assert_close(got, wanted, 2 * s.states * s.dimension, 2e-11);
+  assert_outcome(&s, got, NULL, 1, (ad_evolution){0}, 1e-11);
+  free(wanted);
+  free(got);
+  free_system(&s);
+}
+END_TEST
+
 START_TEST(every_path_gives_the_same_gradient) {
   test_system s = system_at(_i);
-  double *plain = evolve_on(&s, "cpu-portable", 1, (ad_evolution){0}),
-         *usual = evolve_on(&s, NULL, 1, (ad_evolution){0});
-  for (int backend = 0; backend < 3; backend++)
-    if (ad_backend_describe(ad_backend_name(backend), (char[1]){0}, 1))
-      assert_outcome(&s, plain, ad_backend_name(backend), 1, (ad_evolution){0}, 1e-11);
+  double *usual = evolve_on(&s, NULL, 1, (ad_evolution){0});
   for (int threads = 2; threads < 8; threads += 3)
     assert_outcome(&s, usual, NULL, threads, (ad_evolution){0}, 0);
   for (int mode = AD_MEMORY_AUTO; mode <= (s.hermitian ? AD_MEMORY_BACKWARD : AD_MEMORY_CHECKPOINT);
@@ -46,7 +54,6 @@ START_TEST(every_path_gives_the_same_gradient) {
   assert_outcome(&s, usual, NULL, 1, (ad_evolution){.tolerance = 1e-16}, 1e-10);
   s.generator->dense = !s.generator->dense;
   assert_outcome(&s, usual, NULL, 1, (ad_evolution){0}, 1e-9);
-  free(plain);
   free(usual);
   free_system(&s);
 }
@@ -126,22 +133,53 @@ START_TEST(threads_share_large_dense_products_and_passes_without_changing_them) 
 }
 END_TEST
 
-START_TEST(refuses_to_run_a_lossy_system_backwards) {
+static ad_var sum_of_all(ad_var states, void *unused) { return ad_sum(ad_real(states)); }
+static const ad_observer summing = {sum_of_all}, without_function;
+
+/* For a lossy system of 19 levels, with one number for every coefficient. */
+static const struct {
+  const char *message;
+  ad_evolution options;
+  double coefficient;
+  int64_t extra_terms, extra_levels;
+} refusals[] = {
+    {"evolve: backward propagation needs a Hermitian generator: use checkpoints",
+     {1, .memory = AD_MEMORY_BACKWARD}},
+    {"evolve: dt must be finite and not zero"},
+    {"evolve: the tolerance 0.5 is outside 1e-17 to 0.01", {1, 0.5}},
+    {"evolve: the memory mode or the budget is out of range", {1, .budget = -1}},
+    {"evolve: the coefficients must be real, of shape [steps, 3], not [2, 4]",
+     {1},
+     .extra_terms = 1},
+    {"evolve: the states must have shape [states, 19], not [18]", {1}, .extra_levels = -1},
+    {"evolve: the coefficients of step 0 are not finite", {1}, NAN},
+    {"evolve: observer 0 has no function",
+     {1, .observer_count = 1, .observers = &without_function}},
+    {"evolve: a running cost returned shape [] for 2 steps: keep the first axis, or end in a mean",
+     {1, .observer_count = 1, .observers = &summing}}};
+
+START_TEST(a_refusal_says_what_is_wrong) {
   test_system s = make_system(6, 1);
   ad_tape *tape = tape_on(NULL, 1);
-  ad_evolve(s.generator, ad_input(tape, (ad_type){AD_REAL, 2, {STEPS, TERMS}}, s.coefficients),
-            ad_input(tape, (ad_type){AD_COMPLEX, 1, {s.dimension}}, s.initial),
-            &(ad_evolution){s.dt, .memory = AD_MEMORY_BACKWARD}, NULL);
-  ASSERT_SAYS(ad_tape_error(tape)->message, "needs a Hermitian generator");
+  for (int i = 0; i < STEPS * TERMS; i++) s.coefficients[i] = refusals[_i].coefficient;
+  ad_evolve(
+      s.generator,
+      ad_input(tape, (ad_type){AD_REAL, 2, {2, TERMS + refusals[_i].extra_terms}}, s.coefficients),
+      ad_input(tape, (ad_type){AD_COMPLEX, 1, {s.dimension + refusals[_i].extra_levels}},
+               s.initial),
+      &refusals[_i].options, NULL);
+  ck_assert_str_eq(ad_tape_error(tape)->message, refusals[_i].message);
   ad_tape_free(tape);
   free_system(&s);
 }
 END_TEST
 
 SUITE(evolve, {matches_the_reference_and_finite_differences, CASES},
+      {every_instruction_set_matches_the_reference_and_the_usual_gradient,
+       instruction_sets() * CASES},
       {every_path_gives_the_same_gradient, CASES},
       {the_norm_is_kept_as_well_as_the_tolerance_says, 5},
       {a_whole_dense_gate_takes_the_exponential, 10},
       {one_state_under_dense_operators_takes_the_series, 2},
       {threads_share_large_dense_products_and_passes_without_changing_them},
-      {refuses_to_run_a_lossy_system_backwards})
+      {a_refusal_says_what_is_wrong, AD_COUNT(refusals)})

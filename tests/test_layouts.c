@@ -91,25 +91,33 @@ static outcome step_with(ad_layout layout, const ad_generator *g, const ad_step 
   return out;
 }
 
+enum { CASES = 2 * STRUCTURES };
+
+static int isa_count(void) {
+  ad_cpu *cpu = (ad_cpu *)ad_cpu_open(NULL, 1, NULL);
+  int count = cpu->isa_count;
+  free(cpu);
+  return count;
+}
+
 START_TEST(every_layout_matches_the_plainest) {
-  ad_generator *g = generator_of(_i / 2, _i % 2);
+  ad_generator *g = generator_of(_i % CASES / 2, _i % 2);
   const double coefficients[TERMS] = {0.3, -0.7, 0.4};
   ad_series_table *table = ad_series_table_new(1e-12, NULL);
   ad_step step = ad_plan_step(table, ad_generator_spectrum(g, coefficients), 0.3);
   outcome plain = step_with((ad_layout){&ad_isa_portable, 1, true, false, g->dimension}, g, &step,
                             coefficients);
   ad_cpu *cpu = (ad_cpu *)ad_cpu_open(NULL, 1, NULL);
-  for (int i = 0; i < cpu->isa_count; i++)
-    for (const int *tile = cpu->isas[i]->tiles; *tile; tile++)
-      for (int form = 0; form < (g->dimension % LAST_MODE ? 4 : 6); form++) {
-        ad_layout layout = {cpu->isas[i], *tile, form & 1, form & 2,
-                            form & 4 ? LAST_MODE : g->dimension};
-        if (!ad_is_layout(layout.isa->width, layout.tile, layout.across, layout.by_xor)) continue;
-        outcome got = step_with(layout, g, &step, coefficients);
-        assert_close(got.after, plain.after, AD_COUNT(got.after), 1e-12);
-        assert_close(got.lambda, plain.lambda, AD_COUNT(got.lambda), 1e-12);
-        assert_close(got.gradient, plain.gradient, TERMS, 1e-12);
-      }
+  const ad_isa *isa = cpu->isas[_i / CASES];
+  for (const int *tile = isa->tiles; *tile; tile++)
+    for (int form = 0; form < (g->dimension % LAST_MODE ? 4 : 6); form++) {
+      ad_layout layout = {isa, *tile, form & 1, form & 2, form & 4 ? LAST_MODE : g->dimension};
+      if (!ad_is_layout(layout.isa->width, layout.tile, layout.across, layout.by_xor)) continue;
+      outcome got = step_with(layout, g, &step, coefficients);
+      assert_close(got.after, plain.after, AD_COUNT(got.after), 1e-12);
+      assert_close(got.lambda, plain.lambda, AD_COUNT(got.lambda), 1e-12);
+      assert_close(got.gradient, plain.gradient, TERMS, 1e-12);
+    }
   free(cpu);
   free(table);
   ad_generator_free(g);
@@ -146,5 +154,5 @@ START_TEST(windows_are_mirrored_only_where_they_are_proportional) {
 END_TEST
 
 SUITE(layouts, {windows_are_mirrored_only_where_they_are_proportional, 2},
-      {every_layout_matches_the_plainest, 2 * STRUCTURES},
+      {every_layout_matches_the_plainest, isa_count() * CASES},
       {masks_are_found_in_spins_and_not_in_ladders, 2})

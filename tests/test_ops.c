@@ -1,15 +1,9 @@
 /* Every op's VJP on every instruction set, and values that can be worked out by hand. */
-#include "tests/support.h"
+#include "tests/reference.h"
 #include <complex.h>
-#include <stdio.h>
 
 START_TEST(every_vjp_matches_finite_differences) {
-  char why[200];
-  if (!ad_backend_describe(ad_backend_name(_i), why, sizeof why)) {
-    printf("skipped %s: %s\n", ad_backend_name(_i), why);
-    return;
-  }
-  ad_tape *tape = tape_on(ad_backend_name(_i), 2);
+  ad_tape *tape = tape_on(instruction_set(_i), 2);
   ad_registry *registry = ad_registry_new(NULL);
   int count = 0;
   for (const ad_op *op; (op = ad_registry_at(registry, count)); count++) {
@@ -110,5 +104,32 @@ START_TEST(the_fft_is_the_plain_sum) {
 }
 END_TEST
 
-SUITE(ops, {every_vjp_matches_finite_differences, 4}, {real_values}, {complex_values},
-      {expm_keeps_a_small_eigenvalue_beside_a_large_one}, {the_fft_is_the_plain_sum, 3})
+static void assert_refused(ad_var x, const char *message) {
+  ck_assert_str_eq(ad_tape_error(x.tape)->message, message);
+  ad_tape_reset(x.tape);
+}
+
+static ad_var filled(ad_tape *tape, int64_t rows, int64_t columns, double value) {
+  double entries[6] = {value, value, value, value, value, value};
+  return ad_input(tape, (ad_type){AD_REAL, 2, {rows, columns}}, entries);
+}
+
+START_TEST(a_refusal_names_the_op_and_the_fault) {
+  ad_tape *tape = tape_on(NULL, 1);
+  assert_refused(ad_expm(filled(tape, 2, 3, 1)), "expm: needs square matrices, not shape [2, 3]");
+  assert_refused(ad_expm(filled(tape, 2, 2, NAN)), "expm: the matrix is not finite");
+  assert_refused(ad_expm(filled(tape, 2, 2, INFINITY)), "expm: the matrix is not finite");
+  assert_refused(ad_matmul(filled(tape, 2, 3, 1), filled(tape, 2, 3, 1)),
+                 "matmul: cannot multiply shapes [2, 3] and [2, 3]");
+  assert_refused(ad_inner(filled(tape, 2, 3, 1), filled(tape, 3, 2, 1)),
+                 "inner: the last axes of [2, 3] and [3, 2] must match");
+  assert_refused(ad_fft(filled(tape, 2, 3, 1), 2), "fft: there is no axis 2 in a tensor of rank 2");
+  assert_refused(ad_convolve(filled(tape, 2, 3, 1), filled(tape, 1, 2, 1), 0),
+                 "convolve: the taps must be a vector, not shape [1, 2]");
+  ad_tape_free(tape);
+}
+END_TEST
+
+SUITE(ops, {every_vjp_matches_finite_differences, instruction_sets()}, {real_values},
+      {complex_values}, {expm_keeps_a_small_eigenvalue_beside_a_large_one},
+      {the_fft_is_the_plain_sum, 3}, {a_refusal_names_the_op_and_the_fault})

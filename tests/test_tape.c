@@ -31,11 +31,12 @@ START_TEST(keeps_the_first_error_until_reset) {
   ad_var a = ad_input(tape, pair, (double[]){1, 2}),
          b = ad_input(tape, (ad_type){AD_REAL, 1, {3}}, (double[]){1, 2, 3});
   ck_assert(isnan(ad_value(ad_sum(ad_at(ad_add(a, b), 5, 0)))));
-  ASSERT_SAYS(ad_tape_error(tape)->message, "add: shapes [2] and [3] do not broadcast");
+  ck_assert_str_eq(ad_tape_error(tape)->message, "add: shapes [2] and [3] do not broadcast");
   ad_tape_reset(tape);
   ASSERT_OK(ad_tape_error(tape));
   ck_assert(isnan(ad_value(ad_sum(a))));
-  ASSERT_SAYS(ad_tape_error(tape)->message, "after its tape was reset");
+  ck_assert_str_eq(ad_tape_error(tape)->message,
+                   "sum: a variable was used after its tape was reset");
   ad_tape_free(tape);
 }
 END_TEST
@@ -43,9 +44,9 @@ END_TEST
 START_TEST(names_the_op_that_is_not_finite) {
   ad_tape *tape = tape_on(NULL, 1);
   ad_tape_check_finite(tape, true);
-  ad_sum(ad_log(ad_input(tape, pair, (double[]){1, -2})));
+  ad_sum(ad_log(ad_input(tape, pair, (double[]){1, 0})));
   ck_assert_int_eq(ad_tape_error(tape)->status, AD_NONFINITE);
-  ASSERT_SAYS(ad_tape_error(tape)->message, "log");
+  ck_assert_str_eq(ad_tape_error(tape)->message, "log: the op's value is not finite (-inf)");
   ad_tape_free(tape);
 }
 END_TEST
@@ -70,7 +71,11 @@ START_TEST(the_registry_takes_only_new_ops_with_samples) {
   ad_registry *registry = ad_registry_new(NULL);
   ad_op op = {"sin", 1, ad_same_type, square, right_vjp, .samples = {{"r"}}},
         untested = {"cube", 1, ad_same_type, square, right_vjp};
-  ck_assert(!ad_registry_add(registry, &op, NULL) && !ad_registry_add(registry, &untested, NULL));
+  ad_error errors[2] = {0};
+  ck_assert(!ad_registry_add(registry, &op, errors) &&
+            !ad_registry_add(registry, &untested, errors + 1));
+  ck_assert_str_eq(errors[0].message, "there is already an op named sin");
+  ck_assert_str_eq(errors[1].message, "op cube needs a sample to test its gradient on");
   op.name = "square";
   ck_assert(ad_registry_add(registry, &op, NULL));
   ck_assert_ptr_eq(ad_registry_find(registry, "square"), &op);

@@ -71,7 +71,7 @@ START_TEST(a_running_cost_can_fail_while_another_thread_steps) {
   test_system s = make_system(WIDE_LADDER, 1);
   ad_error error;
   free(gradient_of(&(observer){&s, pthread_self(), LONG / 2}, 2, &error));
-  ASSERT_SAYS(error.message, "the observer gave up");
+  ck_assert_str_eq(error.message, "evolve: the observer gave up");
   free_system(&s);
 }
 END_TEST

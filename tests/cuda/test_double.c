@@ -7,12 +7,27 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#define DT 0.1
+
+static int order_without_drive(const qoc_model *m) {
+  ad_matrix *drift = qoc_model_matrix(m, QOC_DRIFT, 0, NULL),
+            *term = qoc_model_matrix(m, QOC_TERM, 0, NULL);
+  ad_generator *g = ad_generator_new(drift, (const ad_matrix *[]){term}, 1, NULL);
+  ad_series_table *table = ad_series_table_new(1e-12, NULL);
+  int order = ad_plan_step(table, ad_generator_spectrum(g, &(double){0}), DT).series->order;
+  free(table);
+  ad_generator_free(g);
+  ad_matrix_free(term);
+  ad_matrix_free(drift);
+  return order;
+}
+
 static double_counts traffic_of_a_gradient(int64_t steps, const char *memory, int *order) {
   qoc_problem *p =
       qubit_with("{'modes.q.levels': 5, 'drift': 'n(q)^2', 'goal': {'gate': 'QFT'}, 'costs': "
                  "[{'type': 'infidelity'}, {'type': 'forbidden', 'operator': 'n(q)'}]}");
   qoc_set_number(p, "steps", (double)steps);
-  qoc_set_number(p, "duration", 0.1 * (double)steps);
+  qoc_set_number(p, "duration", DT * (double)steps);
   set_json(p, "solver.memory", memory);
   qoc_model *m = model_of(p, "cuda", 0);
   double pulse[200] = {0}, gradient[200];
@@ -21,10 +36,7 @@ static double_counts traffic_of_a_gradient(int64_t steps, const char *memory, in
     ck_assert(isfinite(qoc_cost(m, pulse, gradient, NULL)));
   }
   double_counts seen = counts;
-  ad_series_table *table = ad_series_table_new(1e-12, NULL);
-  *order =
-      ad_plan_step(table, ad_generator_spectrum(m->members->generator, pulse), m->dt).series->order;
-  free(table);
+  *order = order_without_drive(m);
   qoc_model_free(m);
   return seen;
 }
@@ -72,7 +84,7 @@ START_TEST(says_when_there_is_no_driver) {
   counts.no_driver = true;
   ck_assert_ptr_null(ad_tape_new("cuda", 0, &error));
   ck_assert_int_eq(error.status, AD_DEVICE);
-  ASSERT_SAYS(error.message, "no usable GPU or driver");
+  ck_assert_str_eq(error.message, "cuda: no usable GPU or driver was found: insufficient driver");
 }
 END_TEST
 

@@ -6,9 +6,8 @@
  *
  * All but the first take a turn for each line of their input, so that several can alternate. */
 #include "backends/cpu/cpu.h"
-#include "backends/propagate/rational.h"
 #include "ops/evolve.h"
-#include "qoc/model/model.h"
+#include "qoc/qoc.h"
 #include "tools/benchmark/peak.h"
 #include <stdio.h>
 #include <stdlib.h>
