@@ -24,9 +24,9 @@ static const struct {
     [QUIET] = {"quiet", NULL, "show no progress"},
 };
 
-void print_help(void) {
+void print_help(const command *known) {
   puts("qoctape finds control pulses for quantum hardware.\n\nUsage:");
-  for (const command *c = commands; c->name; c++) {
+  for (const command *c = known; c->name; c++) {
     printf("  qoctape %s%s", c->name, takes_problem(c) ? " PROBLEM.json" : "");
     for (int f = 0; f < FLAG_COUNT; f++) {
       bool required = c->required >> f & 1;
@@ -79,9 +79,9 @@ static bool parse_flag(int count, char **words, int *at, request *r) {
   return true;
 }
 
-bool parse_arguments(int count, char **words, request *r) {
+bool parse_arguments(const command *known, int count, char **words, request *r) {
   if (count < 2) return ad_fail(&r->error, AD_INVALID, "a command is missing; see qoctape --help");
-  for (r->command = commands; r->command->name && strcmp(r->command->name, words[1]) != 0;)
+  for (r->command = known; r->command->name && strcmp(r->command->name, words[1]) != 0;)
     r->command++;
   if (!r->command->name)
     return ad_fail(&r->error, AD_INVALID, "unknown command \"%s\"; see qoctape --help", words[1]);

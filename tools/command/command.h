@@ -46,10 +46,10 @@ struct request {
 
 static inline bool takes_problem(const command *c) { return c->optional >> SET & 1; }
 
-/* arguments.c */
-bool parse_arguments(int count, char **words, request *request);
+/* arguments.c: `known` ends with a command that has no name. */
+bool parse_arguments(const command *known, int count, char **words, request *request);
 bool read_number(request *request, flag which, double low, double high, bool whole, double *value);
-void print_help(void);
+void print_help(const command *known);
 
 /* inputs.c: loads the problem with the edits of the flags, and then any pulse. */
 bool load_inputs(request *request);
@@ -60,7 +60,7 @@ bool load_guess(request *request);
 extern const command commands[];
 
 /* progress.c */
-void watch_progress(request *request);
+void begin_progress(request *request);
 void end_progress(void);
 
 /* processes.c */

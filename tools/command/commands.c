@@ -22,7 +22,7 @@ static int optimize(request *r) {
   r->options.start = r->pulse;
   r->options.out = r->flags[OUT];
   r->options.resume = r->flags[RESUME] != NULL;
-  watch_progress(r);
+  begin_progress(r);
   r->result = qoc_optimize(r->problem, &r->options, &r->error);
   end_progress();
   show(r, r->result);

@@ -14,7 +14,7 @@ int main(int count, char **words) {
   bool help = asks(count, words, "--help") || asks(count, words, "-h") ||
               (count == 2 && asks(count, words, "help"));
   if (help)
-    print_help();
+    print_help(commands);
   else if (asks(count, words, "--version"))
     printf("qoctape %s\n", qoc_version());
   if (help || asks(count, words, "--version")) return EXIT_DONE;
@@ -24,7 +24,7 @@ int main(int count, char **words) {
   signal(SIGPIPE, SIG_IGN);
   request r = {0};
   int status = EXIT_DONE;
-  if (join_processes(&r.options, &r.error) && parse_arguments(count, words, &r) &&
+  if (join_processes(&r.options, &r.error) && parse_arguments(commands, count, words, &r) &&
       (!r.path || load_inputs(&r)))
     status = r.command->run(&r);
   if (fflush(stdout) != 0 || ferror(stdout))

@@ -18,11 +18,11 @@ void let_first_speak(const qoc_options *options) {
 
 /* Every process must get the very same bits, which an all-reduce does not promise. */
 static bool sum(double *values, int64_t count, void *unused) {
-  enum { PIECE = 1 << 28 };
+  enum { MAX_COUNT = 1 << 28 };
   int rank;
   bool ok = MPI_Comm_rank(MPI_COMM_WORLD, &rank) == MPI_SUCCESS;
-  for (int64_t at = 0; ok && at < count; at += PIECE) {
-    int length = (int)(count - at < PIECE ? count - at : PIECE);
+  for (int64_t at = 0; ok && at < count; at += MAX_COUNT) {
+    int length = (int)(count - at < MAX_COUNT ? count - at : MAX_COUNT);
     ok = MPI_Reduce(rank ? values + at : MPI_IN_PLACE, values + at, length, MPI_DOUBLE, MPI_SUM, 0,
                     MPI_COMM_WORLD) == MPI_SUCCESS &&
          MPI_Bcast(values + at, length, MPI_DOUBLE, 0, MPI_COMM_WORLD) == MPI_SUCCESS;

@@ -51,7 +51,7 @@ static bool on_iteration(const qoc_progress *p, void *unused) {
   return !interrupted;
 }
 
-void watch_progress(request *r) {
+void begin_progress(request *r) {
   /* A second signal of the same kind ends the process at once. */
   struct sigaction action = {.sa_handler = interrupt, .sa_flags = (int)(SA_RESTART | SA_RESETHAND)};
   sigaction(SIGINT, &action, NULL);
