@@ -9,6 +9,7 @@ python.install_sources(
   'qoctape/_native.py',
   'qoctape/_problem.py',
   'qoctape/_progress.py',
+  'qoctape/_replay.py',
   'qoctape/_result.py',
   'qoctape/_var.py',
   'qoctape/ops.py',

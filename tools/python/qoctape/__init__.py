@@ -11,7 +11,8 @@ from ._native import Error, InputError, backends
 from ._native import version as _version
 from ._problem import Problem
 from ._progress import Progress
-from ._result import Replay, Result
+from ._replay import Replay
+from ._result import Result
 from ._var import Var
 
 __version__ = _version()

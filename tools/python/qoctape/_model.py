@@ -11,13 +11,23 @@ import numpy as np
 import numpy.typing as npt
 
 from ._callbacks import Callback, exclusive, reraising
-from ._matrix import to_qobj
-from ._native import COptions, Floats, Handle, PathLike, call, lib, reals, text
-from ._result import Replay, Result
+from ._native import (
+    CONTROLS,
+    DIMENSION,
+    PARAMETERS,
+    STEPS,
+    COptions,
+    Floats,
+    Handle,
+    PathLike,
+    call,
+    lib,
+    reals,
+    text,
+)
+from ._result import Result
 
 Pulse = npt.ArrayLike | PathLike
-STEPS, CONTROLS, DIMENSION, STATES, PARAMETERS, COEFFICIENTS, COLLAPSES = range(7)
-DRIFT, TERM, COLLAPSE, INITIAL, TARGET = range(5)
 
 
 class Model:
@@ -97,35 +107,3 @@ class Model:
         pulse = np.empty(self.pulse_shape)
         self._call(lib.qoc_pulse_of, self._parameters(parameters), pulse)
         return pulse
-
-    def _replay(self, pulse: Floats, edges: Floats, levels: list[int], has_targets: bool) -> Replay:
-        import qutip
-
-        def matrices(part: int, count: int) -> list[Any]:
-            return [
-                to_qobj(
-                    Handle(self._call(lib.qoc_model_matrix, part, i), lib.ad_matrix_free), levels
-                )
-                for i in range(count)
-            ]
-
-        values = np.empty((len(pulse), self._size(COEFFICIENTS)))
-        self._call(lib.qoc_coefficients, pulse, values)
-        terms = [
-            [h, np.append(c, c[-1])]
-            for h, c in zip(matrices(TERM, values.shape[1]), values.T, strict=True)
-        ]
-        return Replay(
-            hamiltonian=qutip.QobjEvo(matrices(DRIFT, 1) + terms, tlist=edges, order=0),
-            times=edges,
-            collapse=matrices(COLLAPSE, self._size(COLLAPSES)),
-            initial=matrices(INITIAL, self._size(STATES)),
-            target=matrices(TARGET, self._size(STATES) * has_targets),
-            options={
-                "atol": 1e-12,
-                "rtol": 1e-11,
-                "max_step": edges[1] / 2,
-                "nsteps": 10**7,
-                "normalize_output": False,
-            },
-        )

@@ -15,6 +15,8 @@ Floats = npt.NDArray[np.float64]
 PathLike = str | os.PathLike[str]
 MAX_RANK = 8
 INVALID, NO_MEMORY, CALLBACK = 1, 2, 6
+STEPS, CONTROLS, DIMENSION, STATES, PARAMETERS, COEFFICIENTS, COLLAPSES = range(7)
+DRIFT, TERM, COLLAPSE, INITIAL, TARGET = range(5)
 FOLDER = Path(__file__).parent / "native"
 lib = ct.CDLL(str(FOLDER / "libqoctape.so"))
 

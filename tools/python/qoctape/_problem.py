@@ -16,7 +16,7 @@ from ._callbacks import Callback, Function, reraising
 from ._matrix import Operator, copy_of, is_matrix, name_for
 from ._model import Model, Pulse
 from ._native import CError, Error, Handle, InputError, PathLike, call, lib, options, reals, text
-from ._progress import Bar, Progress, Watcher
+from ._progress import Bar, Monitor, Progress
 from ._result import Result
 
 KINDS = ("final", "running", "pulse")
@@ -286,19 +286,22 @@ class Problem:
             resume,
         )
         error = CError()
-        with Watcher(
+        with Monitor(
             progress if callable(progress) else run._bar() if progress else None, chosen
-        ) as watcher:
+        ) as monitor:
             address = lib.qoc_optimize(run._handle, ct.byref(chosen), ct.byref(error))
         result = Result(address, run._callbacks, chosen) if address else None
         with reraising(run._callbacks):
             try:
                 error.check()
-                if watcher.raised:
-                    raise watcher.raised
+                if monitor.raised:
+                    raise monitor.raised
             except BaseException as failure:
                 vars(failure)["result"] = result
                 raise
         if result is None:
             raise Error("the run gave no result")
         return result
+
+
+Result._wrap_problem = Problem._around

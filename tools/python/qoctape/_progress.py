@@ -1,4 +1,4 @@
-"""Watching a run: the progress bar, a user's callback and Ctrl-C."""
+"""The progress of a run: the bar, a user's callback and Ctrl-C."""
 
 from __future__ import annotations
 
@@ -64,7 +64,7 @@ class Bar:
             print(file=sys.stderr)
 
 
-class Watcher:
+class Monitor:
     """While entered, Ctrl-C asks the run to stop after its present iteration."""
 
     def __init__(self, observer: Callable[[Progress], object] | None, options: COptions) -> None:
@@ -100,7 +100,7 @@ class Watcher:
     def _interrupt(self, *unused: object) -> None:
         self.interrupted = True
 
-    def __enter__(self) -> Watcher:
+    def __enter__(self) -> Monitor:
         if (
             threading.current_thread() is threading.main_thread()
             and signal.getsignal(signal.SIGINT) is not None

@@ -5,33 +5,19 @@ from __future__ import annotations
 import ctypes as ct
 import json
 import threading
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from ._callbacks import Callback, exclusive, reraising
 from ._native import COptions, Floats, Handle, PathLike, call, lib, text
+from ._replay import Replay, replay
 
 if TYPE_CHECKING:
     from ._problem import Problem
 
 TIME_UNITS = {"GHz": "ns", "MHz": "µs", "kHz": "ms", "Hz": "s"}
-
-
-@dataclass(frozen=True)
-class Replay:
-    """For `qutip.mesolve(r.hamiltonian, r.initial[0], r.times, r.collapse, options=r.options)`.
-
-    The Hamiltonian includes filters, signals and 2 pi. It is that of an ensemble's first member.
-    """
-
-    hamiltonian: Any
-    times: Floats
-    collapse: list[Any]
-    initial: list[Any]
-    target: list[Any]
-    options: dict[str, Any]
 
 
 class Result:
@@ -47,6 +33,9 @@ class Result:
         history: the cost and each term, by iteration.
         data: all that result.json holds.
     """
+
+    # Problem makes results, so it lies above this module, and supplies this.
+    _wrap_problem: ClassVar[Callable[[int, list[Callback]], Problem]]
 
     def __init__(self, address: int, callbacks: list[Callback], options: COptions) -> None:
         self._handle = Handle(address, lib.qoc_result_free)
@@ -92,9 +81,7 @@ class Result:
     @property
     def problem(self) -> Problem:
         """The problem, with free constants and the duration set to what was found."""
-        from ._problem import Problem
-
-        return Problem._around(
+        return Result._wrap_problem(
             lib.qoc_problem_copy(lib.qoc_result_problem(self._handle)), self._callbacks
         )
 
@@ -113,11 +100,11 @@ class Result:
 
     def to_qutip(self) -> Replay:
         """The Hamiltonian under this pulse, and all else that QuTiP's solvers need to replay it."""
-        problem = self.data["problem"]
-        has_targets = "gate" in problem["goal"] or "target" in problem["goal"]
-        return self.problem.compile()._replay(
-            self.pulse, self.edges, [int(mode["levels"]) for mode in problem["modes"]], has_targets
+        problem = Handle(
+            lib.qoc_problem_copy(lib.qoc_result_problem(self._handle)), lib.qoc_problem_free
         )
+        with reraising(self._callbacks):
+            return replay(problem, self.data["problem"], self.pulse, self.edges)
 
     def plot(self) -> Any:
         """Draws the controls, and the terms by iteration. Returns the matplotlib figure."""
