@@ -67,13 +67,11 @@ else
   library_folder = get_option('libdir')
   qoctape = shared_library('qoctape', version: meson.project_version(), link_args: hide_others,
     install: true, kwargs: library_arguments)
-  public = declare_dependency(link_with: qoctape, include_directories: root, dependencies: maths)
-  install_headers('ad/error.h', 'ad/op.h', 'ad/tape.h', 'backends/backend.h', 'backends/matrix.h',
-    'ops/ops.h', 'qoc/qoc.h', subdir: 'qoctape', preserve_path: true)
+  public = declare_dependency(link_with: qoctape, include_directories: [root, include_directories('tools/include')],
+    dependencies: maths)
+  subdir('tools/include')
   install_man('docs/qoctape.1')
   install_data('docs/problem.schema.json')
-  import('pkgconfig').generate(name: 'qoctape', subdirs: 'qoctape', libraries: ['-L${libdir}', '-lqoctape'],
-    description: 'Quantum optimal control with exact gradients from a reverse-mode tape')
 
   mpi = dependency('ompi-c', required: get_option('mpi'), include_type: 'system')
   executable('qoctape', command_sources, dependencies: [public, mpi], install: true,

@@ -1,6 +1,6 @@
 /* A cat state of a cavity, driven through a transmon, with no rotating-wave approximation.
  * Usage: cat [OUT] */
-#include "examples/run.h"
+#include "run.h"
 
 int main(int count, char **words) {
   qoc_problem *p = qoc_problem_new("GHz", 40, 8000);

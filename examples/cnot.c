@@ -1,7 +1,7 @@
 /* A CNOT on two transmons, in the paper's three variants.
  * Usage: cnot [plain | forbidden | smooth] [OUT] */
-#include "examples/run.h"
-#include "examples/systems.h"
+#include "run.h"
+#include "systems.h"
 #include <string.h>
 
 int main(int count, char **words) {

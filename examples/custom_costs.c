@@ -1,7 +1,7 @@
 /* Three costs that are not built in, with no gradient code.
  * Usage: custom_costs [cz | entangle | leakage] [OUT] */
-#include "examples/run.h"
-#include "examples/systems.h"
+#include "run.h"
+#include "systems.h"
 #include <string.h>
 
 /* Zero just when u00 u11 = -u01 u10, all of modulus 1. With two five-level transmons, the states

@@ -1,6 +1,6 @@
 /* A new op with its own VJP: an amplifier that saturates as erf. It is registered, checked against
  * finite differences, and used as the response between the pulse and a qubit. */
-#include "examples/run.h"
+#include "run.h"
 #include <math.h>
 
 static void erf_shape(ad_call *call) {

@@ -1,7 +1,7 @@
 /* A GHZ state of a spin chain.
  * Usage: ghz [SPINS] [OUT] */
-#include "examples/run.h"
-#include "examples/systems.h"
+#include "run.h"
+#include "systems.h"
 #include <stdlib.h>
 
 int main(int count, char **words) {

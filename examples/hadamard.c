@@ -1,8 +1,8 @@
 /* A Hadamard gate on every spin of a chain. Eight random states stand in for the whole basis, and
  * the chain grows one spin at a time, each stage starting from the pulse of the last.
  * Usage: hadamard [SPINS] [OUT] */
-#include "examples/run.h"
-#include "examples/systems.h"
+#include "run.h"
+#include "systems.h"
 #include <stdlib.h>
 
 enum { FIRST_STAGE = 4 };

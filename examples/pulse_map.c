@@ -1,6 +1,6 @@
 /* A pulse of three parameters, which enter it nonlinearly: a Gaussian's height and width, and the
  * weight of its derivative in the other quadrature (DRAG). */
-#include "examples/run.h"
+#include "run.h"
 
 enum { STEPS = 200 };
 

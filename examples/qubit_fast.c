@@ -1,6 +1,6 @@
 /* The fastest flip of a qubit: `speed` rewards being at the target early.
  * Usage: qubit_fast [OUT] */
-#include "examples/run.h"
+#include "run.h"
 
 int main(int count, char **words) {
   qoc_problem *p = qoc_problem_new("GHz", 3, 300);

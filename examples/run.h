@@ -2,7 +2,7 @@
 #ifndef EXAMPLES_RUN_H
 #define EXAMPLES_RUN_H
 
-#include "qoc/qoc.h"
+#include <qoctape/qoc.h>
 #include <stdio.h>
 
 /* Frees the problem. `out` is a folder for the pulse and the report, or NULL. Returns the exit

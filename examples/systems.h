@@ -2,7 +2,7 @@
 #ifndef EXAMPLES_SYSTEMS_H
 #define EXAMPLES_SYSTEMS_H
 
-#include "qoc/qoc.h"
+#include <qoctape/qoc.h>
 #include <stdio.h>
 
 static inline qoc_problem *two_transmons(void) {

@@ -1,5 +1,5 @@
 /* The tape alone, with no quantum code: the gradient of sin(u1) + u1 sqrt(u2). */
-#include "ops/ops.h"
+#include <qoctape/ops.h>
 #include <stdio.h>
 
 int main(void) {

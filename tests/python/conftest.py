@@ -52,3 +52,28 @@ def write_problem(path, base=QUBIT, **changes):
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def shell(script, environment=None):
+    done = subprocess.run(["bash", "-euc", script], capture_output=True, text=True, env=environment)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="session")
+def installed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("installed")
+    shell(f"meson install -C '{BUILD}' --no-rebuild --destdir '{folder}'")
+    libraries = next(folder.rglob("libqoctape.so.1")).parent
+    return os.environ | {
+        "DESTDIR": str(folder),
+        "LIBRARIES": str(libraries),
+        "LD_LIBRARY_PATH": str(libraries),
+        "PKG_CONFIG_PATH": str(libraries / "pkgconfig"),
+        "PKG_CONFIG_SYSROOT_DIR": str(folder),
+    }
+
+
+def exported(installed):
+    command = 'nm -D --defined-only --format=just-symbols "$LIBRARIES/libqoctape.so"'
+    return set(shell(command, installed).split())

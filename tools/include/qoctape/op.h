@@ -1,0 +1,2 @@
+/* Installed beside the folder that it names, so no header of a user can be found instead. */
+#include "ad/op.h"
