@@ -20,35 +20,51 @@ def test_the_manual_page_has_every_command_and_flag():
 
 
 @pytest.mark.parametrize(
-    ("arguments", "words"),
+    ("arguments", "message"),
     [
-        ("", "command is missing"),
-        ("optimise p.json", "unknown command"),
-        ("optimize p.json", "needs --out"),
-        ("optimize absent.json --out o", "absent.json: cannot be opened"),
-        ("optimize p.json --out o --seed -1", "--seed"),
-        ("optimize p.json --out o --threads 0", "--threads"),
-        ("optimize p.json --out o --levels r=3", 'no mode "r"'),
-        ("optimize p.json --out o --backend tpu", "unknown back end"),
-        ("optimize p.json --out o --rate 1", "does not go with"),
+        ("", "a command is missing; see qoctape --help"),
+        ("optimise p.json", 'unknown command "optimise"; see qoctape --help'),
+        ("optimize p.json", "optimize needs --out PATH"),
+        (
+            "optimize absent.json --out o",
+            "absent.json: cannot be opened: No such file or directory",
+        ),
+        (
+            "optimize p.json --out o --seed -1",
+            '--seed: "-1" is not a whole number from 0 to 9.0072e+15',
+        ),
+        (
+            "optimize p.json --out o --threads 0",
+            '--threads: "0" is not a whole number from 1 to 1024',
+        ),
+        ("optimize p.json --out o --levels r=3", '--levels: p.json has no mode "r"'),
+        ("optimize p.json --out o --backend tpu", 'unknown back end "tpu": use cpu or cuda'),
+        ("optimize p.json --out o --rate 1", "--rate does not go with optimize"),
         (
             "optimize p.json --out o --set stepz=3",
-            'p.json: stepz: unknown key; did you mean "steps"',
+            'p.json: stepz: unknown key; did you mean "steps"?',
         ),
-        ("optimize p.json --out p.json/o", "output folder cannot be written"),
-        ("evaluate p.json --pulse p.json", "0 rows"),
+        (
+            "optimize p.json --out p.json/o",
+            "p.json/o: the output folder cannot be written: Not a directory",
+        ),
+        (
+            "evaluate p.json --pulse p.json",
+            "p.json: has 0 rows of numbers, but the problem has 4 steps",
+        ),
     ],
 )
-def test_bad_usage(arguments, words):
+def test_bad_usage(arguments, message):
     write_problem("p.json")
-    assert words in refusal(*arguments.split())
+    assert refusal(*arguments.split()) == f"qoctape: {message}\n"
     assert not Path("o").exists()
 
 
 def test_an_error_gives_file_key_and_line():
-    Path("p.json").write_text((EXAMPLES / "cnot.json").read_text().replace('"n(q2)"', '"n(q3)"'))
-    assert re.search(
-        r"p\.json: controls\[2\]\.operator \(line \d+\): .*q3", refusal("check-gradient", "p.json")
+    Path("p.json").write_text((EXAMPLES / "cnot.json").read_text().replace('"n(q2)"', '"n(qq2)"'))
+    assert refusal("check-gradient", "p.json") == (
+        "qoctape: p.json: controls[2].operator (line 11): character 1: "
+        'unknown mode "qq2"; did you mean "q2"?\n'
     )
 
 

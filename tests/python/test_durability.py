@@ -68,7 +68,7 @@ def test_a_full_disk_leaves_the_last_files_whole():
         status=3,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30000, 30000)),
     )
-    assert "cannot be written: File too large" in done.stderr
+    assert done.stderr.endswith("\nqoctape: o/checkpoint.bin: cannot be written: File too large\n")
     assert {path.name: path.read_bytes() for path in Path("o").iterdir()} == before
 
 
@@ -76,7 +76,10 @@ def test_an_earlier_result_is_moved_aside():
     arguments = ["optimize", write_problem("p.json"), "--out", "o"]
     run(*arguments)
     first = Path("o/pulse.npy").read_bytes()
-    assert "different problem" in refusal(*arguments, "--seed", 1, "--resume")
+    assert refusal(*arguments, "--seed", 1, "--resume") == (
+        "qoctape: o/checkpoint.bin: belongs to a different problem or seed; "
+        "only the title and optimizer.iterations may change\n"
+    )
     assert "moved to o/previous-1" in run(*arguments, "--seed", 1, "--quiet").stderr
     assert Path("o/previous-1/pulse.npy").read_bytes() == first != Path("o/pulse.npy").read_bytes()
 

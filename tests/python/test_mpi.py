@@ -47,10 +47,11 @@ def test_an_error_on_one_rank_ends_all():
         controls=[{"name": "u", "operator": "g*x(q)", "guess": 1}],
         ensemble=[{}, {"constants": {"g": 1e9}}],
     )
+    log = run("optimize", "p.json", "--out", "o", status=2, launcher=ranks(2)).stderr
     assert (
-        "rank 1: p.json"
-        in run("optimize", "p.json", "--out", "o", status=2, launcher=ranks(2)).stderr
-    )
+        "qoctape: rank 1: p.json: fork: evolve: step 0 winds through 3.14e+09 radians, "
+        "past the limit of 100000; check the units, or take more steps"
+    ) in log.splitlines()
 
 
 def test_ranks_resume_together():

@@ -69,7 +69,9 @@ def test_the_report_of_any_pulse_has_wigner_and_sweeps():
         and Page("r.html").text.count("Robustness") == 2
     )
     assert not re.search(r"\b(nan|inf)\b", Path("r.html").read_text())
-    assert 'no mode "r"' in refusal(*arguments, "r")
+    assert refusal(*arguments, "r") == (
+        f'qoctape: {arguments[1]}: modes (line 6): there is no mode "r" for the Wigner function\n'
+    )
 
 
 def test_names_stay_comments_in_openqasm(hostile):

@@ -4,6 +4,7 @@ import copy
 import gc
 import locale
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -147,6 +148,10 @@ def test_ops_follow_the_registry():
     )
 
 
+def refused(kind, message):
+    return pytest.raises(kind, match=f"^{re.escape(message)}$")
+
+
 def test_stale_variables_raise():
     kept, p = [], qubit()
     p.add_custom_cost("kept", lambda psi: kept.append(psi) or abs(psi).sum())
@@ -159,22 +164,25 @@ def test_stale_variables_raise():
         lambda x: x.shape,
         lambda x: qoctape.value_and_grad(lambda y: (y * x).real.sum())(1.0),
     ):
-        with pytest.raises(qoctape.InputError, match="stale"):
+        with refused(
+            qoctape.InputError,
+            "this variable is stale: it is good only inside the call that it was given to",
+        ):
             use(kept[0])
 
 
 def test_errors_become_exceptions():
-    with pytest.raises(ValueError, match='did you mean "hermitian"'):
+    with refused(ValueError, 'hermitean: unknown key; did you mean "hermitian"?'):
         qubit(hermitean=False).optimize()
-    with pytest.raises(ValueError, match=r"shape \(20, 1\)"):
+    with refused(ValueError, "the pulse must have shape (20, 1), not (3,)"):
         qubit().evaluate(np.zeros(3))
     p = qubit()
     p.add_custom_cost("bad", lambda psi: psi + np.ones(3))
-    with pytest.raises(qoctape.InputError, match="do not broadcast"):
+    with refused(qoctape.InputError, "add: shapes [1, 2] and [3] do not broadcast"):
         p.evaluate(PULSE)
     p.add_custom_cost("bad", lambda psi: model.evaluate(PULSE))
     model = p.compile()
-    with pytest.raises(qoctape.Error, match="busy"):
+    with refused(qoctape.Error, "this object is busy in another call; make one for each thread"):
         model.evaluate(PULSE)
 
 

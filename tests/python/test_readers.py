@@ -60,18 +60,37 @@ def test_matrices(layout, variant):
 
 
 @pytest.mark.parametrize(
-    ("damage", "words"),
+    ("damage", "message"),
     [
-        (lambda: Path("u.npy").write_bytes(Path("u.npy").read_bytes()[:-3]), "is truncated"),
-        (lambda: np.save("u.npy", PULSE.astype(object)), "pickled"),
-        (lambda: Path("u.npy").write_bytes(pickle.dumps(PULSE)), "pickle"),
-        (lambda: np.save("u.npy", PULSE.T), "transpose it"),
-        (lambda: np.save("u.npy", PULSE * 1j), "complex"),
-        (lambda: np.save("u.npy", PULSE * np.inf), "not finite"),
-        (lambda: np.save("u.npy", PULSE * 1e9), "check the units"),
-        (lambda: Path("p.json").write_text("[" * 100000), "p.json"),
+        (
+            lambda: Path("u.npy").write_bytes(Path("u.npy").read_bytes()[:-3]),
+            "u.npy: is truncated: shape [4, 2] takes 64 bytes, and it has 61",
+        ),
+        (
+            lambda: np.save("u.npy", PULSE.astype(object)),
+            "u.npy: holds pickled objects, which are never loaded: save a plain numeric array",
+        ),
+        (
+            lambda: Path("u.npy").write_bytes(pickle.dumps(PULSE)),
+            "u.npy: is a pickle, which is never loaded: use numpy.save",
+        ),
+        (
+            lambda: np.save("u.npy", PULSE.T),
+            "u.npy: has shape [2, 4], but the problem has 4 steps and 2 controls: transpose it",
+        ),
+        (lambda: np.save("u.npy", PULSE * 1j), "u.npy: step 0 is complex, but a pulse is real"),
+        (lambda: np.save("u.npy", PULSE * np.inf), "u.npy: entry (0, 0) is not finite"),
+        (
+            lambda: np.save("u.npy", PULSE * 1e9),
+            "p.json: evolve: step 0 winds through 2.46e+08 radians, past the limit of 100000; "
+            "check the units, or take more steps",
+        ),
+        (
+            lambda: Path("p.json").write_text("[" * 100000),
+            f'p.json: line 1, column 1001: invalid JSON at "{"[" * 20}"',
+        ),
     ],
 )
-def test_damage(damage, words):
+def test_damage(damage, message):
     damage()
-    assert words in refusal("evaluate", "p.json", "--pulse", "u.npy")
+    assert refusal("evaluate", "p.json", "--pulse", "u.npy") == f"qoctape: {message}\n"
