@@ -10,6 +10,8 @@
 AD_BEGIN
 
 AD_API const char *qoc_version(void);
+/* The JSON Schema of problem files, for qoc_free. */
+AD_API char *qoc_schema(ad_error *error);
 
 /* ---- Problems ----
  * A call that fails changes nothing and records an error on the problem. Later calls then do
@@ -91,7 +93,7 @@ typedef struct {
   const char *note; /* what just happened, such as a new stage; or NULL */
 } qoc_progress;
 
-/* Zero means the default for every field. */
+/* Zero means the default for every field. It cannot grow, so later settings go to qoc_config. */
 typedef struct {
   const char *backend;
   int threads;
@@ -189,6 +191,42 @@ AD_API bool qoc_report(const qoc_result *result, const char *wigner_mode, const 
  * returns the evaluation of those samples, each held until the next. */
 AD_API qoc_result *qoc_export(const qoc_result *result, double rate, const char *path,
                               const qoc_options *options, ad_error *error);
+
+/* ---- The same calls with settings behind a handle, which later releases can add to ----
+ * A new config holds the defaults, and each function sets what the field of qoc_options with that
+ * meaning does. Texts and the pulse are copied. As with a problem, a failure is recorded and then
+ * reported by the call that takes the config, and NULL stands for one without memory. */
+
+typedef struct qoc_config qoc_config;
+
+AD_API qoc_config *qoc_config_new(void);
+AD_API void qoc_config_free(qoc_config *config);
+AD_API const ad_error *qoc_config_error(const qoc_config *config);
+
+AD_API void qoc_config_backend(qoc_config *config, const char *backend);
+AD_API void qoc_config_threads(qoc_config *config, int threads);
+/* Its size must be the problem's. NULL goes back to the guess. */
+AD_API void qoc_config_start(qoc_config *config, const double *pulse, int64_t steps,
+                             int64_t controls);
+AD_API void qoc_config_folder(qoc_config *config, const char *folder);
+AD_API void qoc_config_resume(qoc_config *config, bool resume);
+AD_API void qoc_config_progress(qoc_config *config,
+                                bool (*progress)(const qoc_progress *progress, void *data),
+                                void *data);
+AD_API void qoc_config_processes(qoc_config *config, int rank, int ranks,
+                                 bool (*sum)(double *values, int64_t count, void *data),
+                                 void *data);
+
+AD_API qoc_result *qoc_optimize_with(const qoc_problem *problem, const qoc_config *config,
+                                     ad_error *error);
+AD_API qoc_model *qoc_model_new_with(const qoc_problem *problem, const qoc_config *config,
+                                     ad_error *error);
+AD_API bool qoc_check_truncation_with(qoc_result *result, const qoc_config *config,
+                                      ad_error *error);
+AD_API bool qoc_report_with(const qoc_result *result, const char *wigner_mode, const char *path,
+                            const qoc_config *config, ad_error *error);
+AD_API qoc_result *qoc_export_with(const qoc_result *result, double rate, const char *path,
+                                   const qoc_config *config, ad_error *error);
 
 AD_END
 #endif

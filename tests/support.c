@@ -1,4 +1,5 @@
 #include "tests/support.h"
+#include "qoc/spec/problem.h"
 #include <ftw.h>
 #include <stdio.h>
 
@@ -73,9 +74,9 @@ qoc_model *model_of(qoc_problem *p, const char *backend, int threads) {
 double value_at(qoc_problem *p, const double *controls, const char *path) {
   ad_error error = {0};
   qoc_model *m = model_of(p, NULL, 1);
-  double *pulse = noise(m->steps * m->control_count, 0);
-  for (int64_t i = 0; i < m->steps * m->control_count; i++)
-    pulse[i] = controls[i % m->control_count];
+  double *pulse = noise(qoc_sample_count(m), 0);
+  for (int64_t i = 0; i < qoc_sample_count(m); i++)
+    pulse[i] = controls[i % m->ansatz.control_count];
   qoc_result *result = qoc_evaluate(m, pulse, NULL, &error);
   ASSERT_OK(&error);
   double value = qoc_result_number(result, path);

@@ -3,7 +3,8 @@
 #define TESTS_SUPPORT_H
 
 #include "ops/toolkit.h"
-#include "qoc/model/model.h"
+#include "qoc/files/text.h"
+#include "qoc/objective/model.h"
 #include <check.h>
 #include <stdlib.h>
 #include <string.h>

@@ -1,10 +1,11 @@
 /* Readers: tables as they come in life, damaged files, and what fuzzing has found. */
 #include "qoc/files/file.h"
+#include "qoc/files/table.h"
 #include "tests/fuzz/targets.h"
 #include "tests/support.h"
 #include <glob.h>
 
-static const qoc_grid grid = {2, 2, 0.5, (const char *[]){"u", "v"}, "GHz", "ns"};
+static const qoc_table grid = {2, 2, 0.5, (const char *[]){"u", "v"}, "GHz", "ns"};
 
 static const char *const same_tables[] = {
     "t,u,v\n0,1.5,-2\n0.5,3,4\n",
@@ -49,7 +50,7 @@ START_TEST(refuses_a_doubtful_table) {
 END_TEST
 
 START_TEST(a_written_table_reads_back_exactly) {
-  qoc_grid odd = {50, 4, 0.1, (const char *[]){"=1+1", "a,\"b\"", "t", "x y"}, "", ""};
+  qoc_table odd = {50, 4, 0.1, (const char *[]){"=1+1", "a,\"b\"", "t", "x y"}, "", ""};
   double *pulse = noise(200, 1), back[200];
   qoc_buffer text = qoc_csv_format(&odd, pulse);
   ASSERT_SAYS(text.data, "t,\"'=1+1\",");

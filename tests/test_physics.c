@@ -116,7 +116,7 @@ END_TEST
 START_TEST(every_parameter_has_the_right_gradient) {
   ad_error error = {0};
   qoc_model *m = model_of(sample_problem(_i), NULL, 2);
-  int64_t n = m->parameter_count;
+  int64_t n = m->ansatz.count;
   double *x = noise(2 * n, 0), *gradient = x + n, h = 1e-5;
   qoc_parameters(m, x, NULL, NULL, &error);
   qoc_objective(m, x, gradient, &error);

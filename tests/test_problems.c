@@ -104,8 +104,8 @@ START_TEST(warns_of_a_coarse_grid) {
                                                       "{'controls.x.signal': 'cos(60*t)'}",
                                                       "{'controls.x.carriers': [20]}"}[_i]),
                           NULL, 1);
-  ck_assert_int_eq(cJSON_GetArraySize(m->warnings), _i > 0);
-  if (_i) ASSERT_SAYS(m->warnings->child->valuestring, "too coarse");
+  ck_assert_int_eq(m->warnings.count, _i > 0);
+  if (_i) ASSERT_SAYS(*m->warnings.items, "too coarse");
   qoc_model_free(m);
 }
 END_TEST

@@ -22,21 +22,21 @@ static void assert_same_history(const qoc_result *a, const qoc_result *b) {
 
 START_TEST(a_broken_run_ends_on_the_very_same_pulse) {
   char *folder = temporary_folder();
-  qoc_result *whole = optimized(shortened(_i), &(qoc_options){.threads = 1}), *pieces = NULL;
+  qoc_result *whole = optimized(shortened(_i), &(qoc_options){.threads = 1}), *resumed = NULL;
   int period = 25, breaks = -1;
   do {
-    qoc_result_free(pieces);
-    pieces = optimized(shortened(_i), &(qoc_options){.threads = 1 + ++breaks % 2,
-                                                     .out = folder,
-                                                     .resume = true,
-                                                     .progress = stop_now_and_then,
-                                                     .data = &period});
-  } while (strstr(qoc_result_json(pieces), "\"interrupted\""));
+    qoc_result_free(resumed);
+    resumed = optimized(shortened(_i), &(qoc_options){.threads = 1 + ++breaks % 2,
+                                                      .out = folder,
+                                                      .resume = true,
+                                                      .progress = stop_now_and_then,
+                                                      .data = &period});
+  } while (strstr(qoc_result_json(resumed), "\"interrupted\""));
   ck_assert_int_ge(breaks, 1);
-  assert_same_pulse(whole, pieces);
-  assert_same_history(whole, pieces);
+  assert_same_pulse(whole, resumed);
+  assert_same_history(whole, resumed);
   qoc_result_free(whole);
-  qoc_result_free(pieces);
+  qoc_result_free(resumed);
   remove_folder(folder);
 }
 END_TEST

@@ -1,19 +1,19 @@
 /* Pulse shapes, filters, resampling and the Wigner function. */
 #include "qoc/output/wigner.h"
-#include "qoc/problem/derive.h"
+#include "qoc/pulse/synthesis.h"
 #include "tests/support.h"
 
 START_TEST(shapes_keep_their_bounds_whatever_the_parameters) {
   qoc_model *m = model_of(sample_problem(1), NULL, 1);
   for (uint64_t seed = 0; seed < 20; seed++) {
-    double *x = noise(m->parameter_count, seed), pulse[12][5];
-    for (int64_t i = 0; i < m->parameter_count; i++)
-      x[i] = fmin(fmax(30 * x[i], m->low[i]), m->high[i]);
+    double *x = noise(m->ansatz.count, seed), pulse[12][5];
+    for (int64_t i = 0; i < m->ansatz.count; i++)
+      x[i] = fmin(fmax(30 * x[i], m->ansatz.low[i]), m->ansatz.high[i]);
     ad_tape_reset(m->tape);
-    ck_assert(ad_read(
-        qoc_record_pulse(m, ad_constant(m->tape, (ad_type){AD_REAL, 1, {m->parameter_count}}, x),
-                         &(ad_var){0}),
-        *pulse));
+    ck_assert(ad_read(qoc_record_pulse(&m->ansatz,
+                                       ad_constant(m->tape, qoc_parameters_type(&m->ansatz), x),
+                                       &(ad_var){0}),
+                      *pulse));
     for (int j = 0; j < 12; j++) {
       const double *u = pulse[j];
       ck_assert(hypot(u[0], u[1]) <= 1.5 + 1e-12 && fabs(u[2]) <= 1 + 1e-12 &&
@@ -44,7 +44,8 @@ START_TEST(a_shape_fits_a_curve_that_it_spans) {
   qoc_model *m = model_of(p, NULL, 1);
   double x[12], pulse[40];
   ck_assert(qoc_parameters(m, x, NULL, NULL, NULL) && qoc_pulse_of(m, x, pulse, NULL));
-  for (int j = 0; j < 40; j++) ASSERT_NEAR(pulse[j], curves[_i].wanted((j + 0.5) * m->dt), 1e-6);
+  for (int j = 0; j < 40; j++)
+    ASSERT_NEAR(pulse[j], curves[_i].wanted((j + 0.5) * m->grid.dt), 1e-6);
   qoc_model_free(m);
 }
 END_TEST

@@ -38,6 +38,11 @@ bool qoc_read_file(const char *path, double limit, qoc_buffer *out, ad_error *er
   return false;
 }
 
+char *qoc_resolve_path(const char *folder, const char *path, ad_error *error) {
+  return *path == '/' || !folder ? qoc_format(error, "%s", path)
+                                 : qoc_format(error, "%s/%s", folder, path);
+}
+
 typedef struct {
   char final[PATH_MAX], partial[PATH_MAX + 16];
   bool direct; /* a device or a pipe, which must be written to and not replaced */

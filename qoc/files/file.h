@@ -10,6 +10,9 @@
 /* Messages from here do not name the file; the caller blames it. */
 bool qoc_read_file(const char *path, double limit, qoc_buffer *out, ad_error *error);
 
+/* `path` as seen from `folder`, which may be NULL; for free(). */
+char *qoc_resolve_path(const char *folder, const char *path, ad_error *error);
+
 typedef struct {
   const char *name;
   qoc_buffer content;

@@ -1,5 +1,6 @@
 /* Reading and printing JSON. A node's line is kept in `valueint`, which cJSON no longer uses. */
 #include "qoc/files/json.h"
+#include "qoc/files/place.h"
 #include <math.h>
 #include <pthread.h>
 #include <stdlib.h>
@@ -34,26 +35,24 @@ static int next_token(cursor *c) {
   return line;
 }
 
-/* Returns the first node that is not allowed, with `error` set. */
-static const cJSON *inspect(cJSON *node, cursor *c, bool keep_lines, int depth, ad_error *error) {
-  node->valueint = next_token(c) * keep_lines;
+static bool inspect(cJSON *node, qoc_place *at, cursor *c, bool keep_lines, int depth,
+                    ad_error *error) {
+  at->line = node->valueint = next_token(c) * keep_lines;
   if (cJSON_IsNumber(node) && !isfinite(node->valuedouble))
-    ad_fail(error, AD_INVALID, "the number is not finite");
+    return qoc_refuse(at, error, "the number is not finite");
   if (depth > MAX_DEPTH)
-    ad_fail(error, AD_INVALID, "nesting is deeper than the limit of %d", MAX_DEPTH);
+    return qoc_refuse(at, error, "nesting is deeper than the limit of %d", MAX_DEPTH);
   if (cJSON_IsObject(node) && cJSON_GetArraySize(node) > MAX_KEYS)
-    ad_fail(error, AD_INVALID, "has more keys than the limit of %d", MAX_KEYS);
-  if (error->status) return node;
+    return qoc_refuse(at, error, "has more keys than the limit of %d", MAX_KEYS);
+  int index = 0;
   QOC_EACH(child, node) {
+    qoc_place inner = {at, .key = child->string, .index = index++};
     if (child->string) next_token(c);
-    const cJSON *bad = inspect(child, c, keep_lines, depth + 1, error);
-    if (bad) return bad;
-    if (child->string && qoc_key(node, child->string) != child) {
-      ad_fail(error, AD_INVALID, "duplicate key");
-      return child;
-    }
+    if (!inspect(child, &inner, c, keep_lines, depth + 1, error)) return false;
+    if (child->string && qoc_key(node, child->string) != child)
+      return qoc_refuse(&inner, error, "duplicate key");
   }
-  return NULL;
+  return true;
 }
 
 static void refuse_at(const char *text, const char *at, const char *cause, ad_error *error) {
@@ -89,11 +88,7 @@ cJSON *qoc_json_parse(const char *text, bool keep_lines, ad_error *error) {
     refuse_at(text, end ? end : text, "invalid JSON", error);
     return NULL;
   }
-  ad_error own = {0};
-  const cJSON *bad = inspect(root, &(cursor){text, 1}, keep_lines, 0, &own);
-  if (!bad) return root;
-  qoc_json_blame(root, bad, &own);
-  ad_forward_error(error, &own);
+  if (inspect(root, &(qoc_place){0}, &(cursor){text, 1}, keep_lines, 0, error)) return root;
   cJSON_Delete(root);
   return NULL;
 }
@@ -110,7 +105,10 @@ static void print_string(qoc_buffer *out, const char *text) {
   qoc_append(out, "\"", 1);
 }
 
-static void print_node(qoc_buffer *out, const cJSON *node, int depth) {
+/* Says whether a list or an object gets a line for each item. */
+typedef bool layout(const cJSON *node, int depth);
+
+static void print_node(qoc_buffer *out, const cJSON *node, int depth, layout *spreads) {
   if (cJSON_IsString(node))
     print_string(out, node->valuestring);
   else if (cJSON_IsRaw(node))
@@ -120,8 +118,7 @@ static void print_node(qoc_buffer *out, const cJSON *node, int depth) {
   else if (!cJSON_IsArray(node) && !cJSON_IsObject(node))
     qoc_print(out, cJSON_IsTrue(node) ? "true" : cJSON_IsFalse(node) ? "false" : "null");
   else {
-    /* The top level, and lists of objects in it, get a line per item. */
-    bool spread = node->child && (depth == 0 || (depth == 1 && cJSON_IsObject(node->child)));
+    bool spread = node->child && spreads(node, depth);
     qoc_append(out, cJSON_IsArray(node) ? "[" : "{", 1);
     QOC_EACH(child, node) {
       if (spread) qoc_print(out, "\n%*s", 2 * depth + 2, "");
@@ -129,7 +126,7 @@ static void print_node(qoc_buffer *out, const cJSON *node, int depth) {
         print_string(out, child->string);
         qoc_append(out, ": ", 2);
       }
-      print_node(out, child, depth + 1);
+      print_node(out, child, depth + 1, spreads);
       if (child->next) qoc_append(out, ", ", spread ? 1 : 2);
     }
     if (spread) qoc_print(out, "\n%*s", 2 * depth, "");
@@ -137,9 +134,24 @@ static void print_node(qoc_buffer *out, const cJSON *node, int depth) {
   }
 }
 
+static bool is_outermost(const cJSON *node, int depth) {
+  return depth == 0 || (depth == 1 && cJSON_IsObject(node->child));
+}
+
+static bool holds_objects(const cJSON *node, int depth) {
+  QOC_EACH(child, node)
+    if (cJSON_IsObject(child) || holds_objects(child, depth + 1)) return true;
+  return false;
+}
+
 /* cJSON's own printer rounds about a tenth of all doubles wrongly. */
 void qoc_json_print(qoc_buffer *out, const cJSON *node) {
-  print_node(out, node, 0);
+  print_node(out, node, 0, is_outermost);
+  qoc_append(out, "\n", 1);
+}
+
+void qoc_json_print_indented(qoc_buffer *out, const cJSON *node) {
+  print_node(out, node, 0, holds_objects);
   qoc_append(out, "\n", 1);
 }
 
@@ -153,32 +165,4 @@ uint64_t qoc_json_hash(const cJSON *node) {
                                 : ad_hash(hash, &own, sizeof own);
   }
   return hash;
-}
-
-static bool trace(const cJSON *parent, const cJSON *node, qoc_buffer *path) {
-  int64_t mark = path->size;
-  int index = 0;
-  if (parent == node) return true;
-  QOC_EACH(child, parent) {
-    if (child == node || child->child) {
-      if (cJSON_IsObject(parent))
-        qoc_print(path, "%s%.60s", mark ? "." : "", child->string);
-      else
-        qoc_print(path, "[%d]", index);
-      if (trace(child, node, path)) return true;
-      path->size = mark;
-    }
-    index++;
-  }
-  return false;
-}
-
-bool qoc_json_blame(const cJSON *root, const cJSON *node, ad_error *error) {
-  qoc_buffer path = {0};
-  if (node && node != root && trace(root, node, &path)) {
-    if (node->valueint > 0) qoc_print(&path, " (line %d)", node->valueint);
-    if (!path.failed) ad_blame(error, "%s", path.data);
-  }
-  free(path.data);
-  return false;
 }

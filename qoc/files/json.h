@@ -8,11 +8,12 @@
 /* Refuses duplicate keys, numbers that overflow and text after the value. */
 cJSON *qoc_json_parse(const char *text, bool keep_lines, ad_error *error);
 void qoc_json_print(qoc_buffer *out, const cJSON *node);
+/* The same with a line for each nested object. */
+void qoc_json_print_indented(qoc_buffer *out, const cJSON *node);
 /* A checksum that the order of keys does not change. */
 uint64_t qoc_json_hash(const cJSON *node);
 
-/* Puts "costs[1].weight (line 12): " in front of the recorded error. Always returns false. */
-bool qoc_json_blame(const cJSON *root, const cJSON *node, ad_error *error);
+static inline int qoc_line_of(const cJSON *node) { return node->valueint; }
 
 static inline cJSON *qoc_key(const cJSON *object, const char *key) {
   return cJSON_IsObject(object) ? cJSON_GetObjectItemCaseSensitive(object, key) : NULL;
@@ -44,5 +45,21 @@ bool qoc_json_set(cJSON *root, const char *path, cJSON *value, ad_error *error);
  * `value`. */
 cJSON *qoc_json_put(cJSON *parent, const char *key, cJSON *value, ad_error *error);
 cJSON *qoc_json_number(double value);
+
+static inline void qoc_put_number(cJSON *parent, const char *key, double value, ad_error *error) {
+  qoc_json_put(parent, key, qoc_json_number(value), error);
+}
+static inline void qoc_put_text(cJSON *parent, const char *key, const char *text, ad_error *error) {
+  qoc_json_put(parent, key, cJSON_CreateString(text), error);
+}
+static inline void qoc_put_flag(cJSON *parent, const char *key, bool value, ad_error *error) {
+  qoc_json_put(parent, key, cJSON_CreateBool(value), error);
+}
+static inline cJSON *qoc_put_object(cJSON *parent, const char *key, ad_error *error) {
+  return qoc_json_put(parent, key, cJSON_CreateObject(), error);
+}
+static inline cJSON *qoc_put_list(cJSON *parent, const char *key, ad_error *error) {
+  return qoc_json_put(parent, key, cJSON_CreateArray(), error);
+}
 
 #endif

@@ -62,10 +62,10 @@ static bool read_header(const char *header, bool allow_text, layout *l, ad_error
 }
 
 static double half_precision(uint64_t bits) {
-  int exponent = (int)(bits >> 10 & 31), fraction = (int)(bits & 1023);
+  int exponent = (int)(bits >> 10 & 31), mantissa = (int)(bits & 1023);
   double size = exponent == 31 ? INFINITY
-                : exponent     ? ldexp(1024 + fraction, exponent - 25)
-                               : ldexp(fraction, -24);
+                : exponent     ? ldexp(1024 + mantissa, exponent - 25)
+                               : ldexp(mantissa, -24);
   return bits >> 15 ? -size : size;
 }
 

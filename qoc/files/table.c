@@ -11,13 +11,13 @@ enum { TIME = -1, IGNORED = -2, UNKNOWN = -3, SPARE_COLUMNS = 16 };
 #define FORMULA_STARTS "=+-@\t\r'"
 
 typedef struct {
-  const qoc_grid *grid;
+  const qoc_table *table;
   ad_error *error;
   char separator;
   qoc_field *fields;
   int *roles; /* of each column: a control's index, TIME or IGNORED */
   int room, columns, marks;
-} table;
+} reader;
 
 static const char *next_line(const char *line) {
   line += strcspn(line, "\n");
@@ -40,11 +40,11 @@ static size_t comment_mark(const char *line) {
 static bool is_skipped(const char *line) {
   return comment_mark(line) || strspn(line, " \t,;|\"\x1a") >= strcspn(line, "\n");
 }
-static int split(table *t, const char *line) {
+static int split(reader *t, const char *line) {
   return AD_MIN(qoc_split(line, t->separator, t->fields, t->room), t->room);
 }
 
-static bool is_numeric(table *t, const char *line) {
+static bool is_numeric(reader *t, const char *line) {
   int count = qoc_split(line, t->separator, t->fields, t->room), marks = 0;
   double value;
   for (int i = 0; i < count && i < t->room; i++)
@@ -62,42 +62,42 @@ static bool spells(qoc_field field, const char *name, bool exactly) {
   return at == field.length && !*name;
 }
 
-static int role_of(const table *t, qoc_field field) {
+static int role_of(const reader *t, qoc_field field) {
   for (int exactly = 1; exactly >= 0; exactly--) {
-    for (int k = 0; k < t->grid->controls; k++)
-      if (spells(field, t->grid->names[k], exactly)) return k;
+    for (int k = 0; k < t->table->controls; k++)
+      if (spells(field, t->table->names[k], exactly)) return k;
     if (spells(field, "t", exactly) || spells(field, "time", exactly)) return TIME;
   }
   return field.length ? UNKNOWN : IGNORED;
 }
 
 /* Takes "x (GHz)" for x, if that is the problem's unit. */
-static int role_with_unit(const table *t, qoc_field field, ad_error *error) {
+static int role_with_unit(const reader *t, qoc_field field, ad_error *error) {
   int role = role_of(t, field), open = field.length - 1;
   if (role != UNKNOWN || !strchr(")]", field.text[open])) return role;
   while (open > 0 && !strchr("([", field.text[open])) open--;
   if (open == 0) return UNKNOWN;
   qoc_field unit = {field.text + open + 1, field.length - open - 2};
   role = role_of(t, (qoc_field){field.text, open - (field.text[open - 1] == ' ')});
-  const char *expected = role == TIME ? t->grid->time_unit : t->grid->unit;
+  const char *expected = role == TIME ? t->table->time_unit : t->table->unit;
   if (role >= TIME && !spells(unit, expected, true))
     ad_fail(error, AD_INVALID, "column \"%.*s\" is not in the problem's unit, %s",
             AD_MIN(field.length, 60), field.text, *expected ? expected : "which is natural");
   return role;
 }
 
-static int count_known(table *t, const char *line, char separator) {
+static int count_known(reader *t, const char *line, char separator) {
   int known = 0, count = AD_MIN(qoc_split(line, separator, t->fields, t->room), t->room);
   for (int i = 0; i < count; i++) known += role_with_unit(t, t->fields[i], NULL) >= TIME;
   return known;
 }
 
-static int column_with(const table *t, int role, int from) {
+static int column_with(const reader *t, int role, int from) {
   while (from < t->columns && t->roles[from] != role) from++;
   return from < t->columns ? from : -1;
 }
 
-static bool read_header(table *t, const char *line, char separator) {
+static bool read_header(reader *t, const char *line, char separator) {
   t->columns = AD_MIN(qoc_split(line, separator, t->fields, t->room), t->room);
   for (int i = 0; i < t->columns; i++) t->roles[i] = role_with_unit(t, t->fields[i], t->error);
   for (int i = 0; i < t->columns; i++) {
@@ -111,14 +111,14 @@ static bool read_header(table *t, const char *line, char separator) {
                      AD_MIN(field.length, 60), field.text);
     t->roles[i] = TIME; /* a control is named t as well */
   }
-  for (int k = 0; k < t->grid->controls; k++)
+  for (int k = 0; k < t->table->controls; k++)
     if (column_with(t, k, 0) < 0)
       return ad_fail(t->error, AD_INVALID, "the header has no column for control \"%s\"",
-                     t->grid->names[k]);
+                     t->table->names[k]);
   return t->error->status == AD_OK;
 }
 
-static bool assume_columns(table *t, const char *row, const char *above) {
+static bool assume_columns(reader *t, const char *row, const char *above) {
   int fields_above = above ? split(t, above) : 0, empty = 0;
   bool spaced =
       above && fields_above == 1 && memchr(t->fields->text, ' ', (size_t)t->fields->length);
@@ -126,19 +126,19 @@ static bool assume_columns(table *t, const char *row, const char *above) {
   if (above && fields_above == t->columns && !spaced)
     return ad_fail(t->error, AD_INVALID,
                    "the header above this row names no control; expected \"%s\"",
-                   t->grid->names[0]);
+                   t->table->names[0]);
   while (!t->fields[empty].length && empty < t->columns - 1) t->roles[empty++] = IGNORED;
-  int extra = t->columns - empty - (int)t->grid->controls;
+  int extra = t->columns - empty - (int)t->table->controls;
   if (extra < 0 || extra > 1)
     return ad_fail(t->error, AD_INVALID, "has %d columns, but the problem has %lld controls",
-                   t->columns - empty, (long long)t->grid->controls);
+                   t->columns - empty, (long long)t->table->controls);
   for (int i = empty; i < t->columns; i++) t->roles[i] = i - empty - extra;
   return true;
 }
 
 /* Looks through the lines before the first `row` of numbers, comments too, for one that names
  * columns. */
-static bool find_columns(table *t, const char *text, const char *row) {
+static bool find_columns(reader *t, const char *text, const char *row) {
   const char *header = NULL, *above = NULL;
   char separator = t->separator;
   int most = 0;
@@ -162,15 +162,15 @@ static bool find_columns(table *t, const char *text, const char *row) {
   return true;
 }
 
-static bool check_time(const table *t, int64_t step, double time) {
-  double dt = t->grid->dt, start = (double)step * dt;
+static bool check_time(const reader *t, int64_t step, double time) {
+  double dt = t->table->dt, start = (double)step * dt;
   /* The slack is for times rounded to six digits. */
   if (fabs(time - start) <= 1e-3 * dt + 1e-5 * start) return true;
   return ad_fail(t->error, AD_INVALID, "t is %.9g, but step %lld of the problem starts at %.9g %s",
-                 time, (long long)step, start, t->grid->time_unit);
+                 time, (long long)step, start, t->table->time_unit);
 }
 
-static bool read_row(table *t, const char *line, int64_t step, double *pulse) {
+static bool read_row(reader *t, const char *line, int64_t step, double *pulse) {
   int count = split(t, line);
   if (count != t->columns)
     return ad_fail(t->error, AD_INVALID, "has %d fields where %d are expected", count, t->columns);
@@ -191,21 +191,21 @@ static bool read_row(table *t, const char *line, int64_t step, double *pulse) {
           t->error, AD_INVALID,
           "column %d: both decimal points and decimal commas are used, which is ambiguous", i + 1);
     if (t->roles[i] == TIME && !check_time(t, step, value)) return false;
-    if (t->roles[i] >= 0 && step < t->grid->steps)
-      pulse[step * t->grid->controls + t->roles[i]] = value;
+    if (t->roles[i] >= 0 && step < t->table->steps)
+      pulse[step * t->table->controls + t->roles[i]] = value;
   }
   return true;
 }
 
 /* The separator with which a line names every control, or 0. */
-static char header_separator(table *t, const char *line) {
+static char header_separator(reader *t, const char *line) {
   const char *s = ",;\t ";
-  while (*s && count_known(t, line, *s) < t->grid->controls) s++;
+  while (*s && count_known(t, line, *s) < t->table->controls) s++;
   return *s;
 }
 
 /* Below a header, a line with any number in it is a row, so that its faults are reported. */
-static bool starts_rows(table *t, const char *line, char *header) {
+static bool starts_rows(reader *t, const char *line, char *header) {
   t->separator = qoc_guess_separator(line);
   if (is_numeric(t, line)) return true;
   t->separator = *header;
@@ -215,7 +215,7 @@ static bool starts_rows(table *t, const char *line, char *header) {
   return false;
 }
 
-static bool read_table(table *t, const char *text, double *pulse) {
+static bool read_table(reader *t, const char *text, double *pulse) {
   int64_t rows = 0, number = 1;
   char header = 0;
   for (const char *line = text; *line; line = next_line(line), number++) {
@@ -223,20 +223,20 @@ static bool read_table(table *t, const char *text, double *pulse) {
     if ((rows == 0 && !find_columns(t, text, line)) || !read_row(t, line, rows++, pulse))
       return ad_blame(t->error, "line %lld", (long long)number);
   }
-  return rows == t->grid->steps ||
+  return rows == t->table->steps ||
          ad_fail(t->error, AD_INVALID, "has %lld rows of numbers, but the problem has %lld steps",
-                 (long long)rows, (long long)t->grid->steps);
+                 (long long)rows, (long long)t->table->steps);
 }
 
-static bool read_array(const qoc_grid *grid, const ad_tensor *array, double *pulse,
+static bool read_array(const qoc_table *table, const ad_tensor *array, double *pulse,
                        ad_error *error) {
   ad_type type = array->type;
   int64_t columns = type.rank == 2 ? type.shape[1] : 1, width = ad_width(type.dtype);
-  if (type.rank == 0 || type.shape[0] != grid->steps || columns != grid->controls)
+  if (type.rank == 0 || type.shape[0] != table->steps || columns != table->controls)
     return ad_fail(
         error, AD_INVALID, "has shape %s, but the problem has %lld steps and %lld controls%s",
-        ad_name_shape(type).text, (long long)grid->steps, (long long)grid->controls,
-        columns == grid->steps && type.shape[0] == grid->controls ? ": transpose it" : "");
+        ad_name_shape(type).text, (long long)table->steps, (long long)table->controls,
+        columns == table->steps && type.shape[0] == table->controls ? ": transpose it" : "");
   for (int64_t i = 0; i < ad_size(type); i++) {
     if (width == 2 && array->data[2 * i + 1] != 0)
       return ad_fail(error, AD_INVALID, "step %lld is complex, but a pulse is real",
@@ -246,18 +246,18 @@ static bool read_array(const qoc_grid *grid, const ad_tensor *array, double *pul
   return true;
 }
 
-bool qoc_pulse_parse(const qoc_grid *grid, const char *bytes, size_t size, double *pulse,
+bool qoc_pulse_parse(const qoc_table *table, const char *bytes, size_t size, double *pulse,
                      ad_error *error) {
   ad_error own = {0};
   if (qoc_is_npy(bytes, size) || (size && bytes[0] == '\x80')) {
     ad_tensor array;
-    if (qoc_npy_parse(bytes, size, false, &array, &own)) read_array(grid, &array, pulse, &own);
+    if (qoc_npy_parse(bytes, size, false, &array, &own)) read_array(table, &array, pulse, &own);
     free(array.data);
   } else if (size >= 4 && !memcmp(bytes, "PK\3\4", 4))
     ad_fail(&own, AD_INVALID,
             "is a zip archive, such as .npz or .xlsx: save the pulse as .npy or CSV");
   else {
-    table t = {.grid = grid, .error = &own, .room = (int)grid->controls + SPARE_COLUMNS};
+    reader t = {.table = table, .error = &own, .room = (int)table->controls + SPARE_COLUMNS};
     char *text = qoc_decode(bytes, size, &own);
     t.fields = AD_NEW(qoc_field, t.room, &own);
     t.roles = AD_NEW(int, t.room, &own);
@@ -276,14 +276,14 @@ void qoc_csv_name(qoc_buffer *out, const char *name) {
   if (quoted) qoc_append(out, "\"", 1);
 }
 
-qoc_buffer qoc_csv_format(const qoc_grid *grid, const double *pulse) {
+qoc_buffer qoc_csv_format(const qoc_table *table, const double *pulse) {
   qoc_buffer out = {0};
   qoc_print(&out, "t");
-  for (int k = 0; k < grid->controls; k++) qoc_csv_name(&out, grid->names[k]);
-  for (int64_t step = 0; step < grid->steps; step++) {
-    qoc_print(&out, "\n%.15g", (double)step * grid->dt);
-    for (int k = 0; k < grid->controls; k++)
-      qoc_print(&out, ",%.17g", pulse[step * grid->controls + k]);
+  for (int k = 0; k < table->controls; k++) qoc_csv_name(&out, table->names[k]);
+  for (int64_t step = 0; step < table->steps; step++) {
+    qoc_print(&out, "\n%.15g", (double)step * table->dt);
+    for (int k = 0; k < table->controls; k++)
+      qoc_print(&out, ",%.17g", pulse[step * table->controls + k]);
   }
   qoc_print(&out, "\n");
   return out;

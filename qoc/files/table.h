@@ -4,16 +4,17 @@
 
 #include "qoc/files/text.h"
 
+/* The rows and columns that a pulse file has. */
 typedef struct {
   int64_t steps, controls;
   double dt;
   const char *const *names;
   const char *unit, *time_unit; /* empty in natural units */
-} qoc_grid;
+} qoc_table;
 
-bool qoc_pulse_parse(const qoc_grid *grid, const char *bytes, size_t size, double *pulse,
+bool qoc_pulse_parse(const qoc_table *table, const char *bytes, size_t size, double *pulse,
                      ad_error *error);
-qoc_buffer qoc_csv_format(const qoc_grid *grid, const double *pulse);
+qoc_buffer qoc_csv_format(const qoc_table *table, const double *pulse);
 /* Adds a comma and a name that a spreadsheet will take as text. */
 void qoc_csv_name(qoc_buffer *out, const char *name);
 

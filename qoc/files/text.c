@@ -154,21 +154,3 @@ bool qoc_ends_with(const char *text, const char *ending) {
   return strlen(text) >= strlen(ending) &&
          !strcasecmp(text + strlen(text) - strlen(ending), ending);
 }
-
-void qoc_consider(qoc_speller *speller, const char *candidate) {
-  enum { LONGEST = 40 };
-  int row[LONGEST + 1], length = (int)strnlen(candidate, LONGEST);
-  for (int j = 0; j <= length; j++) row[j] = j;
-  for (int i = 0; speller->word[i] && i < LONGEST; i++) {
-    int diagonal = row[0]++;
-    for (int j = 1; j <= length; j++) {
-      int replaced = diagonal + (tolower((unsigned char)speller->word[i]) !=
-                                 tolower((unsigned char)candidate[j - 1]));
-      diagonal = row[j];
-      row[j] = AD_MIN(replaced, 1 + AD_MIN(row[j], row[j - 1]));
-    }
-  }
-  if (speller->nearest && row[length] >= speller->distance) return;
-  speller->nearest = candidate;
-  speller->distance = row[length];
-}

@@ -34,11 +34,4 @@ char *qoc_decode(const char *bytes, size_t size, ad_error *error);
 const char *qoc_invalid_utf8(const char *text);
 bool qoc_ends_with(const char *text, const char *ending);
 
-/* Keeps the candidate that is nearest to a mistyped word. */
-typedef struct {
-  const char *word, *nearest;
-  int distance;
-} qoc_speller;
-void qoc_consider(qoc_speller *speller, const char *candidate);
-
 #endif

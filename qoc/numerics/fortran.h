@@ -7,6 +7,14 @@
 
 enum { QOC_TASK_LENGTH = 60 };
 
+/* What setulb keeps between calls, beside its array of doubles. */
+typedef struct {
+  int *bound_kinds, *integer_work;
+  char task[QOC_TASK_LENGTH], saved_text[QOC_TASK_LENGTH];
+  int saved_flags[4], saved_integers[44];
+  double saved_numbers[29];
+} qoc_lbfgsb_state;
+
 void setulb_(const int *n, const int *m, double *x, const double *low, const double *high,
              const int *bound_kinds, double *f, double *g, const double *factr, const double *pgtol,
              double *work, int *integer_work, char *task, const int *print, char *saved_text,

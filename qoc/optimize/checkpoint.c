@@ -1,5 +1,5 @@
-/* A run's whole state as bytes: a signature, named fields and a checksum. */
-#include "qoc/optimize/run.h"
+#include "qoc/optimize/checkpoint.h"
+#include "qoc/optimize/subproblems.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -30,59 +30,62 @@ static bool field(archive *a, const char *name, void *data, size_t bytes) {
   a->at += sizeof header + bytes;
   return true;
 }
-#define MEMBER(owner, name) field(a, #name, &(owner)->name, sizeof((owner)->name))
+/* The names, their order and their sizes are the format. They stay when the code's names change. */
+#define FIELD(name, value) field(a, name, &(value), sizeof(value))
+#define ARRAY(name, values, count) field(a, name, values, (size_t)(count) * sizeof *(values))
 
-static void visit_state(archive *a, qoc_run_state *s) {
-  MEMBER(s, stopped), MEMBER(s, leg), MEMBER(s, leg_iterations), MEMBER(s, iterations),
-      MEMBER(s, evaluations), MEMBER(s, seconds), MEMBER(s, random);
-  MEMBER(s, duration), MEMBER(s, too_short), MEMBER(s, long_enough);
-  MEMBER(s, window_age), MEMBER(s, fruitless), MEMBER(s, window_start), MEMBER(s, window_low),
-      MEMBER(s, best_merit), MEMBER(s, stalled_merit);
-  MEMBER(s, samples), MEMBER(s, sample_seed), MEMBER(s, margin);
+static void visit_state(archive *a, qoc_run *r) {
+  qoc_search *s = &r->search;
+  FIELD("stopped", r->stopped);
+  FIELD("leg", r->subproblem);
+  FIELD("leg_iterations", r->subproblem_iterations);
+  FIELD("iterations", r->iterations);
+  FIELD("evaluations", s->evaluations);
+  FIELD("seconds", r->seconds);
+  FIELD("random", s->random);
+  FIELD("duration", r->bracket.duration);
+  FIELD("too_short", r->bracket.too_short);
+  FIELD("long_enough", r->bracket.long_enough);
+  FIELD("window_age", s->trend.window_age);
+  FIELD("fruitless", s->trend.fruitless);
+  FIELD("window_start", s->trend.window_start);
+  FIELD("window_low", s->trend.window_low);
+  FIELD("best_merit", s->trend.best_merit);
+  FIELD("stalled_merit", s->trend.stalled_merit);
+  FIELD("samples", s->sampling.count);
+  FIELD("sample_seed", s->sampling.seed);
+  FIELD("margin", s->sampling.margin);
 }
 
 static int64_t kept_count(const qoc_run *r) {
-  return r->state.long_enough > 0
-             ? qoc_steps_for(r, r->state.long_enough) * r->whole->control_count +
-                   r->whole->free_count
+  const qoc_keys *keys = &r->whole->spec->keys;
+  return r->bracket.long_enough > 0
+             ? qoc_steps_for(r->whole, r->bracket.long_enough) * keys->controls.count +
+                   keys->free.count
              : 0;
 }
 
 static void visit_arrays(archive *a, qoc_run *r) {
-  qoc_minimizer *m = &r->minimizer;
-  size_t terms = (size_t)r->whole->term_count, count = (size_t)m->count;
-  field(a, "history", r->history,
-        (size_t)(r->state.iterations * qoc_history_columns(r)) * sizeof(double));
-  field(a, "kept", r->kept, (size_t)kept_count(r) * sizeof(double));
-  field(a, "best", r->best, count * sizeof(double));
-  field(a, "weights", r->weights, 2 * terms * sizeof(double));
-  field(a, "readings", r->readings, QOC_READINGS * terms * sizeof(double));
-  field(a, "x", m->x, count * sizeof(double));
-  field(a, "gradient", m->gradient, count * sizeof(double));
-  field(a, "work", m->work, (size_t)m->work_size * sizeof(double));
-  field(a, "integer_work", m->integer_work, 3 * count * sizeof(int));
-  MEMBER(m, cost), MEMBER(m, gain), MEMBER(m, taken), MEMBER(m, age);
-  MEMBER(m, task), MEMBER(m, saved_text), MEMBER(m, saved_flags), MEMBER(m, saved_integers),
-      MEMBER(m, saved_numbers);
-}
-
-/* The title and the iteration limit do not change the path of a run, so they may be edited. */
-uint64_t qoc_fingerprint(const qoc_model *m, ad_error *error) {
-  cJSON *root = cJSON_Duplicate(qoc_root(m), true);
-  if (!root) return ad_out_of_memory(error, sizeof *root);
-  cJSON_DeleteItemFromObjectCaseSensitive(root, "title");
-  qoc_json_set(root, "optimizer.iterations", cJSON_CreateNull(), error);
-  qoc_json_set(root, "optimizer.seed",
-               qoc_json_number(qoc_number_or(qoc_key(root, "optimizer"), "seed", 0)), error);
-  uint64_t hash = qoc_json_hash(root) + m->file_hash;
-  cJSON_Delete(root);
-  for (int64_t i = 0; i < m->problem->attachment_count; i++) {
-    const qoc_attachment *a = &m->problem->attachments[i];
-    if (a->matrix)
-      hash += ad_hash(qoc_matrix_hash(a->matrix), a->name ? a->name : "",
-                      a->name ? strlen(a->name) : 0);
-  }
-  return hash;
+  qoc_search *s = &r->search;
+  qoc_minimizer *m = &s->minimizer;
+  ARRAY("history", r->history, r->iterations * qoc_history_columns(r));
+  ARRAY("kept", r->kept, kept_count(r));
+  ARRAY("best", s->best, m->count);
+  ARRAY("weights", s->weights, 2 * (int64_t)r->whole->terms.count);
+  ARRAY("readings", s->readings, r->whole->terms.count);
+  ARRAY("x", m->x, m->count);
+  ARRAY("gradient", m->gradient, m->count);
+  ARRAY("work", m->work, m->work_size);
+  ARRAY("integer_work", m->lbfgsb.integer_work, 3 * m->count);
+  FIELD("cost", m->cost);
+  FIELD("gain", m->gain);
+  FIELD("taken", m->taken);
+  FIELD("age", m->age);
+  FIELD("task", m->lbfgsb.task);
+  FIELD("saved_text", m->lbfgsb.saved_text);
+  FIELD("saved_flags", m->lbfgsb.saved_flags);
+  FIELD("saved_integers", m->lbfgsb.saved_integers);
+  FIELD("saved_numbers", m->lbfgsb.saved_numbers);
 }
 
 qoc_buffer qoc_checkpoint_format(qoc_run *r) {
@@ -90,25 +93,27 @@ qoc_buffer qoc_checkpoint_format(qoc_run *r) {
   archive *a = &(archive){&out};
   qoc_append(&out, signature, SIGNATURE);
   field(a, "format", &(uint64_t){FORMAT}, WORD);
-  MEMBER(r, fingerprint);
-  visit_state(a, &r->state);
+  FIELD("fingerprint", r->fingerprint);
+  visit_state(a, r);
   visit_arrays(a, r);
   if (!out.failed) qoc_append(&out, &(uint64_t){ad_hash(0, out.data, (size_t)out.size)}, WORD);
   return out;
 }
 
 static bool is_plausible(const qoc_run *r, size_t size) {
-  const qoc_run_state *s = &r->state;
-  const int64_t counts[] = {s->stopped,     s->leg,        s->leg_iterations, s->iterations,
-                            s->evaluations, s->window_age, s->fruitless,      s->samples};
+  const qoc_search *s = &r->search;
+  const qoc_bracket *b = &r->bracket;
+  const int64_t counts[] = {r->stopped,         r->subproblem,    r->subproblem_iterations,
+                            r->iterations,      s->evaluations,   s->trend.window_age,
+                            s->trend.fruitless, s->sampling.count};
   for (int i = 0; i < AD_COUNT(counts); i++)
     if (counts[i] < 0 || counts[i] > INT64_C(1) << 40) return false;
-  double longest = r->whole->duration;
-  return s->stopped < QOC_BROKEN && s->iterations * qoc_history_columns(r) <= (int64_t)size &&
-         s->duration > 0 && s->duration <= longest && s->long_enough <= longest &&
-         (qoc_in_trial(r)
-              ? s->long_enough > 0
-              : s->duration == longest && (s->long_enough == 0 || s->long_enough == longest));
+  double longest = r->whole->grid.duration;
+  return r->stopped < QOC_BROKEN && r->iterations * qoc_history_columns(r) <= (int64_t)size &&
+         b->duration > 0 && b->duration <= longest && b->long_enough <= longest &&
+         (qoc_purpose_of(r) == QOC_FOR_TRIAL
+              ? b->long_enough > 0
+              : b->duration == longest && (b->long_enough == 0 || b->long_enough == longest));
 }
 
 bool qoc_checkpoint_restore(qoc_run *r, const char *bytes, size_t size) {
@@ -126,13 +131,13 @@ bool qoc_checkpoint_restore(qoc_run *r, const char *bytes, size_t size) {
     return ad_fail(&r->error, AD_INVALID,
                    "belongs to a different problem or seed; only the title and "
                    "optimizer.iterations may change");
-  visit_state(a, &r->state);
+  visit_state(a, r);
   if (r->error.status || !is_plausible(r, size))
     return ad_fail(&r->error, AD_INVALID, "is damaged: its counters are out of range");
   if (kept_count(r)) r->kept = AD_NEW(double, kept_count(r), &r->error);
-  if (!ad_reserve(&r->history, &r->history_capacity, r->state.iterations * qoc_history_columns(r),
+  if (!ad_reserve(&r->history, &r->history_capacity, r->iterations * qoc_history_columns(r),
                   sizeof(double), &r->error) ||
-      !qoc_open_leg(r))
+      !qoc_open_subproblem(r) || !qoc_search_rejoin(&r->search))
     return false;
   visit_arrays(a, r);
   return !r->error.status;

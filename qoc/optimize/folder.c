@@ -1,7 +1,10 @@
-/* The output folder. Only the first process writes to it. */
+#include "qoc/optimize/folder.h"
 #include "qoc/files/file.h"
 #include "qoc/files/numpy.h"
-#include "qoc/optimize/run.h"
+#include "qoc/output/pulse_files.h"
+#include "qoc/output/report.h"
+#include "qoc/output/result.h"
+#include "qoc/spec/save.h"
 #include <errno.h>
 #include <limits.h>
 #include <stdio.h>
@@ -40,8 +43,7 @@ static bool make_folders(const char *folder) {
   return true;
 }
 
-static bool set_aside(qoc_run *r) {
-  const char *out = r->options.out;
+static bool set_aside(const char *out, qoc_notes *notes) {
   bool any = false;
   for (int file = 0; file < FILE_COUNT; file++) any |= holds(out, file);
   for (int number = 1; any; number++) {
@@ -56,7 +58,7 @@ static bool set_aside(qoc_run *r) {
       if (holds(out, file) &&
           rename(path_in(out, names[file]).text, path_in(aside.text, names[file]).text) != 0)
         return false;
-    qoc_note(r, "the earlier result was moved to %s", aside.text);
+    qoc_note(notes, "the earlier result was moved to %s", aside.text);
     break;
   }
   return true;
@@ -68,63 +70,58 @@ static bool can_write(const char *folder) {
   return descriptor >= 0 && close(descriptor) == 0 && unlink(probe.text) == 0;
 }
 
-bool qoc_prepare_folder(qoc_run *r) {
-  const char *out = r->options.out;
-  if (!out || r->options.rank) return true;
-  if (!*out || strlen(out) > PATH_MAX - 64)
-    return ad_fail(&r->error, AD_INVALID, "the name of the output folder is empty or too long");
-  if (make_folders(out) && can_write(out) && (r->state.iterations || set_aside(r))) return true;
-  return ad_fail(&r->error, errno == ENOSPC || errno == EDQUOT ? AD_IO : AD_INVALID,
-                 "%s: the output folder cannot be written: %s", out, strerror(errno));
+bool qoc_prepare_folder(const char *folder, bool afresh, qoc_notes *notes, ad_error *error) {
+  if (!*folder || strlen(folder) > PATH_MAX - 64)
+    return ad_fail(error, AD_INVALID, "the name of the output folder is empty or too long");
+  if (make_folders(folder) && can_write(folder) && (!afresh || set_aside(folder, notes)))
+    return true;
+  return ad_fail(error, errno == ENOSPC || errno == EDQUOT ? AD_IO : AD_INVALID,
+                 "%s: the output folder cannot be written: %s", folder, strerror(errno));
 }
 
-bool qoc_resume(qoc_run *r) {
-  if (!r->options.out) return ad_fail(&r->error, AD_INVALID, "resuming needs the output folder");
-  if (!holds(r->options.out, CHECKPOINT)) return false;
-  path p = path_in(r->options.out, names[CHECKPOINT]);
+bool qoc_load_checkpoint(const char *folder, bool (*restore)(void *data, const qoc_buffer *bytes),
+                         void *data, ad_error *error) {
+  if (!folder) return ad_fail(error, AD_INVALID, "resuming needs the output folder");
+  if (!holds(folder, CHECKPOINT)) return false;
+  path p = path_in(folder, names[CHECKPOINT]);
   qoc_buffer bytes;
-  bool ok = qoc_read_file(p.text, ad_physical_memory(), &bytes, &r->error) &&
-            qoc_checkpoint_restore(r, bytes.data, (size_t)bytes.size);
+  bool ok = qoc_read_file(p.text, ad_physical_memory(), &bytes, error) && restore(data, &bytes);
   free(bytes.data);
-  return ok || ad_blame(&r->error, "%s", p.text);
+  return ok || ad_blame(error, "%s", p.text);
 }
 
-bool qoc_save_checkpoint(qoc_run *r) {
-  return !r->options.out || r->options.rank ||
-         qoc_write_files(r->options.out, &(qoc_file){names[CHECKPOINT], qoc_checkpoint_format(r)},
-                         1, &r->error);
+bool qoc_save_checkpoint(const char *folder, qoc_buffer bytes, ad_error *error) {
+  return qoc_write_files(folder, &(qoc_file){names[CHECKPOINT], bytes}, 1, error);
 }
 
-static qoc_buffer format_history(const qoc_run *r, const qoc_result *result) {
+static qoc_buffer format_history(const qoc_result *r) {
+  int64_t columns = r->terms.count + 1;
   qoc_buffer out = {0};
   qoc_print(&out, "iteration,cost");
-  for (int i = 0; i < r->whole->term_count; i++) qoc_csv_name(&out, r->whole->term_names[i]);
-  for (int64_t row = 0; row < result->history_rows; row++) {
+  QOC_FOR(const qoc_term_result, term, r->terms) qoc_csv_name(&out, term->spec->name);
+  for (int64_t row = 0; row < r->run.rows; row++) {
     qoc_print(&out, "\n%lld", (long long)row);
-    for (int64_t i = 0; i < result->history_columns; i++)
-      qoc_print(&out, ",%.17g", result->history[row * result->history_columns + i]);
+    for (int64_t i = 0; i < columns; i++)
+      qoc_print(&out, ",%.17g", r->run.history[row * columns + i]);
   }
   qoc_print(&out, "\n");
   return out;
 }
 
-bool qoc_save_result(const qoc_run *r, const qoc_result *result, bool with_report,
+bool qoc_save_result(const char *folder, const qoc_result *r, ad_error *error) {
+  qoc_table table = qoc_table_of(r->spec);
+  qoc_file files[] = {{names[PULSE_NPY], qoc_npy_format(table.steps, table.controls, r->pulse)},
+                      {names[PULSE_CSV], qoc_csv_format(&table, r->pulse)},
+                      {names[SOLVED], qoc_problem_format(r->spec->problem)},
+                      {names[HISTORY], format_history(r)},
+                      {names[RESULT]}};
+  qoc_append(&files[RESULT].content, r->json, strlen(r->json));
+  if (!qoc_write_files(folder, files, AD_COUNT(files), error)) return false;
+  if (holds(folder, REPORT)) unlink(path_in(folder, names[REPORT]).text);
+  return true;
+}
+
+bool qoc_save_report(const char *folder, const qoc_result *r, const qoc_resources *resources,
                      ad_error *error) {
-  const char *out = r->options.out;
-  if (!out || r->options.rank) return true;
-  qoc_grid grid = qoc_grid_of(r->whole);
-  grid.steps = result->steps;
-  grid.dt = qoc_number_or(result->problem->root, "duration", 0) / (double)result->steps;
-  qoc_file files[] = {
-      {names[PULSE_NPY], qoc_npy_format(result->steps, result->controls, result->pulse)},
-      {names[PULSE_CSV], qoc_csv_format(&grid, result->pulse)},
-      {names[SOLVED], qoc_problem_format(result->problem)},
-      {names[HISTORY], format_history(r, result)},
-      {names[RESULT]}};
-  qoc_append(&files[RESULT].content, result->json, strlen(result->json));
-  path report = path_in(out, names[REPORT]);
-  if (!qoc_write_files(out, files, AD_COUNT(files), error)) return false;
-  /* The report of a run that is being resumed shows a pulse that is no longer here. */
-  if (!with_report && holds(out, REPORT)) unlink(report.text);
-  return !with_report || qoc_report(result, NULL, report.text, &r->options, error);
+  return qoc_write_report(r, NULL, path_in(folder, names[REPORT]).text, resources, error);
 }

@@ -1,176 +1,214 @@
-/* The loop of a run, and the result that it hands back. */
-#include "qoc/optimize/run.h"
-#include <stdio.h>
+/* The loop of a run, its saving, and the result that it hands back. */
+#include "qoc/optimize/checkpoint.h"
+#include "qoc/optimize/config.h"
+#include "qoc/optimize/folder.h"
+#include "qoc/optimize/subproblems.h"
+#include "qoc/output/evaluate.h"
+#include "qoc/output/truncation.h"
+#include "qoc/spec/derive.h"
 #include <stdlib.h>
 #include <string.h>
 
 #define SAVE_INTERVAL 2.0 /* seconds */
 #define SAVE_PATIENCE 25  /* times as long as the last save took, so that saving stays cheap */
 
-static void tick(qoc_run *r) {
-  double before = r->clock;
-  r->clock = ad_seconds();
-  r->state.seconds += r->clock - before;
+/* A run, and what surrounds it in this process. */
+typedef struct {
+  qoc_run run;
+  const qoc_config *config;
+  const char *out; /* NULL unless this process writes the folder, as only the first does */
+  double clock, checkpoint_due, result_due;
+} job;
+
+static void tick(job *j) {
+  double before = j->clock;
+  j->clock = ad_seconds();
+  j->run.seconds += j->clock - before;
 }
 
-void qoc_note(qoc_run *r, const char *format, ...) {
-  size_t used = r->note ? strlen(r->note) : 0;
-  if (used + 3 > sizeof r->note_text) return;
-  if (used) used += (size_t)snprintf(r->note_text + used, 3, "; ");
-  va_list arguments;
-  va_start(arguments, format);
-  vsnprintf(r->note_text + used, sizeof r->note_text - used, format, arguments);
-  va_end(arguments);
-  r->note = r->note_text;
-}
-
-static void describe_run(const qoc_run *r, qoc_result *result, ad_error *error) {
+static bool describe_run(const qoc_run *r, qoc_result *result, ad_error *error) {
   static const char *const stops[][2] = {
-      {"running", "the run was still going when this was written"},
-      {"met", "every requirement is met"},
-      {"converged", "no further progress, even from nearby starts"},
-      {"iterations", "the iteration limit was reached"},
-      {"interrupted", "the run was interrupted"},
-      {"failed", "the run failed; this is its last good pulse"}};
-  const qoc_run_state *s = &r->state;
-  qoc_put_text(result->root, "stopped", stops[s->stopped][0], error);
-  qoc_put_text(result->root, "reason", stops[s->stopped][1], error);
-  qoc_put_number(result->root, "iterations", (double)AD_MAX(0, s->iterations - 1), error);
-  qoc_put_number(result->root, "evaluations", (double)s->evaluations, error);
-  qoc_put_number(result->root, "seconds", s->seconds, error);
-  cJSON *weights = qoc_put_object(result->root, "weights", error),
-        *peak_weights = qoc_put_object(result->root, "peak_weights", error);
-  for (int slot = 0; slot < 2 * r->whole->term_count; slot++)
-    if (slot % 2 == 0 || r->weights[slot] != 0)
-      qoc_put_number(slot % 2 ? peak_weights : weights, r->whole->term_names[slot / 2],
-                     r->weights[slot], error);
-  int64_t count = s->iterations * qoc_history_columns(r);
-  result->history = AD_NEW(double, count, error);
-  if (!result->history || !count) return;
-  memcpy(result->history, r->history, (size_t)count * sizeof(double));
-  result->history_rows = s->iterations;
-  result->history_columns = qoc_history_columns(r);
+      [QOC_RUNNING_ON] = {"running", "the run was still going when this was written"},
+      [QOC_MET] = {"met", "every requirement is met"},
+      [QOC_CONVERGED] = {"converged", "no further progress, even from nearby starts"},
+      [QOC_OUT_OF_ITERATIONS] = {"iterations", "the iteration limit was reached"},
+      [QOC_INTERRUPTED] = {"interrupted", "the run was interrupted"},
+      [QOC_BROKEN] = {"failed", "the run failed; this is its last good pulse"}};
+  int64_t count = r->iterations * qoc_history_columns(r);
+  double *history = QOC_TAKE(&result->arena, double, count, error);
+  if (!history) return false;
+  if (count) memcpy(history, r->history, (size_t)count * sizeof *history);
+  result->run = (qoc_run_result){.stopped = stops[r->stopped][0],
+                                 .reason = stops[r->stopped][1],
+                                 .iterations = AD_MAX(0, r->iterations - 1),
+                                 .evaluations = r->search.evaluations,
+                                 .seconds = r->seconds,
+                                 .found_duration = r->kept != NULL,
+                                 .history = history,
+                                 .rows = r->iterations};
+  const double *weight = r->search.weights;
+  QOC_FOR(qoc_term_result, term, result->terms) {
+    term->weight = *weight++;
+    term->peak_weight = *weight++;
+  }
+  return qoc_refresh(result, error);
 }
 
-static qoc_result *snapshot(qoc_run *r, ad_error *error) {
-  qoc_result *result = qoc_best_result(r, error);
-  tick(r);
-  if (result) describe_run(r, result, error);
-  if (result && !error->status && qoc_refresh(result, error)) return result;
+static qoc_result *snapshot(job *j, ad_error *error) {
+  qoc_result *result = qoc_best_result(&j->run, error);
+  tick(j);
+  if (result && describe_run(&j->run, result, error)) return result;
   qoc_result_free(result);
   return NULL;
 }
 
-static double next_save(qoc_run *r, double started) {
-  tick(r);
-  return r->clock + fmax(SAVE_INTERVAL, SAVE_PATIENCE * (r->clock - started));
+static bool save_checkpoint(job *j) {
+  return !j->out || qoc_save_checkpoint(j->out, qoc_checkpoint_format(&j->run), &j->run.error);
+}
+
+static bool save_result(const job *j, const qoc_result *result, ad_error *error) {
+  return result && (!j->out || qoc_save_result(j->out, result, error));
+}
+
+static double next_save(job *j, double started) {
+  tick(j);
+  return j->clock + fmax(SAVE_INTERVAL, SAVE_PATIENCE * (j->clock - started));
 }
 
 /* Processes have their own clocks and signals, so they vote. */
-static void attend(qoc_run *r, bool stop) {
-  tick(r);
-  bool saves = r->options.out && !r->options.rank;
-  double votes[] = {stop, saves && r->clock >= r->result_due};
-  if (r->options.ranks > 1 && !r->options.sum(votes, AD_COUNT(votes), r->options.data))
+static void attend(job *j, bool stop) {
+  qoc_run *r = &j->run;
+  const qoc_resources *processes = &r->whole->resources;
+  tick(j);
+  double votes[] = {stop, j->out && j->clock >= j->result_due};
+  if (processes->ranks > 1 && !processes->sum(votes, AD_COUNT(votes), processes->data))
     ad_fail(&r->error, AD_IO, "the exchange between processes failed");
-  if (votes[0] > 0 && !r->state.stopped) r->state.stopped = QOC_INTERRUPTED;
-  if (r->state.stopped || r->error.status) return;
-  if (saves && r->clock >= r->checkpoint_due && qoc_save_checkpoint(r))
-    r->checkpoint_due = next_save(r, r->clock);
+  if (votes[0] > 0 && !r->stopped) r->stopped = QOC_INTERRUPTED;
+  if (r->stopped || r->error.status) return;
+  if (j->out && j->clock >= j->checkpoint_due && save_checkpoint(j))
+    j->checkpoint_due = next_save(j, j->clock);
   if (votes[1] == 0 || r->error.status) return;
-  double started = r->clock;
-  qoc_result *result = snapshot(r, &r->error);
-  if (result) qoc_save_result(r, result, false, &r->error);
+  double started = j->clock;
+  qoc_result *result = snapshot(j, &r->error);
+  save_result(j, result, &r->error);
   qoc_result_free(result);
-  r->result_due = next_save(r, started);
+  j->result_due = next_save(j, started);
 }
 
 /* Returns whether the user wants to go on. */
-static bool record(qoc_run *r) {
-  int64_t columns = qoc_history_columns(r);
-  if (!ad_reserve(&r->history, &r->history_capacity, (r->state.iterations + 1) * columns,
+static bool record(job *j) {
+  qoc_run *r = &j->run;
+  int terms = r->whole->terms.count;
+  if (!ad_reserve(&r->history, &r->history_capacity, (r->iterations + 1) * qoc_history_columns(r),
                   sizeof(double), &r->error))
     return false;
-  double *row = r->history + r->state.iterations * columns;
-  row[0] = r->minimizer.cost;
-  for (int i = 0; i < r->whole->term_count; i++)
-    row[i + 1] = r->readings[i * QOC_READINGS + QOC_VALUE];
-  tick(r);
-  qoc_progress progress = {r->state.iterations++, r->state.seconds, row[0], r->whole->term_count,
-                           r->whole->term_names,  row + 1,          r->note};
-  r->state.leg_iterations++;
-  r->note = NULL;
-  return !r->options.progress || r->options.progress(&progress, r->options.data);
+  double *row = r->history + r->iterations * qoc_history_columns(r);
+  row[0] = r->search.minimizer.cost;
+  for (int i = 0; i < terms; i++) row[i + 1] = r->search.readings[i].value;
+  tick(j);
+  qoc_progress progress = {r->iterations++,
+                           r->seconds,
+                           row[0],
+                           terms,
+                           r->whole->spec->term_names,
+                           row + 1,
+                           *r->notes.text ? r->notes.text : NULL};
+  r->subproblem_iterations++;
+  bool go_on = !j->config->progress || j->config->progress(&progress, j->config->progress_data);
+  *r->notes.text = 0;
+  return go_on;
 }
 
-static void iterate(qoc_run *r) {
-  if (r->state.leg_iterations > qoc_leg_limit(r)) {
-    qoc_end_leg(r, QOC_OUT_OF_ITERATIONS);
+static void iterate(job *j) {
+  qoc_run *r = &j->run;
+  if (r->subproblem_iterations > qoc_iteration_limit(r)) {
+    qoc_end_subproblem(r, QOC_OUT_OF_ITERATIONS);
     return;
   }
-  qoc_outcome outcome = qoc_minimizer_step(&r->minimizer);
-  bool go_on = outcome != QOC_STEPPED || record(r);
-  if (!r->error.status) qoc_steer(r, outcome);
-  if (!r->error.status) attend(r, !go_on);
+  qoc_outcome outcome = qoc_minimizer_step(&r->search.minimizer);
+  bool go_on = outcome != QOC_STEPPED || record(j);
+  qoc_stop verdict = r->error.status ? QOC_RUNNING_ON : qoc_steer(&r->search, outcome);
+  if (verdict) qoc_end_subproblem(r, verdict);
+  if (!r->error.status) attend(j, !go_on);
 }
 
-static bool open_run(qoc_run *r, const qoc_problem *problem) {
-  qoc_model *m = r->whole = qoc_model_new(problem, &r->options, &r->error);
-  if (!m) return false;
-  r->settings = qoc_key(qoc_root(m), "optimizer");
-  r->stage_count = cJSON_GetArraySize(qoc_key(r->settings, "stages"));
-  r->state =
-      (qoc_run_state){.random = ~(uint64_t)qoc_number_or(r->settings, "seed", 0),
-                      .duration = m->duration,
-                      .too_short = qoc_number_or(qoc_key(r->settings, "shortest"), "min", 0)};
-  r->fingerprint = qoc_fingerprint(m, &r->error);
-  r->weights = AD_NEW(double, (int64_t)(2 + 2 * QOC_READINGS) * m->term_count, &r->error);
-  if (!r->weights || !qoc_check_legs(r)) return false;
-  r->readings = r->weights + (int64_t)2 * m->term_count;
-  r->scratch_readings = r->readings + (int64_t)QOC_READINGS * m->term_count;
-  if (r->options.resume && qoc_resume(r)) {
-    if (r->state.stopped >= QOC_OUT_OF_ITERATIONS) r->state.stopped = QOC_RUNNING_ON;
-    qoc_note(r, "resumed from the checkpoint");
-    return qoc_prepare_folder(r);
+static bool check_start(const qoc_config *c, const qoc_model *m, ad_error *error) {
+  return !c->start || !c->start_steps ||
+         (c->start_steps == m->grid.steps && c->start_controls == m->ansatz.control_count) ||
+         ad_fail(
+             error, AD_INVALID,
+             "the starting pulse has %lld steps of %lld controls, but the problem has %lld of %d",
+             (long long)c->start_steps, (long long)c->start_controls, (long long)m->grid.steps,
+             m->ansatz.control_count);
+}
+
+static bool restore(void *run, const qoc_buffer *bytes) {
+  return qoc_checkpoint_restore(run, bytes->data, (size_t)bytes->size);
+}
+
+static bool start_or_resume(qoc_run *r, const qoc_config *c) {
+  if (c->resume && qoc_load_checkpoint(c->out, restore, r, &r->error)) {
+    if (r->stopped >= QOC_OUT_OF_ITERATIONS) r->stopped = QOC_RUNNING_ON;
+    qoc_note(&r->notes, "resumed from the checkpoint");
+    return true;
   }
-  if (r->options.resume) qoc_note(r, "there is no checkpoint, so the run starts afresh");
+  if (c->resume) qoc_note(&r->notes, "there is no checkpoint, so the run starts afresh");
   /* Stages only serve to find a start. */
-  if (r->options.start) r->state.leg = r->stage_count;
-  return !r->error.status && qoc_start_leg(r, r->options.start, m->steps, NULL) &&
-         qoc_prepare_folder(r);
+  if (c->start) r->subproblem = r->whole->spec->keys.optimizer.stages.count;
+  return !r->error.status && qoc_start_subproblem(r, c->start, r->whole->grid.steps, NULL);
 }
 
-static qoc_result *conclude(qoc_run *r) {
+static bool open_run(job *j, const qoc_problem *problem) {
+  qoc_run *r = &j->run;
+  qoc_model *m = r->whole = qoc_build_model(problem, &j->config->resources, &r->error);
+  if (!m || !check_start(j->config, m, &r->error)) return false;
+  const qoc_optimizer_spec *optimizer = &m->spec->keys.optimizer;
+  r->bracket = (qoc_bracket){m->grid.duration, optimizer->shortest.min};
+  r->fingerprint = qoc_fingerprint(m->spec, m->file_hash, &r->error);
+  return qoc_search_init(&r->search, m->terms.count, (uint64_t)optimizer->seed, &r->notes,
+                         &r->error) &&
+         qoc_check_subproblems(r) && start_or_resume(r, j->config) &&
+         (!j->out || qoc_prepare_folder(j->out, !r->iterations, &r->notes, &r->error));
+}
+
+static qoc_result *conclude(job *j) {
+  qoc_run *r = &j->run;
+  qoc_resources *resources = &r->whole->resources;
   ad_error late = {0};
   if (r->error.status)
-    r->state.stopped = QOC_BROKEN;
+    r->stopped = QOC_BROKEN;
   else
-    qoc_save_checkpoint(r);
+    save_checkpoint(j);
   /* The other processes cannot be counted on after a failure. */
-  if (r->state.stopped == QOC_BROKEN && r->options.ranks > 1)
-    r->options.ranks = r->whole->options.ranks = 0;
+  if (r->stopped == QOC_BROKEN && resources->ranks > 1) resources->ranks = 0;
   qoc_result *result =
-      r->state.iterations && (r->options.ranks > 1 || !r->options.rank) ? snapshot(r, &late) : NULL;
-  if (result && qoc_save_result(r, result, false, &late) && r->state.stopped < QOC_INTERRUPTED)
-    qoc_check_truncation(result, &r->options, &late);
-  if (result && !late.status) qoc_save_result(r, result, true, &late);
+      r->iterations && (resources->ranks > 1 || !resources->rank) ? snapshot(j, &late) : NULL;
+  /* The pulse is saved first, in case the larger replay does not end well. */
+  if (save_result(j, result, &late) && r->stopped < QOC_INTERRUPTED)
+    qoc_test_truncation(result, resources, &late);
+  if (!late.status && save_result(j, result, &late) && j->out)
+    qoc_save_report(j->out, result, resources, &late);
   ad_forward_error(&r->error, &late);
   return result;
 }
 
-qoc_result *qoc_optimize(const qoc_problem *problem, const qoc_options *options, ad_error *error) {
-  qoc_run r = {options ? *options : (qoc_options){0}, .clock = ad_seconds()};
-  r.checkpoint_due = r.result_due = r.clock + SAVE_INTERVAL;
+qoc_result *qoc_optimize_with(const qoc_problem *problem, const qoc_config *config,
+                              ad_error *error) {
+  if (!ad_forward_error(error, qoc_config_error(config))) return NULL;
+  job j = {
+      .config = config, .out = config->resources.rank ? NULL : config->out, .clock = ad_seconds()};
+  qoc_run *r = &j.run;
+  j.checkpoint_due = j.result_due = j.clock + SAVE_INTERVAL;
   qoc_result *result = NULL;
-  if (open_run(&r, problem)) {
-    while (!r.state.stopped && !r.error.status) iterate(&r);
-    result = conclude(&r);
+  if (open_run(&j, problem)) {
+    while (!r->stopped && !r->error.status) iterate(&j);
+    result = conclude(&j);
   }
-  ad_forward_error(error, &r.error);
-  qoc_close_leg(&r);
-  qoc_model_free(r.whole);
-  free(r.weights);
-  free(r.kept);
-  free(r.history);
+  ad_forward_error(error, &r->error);
+  qoc_close_subproblem(r);
+  qoc_search_free(&r->search);
+  qoc_model_free(r->whole);
+  free(r->kept);
+  free(r->history);
   return result;
 }

@@ -1,55 +1,64 @@
-/* Optimising a large gate on a few random states, and checking on others that this is honest. */
-#include "qoc/optimize/run.h"
+#include "qoc/optimize/sampled.h"
+#include "qoc/optimize/weights.h"
 
-int64_t qoc_first_samples(qoc_run *r) {
-  int64_t samples = (int64_t)qoc_number_or(r->settings, "samples", 0);
-  return samples < r->model->states ? samples : 0;
+bool qoc_check_sampling(const qoc_model *m, ad_error *error) {
+  const qoc_optimizer_spec *optimizer = &m->spec->keys.optimizer;
+  const qoc_states *states = &qoc_first_system(m)->states;
+  bool is_trace = states->is_gate && !states->open;
+  QOC_FOR(const qoc_term, term, m->terms)
+    is_trace &= !term->traits.needs_basis && isinf(term->spec->peak_below);
+  return !optimizer->samples || is_trace ||
+         qoc_refuse(qoc_at(optimizer->at, "samples"), error,
+                    "random states stand in only for a gate in a closed system, with no \"each\" "
+                    "phase, required peak or custom cost of the states");
+}
+
+static int64_t basis_size(const qoc_search *s) { return qoc_first_system(s->model)->states.count; }
+
+static bool use_own_states(qoc_search *s) {
+  return qoc_sample_ensemble(&s->model->ensemble, s->sampling.count, s->sampling.seed, s->error);
 }
 
 /* Reads every term on `count` fresh states, or on the basis if that is 0 or no more work. */
-static bool read_afresh(qoc_run *r, int64_t count) {
-  qoc_model *m = r->model;
-  return qoc_sample_states(m, count < m->states ? count : 0, ad_random_bits(&r->state.random),
-                           &r->error) &&
-         !isnan(qoc_measure_at(m, r->minimizer.x, false, r->weights, r->scratch_readings, NULL,
-                               &r->error)) &&
-         qoc_sample_states(m, r->state.samples, r->state.sample_seed, &r->error);
+static bool read_afresh(qoc_search *s, int64_t count) {
+  qoc_query query = {s->minimizer.x, .weights = s->weights, .readings = s->fresh_readings};
+  return qoc_sample_ensemble(&s->model->ensemble, count < basis_size(s) ? count : 0,
+                             ad_random_bits(&s->random), s->error) &&
+         !isnan(qoc_measure_at(s->model, &query, s->error)) && use_own_states(s);
 }
 
-static bool enlarge_if_overfitted(qoc_run *r) {
-  qoc_run_state *s = &r->state;
-  for (int i = 0; i < r->model->term_count; i++) {
-    double fitted = r->readings[i * QOC_READINGS + QOC_VALUE],
-           fresh = r->scratch_readings[i * QOC_READINGS + QOC_VALUE];
-    if (!r->model->terms[i].phase ||
+static bool enlarge_if_overfitted(qoc_search *s) {
+  for (int i = 0; i < s->model->terms.count; i++) {
+    const qoc_term *term = &s->model->terms.items[i];
+    double fitted = s->readings[i].value, fresh = s->fresh_readings[i].value;
+    if (!term->traits.is_infidelity ||
         (fresh <= 2 * fabs(fitted) + 1e-9 && 1 - fresh >= 0.5 * (1 - fitted) - 0.02))
       continue;
-    s->samples = 2 * s->samples < r->model->states ? 2 * s->samples : 0;
-    s->sample_seed = ad_random_bits(&s->random);
-    s->best_merit = s->stalled_merit = INFINITY;
-    s->margin = 1;
-    qoc_sample_states(r->model, s->samples, s->sample_seed, &r->error);
-    qoc_restart(r);
-    qoc_note(r,
+    int64_t count = AD_MIN(2 * s->sampling.count, basis_size(s));
+    s->sampling = (qoc_sampling){count < basis_size(s) ? count : 0, ad_random_bits(&s->random), 1};
+    s->trend.best_merit = s->trend.stalled_merit = INFINITY;
+    use_own_states(s);
+    qoc_search_restart(s);
+    qoc_note(s->notes,
              "%s is %.3g on the sampled states but %.3g on fresh ones; going on with %lld states",
-             r->model->term_names[i], fitted, fresh,
-             (long long)(s->samples ? s->samples : r->model->states));
+             term->spec->name, fitted, fresh, (long long)count);
     return true;
   }
   return false;
 }
 
-bool qoc_cure_overfit(qoc_run *r) {
-  return r->state.samples && read_afresh(r, 2 * r->state.samples) && enlarge_if_overfitted(r);
+bool qoc_cure_overfit(qoc_search *s) {
+  return s->sampling.count && read_afresh(s, 2 * s->sampling.count) && enlarge_if_overfitted(s);
 }
 
-bool qoc_confirm(qoc_run *r) {
-  if (!r->state.samples) return true;
-  for (int exact = 0; exact <= !qoc_in_stage(r); exact++) {
-    if (!read_afresh(r, exact ? 0 : 4 * r->state.samples) || enlarge_if_overfitted(r)) return false;
-    double ratio = qoc_worst_ratio(r->model, r->scratch_readings);
+bool qoc_confirm(qoc_search *s) {
+  if (!s->sampling.count) return true;
+  for (int exact = 0; exact <= (s->purpose != QOC_FOR_STAGE); exact++) {
+    if (!read_afresh(s, exact ? 0 : 4 * s->sampling.count) || enlarge_if_overfitted(s))
+      return false;
+    double ratio = qoc_worst_ratio(&s->model->terms, s->fresh_readings);
     if (ratio <= 1) continue;
-    r->state.margin *= 0.97 / ratio;
+    s->sampling.margin *= 0.97 / ratio;
     return false;
   }
   return true;

@@ -1,24 +1,36 @@
-/* The bisection for the shortest duration that meets the requirements. */
-#include "qoc/optimize/run.h"
+#include "qoc/optimize/shortest.h"
+#include "qoc/optimize/weights.h"
+#include "qoc/pulse/shapes.h"
+
+bool qoc_check_shortest(const qoc_model *m, ad_error *error) {
+  const qoc_shortest_spec *search = &m->spec->keys.optimizer.shortest;
+  return !search->at ||
+         (!qoc_is_stretched(&m->grid) && qoc_has_requirements(&m->terms) &&
+          search->min < m->grid.duration) ||
+         qoc_refuse(
+             search->at, error,
+             "needs a requirement, a duration that is not free, and a minimum below that duration");
+}
 
 /* The longest time for which a control holds a sample, or 0. Durations are multiples of it. */
-static double quantum_of(const qoc_run *r) {
+static double quantum_of(const qoc_model *m) {
   double quantum = 0;
-  QOC_EACH(control, qoc_key(qoc_root(r->whole), "controls"))
-    quantum = fmax(quantum, 1 / qoc_number_or(qoc_key(control, "shape"), "rate", INFINITY));
+  QOC_FOR(const qoc_control_spec, control, m->spec->keys.controls) {
+    const qoc_shape_type *type = qoc_shape_type_of(&control->shape);
+    if (control->shape.at && type->hold) quantum = fmax(quantum, type->hold(&control->shape));
+  }
   return quantum;
 }
 
-int64_t qoc_steps_for(const qoc_run *r, double duration) {
-  return quantum_of(r) > 0 ? llround(duration / r->whole->dt) : r->whole->steps;
+int64_t qoc_steps_for(const qoc_model *m, double duration) {
+  return quantum_of(m) > 0 ? llround(duration / m->grid.dt) : m->grid.steps;
 }
 
-double qoc_next_duration(const qoc_run *r) {
-  const cJSON *search = qoc_key(r->settings, "shortest");
-  double low = r->state.too_short, high = r->state.long_enough, middle = (low + high) / 2,
-         quantum = quantum_of(r);
-  if (!search || high - low <= qoc_number_or(search, "tolerance", 0.01) * high ||
-      high < 1e-6 * r->whole->duration)
+double qoc_next_duration(const qoc_model *m, const qoc_bracket *bracket) {
+  const qoc_shortest_spec *search = &m->spec->keys.optimizer.shortest;
+  double low = bracket->too_short, high = bracket->long_enough, middle = (low + high) / 2,
+         quantum = quantum_of(m);
+  if (!search->at || high - low <= search->tolerance * high || high < 1e-6 * m->grid.duration)
     return 0;
   if (quantum == 0) return middle;
   middle = quantum * round(middle / quantum);

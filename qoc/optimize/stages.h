@@ -2,12 +2,11 @@
 #ifndef QOC_STAGES_H
 #define QOC_STAGES_H
 
-#include "qoc/model/model.h"
+#include "qoc/spec/spec.h"
 
-bool qoc_check_stage(const qoc_model *whole, const cJSON *stage, ad_error *error);
-/* Turns a copy of the whole problem into the stage's. */
-void qoc_apply_stage(qoc_problem *problem, const cJSON *stage);
+bool qoc_check_stage(const qoc_spec *spec, const qoc_stage_spec *stage, ad_error *error);
 /* Gives controls the pulses of others, as the stage's "copy" says. */
-bool qoc_copy_controls(const qoc_model *model, const cJSON *stage, double *pulse, ad_error *error);
+bool qoc_copy_controls(const qoc_spec *spec, const qoc_stage_spec *stage, double *pulse,
+                       int64_t steps, ad_error *error);
 
 #endif

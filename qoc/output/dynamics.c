@@ -1,6 +1,7 @@
-/* Figures of the states along a pulse, for the first few initial states of the first member. */
-#include "qoc/output/figures.h"
+#include "qoc/output/dynamics.h"
+#include "qoc/output/chart.h"
 #include "qoc/output/wigner.h"
+#include "qoc/pulse/synthesis.h"
 #include <stdlib.h>
 
 enum {
@@ -13,7 +14,8 @@ enum {
 
 typedef struct {
   qoc_model *model;
-  qoc_scope scope;
+  const qoc_system *system;
+  const qoc_space *space;
   int64_t shown, length; /* states, and the entries of each */
   int64_t series;        /* basis states of a small system; else the levels of each mode in turn */
   int64_t stride, snapshots;
@@ -21,47 +23,51 @@ typedef struct {
   double *populations; /* [snapshots, shown, series] */
 } replay;
 
-static bool is_joint(const replay *r) { return r->model->dimension <= LARGEST_JOINT; }
+static bool is_joint(const replay *r) { return r->space->dimension <= LARGEST_JOINT; }
 
 static ad_complex density_at(const replay *r, int64_t s, int64_t i, int64_t j) {
   const ad_complex *state = r->states + s * r->length;
-  return r->model->open ? state[i * r->model->dimension + j]
-                        : ad_cmul(state[i], ad_cconj(state[j]));
+  return r->system->states.open ? state[i * r->space->dimension + j]
+                                : ad_cmul(state[i], ad_cconj(state[j]));
 }
 
 static void take_snapshot(const replay *r, int64_t snapshot) {
   for (int64_t s = 0; s < r->shown; s++)
-    for (int64_t i = 0; i < r->model->dimension; i++) {
+    for (int64_t i = 0; i < r->space->dimension; i++) {
       double population = density_at(r, s, i, i).re,
              *row = r->populations + (snapshot * r->shown + s) * r->series;
       if (is_joint(r)) row[i] = population;
-      for (int64_t mode = r->scope.modes - 1, rest = i, end = r->series; !is_joint(r) && mode >= 0;
-           rest /= r->scope.levels[mode--]) {
-        end -= r->scope.levels[mode];
-        row[end + rest % r->scope.levels[mode]] += population;
+      for (int64_t mode = r->space->count - 1, rest = i, end = r->series; !is_joint(r) && mode >= 0;
+           rest /= r->space->levels[mode--]) {
+        end -= r->space->levels[mode];
+        row[end + rest % r->space->levels[mode]] += population;
       }
     }
 }
 
 static bool run(replay *r, const double *pulse, ad_error *error) {
   qoc_model *m = r->model;
-  ad_var free_values, played = qoc_begin(m, pulse, false, &free_values);
-  ad_var recorded =
-      qoc_record_schedule(m, m->members, qoc_record_drive(m, played, free_values), free_values);
+  int64_t steps = m->grid.steps;
+  ad_tape_reset(m->tape);
+  ad_var free_values = qoc_put_free(&m->ansatz, m->tape),
+         played = qoc_put_pulse(&m->ansatz, m->tape, pulse, false),
+         recorded = qoc_record_schedule(
+             &r->system->schedule, qoc_record_drive(&m->drive, played, free_values), free_values);
   int64_t terms = ad_type_of(recorded).shape[1];
-  double *schedule = AD_NEW(double, m->steps *terms, error);
-  bool ok = schedule && ad_read(recorded, schedule) &&
-            ad_read(ad_slice(ad_use(m->tape, m->members->evolved), 0, 0, r->shown), &r->states->re);
+  double *schedule = AD_NEW(double, terms *steps, error);
+  bool ok =
+      schedule && ad_read(recorded, schedule) &&
+      ad_read(ad_slice(ad_use(m->tape, r->system->states.evolved), 0, 0, r->shown), &r->states->re);
   for (int64_t start = 0, snapshot = 0; ok; start += r->stride, snapshot++) {
     if (snapshot < r->snapshots) take_snapshot(r, snapshot);
-    if (start >= m->steps) break;
+    if (start >= steps) break;
     ad_tape_reset(m->tape);
     ad_var block =
-        ad_constant(m->tape, (ad_type){AD_REAL, 2, {AD_MIN(r->stride, m->steps - start), terms}},
+        ad_constant(m->tape, (ad_type){AD_REAL, 2, {AD_MIN(r->stride, steps - start), terms}},
                     schedule + start * terms);
     ad_var states =
         ad_constant(m->tape, (ad_type){AD_COMPLEX, 2, {r->shown, r->length}}, &r->states->re);
-    ok = ad_read(ad_evolve(m->members->generator, block, states, &m->evolution, NULL),
+    ok = ad_read(ad_evolve(r->system->generator, block, states, &m->evolution, NULL),
                  &r->states->re);
   }
   free(schedule);
@@ -70,15 +76,15 @@ static bool run(replay *r, const double *pulse, ad_error *error) {
 
 static char *name_series(const replay *r, int64_t index, ad_error *error) {
   qoc_buffer name = {0};
-  int64_t below = r->model->dimension, mode = 0;
-  QOC_EACH(node, qoc_key(qoc_root(r->model), "modes")) {
-    int64_t levels = r->scope.levels[mode++];
+  int64_t below = r->space->dimension;
+  for (int mode = 0; mode < r->space->count; mode++) {
+    int64_t levels = r->space->levels[mode];
     below /= levels;
     if (is_joint(r))
-      qoc_print(&name, "%s%lld%s", mode > 1 ? "," : "|", (long long)(index / below % levels),
-                node->next ? "" : "⟩");
+      qoc_print(&name, "%s%lld%s", mode ? "," : "|", (long long)(index / below % levels),
+                mode + 1 < r->space->count ? "" : "⟩");
     else if (index >= 0 && index < levels)
-      qoc_print(&name, "%s = %lld", qoc_name_of(node), (long long)index);
+      qoc_print(&name, "%s = %lld", r->space->names[mode], (long long)index);
     if (!is_joint(r)) index -= levels;
   }
   return qoc_take(&name, error);
@@ -98,16 +104,10 @@ static void draw_populations(qoc_buffer *out, const replay *r, int64_t s, ad_err
     if (peaks[top] > 1e-4) peaks[top] = -1;
   }
   char *title = qoc_format(error, "Populations from initial state %lld of %lld", (long long)s + 1,
-                           (long long)r->model->states),
+                           (long long)r->system->states.count),
        *names[QOC_CHART_LINES] = {0};
-  qoc_chart chart = {title,
-                     "time",
-                     r->model->time_unit,
-                     "population",
-                     NULL,
-                     r->snapshots,
-                     0,
-                     r->model->dt * (double)r->stride};
+  qoc_chart chart = {title,        "time", r->model->spec->units.time,           "population", NULL,
+                     r->snapshots, 0,      r->model->grid.dt * (double)r->stride};
   for (int64_t i = 0; i < r->series; i++) {
     if (peaks[i] >= 0) continue;
     names[chart.line_count] = name_series(r, i, error);
@@ -122,15 +122,14 @@ static void draw_populations(qoc_buffer *out, const replay *r, int64_t s, ad_err
 }
 
 static void draw_wigner(qoc_buffer *out, const replay *r, int mode, ad_error *error) {
-  int64_t levels = r->scope.levels[mode], kept = AD_MIN(levels, LARGEST_WIGNER), after = 1;
-  for (int later = mode + 1; later < r->scope.modes; later++) after *= r->scope.levels[later];
+  int64_t levels = r->space->levels[mode], kept = AD_MIN(levels, LARGEST_WIGNER),
+          after = qoc_stride(r->space, mode);
   ad_complex *rho = AD_NEW(ad_complex, kept * kept, error);
   double *values = AD_NEW(double, (int64_t)WIGNER_SIDE *WIGNER_SIDE, error);
   char *title =
       qoc_format(error, "Wigner function of %s at the end, from initial state 1%s",
-                 qoc_name_of(cJSON_GetArrayItem(qoc_key(qoc_root(r->model), "modes"), mode)),
-                 kept < levels ? ", on its lowest 1024 levels" : "");
-  for (int64_t i = 0; rho && i < r->model->dimension; i++)
+                 r->space->names[mode], kept < levels ? ", on its lowest 1024 levels" : "");
+  for (int64_t i = 0; rho && i < r->space->dimension; i++)
     for (int64_t level = i / after % levels, n = level; n < kept; n++)
       rho[level * kept + n] =
           ad_cadd(rho[level * kept + n], density_at(r, 0, i, i + (n - level) * after));
@@ -144,13 +143,16 @@ static void draw_wigner(qoc_buffer *out, const replay *r, int mode, ad_error *er
 
 void qoc_draw_dynamics(qoc_buffer *out, qoc_model *m, const double *pulse, int wigner_mode,
                        ad_error *error) {
-  replay r = {m, .shown = AD_MIN(m->states, SHOWN_STATES),
-              .length = m->members->evolved->tensor.type.shape[1],
-              .stride = ad_ceil_div(m->steps, SNAPSHOTS)};
-  if (!qoc_scope_open(&r.scope, m->problem, error)) return;
-  for (int mode = 0; mode < r.scope.modes; mode++) r.series += r.scope.levels[mode];
-  if (is_joint(&r)) r.series = m->dimension;
-  r.snapshots = m->steps / r.stride + 1;
+  const qoc_system *system = qoc_first_system(m);
+  replay r = {m,
+              system,
+              &m->spec->scope.space,
+              AD_MIN(system->states.count, SHOWN_STATES),
+              qoc_evolved_length(&system->states),
+              .stride = ad_ceil_div(m->grid.steps, SNAPSHOTS)};
+  for (int mode = 0; mode < r.space->count; mode++) r.series += r.space->levels[mode];
+  if (is_joint(&r)) r.series = r.space->dimension;
+  r.snapshots = m->grid.steps / r.stride + 1;
   r.states = AD_NEW(ad_complex, r.shown * r.length, error);
   r.populations = AD_NEW(double, r.snapshots *r.shown *r.series, error);
   if (r.states && r.populations && run(&r, pulse, error)) {

@@ -2,9 +2,9 @@
 #define QOC_QASM_H
 
 #include "qoc/files/table.h"
-#include "qoc/problem/problem.h"
+#include "qoc/spec/spec.h"
 
 /* An OpenQASM 3 program that plays the samples. An I/Q pair becomes one complex waveform. */
-qoc_buffer qoc_qasm_format(const qoc_problem *problem, const qoc_grid *grid, const double *samples);
+qoc_buffer qoc_qasm_format(const qoc_spec *spec, const qoc_table *table, const double *samples);
 
 #endif

@@ -1,6 +1,11 @@
 /* The report's page, and its figures of the pulse and of the run. */
+#include "qoc/output/report.h"
 #include "qoc/files/file.h"
-#include "qoc/output/figures.h"
+#include "qoc/output/chart.h"
+#include "qoc/output/dynamics.h"
+#include "qoc/output/result.h"
+#include "qoc/output/sweeps.h"
+#include "qoc/pulse/synthesis.h"
 #include <stdlib.h>
 
 static const char style[] =
@@ -29,91 +34,83 @@ static void draw_columns(qoc_buffer *out, qoc_chart chart, const char *const *na
 
 /* Shown as far as twice the last frequency that carries a tenth of the largest amplitude. */
 static void draw_spectra(qoc_buffer *out, qoc_model *m, const double *pulse, ad_error *error) {
-  int64_t controls = m->control_count, half = m->steps / 2 + 1, last = 0;
-  double *spectrum = AD_NEW(double, m->steps *controls, error);
-  ad_var free_values,
-      amplitudes = ad_scale(ad_abs(ad_fft(qoc_begin(m, pulse, false, &free_values), 0)),
-                            1 / (double)m->steps);
+  int64_t controls = m->ansatz.control_count, half = m->grid.steps / 2 + 1, last = 0;
+  double *spectrum = AD_NEW(double, controls * m->grid.steps, error);
+  ad_tape_reset(m->tape);
+  ad_var amplitudes = ad_scale(ad_abs(ad_fft(qoc_put_pulse(&m->ansatz, m->tape, pulse, false), 0)),
+                               1 / (double)m->grid.steps);
   double top = ad_value(ad_max(amplitudes));
   if (spectrum && ad_read(amplitudes, spectrum)) {
     for (int64_t i = 0; i < half * controls; i++)
       last = spectrum[i] > 0.1 * top ? i / controls : last;
     qoc_chart chart = {"Spectra of the controls",
-                       *m->unit ? "frequency" : "angular frequency",
-                       m->unit,
+                       *m->spec->units.frequency ? "frequency" : "angular frequency",
+                       m->spec->units.frequency,
                        "Fourier amplitude",
-                       m->unit,
+                       m->spec->units.frequency,
                        AD_MIN(half, 2 * last + 20),
                        0,
-                       2 * AD_PI / m->radians / m->duration};
-    draw_columns(out, chart, m->control_names, spectrum, controls, controls);
+                       2 * AD_PI / m->spec->units.radians / m->grid.duration};
+    draw_columns(out, chart, m->spec->control_names, spectrum, controls, controls);
   }
   ad_forward_error(error, &m->tape->error);
   free(spectrum);
 }
 
-static void draw_history(qoc_buffer *out, const qoc_model *m, const qoc_result *r) {
-  if (r->history_rows < 2) return;
-  qoc_chart chart = {"Terms by iteration",
-                     "iteration",
-                     NULL,
-                     "unweighted value",
-                     NULL,
-                     r->history_rows,
-                     0,
-                     1,
-                     true};
-  for (int64_t i = 0; i < r->history_rows * r->history_columns; i++)
-    chart.logarithmic &= r->history[i] > -1e-9;
-  draw_columns(out, chart, m->term_names, r->history + 1, m->term_count, r->history_columns);
+static void draw_history(qoc_buffer *out, const qoc_result *r) {
+  int64_t columns = r->terms.count + 1;
+  if (r->run.rows < 2) return;
+  qoc_chart chart = {
+      "Terms by iteration", "iteration", NULL, "unweighted value", NULL, r->run.rows, 0, 1, true};
+  for (int64_t i = 0; i < r->run.rows * columns; i++)
+    chart.logarithmic &= r->run.history[i] > -1e-9;
+  draw_columns(out, chart, r->spec->term_names, r->run.history + 1, r->terms.count, columns);
 }
 
-static int choose_mode(const qoc_model *m, const char *name, ad_error *error) {
-  const cJSON *modes = qoc_key(qoc_root(m), "modes");
-  int chosen = name ? qoc_index_of(modes, name) : -1, index = 0;
+/* Without a name, the largest oscillator; or -1 if all modes are qubits. */
+static int choose_mode(const qoc_spec *spec, const char *name, ad_error *error) {
+  const qoc_space *space = &spec->scope.space;
+  int chosen = name ? qoc_find_mode(space, name) : -1;
   if (name && chosen < 0)
-    qoc_refuse(m->problem, modes, error, "there is no mode \"%s\" for the Wigner function", name);
-  double most = 2;
-  QOC_EACH(mode, name ? NULL : modes) {
-    if (qoc_number_or(mode, "levels", 0) > most) chosen = index;
-    most = fmax(most, qoc_number_or(mode, "levels", 0));
-    index++;
-  }
+    qoc_refuse(spec->keys.modes.at, error, "there is no mode \"%s\" for the Wigner function", name);
+  for (int mode = 0; !name && mode < space->count; mode++)
+    if (space->levels[mode] > (chosen < 0 ? 2 : space->levels[chosen])) chosen = mode;
   return chosen;
 }
 
 static qoc_buffer draw_page(const qoc_result *r, qoc_model *m, int wigner_mode, ad_error *error) {
   qoc_buffer out = {0};
-  const char *title = qoc_text_or(qoc_root(m), "title", "Pulse report");
+  const char *title = m->spec->keys.title ? m->spec->keys.title : "Pulse report";
   qoc_print(&out, "<!DOCTYPE html>\n<html lang='en'><meta charset='utf-8'><meta name='viewport' "
                   "content='width=device-width'><title>");
   qoc_print_html(&out, title);
   qoc_print(&out, "</title><style>%s</style>\n<h1>", style);
   qoc_print_html(&out, title);
   qoc_print(&out, "</h1><p>Dimension %lld, %lld steps over %.8g %s. qoctape %s.</p><pre>",
-            (long long)m->dimension, (long long)m->steps, m->duration,
-            *m->unit ? m->time_unit : "natural units of time", qoc_version());
+            (long long)m->spec->scope.space.dimension, (long long)m->grid.steps, m->grid.duration,
+            *m->spec->units.frequency ? m->spec->units.time : "natural units of time",
+            qoc_version());
   qoc_print_html(&out, r->summary);
   qoc_print(&out, "</pre>\n<main>");
   draw_columns(&out,
-               (qoc_chart){"Controls", "time", m->time_unit, "amplitude", m->unit, m->steps, 0,
-                           m->dt, .stairs = true},
-               m->control_names, r->pulse, r->controls, r->controls);
+               (qoc_chart){"Controls", "time", m->spec->units.time, "amplitude",
+                           m->spec->units.frequency, m->grid.steps, 0, m->grid.dt, .stairs = true},
+               m->spec->control_names, r->pulse, m->ansatz.control_count, m->ansatz.control_count);
   draw_spectra(&out, m, r->pulse, error);
   qoc_draw_dynamics(&out, m, r->pulse, wigner_mode, error);
-  draw_history(&out, m, r);
-  qoc_draw_sweeps(&out, m, r->pulse, error);
+  draw_history(&out, r);
+  qoc_draw_sweeps(&out, r, &m->resources, error);
   qoc_print(&out, "</main></html>\n");
   return out;
 }
 
-bool qoc_report(const qoc_result *r, const char *wigner_mode, const char *path,
-                const qoc_options *options, ad_error *error) {
+bool qoc_write_report(const qoc_result *r, const char *wigner_mode, const char *path,
+                      const qoc_resources *resources, ad_error *error) {
   if (!r || !path) return ad_fail(error, AD_INVALID, "the result or the path is NULL");
   ad_error own = {0};
-  qoc_options alone = qoc_alone(options);
-  qoc_model *m = qoc_model_new(r->problem, &alone, &own);
-  int mode = m ? choose_mode(m, wigner_mode, &own) : -1;
+  qoc_resources alone = qoc_alone(resources);
+  qoc_model *m = qoc_build_model(r->spec->problem, &alone, &own);
+  int mode = m ? choose_mode(m->spec, wigner_mode, &own) : -1;
   qoc_buffer page = m && !own.status ? draw_page(r, m, mode, &own) : (qoc_buffer){0};
   if (own.status)
     free(page.data);

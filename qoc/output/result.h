@@ -1,39 +1,52 @@
-/* A result is its JSON document, with the arrays and the problem that go with it. */
+/* A pulse with its exact figures. The texts are made from these structs, never the other way. */
 #ifndef QOC_RESULT_H
 #define QOC_RESULT_H
 
-#include "qoc/model/model.h"
+#include "qoc/files/warnings.h"
+#include "qoc/spec/spec.h"
 
-enum { QOC_RESULT_FORMAT = 1 };
+typedef struct {
+  const qoc_cost_spec *spec;
+  double value, peak;
+  bool has_peak, tests_truncation;
+  const double *members;      /* its value in each, if there are several and it differs; or NULL */
+  double weight, peak_weight; /* at the end of an optimisation */
+  bool was_enlarged;          /* it was replayed with more levels, which gave `enlarged` */
+  double enlarged;
+} qoc_term_result;
+
+/* How an optimisation went. */
+typedef struct {
+  const char *stopped, *reason; /* NULL for a pulse that was only evaluated */
+  int64_t iterations, evaluations;
+  double seconds;
+  bool found_duration;   /* by a search for the shortest */
+  const double *history; /* a row for each iteration: the cost, then each term */
+  int64_t rows;
+} qoc_run_result;
+
+typedef struct {
+  bool checked, compared, moved;
+  int64_t levels[QOC_MAX_MODES];
+  const char *skipped; /* why nothing could be compared; or NULL */
+} qoc_truncation;
 
 struct qoc_result {
-  qoc_problem *problem;
-  cJSON *root;
+  const qoc_spec *spec;
+  qoc_arena arena;
+  const char *backend;
+  const double *pulse;
+  double cost;
+  QOC_LIST_OF(qoc_term_result) terms;
+  qoc_warnings warnings;
+  qoc_run_result run;
+  qoc_truncation truncation;
   char *json, *summary;
-  double *pulse, *history;
-  int64_t steps, controls, history_rows, history_columns;
+  void *document; /* what `json` was printed from */
 };
 
-/* Brings the texts up to date with the document. */
-bool qoc_refresh(qoc_result *result, ad_error *error);
-qoc_buffer qoc_summarize(const qoc_result *result);
-/* Evaluates `pulse` on a problem made for the purpose, which it frees. */
-qoc_result *qoc_replay(qoc_problem *problem, const double *pulse, const qoc_options *options,
-                       ad_error *error);
-
-static inline void qoc_put_number(cJSON *parent, const char *key, double value, ad_error *error) {
-  qoc_json_put(parent, key, qoc_json_number(value), error);
-}
-static inline void qoc_put_text(cJSON *parent, const char *key, const char *text, ad_error *error) {
-  qoc_json_put(parent, key, cJSON_CreateString(text), error);
-}
-static inline cJSON *qoc_put_object(cJSON *parent, const char *key, ad_error *error) {
-  return qoc_json_put(parent, key, cJSON_CreateObject(), error);
-}
-
-/* The same back end and threads, for work that one process does alone. */
-static inline qoc_options qoc_alone(const qoc_options *options) {
-  return options ? (qoc_options){options->backend, options->threads} : (qoc_options){0};
+static inline bool qoc_term_met(const qoc_term_result *t) {
+  return t->value <= t->spec->below && t->peak <= t->spec->peak_below;
 }
 
 #endif

@@ -1,11 +1,9 @@
-/* A result in a few lines of text. */
-#include "qoc/output/result.h"
+#include "qoc/output/summary.h"
 #include <string.h>
 
-static void print_requirement(qoc_buffer *out, const cJSON *item) {
-  double limit = qoc_number_or(item, "limit", 0), value = qoc_number_or(item, "value", 0);
-  qoc_print(out, "  [%sbelow %g: ", strcmp(qoc_text_or(item, "on", ""), "peak") == 0 ? "peak " : "",
-            limit);
+static void print_requirement(qoc_buffer *out, const char *on, double value, double limit) {
+  if (isinf(limit)) return;
+  qoc_print(out, "  [%sbelow %g: ", on, limit);
   if (value <= limit)
     qoc_print(out, "met]");
   else if (limit > 0)
@@ -14,36 +12,39 @@ static void print_requirement(qoc_buffer *out, const cJSON *item) {
     qoc_print(out, "NOT MET, over by %.3g]", value - limit);
 }
 
-qoc_buffer qoc_summarize(const qoc_result *r) {
-  qoc_buffer out = {0};
-  const cJSON *root = r->root;
+static void print_terms(qoc_buffer *out, const qoc_result *r) {
   int width = 4;
-  QOC_EACH(term, qoc_key(root, "terms")) width = AD_MAX(width, (int)strlen(term->string));
-  if (qoc_key(root, "reason"))
-    qoc_print(&out, "Stopped after %.0f iterations in %.3g s: %s.\n",
-              qoc_number_or(root, "iterations", 0), qoc_number_or(root, "seconds", 0),
-              qoc_text_or(root, "reason", ""));
-  /* The total takes an automatic weight as 1, which tells a reader nothing. */
   bool automatic = false;
-  QOC_EACH(cost, qoc_key(r->problem->root, "costs"))
-    automatic |= cJSON_IsString(qoc_key(cost, "weight"));
-  if (!automatic) qoc_print(&out, "%-*s  %.5e\n", width, "cost", qoc_number_or(root, "cost", NAN));
-  QOC_EACH(term, qoc_key(root, "terms")) {
-    const cJSON *peak = qoc_key(qoc_key(root, "peaks"), term->string);
-    qoc_print(&out, "%-*s  %.5e", width, term->string, term->valuedouble);
-    if (peak) qoc_print(&out, "  peak %.3e", peak->valuedouble);
-    QOC_EACH(item, qoc_key(root, "requirements"))
-      if (!strcmp(qoc_text_or(item, "term", ""), term->string)) print_requirement(&out, item);
-    qoc_print(&out, "\n");
+  QOC_FOR(const qoc_term_result, t, r->terms) {
+    width = AD_MAX(width, (int)strlen(t->spec->name));
+    automatic |= t->spec->automatic;
   }
-  QOC_EACH(found, qoc_key(root, "found"))
-    qoc_print(&out, "Found %s = %.8g\n", found->string, found->valuedouble);
-  const cJSON *truncation = qoc_key(root, "truncation");
-  if (qoc_key(truncation, "skipped"))
-    qoc_print(&out, "No truncation check: %s\n", qoc_text_or(truncation, "skipped", ""));
-  QOC_EACH(term, qoc_key(truncation, "terms"))
-    qoc_print(&out, "With more levels, %s is %.5e\n", term->string, term->valuedouble);
-  QOC_EACH(warning, qoc_key(root, "warnings"))
-    qoc_print(&out, "Warning: %s\n", warning->valuestring);
+  /* The total takes an automatic weight as 1, which tells a reader nothing. */
+  if (!automatic) qoc_print(out, "%-*s  %.5e\n", width, "cost", r->cost);
+  QOC_FOR(const qoc_term_result, t, r->terms) {
+    qoc_print(out, "%-*s  %.5e", width, t->spec->name, t->value);
+    if (t->has_peak) qoc_print(out, "  peak %.3e", t->peak);
+    print_requirement(out, "", t->value, t->spec->below);
+    print_requirement(out, "peak ", t->peak, t->spec->peak_below);
+    qoc_print(out, "\n");
+  }
+}
+
+qoc_buffer qoc_summarize(const qoc_result *r) {
+  const qoc_keys *keys = &r->spec->keys;
+  qoc_buffer out = {0};
+  if (r->run.stopped)
+    qoc_print(&out, "Stopped after %lld iterations in %.3g s: %s.\n", (long long)r->run.iterations,
+              r->run.seconds, r->run.reason);
+  print_terms(&out, r);
+  for (int f = 0; r->run.stopped && f < keys->free.count; f++)
+    qoc_print(&out, "Found %s = %.8g\n", keys->free.items[f].name, r->spec->free_start[f]);
+  if (r->run.found_duration) qoc_print(&out, "Found duration = %.8g\n", keys->duration);
+  if (r->truncation.skipped) qoc_print(&out, "No truncation check: %s\n", r->truncation.skipped);
+  QOC_FOR(const qoc_term_result, t, r->terms)
+    if (t->was_enlarged)
+      qoc_print(&out, "With more levels, %s is %.5e\n", t->spec->name, t->enlarged);
+  for (int64_t i = 0; i < r->warnings.count; i++)
+    qoc_print(&out, "Warning: %s\n", r->warnings.items[i]);
   return out;
 }

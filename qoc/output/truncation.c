@@ -1,72 +1,70 @@
-/* Replaying a pulse with more levels. Modes of two levels are taken to be true qubits. */
-#include "qoc/output/result.h"
-#include "qoc/problem/derive.h"
+#include "qoc/output/truncation.h"
+#include "qoc/files/text.h"
+#include "qoc/output/evaluate.h"
+#include "qoc/spec/derive.h"
+#include "qoc/spec/names.h"
 #include <stdlib.h>
-#include <string.h>
 
-static void enlarge(qoc_problem *p, cJSON *levels, qoc_buffer *flag, ad_error *error) {
-  QOC_EACH(mode, qoc_usable(p) ? qoc_key(p->root, "modes") : NULL) {
-    int64_t count = (int64_t)qoc_number_or(mode, "levels", 0);
-    if (count < 3) continue;
-    count += AD_MAX(1, count / 10);
-    qoc_change_levels(p, mode, count);
-    qoc_put_number(levels, qoc_name_of(mode), (double)count, error);
-    qoc_print(flag, "%s%s=%lld", flag->size ? "," : "", qoc_name_of(mode), (long long)count);
-  }
-}
-
-static void compare(qoc_result *r, const qoc_result *larger, cJSON *check, const char *flag,
-                    ad_error *error) {
-  cJSON *terms = qoc_put_object(check, "terms", error);
-  const cJSON *costs = qoc_key(r->problem->root, "costs");
-  bool moved = false;
-  QOC_EACH(term, qoc_key(larger->root, "terms")) {
-    const cJSON *cost = cJSON_GetArrayItem(costs, qoc_index_of(costs, term->string));
-    const char *type = qoc_text_or(cost, "type", "infidelity");
-    if (strcmp(type, "infidelity") != 0 && strcmp(type, "speed") != 0 &&
-        strcmp(type, "observable") != 0)
-      continue;
-    qoc_put_number(terms, term->string, term->valuedouble, error);
-    double before = qoc_number_or(qoc_key(r->root, "terms"), term->string, term->valuedouble);
-    if (fabs(term->valuedouble - before) <=
-        0.1 * fmax(fabs(before), qoc_number_or(cost, "below", 1e-6)))
-      continue;
-    moved = true;
-    char *text = qoc_format(
-        error, "with levels %s, %s moves from %.3g to %.3g: add levels, or forbid the top ones",
-        flag, term->string, before, term->valuedouble);
-    if (text) qoc_put_text(qoc_key(r->root, "warnings"), NULL, text, error);
-    free(text);
-  }
-  qoc_json_put(check, "moved", cJSON_CreateBool(moved), error);
-}
-
-bool qoc_check_truncation(qoc_result *r, const qoc_options *options, ad_error *error) {
-  if (!r) return ad_fail(error, AD_INVALID, "the result is NULL");
-  if (qoc_key(r->root, "truncation")) return true;
-  ad_error own = {0}, replay = {0};
-  qoc_problem *p = qoc_problem_copy(r->problem);
-  cJSON *check = qoc_put_object(r->root, "truncation", &own);
+/* Gives the new levels, and those that changed as the command's flag would say them. */
+static char *enlarge(const qoc_space *space, int64_t *levels, ad_error *error) {
   qoc_buffer flag = {0};
-  enlarge(p, qoc_put_object(check, "levels", &own), &flag, &own);
-  if (ad_forward_error(&own, qoc_problem_error(p)) && flag.failed) ad_out_of_memory(&own, 1);
-  if (flag.size && !own.status) {
-    qoc_drop_custom_terms(p, true, false);
-    bool any_left = !qoc_key(p->root, "costs") || qoc_first(qoc_key(p->root, "costs"));
-    qoc_result *larger =
-        any_left ? qoc_replay(qoc_problem_copy(p), r->pulse, options, &replay) : NULL;
-    if (larger)
-      compare(r, larger, check, flag.data, &own);
-    else if (!any_left)
-      qoc_put_text(check, "skipped", "every term is a custom one", &own);
-    else if (replay.status == AD_INVALID)
-      qoc_put_text(check, "skipped", "the problem's matrices or states fix its dimension", &own);
-    else
-      ad_forward_error(&own, &replay);
-    qoc_result_free(larger);
+  for (int mode = 0; mode < space->count; mode++) {
+    levels[mode] = space->levels[mode];
+    if (levels[mode] < 3) continue;
+    levels[mode] += AD_MAX(1, levels[mode] / 10);
+    qoc_print(&flag, "%s%s=%lld", flag.size ? "," : "", space->names[mode],
+              (long long)levels[mode]);
   }
-  qoc_problem_free(p);
-  free(flag.data);
-  if (own.status) cJSON_DeleteItemFromObjectCaseSensitive(r->root, "truncation");
-  return ad_forward_error(error, &own) && qoc_refresh(r, error);
+  return qoc_take(&flag, error);
+}
+
+static void compare(qoc_result *r, const qoc_result *larger, const char *flag, ad_error *error) {
+  r->truncation.compared = true;
+  QOC_FOR(qoc_term_result, t, r->terms) {
+    int same = qoc_find_name(larger->spec->term_names, larger->terms.count, t->spec->name);
+    t->was_enlarged = t->tests_truncation && same >= 0;
+    if (!t->was_enlarged) continue;
+    t->enlarged = larger->terms.items[same].value;
+    double floor = isinf(t->spec->below) ? 1e-6 : t->spec->below;
+    if (fabs(t->enlarged - t->value) <= 0.1 * fmax(fabs(t->value), floor)) continue;
+    r->truncation.moved = true;
+    qoc_warn(&r->warnings, error,
+             "with levels %s, %s moves from %.3g to %.3g: add levels, or forbid the top ones", flag,
+             t->spec->name, t->value, t->enlarged);
+  }
+}
+
+static void replay(qoc_result *r, const char *flag, const qoc_resources *resources,
+                   ad_error *error) {
+  bool any_left = false;
+  QOC_FOR(const qoc_term_result, t, r->terms)
+    any_left |= !t->spec->custom || t->spec->custom->kind == QOC_PULSE;
+  if (!any_left) {
+    r->truncation.skipped = "every term is a custom one";
+    return;
+  }
+  ad_error own = {0};
+  qoc_result *larger =
+      qoc_replay(qoc_problem_with_levels(r->spec, r->truncation.levels), r->pulse, resources, &own);
+  if (larger)
+    compare(r, larger, flag, error);
+  else if (own.status == AD_INVALID)
+    r->truncation.skipped = "the problem's matrices or states fix its dimension";
+  else
+    ad_forward_error(error, &own);
+  qoc_result_free(larger);
+}
+
+bool qoc_test_truncation(qoc_result *r, const qoc_resources *resources, ad_error *error) {
+  if (!r) return ad_fail(error, AD_INVALID, "the result is NULL");
+  if (r->truncation.checked) return true;
+  ad_error own = {0};
+  r->truncation.checked = true;
+  char *flag = enlarge(&r->spec->scope.space, r->truncation.levels, &own);
+  if (flag && *flag) replay(r, flag, resources, &own);
+  free(flag);
+  if (!own.status && qoc_refresh(r, &own)) return true;
+  r->truncation = (qoc_truncation){0};
+  QOC_FOR(qoc_term_result, t, r->terms) t->was_enlarged = false;
+  return ad_forward_error(error, &own);
 }

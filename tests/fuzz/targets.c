@@ -1,7 +1,12 @@
 #include "tests/fuzz/targets.h"
 #include "backends/propagate/generator.h"
 #include "qoc/files/numpy.h"
-#include "qoc/optimize/run.h"
+#include "qoc/files/table.h"
+#include "qoc/objective/vocabulary.h"
+#include "qoc/optimize/checkpoint.h"
+#include "qoc/optimize/subproblems.h"
+#include "qoc/pulse/synthesis.h"
+#include "qoc/spec/load.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -20,38 +25,34 @@ static bool read_expression(const char *bytes, size_t size, ad_error *error) {
   return ok;
 }
 
-/* Large problems are valid but slow, and a fuzzer must not go looking for files. */
-static bool is_modest(const cJSON *node) {
-  const char *key = node->string ? node->string : "";
-  if (!strcmp(key, "file") || (!strcmp(key, "steps") && node->valuedouble > 16) ||
-      cJSON_GetArraySize(node) > 40)
-    return false;
-  double dimension = 1;
-  QOC_EACH(child, node) {
-    dimension *= fabs(qoc_number_or(child, "levels", 1));
-    if (!is_modest(child) || dimension > 8) return false;
+/* Large problems are valid but slow. */
+static bool is_modest(const qoc_spec *spec) {
+  const qoc_keys *keys = &spec->keys;
+  return keys->steps <= 16 && spec->scope.space.dimension <= 8 && spec->scope.slots <= 200 &&
+         keys->ensemble.count <= 40 && keys->costs.count <= 40;
+}
+
+static bool is_weak(const qoc_model *m, double coefficient) {
+  for (int i = 0; i < m->ensemble.count; i++) {
+    const ad_generator *g = m->ensemble.members[i].system.generator;
+    for (int k = 0; k < g->count; k++)
+      if (!(coefficient * m->grid.dt * (g->bounds[k].magnitude + g->bounds[k].skew) < 100))
+        return false;
   }
   return true;
 }
 
 static void exercise(qoc_model *m, ad_error *error) {
-  double *x = AD_NEW(double, 2 * m->parameter_count, error);
-  ad_var free_values;
+  double *x = AD_NEW(double, 2 * m->ansatz.count, error);
   if (x && qoc_parameters(m, x, NULL, NULL, error)) {
     ad_tape_reset(m->tape);
-    ad_var pulse = qoc_record_pulse(
-        m, ad_constant(m->tape, (ad_type){AD_REAL, 1, {m->parameter_count}}, x), &free_values);
-    double strength =
-        1 + ad_value(ad_max(ad_abs(qoc_record_schedule(
-                m, m->members, qoc_record_drive(m, pulse, free_values), free_values))));
-    for (int i = 0; i < m->member_count; i++)
-      for (int k = 0; k < m->members[i].generator->count; k++)
-        if (!(strength * m->dt *
-                  (m->members[i].generator->bounds[k].magnitude +
-                   m->members[i].generator->bounds[k].skew) <
-              100))
-          strength = NAN;
-    if (!isnan(strength)) qoc_objective(m, x, x + m->parameter_count, error);
+    ad_var free_values, parameters = ad_constant(m->tape, qoc_parameters_type(&m->ansatz), x);
+    ad_var pulse = qoc_record_pulse(&m->ansatz, parameters, &free_values);
+    ad_var schedule =
+        qoc_record_schedule(&qoc_first_system(m)->schedule,
+                            qoc_record_drive(&m->drive, pulse, free_values), free_values);
+    if (is_weak(m, 1 + ad_value(ad_max(ad_abs(schedule)))))
+      qoc_objective(m, x, x + m->ansatz.count, error);
   }
   free(x);
 }
@@ -60,19 +61,24 @@ static bool read_problem(const char *bytes, size_t size, ad_error *error) {
   char *text = qoc_decode(bytes, size, error);
   qoc_problem *p = qoc_problem_new("natural", 1, 1);
   if (text) qoc_set(p, "", text);
-  qoc_model *m = text && qoc_validate(p, error) && is_modest(p->root)
+  const qoc_spec *spec = text ? qoc_spec_new(p, &qoc_known_kinds, error) : NULL;
+  /* A fuzzer must not go looking for files. Printing undoes any escapes in the key. */
+  char *printed = spec ? qoc_get(p, "") : NULL;
+  qoc_model *m = printed && !strstr(printed, "\"file\"") && is_modest(spec)
                      ? qoc_model_new(p, &one_thread, error)
                      : NULL;
   if (m) exercise(m, error);
   qoc_model_free(m);
+  ad_shared_release(spec);
   qoc_problem_free(p);
+  free(printed);
   free(text);
   return !error->status;
 }
 
 static bool read_table(const char *bytes, size_t size, ad_error *error) {
   double pulse[4 * 2];
-  return qoc_pulse_parse(&(qoc_grid){4, 2, 0.25, (const char *[]){"u", "v"}, "GHz", "ns"}, bytes,
+  return qoc_pulse_parse(&(qoc_table){4, 2, 0.25, (const char *[]){"u", "v"}, "GHz", "ns"}, bytes,
                          size, pulse, error);
 }
 
@@ -96,13 +102,12 @@ static bool read_checkpoint(const char *bytes, size_t size, ad_error *error) {
   qoc_add_control(p, "u", "x(q)", -3, 3);
   qoc_set_gate(p, "X", 0);
   qoc_set(p, "optimizer", "{\"corrections\": 1}");
-  double numbers[2 + QOC_READINGS];
-  qoc_run r = {one_thread, .whole = qoc_model_new(p, &one_thread, error),
-               .settings = qoc_key(p->root, "optimizer"), .weights = numbers,
-               .readings = numbers + 2};
+  qoc_run r = {.whole = qoc_model_new(p, &one_thread, error)};
+  qoc_search_init(&r.search, 1, 0, &r.notes, &r.error);
   memcpy(&r.fingerprint, copy + FINGERPRINT_AT, 8);
   qoc_checkpoint_restore(&r, copy, size);
-  qoc_close_leg(&r);
+  qoc_close_subproblem(&r);
+  qoc_search_free(&r.search);
   qoc_model_free(r.whole);
   qoc_problem_free(p);
   free(r.kept);

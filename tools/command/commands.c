@@ -120,6 +120,13 @@ static int check_gradient(request *r) {
   return agrees ? EXIT_DONE : EXIT_UNMET;
 }
 
+static int schema(request *r) {
+  char *text = qoc_schema(&r->error);
+  if (text) fputs(text, stdout);
+  qoc_free(text);
+  return EXIT_DONE;
+}
+
 static int backends(request *r) {
   for (int i = 0; ad_backend_name(i); i++) {
     char text[1024];
@@ -151,4 +158,5 @@ const command commands[] = {
     {"check-gradient", "compare the gradient with finite differences, at a pulse or at the guess",
      0, COMMON | BIT(PULSE) | BIT(SEED), check_gradient},
     {"backends", "list back ends and devices", 0, BIT(JSON), backends},
+    {"schema", "print the JSON Schema of problem files", 0, 0, schema},
     {0}};

@@ -42,7 +42,7 @@ PUBLIC_HEADERS = {
 # In the library, only these folders and files may use cJSON, even through a header.
 JSON_FOLDERS = {"qoc/files", "qoc/spec"}
 JSON_FILES = {
-    "qoc/output/result.c",
+    "qoc/output/document.c",
 }
 # A file records on the tape if it calls one of these, or anything in ops/.
 RECORDING = {"ad_input", "ad_constant", "ad_use", "ad_invoke"}

@@ -1,0 +1,70 @@
+/* The calls that take a qoc_config, and those of release 1.0.0 that take qoc_options for one. */
+#include "qoc/objective/model.h"
+#include "qoc/optimize/config.h"
+#include "qoc/output/export.h"
+#include "qoc/output/report.h"
+#include "qoc/output/truncation.h"
+
+static bool is_usable(const qoc_config *config, ad_error *error) {
+  return ad_forward_error(error, qoc_config_error(config));
+}
+
+qoc_model *qoc_model_new_with(const qoc_problem *problem, const qoc_config *config,
+                              ad_error *error) {
+  return is_usable(config, error) ? qoc_build_model(problem, &config->resources, error) : NULL;
+}
+
+bool qoc_check_truncation_with(qoc_result *result, const qoc_config *config, ad_error *error) {
+  return is_usable(config, error) && qoc_test_truncation(result, &config->resources, error);
+}
+
+bool qoc_report_with(const qoc_result *result, const char *wigner_mode, const char *path,
+                     const qoc_config *config, ad_error *error) {
+  return is_usable(config, error) &&
+         qoc_write_report(result, wigner_mode, path, &config->resources, error);
+}
+
+qoc_result *qoc_export_with(const qoc_result *result, double rate, const char *path,
+                            const qoc_config *config, ad_error *error) {
+  return is_usable(config, error)
+             ? qoc_export_samples(result, rate, path, &config->resources, error)
+             : NULL;
+}
+
+/* It borrows from the options, so there is nothing to free. */
+static qoc_config config_of(const qoc_options *o) {
+  if (!o) return (qoc_config){0};
+  return (qoc_config){{o->backend, o->threads, o->rank, o->ranks, o->sum, o->data},
+                      .start = o->start,
+                      .out = o->out,
+                      .resume = o->resume,
+                      .progress = o->progress,
+                      .progress_data = o->data};
+}
+
+qoc_result *qoc_optimize(const qoc_problem *problem, const qoc_options *options, ad_error *error) {
+  qoc_config config = config_of(options);
+  return qoc_optimize_with(problem, &config, error);
+}
+
+qoc_model *qoc_model_new(const qoc_problem *problem, const qoc_options *options, ad_error *error) {
+  qoc_config config = config_of(options);
+  return qoc_model_new_with(problem, &config, error);
+}
+
+bool qoc_check_truncation(qoc_result *result, const qoc_options *options, ad_error *error) {
+  qoc_config config = config_of(options);
+  return qoc_check_truncation_with(result, &config, error);
+}
+
+bool qoc_report(const qoc_result *result, const char *wigner_mode, const char *path,
+                const qoc_options *options, ad_error *error) {
+  qoc_config config = config_of(options);
+  return qoc_report_with(result, wigner_mode, path, &config, error);
+}
+
+qoc_result *qoc_export(const qoc_result *result, double rate, const char *path,
+                       const qoc_options *options, ad_error *error) {
+  qoc_config config = config_of(options);
+  return qoc_export_with(result, rate, path, &config, error);
+}

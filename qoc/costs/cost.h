@@ -1,0 +1,68 @@
+/* The descriptor of a kind of cost, and a term of that kind in a model. */
+#ifndef QOC_COST_H
+#define QOC_COST_H
+
+#include "qoc/system/system.h"
+
+/* What the rest of the library needs to know of a term. */
+typedef struct {
+  qoc_cost_kind reads;
+  bool is_infidelity;    /* its floor is zero, and its limit sets the solver's accuracy */
+  bool has_peak;         /* it is the mean of `profile`, whose largest value is reported */
+  bool needs_coherences; /* between the initial states, in an open system */
+  bool needs_basis;      /* random states cannot stand in for a gate's basis */
+  bool keeps_states;     /* `observe` gives the states themselves, not a number for each */
+  bool mixes_states;     /* `observe` needs all of them, so processes cannot share them out */
+  bool tests_truncation; /* it is compared when the pulse is replayed with more levels */
+} qoc_traits;
+
+typedef struct qoc_cost_type qoc_cost_type;
+
+typedef struct {
+  const qoc_cost_spec *spec;
+  const qoc_cost_type *type;
+  const qoc_grid *grid;
+  qoc_traits traits;
+  const void *data; /* whatever `prepare` has left */
+} qoc_term;
+
+/* A term of the states, as one member of the ensemble sees it. */
+typedef struct {
+  const qoc_term *term;
+  const qoc_states *states;
+  const void *data;     /* whatever `bind` has left */
+  int64_t first, count; /* the evolved states that are being observed */
+} qoc_probe;
+
+struct qoc_cost_type {
+  qoc_kind kind;
+  qoc_traits traits;
+  /* Optional, once for the model. It may change the term's traits. */
+  void (*prepare)(qoc_term *term, const qoc_context *c);
+
+  /* A cost of the states. `bind` is optional, and runs for each member. */
+  void (*bind)(qoc_probe *probe, qoc_system *system, const qoc_context *c);
+  /* Takes the probe. It gives one value for each state, so that processes can share the states. */
+  ad_function *observe;
+  /* From what was observed of all states: the term; and a real value for each step and state. */
+  ad_var (*reduce)(ad_var observed, const qoc_probe *probe);
+  ad_var (*profile)(ad_var observed, const qoc_probe *probe);
+
+  /* A cost of the pulse. `free` holds the free parameters, if there are any. */
+  ad_var (*of_pulse)(const qoc_term *term, ad_var pulse, ad_var free);
+};
+
+/* Each file's rows of the table, ending in one without a name. */
+extern const qoc_cost_type qoc_overlap_costs[], qoc_expectation_costs[], qoc_pulse_costs[],
+    qoc_custom_costs[];
+
+static inline const void *qoc_settings_of(const qoc_term *term) {
+  return term->spec->type.settings;
+}
+static inline bool qoc_of_states(const qoc_term *term) { return term->traits.reads != QOC_PULSE; }
+/* An open system may evolve the coherences of its states after the states themselves. */
+static inline ad_var qoc_without_coherences(const qoc_probe *p, ad_var x, int axis) {
+  return p->states->open ? ad_slice(x, axis, 0, p->states->count) : x;
+}
+
+#endif

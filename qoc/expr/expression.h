@@ -1,0 +1,77 @@
+/* A compiled expression: a typed tree in postfix order, whose fixed parts are already values. The
+ * same nodes give a number or a matrix now, or ops on a tape.
+ *
+ * Functions here do nothing for a NULL expression or after a failure, and their errors say where in
+ * the document the expression stands. */
+#ifndef QOC_EXPRESSION_H
+#define QOC_EXPRESSION_H
+
+#include "qoc/expr/function.h"
+#include "qoc/expr/source.h"
+
+/* What an expression depends on, or may depend on. */
+enum { QOC_TIME = 1, QOC_FREE = 2, QOC_MEMBER = 4, QOC_DEPENDENCIES = 8 };
+
+typedef enum {
+  QOC_FIXED_VALUE,
+  QOC_THE_TIME,
+  QOC_FREE_PARAMETER,
+  QOC_VARIED_CONSTANT, /* one that differs between the members of an ensemble */
+  QOC_DEFINITION,
+  QOC_CALL
+} qoc_node_kind;
+
+typedef struct qoc_expression qoc_expression;
+
+typedef struct {
+  qoc_node_kind kind;
+  int position; /* in the text, from 1 */
+  int index;    /* of a parameter, a constant or a call's mode */
+  int operands;
+  qoc_value value;
+  const qoc_expression *definition;
+  const qoc_function *function;
+} qoc_node;
+
+struct qoc_expression {
+  ad_shared shared;
+  const qoc_source *source;
+  const qoc_space *space;
+  qoc_dims dims;
+  int depends;
+  uint64_t free_used; /* a bit for each free parameter */
+  uint64_t file_hash; /* summed over every use of a file */
+  int height;         /* the most values on the stack at once */
+  int nesting;        /* of definitions within definitions */
+  int64_t lookups;    /* of definitions, in one evaluation */
+  int64_t count;
+  qoc_node nodes[];
+};
+
+/* The values of what is not fixed. */
+typedef struct {
+  const double *varied, *free;
+  double t;
+  ad_var recorded_t, recorded_free; /* only for qoc_record */
+} qoc_bindings;
+
+/* The caller frees the matrices. */
+qoc_value qoc_value_of(const qoc_expression *e, const qoc_bindings *bindings, ad_error *error);
+/* A number becomes that multiple of the identity. */
+ad_matrix *qoc_operator_of(const qoc_expression *e, const qoc_bindings *bindings, ad_error *error);
+double qoc_real_of(const qoc_expression *e, const qoc_bindings *bindings, ad_error *error);
+/* The values of a number at `count` times. */
+bool qoc_sample(const qoc_expression *e, const qoc_bindings *bindings, const double *times,
+                int64_t count, ad_complex *out, ad_error *error);
+/* Complex numbers in the shape of `recorded_t`, or one if they do not depend on it. */
+ad_var qoc_record(const qoc_expression *e, const qoc_bindings *bindings);
+
+static inline bool qoc_is_real(ad_complex z) { return fabs(z.im) <= 1e-12 * fmax(1, fabs(z.re)); }
+
+/* For the compiler. The first consumes its operands, and the second names a position in the
+ * text in a recorded error, `depth` definitions down. */
+qoc_value qoc_apply(const qoc_node *call, qoc_value *operands, const qoc_space *space,
+                    ad_error *error);
+void qoc_blame(int position, const qoc_source *definition, int depth, ad_error *error);
+
+#endif

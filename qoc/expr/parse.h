@@ -1,0 +1,28 @@
+/* The text of an expression, as tokens in postfix order. */
+#ifndef QOC_PARSE_H
+#define QOC_PARSE_H
+
+#include "qoc/expr/function.h"
+
+enum { QOC_MAX_NAME = 64 };
+
+/* A call if it has a function; else a name if it has one; else a number. */
+typedef struct {
+  const qoc_function *function;
+  int operands; /* taken from the stack */
+  int position; /* in the text, from 1 */
+  double number;
+  char name[QOC_MAX_NAME]; /* in a call, that of the mode */
+} qoc_token;
+
+typedef struct {
+  qoc_token *items; /* for free() */
+  int64_t count;
+  int height; /* the most values on the stack at once */
+} qoc_tokens;
+
+/* `of_numbers` keeps operators and states out of the advice on an unknown function. */
+bool qoc_parse(const char *text, bool of_numbers, qoc_tokens *out, ad_error *error);
+bool qoc_is_identifier(const char *name);
+
+#endif

@@ -1,0 +1,42 @@
+#include "qoc/expr/space.h"
+#include <string.h>
+
+int qoc_find_mode(const qoc_space *space, const char *name) {
+  int mode = space->count - 1;
+  while (mode >= 0 && strcmp(space->names[mode], name) != 0) mode--;
+  return mode;
+}
+
+int64_t qoc_stride(const qoc_space *space, int mode) {
+  int64_t stride = 1;
+  for (int later = mode + 1; later < space->count; later++) stride *= space->levels[later];
+  return stride;
+}
+
+ad_builder qoc_on_mode(const qoc_space *space, int mode, ad_error *error) {
+  return (ad_builder){.rows = space->levels[mode], .columns = space->levels[mode], .error = error};
+}
+
+ad_matrix *qoc_embed(const qoc_space *space, int mode, ad_builder *local) {
+  ad_builder out = {.rows = space->dimension, .columns = space->dimension, .error = local->error};
+  ad_matrix *factor = ad_builder_finish(local);
+  if (!factor) return NULL;
+  const ad_csr *a = &factor->csr;
+  int64_t stride = qoc_stride(space, mode);
+  for (int64_t row = 0; row < space->dimension && !qoc_is_dropped(space, mode); row++) {
+    int64_t level = row / stride % a->rows;
+    for (int64_t i = a->start[level]; i < a->start[level + 1]; i++)
+      ad_builder_add(&out, row, row + (a->column[i] - level) * stride, a->value[i]);
+  }
+  ad_matrix_free(factor);
+  return ad_builder_finish(&out);
+}
+
+ad_matrix *qoc_ladder_operator(const qoc_space *space, int mode, qoc_ladder which,
+                               ad_error *error) {
+  ad_builder local = qoc_on_mode(space, mode, error);
+  for (int64_t j = 1; j < local.rows; j++)
+    ad_builder_add(&local, j - (which == QOC_LOWERING), j - (which == QOC_RAISING),
+                   ad_c(which == QOC_COUNTING ? (double)j : sqrt((double)j), 0));
+  return qoc_embed(space, mode, &local);
+}

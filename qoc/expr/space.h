@@ -1,0 +1,31 @@
+/* The Hilbert space: a product of modes, of which the first is the slowest index. */
+#ifndef QOC_SPACE_H
+#define QOC_SPACE_H
+
+#include "backends/linalg/sparse.h"
+
+enum { QOC_MAX_DIMENSION = 1 << 24, QOC_MAX_MODES = 64 };
+
+typedef struct {
+  int count;
+  const char *names[QOC_MAX_MODES];
+  int64_t levels[QOC_MAX_MODES], dimension;
+  uint64_t dropped; /* a bit for each mode that a stage leaves out; its operators are zero */
+} qoc_space;
+
+static inline bool qoc_is_dropped(const qoc_space *space, int mode) {
+  return space->dropped >> mode & 1;
+}
+/* The position of the mode with that name, or -1. */
+int qoc_find_mode(const qoc_space *space, const char *name);
+/* The distance between basis states that differ by one level of `mode`. */
+int64_t qoc_stride(const qoc_space *space, int mode);
+
+/* Start a matrix on one mode, fill it, and embed it with the identity on the others. */
+ad_builder qoc_on_mode(const qoc_space *space, int mode, ad_error *error);
+ad_matrix *qoc_embed(const qoc_space *space, int mode, ad_builder *local);
+
+typedef enum { QOC_LOWERING, QOC_RAISING, QOC_COUNTING } qoc_ladder;
+ad_matrix *qoc_ladder_operator(const qoc_space *space, int mode, qoc_ladder which, ad_error *error);
+
+#endif

@@ -1,0 +1,117 @@
+#include "qoc/objective/ensemble.h"
+#include "ops/fork.h"
+#include "ops/toolkit.h"
+
+bool qoc_build_ensemble(qoc_ensemble *e, const qoc_terms *terms, const qoc_context *c) {
+  const qoc_keys *keys = &c->spec->keys;
+  bool coherences = false;
+  QOC_FOR(const qoc_term, term, *terms) coherences |= term->traits.needs_coherences;
+  e->members = QOC_KEEP(c, qoc_member, keys->ensemble.count);
+  e->weights = qoc_keep_zeros(c, (ad_type){AD_REAL, 1, {keys->ensemble.count}});
+  if (!e->members || !e->weights) return false;
+  e->has_free = keys->free.count > 0;
+  qoc_context own = *c;
+  QOC_FOR(const qoc_member_spec, spec, keys->ensemble) {
+    e->weights->tensor.data[e->count] = spec->weight;
+    qoc_member *member = &e->members[e->count++];
+    own.bindings.varied = spec->varied;
+    if (!qoc_build_system(&member->system, coherences, &own)) return false;
+    member->probes = qoc_bind_terms(terms, &member->system, &own);
+    if (!member->probes) return false;
+  }
+  return true;
+}
+
+void qoc_release_ensemble(qoc_ensemble *e) {
+  for (int i = 0; i < e->count; i++) qoc_release_system(&e->members[i].system);
+}
+
+bool qoc_sample_ensemble(qoc_ensemble *e, int64_t count, uint64_t seed, ad_error *error) {
+  for (int i = 0; i < e->count; i++)
+    if (!qoc_sample_states(&e->members[i].system.states, count, seed, error)) return false;
+  return true;
+}
+
+/* A member's row of the table has these columns for each term that is observed. */
+enum { VALUE, PEAK, SOFT_PEAK, COLUMNS };
+
+/* Members take the drive and the free parameters as one vector. */
+typedef struct {
+  const qoc_request *request;
+  const qoc_ensemble *ensemble;
+  ad_type drive;
+  bool share_states;
+} table_plan;
+
+static bool shares_states(const qoc_request *request, const qoc_ensemble *e) {
+  QOC_FOR(const qoc_term, term, *request->terms)
+    if (term->traits.mixes_states) return false;
+  return request->resources->ranks > e->count;
+}
+
+static ad_var row_of(ad_var input, int64_t index, void *data) {
+  const table_plan *plan = data;
+  const qoc_request *request = plan->request;
+  const qoc_resources *r = request->resources;
+  int terms = request->terms->count;
+  int64_t samples = ad_size(plan->drive), all = ad_size(ad_type_of(input)), columns = 0;
+  for (int i = 0; i < terms; i++) columns += (int64_t)COLUMNS * qoc_is_observed(request, i);
+  if (r->ranks > 1 && !plan->share_states && index % r->ranks != r->rank)
+    return qoc_zeros(input.tape, (ad_type){AD_REAL, 1, {columns}});
+  qoc_measure *measures = ad_keep_host(input.tape, (double)terms * sizeof *measures);
+  if (!measures) return ad_failed(input.tape);
+  ad_var drive = ad_reshape(ad_slice(input, 0, 0, samples), 2, plan->drive.shape), row = {0};
+  qoc_measure_member(request, &plan->ensemble->members[index], drive,
+                     all > samples ? ad_slice(input, 0, samples, all) : input, plan->share_states,
+                     measures);
+  for (int i = 0; i < terms; i++) {
+    if (!qoc_is_observed(request, i)) continue;
+    const ad_var parts[COLUMNS] = {measures[i].value, measures[i].peak, measures[i].soft_peak};
+    for (int column = 0; column < COLUMNS; column++) row = qoc_appended(row, parts[column]);
+  }
+  return row;
+}
+
+static ad_var record_table(const qoc_request *request, const qoc_ensemble *e, ad_var drive,
+                           ad_var free) {
+  const qoc_resources *r = request->resources;
+  table_plan *plan = ad_keep_host(drive.tape, sizeof *plan);
+  if (!plan) return ad_failed(drive.tape);
+  *plan = (table_plan){request, e, ad_type_of(drive), shares_states(request, e)};
+  ad_var input = ad_reshape(drive, AD_SHAPE(-1)), table = {0};
+  if (e->has_free) input = qoc_appended(input, free);
+  /* Members whose states are shared exchange data as they go, so they must go in order. */
+  if (plan->share_states)
+    for (int index = 0; index < e->count; index++)
+      table = qoc_appended(table, row_of(input, index, plan));
+  else
+    table = ad_fork(input,
+                    &(ad_branches){e->count, row_of, plan, r->ranks > 1 ? r->sum : NULL, r->data});
+  return ad_reshape(table, AD_SHAPE(e->count, -1));
+}
+
+static ad_var over_members(const qoc_ensemble *e, double power, ad_var values) {
+  if (power == 0) return ad_inner(ad_use(values.tape, e->weights), values);
+  ad_var sizes = ad_shift(ad_abs(values), 1e-150), top = ad_max(sizes);
+  return ad_mul(top, ad_pow(ad_sum(ad_pow(ad_div(sizes, top), power)), 1 / power));
+}
+
+void qoc_measure_ensemble(const qoc_request *request, const qoc_ensemble *e, ad_var drive,
+                          ad_var free, qoc_measure *out) {
+  if (e->count == 1 && request->resources->ranks <= 1) {
+    qoc_measure_member(request, e->members, drive, free, false, out);
+    return;
+  }
+  ad_var table = record_table(request, e, drive, free);
+  for (int i = 0, at = 0; i < request->terms->count; i++) {
+    if (!qoc_is_observed(request, i)) continue;
+    const qoc_term *term = &request->terms->items[i];
+    ad_var members = ad_at(table, 1, at + VALUE),
+           value = over_members(e, term->spec->worst_case, members);
+    out[i] = (qoc_measure){value, value, value, members};
+    if (term->traits.has_peak) out[i].peak = ad_max(ad_at(table, 1, at + PEAK));
+    if (qoc_has_soft_peak(request, i))
+      out[i].soft_peak = qoc_soft_peak(ad_at(table, 1, at + SOFT_PEAK), term->spec->peak_below);
+    at += COLUMNS;
+  }
+}

@@ -1,0 +1,128 @@
+#include "qoc/objective/member.h"
+#include "ops/fork.h"
+#include "ops/toolkit.h"
+
+enum { PEAK_SQUARINGS = 3 }; /* a soft peak is the mean of eighth powers */
+
+typedef struct {
+  const qoc_request *request;
+  const qoc_member *member;
+} subject;
+
+ad_var qoc_appended(ad_var list, ad_var x) {
+  x = ad_reshape(x, AD_SHAPE(-1));
+  return list.tape ? ad_concat(list, x, 0) : x;
+}
+
+ad_var qoc_zeros(ad_tape *tape, ad_type type) {
+  double *data = ad_keep(tape, (double)ad_bytes(type));
+  if (data) tape->device->memory->zero(tape->device, data, ad_bytes(type));
+  return ad_borrow(tape, (ad_tensor){type, data}, false);
+}
+
+/* Evolves states first to first + count, and gives what each term observes of them. */
+static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t count) {
+  const qoc_system *system = &s->member->system;
+  const qoc_terms *terms = s->request->terms;
+  ad_tape *tape = schedule.tape;
+  ad_observer *observers = ad_keep_host(tape, (double)terms->count * sizeof *observers);
+  ad_var *observed = ad_keep_host(tape, 2.0 * terms->count * sizeof *observed);
+  if (!observed) return NULL;
+  ad_var *running = observed + terms->count;
+  ad_evolution evolution = *s->request->evolution;
+  evolution.observers = observers;
+  for (int i = 0; i < terms->count; i++) {
+    qoc_probe *probe = &s->member->probes[i];
+    probe->first = first;
+    probe->count = count;
+    if (qoc_is_observed(s->request, i) && probe->term->traits.reads == QOC_RUNNING)
+      observers[evolution.observer_count++] = (ad_observer){probe->term->type->observe, probe};
+  }
+  ad_var final = ad_evolve(system->generator, schedule,
+                           ad_slice(ad_use(tape, system->states.evolved), 0, first, first + count),
+                           &evolution, running);
+  for (int i = 0; i < terms->count; i++)
+    if (qoc_is_observed(s->request, i))
+      observed[i] = terms->items[i].traits.reads == QOC_RUNNING
+                        ? *running++
+                        : terms->items[i].type->observe(final, &s->member->probes[i]);
+  return observed;
+}
+
+/* What a term observes of all states, with the states' axis in the middle. */
+static ad_type observed_type(const qoc_probe *probe) {
+  const qoc_term *term = probe->term;
+  return (ad_type){AD_COMPLEX,
+                   3,
+                   {term->traits.reads == QOC_RUNNING ? term->grid->steps : 1,
+                    qoc_evolved_count(probe->states),
+                    term->traits.keeps_states ? qoc_evolved_length(probe->states) : 1}};
+}
+
+/* This process's states, observed and padded with zeros for those of the others. */
+static ad_var observe_share(ad_var schedule, int64_t index, void *data) {
+  const subject *s = data;
+  const qoc_resources *r = s->request->resources;
+  int64_t all = qoc_evolved_count(&s->member->system.states), first = r->rank * all / r->ranks,
+          end = (r->rank + 1) * all / r->ranks;
+  const ad_var *observed = end > first ? observe(s, schedule, first, end - first) : NULL;
+  ad_var list = {0};
+  for (int i = 0; i < s->request->terms->count; i++) {
+    if (!qoc_is_observed(s->request, i)) continue;
+    ad_type type = observed_type(&s->member->probes[i]);
+    list =
+        qoc_appended(list, !observed ? qoc_zeros(schedule.tape, type)
+                                     : ad_pad(ad_reshape(ad_promote(observed[i]),
+                                                         AD_SHAPE(type.shape[0], end - first, -1)),
+                                              1, first, all - end));
+  }
+  return list;
+}
+
+static ad_var *observe_together(const subject *on_stack, ad_var schedule) {
+  const qoc_request *request = on_stack->request;
+  ad_var *observed = ad_keep_host(schedule.tape, (double)request->terms->count * sizeof *observed);
+  subject *s = ad_keep_host(schedule.tape, sizeof *s);
+  if (!observed || !s) return NULL;
+  *s = *on_stack;
+  const qoc_resources *r = request->resources;
+  ad_var list = ad_reshape(ad_fork(schedule, &(ad_branches){1, observe_share, s, r->sum, r->data}),
+                           AD_SHAPE(-1));
+  int64_t at = 0;
+  for (int i = 0; i < request->terms->count; i++) {
+    if (!qoc_is_observed(request, i)) continue;
+    ad_type type = observed_type(&s->member->probes[i]);
+    observed[i] = ad_reshape(ad_slice(list, 0, at, at + ad_size(type)), 2,
+                             type.shape + request->terms->items[i].traits.keeps_states);
+    at += ad_size(type);
+  }
+  return observed;
+}
+
+/* The eighth root of the mean eighth power, taken in units of the limit to stay in range. */
+ad_var qoc_soft_peak(ad_var values, double limit) {
+  ad_var power = ad_scale(values, 1 / limit);
+  for (int i = 0; i < PEAK_SQUARINGS; i++) power = ad_abs2(power);
+  return ad_scale(ad_pow(ad_shift(ad_mean(power), 1e-200), 1.0 / (1 << PEAK_SQUARINGS)), limit);
+}
+
+void qoc_measure_member(const qoc_request *request, const qoc_member *member, ad_var drive,
+                        ad_var free, bool share_states, qoc_measure *out) {
+  const subject *s = &(subject){request, member};
+  ad_var schedule = qoc_record_schedule(&member->system.schedule, drive, free);
+  const ad_var *observed = share_states
+                               ? observe_together(s, schedule)
+                               : observe(s, schedule, 0, qoc_evolved_count(&member->system.states));
+  for (int i = 0; i < request->terms->count; i++) {
+    if (!qoc_is_observed(request, i)) continue;
+    const qoc_probe *probe = &member->probes[i];
+    const qoc_term *term = probe->term;
+    ad_var seen = observed ? observed[i] : ad_failed(drive.tape),
+           value = term->type->reduce(seen, probe);
+    out[i] = (qoc_measure){value, value, value, value};
+    if (term->traits.has_peak) out[i].peak = ad_max(term->type->profile(seen, probe));
+    if (qoc_has_soft_peak(request, i))
+      out[i].soft_peak =
+          qoc_soft_peak(ad_relu(term->type->profile(seen, probe)), term->spec->peak_below);
+  }
+}

@@ -1,0 +1,48 @@
+/* Evolving one member of the ensemble, and recording its terms of the states. */
+#ifndef QOC_MEMBER_H
+#define QOC_MEMBER_H
+
+#include "qoc/costs/terms.h"
+#include "qoc/objective/resources.h"
+
+typedef struct {
+  qoc_system system;
+  qoc_probe *probes; /* one for each term */
+} qoc_member;
+
+/* What one recording is to include, and how it runs. It must last until the backward sweep. */
+typedef struct {
+  const qoc_terms *terms;
+  const ad_evolution *evolution;
+  const qoc_resources *resources;
+  bool all_terms; /* even those without a weight */
+  bool soft_peaks;
+} qoc_request;
+
+/* A term's values on the tape. A soft peak is a smooth stand-in that an optimiser can push on. */
+typedef struct {
+  ad_var value, peak, soft_peak;
+  ad_var members; /* its value in each */
+} qoc_measure;
+
+static inline bool qoc_is_needed(const qoc_request *r, int term) {
+  return r->all_terms || r->terms->items[term].spec->weight != 0;
+}
+static inline bool qoc_is_observed(const qoc_request *r, int term) {
+  return qoc_is_needed(r, term) && qoc_of_states(&r->terms->items[term]);
+}
+static inline bool qoc_has_soft_peak(const qoc_request *r, int term) {
+  return r->soft_peaks && isfinite(r->terms->items[term].spec->peak_below);
+}
+
+/* Fills the measure of each term that is observed. With `share_states`, each process evolves some
+ * of the states. */
+void qoc_measure_member(const qoc_request *request, const qoc_member *member, ad_var drive,
+                        ad_var free, bool share_states, qoc_measure *out);
+ad_var qoc_soft_peak(ad_var values, double limit);
+
+/* Processes exchange one vector, with zeros for what the others compute. `list` starts as {0}. */
+ad_var qoc_appended(ad_var list, ad_var x);
+ad_var qoc_zeros(ad_tape *tape, ad_type type);
+
+#endif

@@ -1,0 +1,62 @@
+#include "qoc/optimize/config.h"
+#include <stdlib.h>
+#include <string.h>
+
+qoc_config *qoc_config_new(void) { return AD_NEW(qoc_config, 1, NULL); }
+
+void qoc_config_free(qoc_config *c) {
+  if (c) qoc_arena_free(&c->arena);
+  free(c);
+}
+
+const ad_error *qoc_config_error(const qoc_config *c) {
+  static const ad_error missing = {AD_NO_MEMORY, "the config is NULL: out of memory"};
+  return c ? &c->error : &missing;
+}
+
+static bool is_usable(const qoc_config *c) { return c && !c->error.status; }
+
+void qoc_config_backend(qoc_config *c, const char *backend) {
+  if (is_usable(c)) c->resources.backend = qoc_arena_copy(&c->arena, backend, &c->error);
+}
+
+void qoc_config_threads(qoc_config *c, int threads) {
+  if (is_usable(c)) c->resources.threads = threads;
+}
+
+void qoc_config_start(qoc_config *c, const double *pulse, int64_t steps, int64_t controls) {
+  if (!is_usable(c)) return;
+  c->start = NULL;
+  if (!pulse) return;
+  double *copy = NULL;
+  if (steps < 1 || controls < 1 || controls > INT32_MAX)
+    ad_fail(&c->error, AD_INVALID, "a starting pulse cannot have %lld steps of %lld controls",
+            (long long)steps, (long long)controls);
+  else
+    copy = qoc_arena_take(&c->arena, steps, (size_t)controls * sizeof *pulse, &c->error);
+  if (copy) c->start = memcpy(copy, pulse, (size_t)(steps * controls) * sizeof *pulse);
+  c->start_steps = steps;
+  c->start_controls = controls;
+}
+
+void qoc_config_folder(qoc_config *c, const char *folder) {
+  if (is_usable(c)) c->out = qoc_arena_copy(&c->arena, folder, &c->error);
+}
+
+void qoc_config_resume(qoc_config *c, bool resume) {
+  if (is_usable(c)) c->resume = resume;
+}
+
+void qoc_config_progress(qoc_config *c, bool (*progress)(const qoc_progress *, void *),
+                         void *data) {
+  if (!is_usable(c)) return;
+  c->progress = progress;
+  c->progress_data = data;
+}
+
+void qoc_config_processes(qoc_config *c, int rank, int ranks,
+                          bool (*sum)(double *, int64_t, void *), void *data) {
+  if (is_usable(c))
+    c->resources =
+        (qoc_resources){c->resources.backend, c->resources.threads, rank, ranks, sum, data};
+}

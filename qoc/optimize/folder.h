@@ -1,0 +1,22 @@
+/* The output folder. */
+#ifndef QOC_FOLDER_H
+#define QOC_FOLDER_H
+
+#include "qoc/files/text.h"
+#include "qoc/objective/resources.h"
+#include "qoc/optimize/notes.h"
+#include "qoc/qoc.h"
+
+/* Makes the folder and proves that it can be written. For a run that starts `afresh`, it moves an
+ * earlier one's files aside. */
+bool qoc_prepare_folder(const char *folder, bool afresh, qoc_notes *notes, ad_error *error);
+/* Hands the bytes of the folder's checkpoint to `restore`. False with no error if there is none. */
+bool qoc_load_checkpoint(const char *folder, bool (*restore)(void *data, const qoc_buffer *bytes),
+                         void *data, ad_error *error);
+bool qoc_save_checkpoint(const char *folder, qoc_buffer bytes, ad_error *error);
+/* Writes every file of a result but its report, and removes a report that would be out of date. */
+bool qoc_save_result(const char *folder, const qoc_result *result, ad_error *error);
+bool qoc_save_report(const char *folder, const qoc_result *result, const qoc_resources *resources,
+                     ad_error *error);
+
+#endif

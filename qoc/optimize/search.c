@@ -1,0 +1,77 @@
+#include "qoc/optimize/search.h"
+#include "qoc/optimize/weights.h"
+#include <stdlib.h>
+#include <string.h>
+
+bool qoc_search_init(qoc_search *s, int term_count, uint64_t seed, qoc_notes *notes,
+                     ad_error *error) {
+  *s = (qoc_search){notes, error, ~seed};
+  s->weights = AD_NEW(double, 2 * (int64_t)term_count, error);
+  s->readings = AD_NEW(qoc_reading, 2 * (int64_t)term_count, error);
+  if (s->readings) s->fresh_readings = s->readings + term_count;
+  return s->weights && s->readings;
+}
+
+void qoc_search_close(qoc_search *s) {
+  qoc_minimizer_close(&s->minimizer);
+  free(s->best);
+  s->best = NULL;
+  s->model = NULL;
+}
+
+void qoc_search_free(qoc_search *s) {
+  qoc_search_close(s);
+  free(s->weights);
+  free(s->readings);
+}
+
+static double cost_at(const double *x, double *gradient, void *data) {
+  qoc_search *s = data;
+  s->evaluations++;
+  return qoc_measure_at(s->model, &(qoc_query){x, .weights = s->weights, gradient, s->readings},
+                        s->error);
+}
+
+bool qoc_search_open(qoc_search *s, qoc_model *m, qoc_purpose purpose) {
+  s->model = m;
+  s->purpose = purpose;
+  s->minimizer = (qoc_minimizer){
+      m->spec->keys.optimizer.method, m->ansatz.count, m->ansatz.low, m->ansatz.high, cost_at, s};
+  return qoc_minimizer_open(&s->minimizer, s->error);
+}
+
+/* Adapts the model to the method and the sampling, and with it the point `x` if there is one. */
+static bool adapt_model(qoc_search *s, double *x) {
+  qoc_model *m = s->model;
+  if (!qoc_method_of(&s->minimizer)->takes_bounds &&
+      !qoc_unbound(&m->ansatz, x, &m->arena, s->error))
+    return false;
+  if (s->sampling.count &&
+      !qoc_sample_ensemble(&m->ensemble, s->sampling.count, s->sampling.seed, s->error))
+    return false;
+  s->best = AD_NEW(double, m->ansatz.count, s->error);
+  if (s->best && x) memcpy(s->best, x, (size_t)m->ansatz.count * sizeof *x);
+  return s->best != NULL;
+}
+
+bool qoc_search_begin(qoc_search *s) {
+  int64_t samples = s->model->spec->keys.optimizer.samples;
+  s->trend = (qoc_trend){.best_merit = INFINITY, .stalled_merit = INFINITY};
+  s->sampling = (qoc_sampling){samples < qoc_first_system(s->model)->states.count ? samples : 0,
+                               ad_random_bits(&s->random), 1};
+  qoc_first_weights(&s->model->terms, s->weights);
+  qoc_search_restart(s);
+  return adapt_model(s, s->minimizer.x);
+}
+
+bool qoc_search_rejoin(qoc_search *s) {
+  if (s->sampling.count >= qoc_first_system(s->model)->states.count)
+    return ad_fail(s->error, AD_INVALID, "is damaged: it has too many sampled states");
+  return adapt_model(s, NULL);
+}
+
+void qoc_search_restart(qoc_search *s) {
+  qoc_minimizer_restart(&s->minimizer);
+  s->trend.window_age = 0;
+  s->trend.window_start = s->trend.window_low = INFINITY;
+}

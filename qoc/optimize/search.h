@@ -1,0 +1,60 @@
+/* The minimisation of one model's cost: the minimizer, its weights and the best point so far. */
+#ifndef QOC_SEARCH_H
+#define QOC_SEARCH_H
+
+#include "qoc/numerics/minimizer.h"
+#include "qoc/objective/objective.h"
+#include "qoc/optimize/notes.h"
+
+/* What the minimisation is for, which sets how hard it tries. */
+typedef enum {
+  QOC_FOR_STAGE, /* a start for the next */
+  QOC_FOR_RESULT,
+  QOC_FOR_TRIAL /* only to tell whether a shorter duration will do */
+} qoc_purpose;
+
+/* Progress within a window of iterations, and since the last stall. */
+typedef struct {
+  int64_t window_age, fruitless;
+  double window_start, window_low, best_merit, stalled_merit;
+} qoc_trend;
+
+/* Random states in place of a gate's basis, or 0; and the share of a limit that they must reach. */
+typedef struct {
+  int64_t count;
+  uint64_t seed;
+  double margin;
+} qoc_sampling;
+
+typedef struct {
+  /* These last from one model to the next. */
+  qoc_notes *notes;
+  ad_error *error;
+  uint64_t random;
+  int64_t evaluations;
+  double *weights;
+  qoc_reading *readings, *fresh_readings; /* the second are of other states than those sampled */
+
+  qoc_model *model;
+  qoc_purpose purpose;
+  qoc_minimizer minimizer;
+  double *best;
+  qoc_trend trend;
+  qoc_sampling sampling;
+} qoc_search;
+
+/* For models that all have `term_count` terms. */
+bool qoc_search_init(qoc_search *s, int term_count, uint64_t seed, qoc_notes *notes,
+                     ad_error *error);
+void qoc_search_free(qoc_search *s);
+
+/* Turns to a model, which it borrows. The caller then fills the minimizer's x and calls
+ * qoc_search_begin, or calls qoc_search_rejoin and puts a checkpoint's arrays back. */
+bool qoc_search_open(qoc_search *s, qoc_model *model, qoc_purpose purpose);
+bool qoc_search_begin(qoc_search *s);
+bool qoc_search_rejoin(qoc_search *s);
+void qoc_search_close(qoc_search *s);
+/* After the point, the weights or the states have changed. */
+void qoc_search_restart(qoc_search *s);
+
+#endif

@@ -1,0 +1,171 @@
+#include "qoc/optimize/subproblems.h"
+#include "qoc/optimize/sampled.h"
+#include "qoc/optimize/stages.h"
+#include "qoc/output/evaluate.h"
+#include "qoc/pulse/synthesis.h"
+#include "qoc/spec/derive.h"
+#include <stdlib.h>
+
+static const qoc_optimizer_spec *optimizer_of(const qoc_run *r) {
+  return &r->whole->spec->keys.optimizer;
+}
+
+/* NULL after the last stage. */
+static const qoc_stage_spec *stage_at(const qoc_run *r, int64_t index) {
+  return index < optimizer_of(r)->stages.count ? &optimizer_of(r)->stages.items[index] : NULL;
+}
+
+int64_t qoc_iteration_limit(const qoc_run *r) {
+  const qoc_stage_spec *stage = stage_at(r, r->subproblem);
+  return stage && stage->iterations >= 0 ? stage->iterations : optimizer_of(r)->iterations;
+}
+
+static qoc_problem *lasting(const qoc_run *r, double duration, const double *free_values) {
+  return qoc_problem_lasting(r->whole->spec, duration, qoc_steps_for(r->whole, duration),
+                             free_values);
+}
+
+static qoc_model *model_of(qoc_run *r, int64_t index) {
+  const qoc_stage_spec *stage = stage_at(r, index);
+  qoc_problem *p =
+      stage ? qoc_problem_of_stage(r->whole->spec, stage) : lasting(r, r->bracket.duration, NULL);
+  qoc_model *m = qoc_build_model(p, &r->whole->resources, &r->error);
+  qoc_problem_free(p);
+  if (!m && stage) ad_blame(&r->error, "in stage %lld", (long long)index + 1);
+  return m;
+}
+
+bool qoc_check_subproblems(qoc_run *r) {
+  if (!qoc_check_shortest(r->whole, &r->error) || !qoc_check_sampling(r->whole, &r->error))
+    return false;
+  /* A mistake in a late stage should not wait for the early ones. */
+  for (int i = 0; stage_at(r, i) && qoc_check_stage(r->whole->spec, stage_at(r, i), &r->error); i++)
+    qoc_model_free(model_of(r, i));
+  return !r->error.status;
+}
+
+void qoc_close_subproblem(qoc_run *r) {
+  if (r->search.model != r->whole) qoc_model_free(r->search.model);
+  qoc_search_close(&r->search);
+}
+
+bool qoc_open_subproblem(qoc_run *r) {
+  qoc_close_subproblem(r);
+  /* Sampling changes a model's states, and the whole one must stay exact. */
+  qoc_model *m = qoc_purpose_of(r) == QOC_FOR_RESULT && !optimizer_of(r)->samples
+                     ? r->whole
+                     : model_of(r, r->subproblem);
+  return m && qoc_search_open(&r->search, m, qoc_purpose_of(r));
+}
+
+static bool seed_from(qoc_run *r, const double *pulse, int64_t steps, const double *free_values) {
+  qoc_model *m = r->search.model;
+  const qoc_ansatz *a = &m->ansatz;
+  double *regridded = AD_NEW(double, qoc_sample_count(m), &r->error), *x = r->search.minimizer.x;
+  if (!regridded) return false;
+  qoc_resample(pulse, steps, a->control_count, (double)steps / (double)m->grid.steps, regridded,
+               m->grid.steps);
+  /* A shorter pulse needs the same area. */
+  for (int64_t i = 0; qoc_purpose_of(r) == QOC_FOR_TRIAL && i < qoc_sample_count(m); i++)
+    regridded[i] *= r->bracket.long_enough / r->bracket.duration;
+  for (int64_t i = a->shaping; free_values && i < a->count; i++)
+    x[i] = free_values[i - a->shaping] / a->units->tensor.data[i];
+  bool ok = qoc_fit(a, m->tape, regridded, x, &r->error);
+  free(regridded);
+  return ok;
+}
+
+bool qoc_start_subproblem(qoc_run *r, const double *pulse, int64_t steps,
+                          const double *free_values) {
+  if (!qoc_open_subproblem(r)) return false;
+  qoc_model *m = r->search.model;
+  int stages = optimizer_of(r)->stages.count;
+  if (!qoc_guess(&m->ansatz, &m->guesses, m->tape, (uint64_t)optimizer_of(r)->seed,
+                 r->search.minimizer.x, &r->error) ||
+      (pulse && !seed_from(r, pulse, steps, free_values)))
+    return false;
+  r->subproblem_iterations = 0;
+  if (qoc_purpose_of(r) == QOC_FOR_TRIAL)
+    qoc_note(&r->notes, "a duration of %.6g meets the requirements; trying %.6g",
+             r->bracket.long_enough, r->bracket.duration);
+  else if (stages)
+    qoc_note(&r->notes, "stage %lld of %d: dimension %lld, %lld steps",
+             (long long)r->subproblem + 1, stages + 1, (long long)m->spec->scope.space.dimension,
+             (long long)m->grid.steps);
+  return qoc_search_begin(&r->search);
+}
+
+/* The search's best pulse, followed by its free parameters, after the copies of the stages from the
+ * present one up to `until`. */
+static double *best_pulse(qoc_run *r, int64_t until, ad_error *error) {
+  qoc_model *m = r->search.model;
+  double *pulse = AD_NEW(double, qoc_sample_count(m) + m->spec->keys.free.count, error);
+  bool ok = pulse && qoc_synthesize(&m->ansatz, m->tape, r->search.best, pulse,
+                                    pulse + qoc_sample_count(m), error);
+  for (int64_t i = r->subproblem; ok && i < until && stage_at(r, i); i++)
+    ok = qoc_copy_controls(m->spec, stage_at(r, i), pulse, m->grid.steps, error);
+  if (ok) return pulse;
+  free(pulse);
+  return NULL;
+}
+
+static void start_next(qoc_run *r, const double *pulse, int64_t steps) {
+  r->subproblem++;
+  qoc_start_subproblem(r, pulse, steps, pulse + steps * r->whole->ansatz.control_count);
+}
+
+static void end_stage(qoc_run *r) {
+  double *pulse = best_pulse(r, r->subproblem + 1, &r->error);
+  if (pulse) start_next(r, pulse, r->search.model->grid.steps);
+  free(pulse);
+}
+
+static void end_trial(qoc_run *r, bool met) {
+  qoc_bracket *b = &r->bracket;
+  double *pulse = met ? best_pulse(r, 0, &r->error) : r->kept;
+  if (!pulse) return;
+  if (met) free(r->kept);
+  r->kept = pulse;
+  *(met ? &b->long_enough : &b->too_short) = b->duration;
+  double next = qoc_next_duration(r->whole, b);
+  if (next == 0) {
+    r->stopped = QOC_MET;
+    return;
+  }
+  b->duration = next;
+  start_next(r, pulse, qoc_steps_for(r->whole, b->long_enough));
+}
+
+void qoc_end_subproblem(qoc_run *r, qoc_stop why) {
+  if (qoc_purpose_of(r) == QOC_FOR_STAGE)
+    end_stage(r);
+  else if (qoc_purpose_of(r) == QOC_FOR_TRIAL || (why == QOC_MET && optimizer_of(r)->shortest.at))
+    end_trial(r, why == QOC_MET);
+  else
+    r->stopped = why;
+}
+
+qoc_result *qoc_best_result(qoc_run *r, ad_error *error) {
+  if (!r->kept && !r->search.best) return NULL;
+  qoc_model *whole = r->whole;
+  double duration = r->kept ? r->bracket.long_enough : whole->grid.duration;
+  int controls = whole->ansatz.control_count;
+  int64_t steps = qoc_steps_for(whole, duration),
+          given = r->kept ? steps : r->search.model->grid.steps;
+  double *own = r->kept ? NULL : best_pulse(r, INT64_MAX, error),
+         *pulse = AD_NEW(double, steps *controls, error);
+  const double *source = r->kept ? r->kept : own;
+  qoc_result *result = NULL;
+  if (source && pulse) {
+    qoc_resample(source, given, controls, (double)given / (double)steps, pulse, steps);
+    if (qoc_purpose_of(r) == QOC_FOR_STAGE)
+      qoc_clip(whole->ansatz.controls, controls, steps, pulse);
+    result = whole->spec->keys.free.count || r->kept
+                 ? qoc_replay(lasting(r, duration, source + given * controls), pulse,
+                              &whole->resources, error)
+                 : qoc_evaluate(whole, pulse, NULL, error);
+  }
+  free(own);
+  free(pulse);
+  return result;
+}

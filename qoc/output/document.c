@@ -1,0 +1,125 @@
+#include "qoc/output/document.h"
+#include "qoc/spec/problem.h"
+#include <stdio.h>
+#include <stdlib.h>
+
+enum { FORMAT = 1 };
+
+static void put_requirement(cJSON *list, const char *term, const char *on, double value,
+                            double limit, ad_error *error) {
+  if (isinf(limit)) return;
+  cJSON *item = qoc_put_object(list, NULL, error);
+  qoc_put_text(item, "term", term, error);
+  qoc_put_text(item, "on", on, error);
+  qoc_put_number(item, "limit", limit, error);
+  qoc_put_number(item, "value", value, error);
+  qoc_put_flag(item, "met", value <= limit, error);
+}
+
+static void put_terms(cJSON *root, const qoc_result *r, ad_error *error) {
+  cJSON *terms = qoc_put_object(root, "terms", error);
+  cJSON *peaks = qoc_put_object(root, "peaks", error);
+  cJSON *requirements = qoc_put_list(root, "requirements", error);
+  QOC_FOR(const qoc_term_result, t, r->terms) {
+    qoc_put_number(terms, t->spec->name, t->value, error);
+    if (t->has_peak) qoc_put_number(peaks, t->spec->name, t->peak, error);
+    put_requirement(requirements, t->spec->name, "value", t->value, t->spec->below, error);
+    put_requirement(requirements, t->spec->name, "peak", t->peak, t->spec->peak_below, error);
+  }
+  qoc_put_flag(root, "met", qoc_result_met(r), error);
+}
+
+static void put_members(cJSON *root, const qoc_result *r, ad_error *error) {
+  cJSON *members = qoc_put_object(root, "members", error);
+  QOC_FOR(const qoc_term_result, t, r->terms) {
+    cJSON *list = t->members ? qoc_put_list(members, t->spec->name, error) : NULL;
+    for (int k = 0; list && k < r->spec->keys.ensemble.count; k++)
+      qoc_put_number(list, NULL, t->members[k], error);
+  }
+}
+
+static void put_origin(cJSON *root, const qoc_result *r, ad_error *error) {
+  const qoc_keys *keys = &r->spec->keys;
+  size_t bytes = (size_t)(keys->steps * keys->controls.count) * sizeof *r->pulse;
+  char checksum[20];
+  snprintf(checksum, sizeof checksum, "%016llx", (unsigned long long)ad_hash(0, r->pulse, bytes));
+  qoc_put_text(root, "version", qoc_version(), error);
+  qoc_put_text(root, "backend", r->backend, error);
+  qoc_put_number(root, "seed", (double)keys->optimizer.seed, error);
+  qoc_put_text(root, "pulse_checksum", checksum, error);
+}
+
+static void put_run(cJSON *root, const qoc_result *r, ad_error *error) {
+  const qoc_keys *keys = &r->spec->keys;
+  cJSON *found = qoc_put_object(root, "found", error);
+  for (int f = 0; f < keys->free.count; f++)
+    qoc_put_number(found, keys->free.items[f].name, r->spec->free_start[f], error);
+  if (r->run.found_duration) qoc_put_number(found, "duration", keys->duration, error);
+  qoc_put_text(root, "stopped", r->run.stopped, error);
+  qoc_put_text(root, "reason", r->run.reason, error);
+  qoc_put_number(root, "iterations", (double)r->run.iterations, error);
+  qoc_put_number(root, "evaluations", (double)r->run.evaluations, error);
+  qoc_put_number(root, "seconds", r->run.seconds, error);
+  cJSON *weights = qoc_put_object(root, "weights", error);
+  cJSON *peak_weights = qoc_put_object(root, "peak_weights", error);
+  QOC_FOR(const qoc_term_result, t, r->terms) {
+    qoc_put_number(weights, t->spec->name, t->weight, error);
+    if (t->peak_weight != 0) qoc_put_number(peak_weights, t->spec->name, t->peak_weight, error);
+  }
+}
+
+static void put_truncation(cJSON *root, const qoc_result *r, ad_error *error) {
+  const qoc_space *space = &r->spec->scope.space;
+  const qoc_truncation *check = &r->truncation;
+  cJSON *out = qoc_put_object(root, "truncation", error);
+  cJSON *levels = qoc_put_object(out, "levels", error);
+  for (int mode = 0; mode < space->count; mode++)
+    if (check->levels[mode] != space->levels[mode])
+      qoc_put_number(levels, space->names[mode], (double)check->levels[mode], error);
+  if (check->skipped) qoc_put_text(out, "skipped", check->skipped, error);
+  if (!check->compared) return;
+  cJSON *terms = qoc_put_object(out, "terms", error);
+  QOC_FOR(const qoc_term_result, t, r->terms)
+    if (t->was_enlarged) qoc_put_number(terms, t->spec->name, t->enlarged, error);
+  qoc_put_flag(out, "moved", check->moved, error);
+}
+
+static void put_result(cJSON *root, const qoc_result *r, ad_error *error) {
+  qoc_put_number(root, "format", FORMAT, error);
+  qoc_put_number(root, "cost", r->cost, error);
+  put_terms(root, r, error);
+  if (r->spec->keys.ensemble.count > 1) put_members(root, r, error);
+  cJSON *warnings = qoc_put_list(root, "warnings", error);
+  for (int64_t i = 0; i < r->warnings.count; i++)
+    qoc_put_text(warnings, NULL, r->warnings.items[i], error);
+  put_origin(root, r, error);
+  if (r->run.stopped) put_run(root, r, error);
+  if (r->truncation.checked) put_truncation(root, r, error);
+  /* The problem is long, so it goes last. */
+  qoc_json_put(root, "problem", cJSON_Duplicate(r->spec->problem->root, true), error);
+}
+
+bool qoc_write_document(qoc_result *r, ad_error *error) {
+  ad_error own = {0};
+  cJSON *root = cJSON_CreateObject();
+  put_result(root, r, &own);
+  qoc_buffer text = {0};
+  if (!own.status) qoc_json_print(&text, root);
+  char *json = own.status ? NULL : qoc_take(&text, &own);
+  if (json) {
+    qoc_free_document(r);
+    r->json = json;
+    r->document = root;
+  } else
+    cJSON_Delete(root);
+  return ad_forward_error(error, &own);
+}
+
+void qoc_free_document(qoc_result *r) {
+  cJSON_Delete(r->document);
+  free(r->json);
+}
+
+double qoc_result_number(const qoc_result *r, const char *path) {
+  return cJSON_GetNumberValue(r ? qoc_json_find(r->document, path) : NULL);
+}

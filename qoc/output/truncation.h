@@ -1,0 +1,10 @@
+#ifndef QOC_TRUNCATION_H
+#define QOC_TRUNCATION_H
+
+#include "qoc/objective/resources.h"
+#include "qoc/qoc.h"
+
+/* Replays the pulse with more levels. Modes of two levels are taken to be true qubits. */
+bool qoc_test_truncation(qoc_result *result, const qoc_resources *resources, ad_error *error);
+
+#endif

@@ -1,0 +1,115 @@
+#include "qoc/pulse/controls.h"
+#include "qoc/pulse/shapes.h"
+
+/* `bound` may be NULL. */
+static const double *read_bound(const qoc_context *c, const qoc_bound_spec *bound, double none) {
+  const qoc_grid *grid = c->grid;
+  double *out = QOC_KEEP(c, double, grid->steps);
+  for (int64_t j = 0; out && j < grid->steps; j++) out[j] = none;
+  if (!out || !bound) return out;
+  const qoc_expression *e = qoc_expression_at(c, &bound->expression, QOC_TIME | QOC_NUMBERS);
+  if (qoc_sample_real(grid, e, &c->bindings, out, c->error) && qoc_moves(grid, e))
+    qoc_refuse(bound->expression.at, c->error,
+               "t is not fixed while the duration is free; list a bound for each step");
+  const qoc_numbers *values = &bound->values;
+  if (values->count == grid->steps || (c->spec->regridded && values->count))
+    qoc_sample_list(grid, values, out);
+  else if (values->at)
+    qoc_refuse(values->at, c->error, "has %d values, but the problem has %lld steps", values->count,
+               (long long)grid->steps);
+  return out;
+}
+
+/* The largest modulus that the bounds allow at every step. */
+static double symmetric_bound(const qoc_control *control, int64_t steps) {
+  double radius = INFINITY;
+  for (int64_t j = 0; j < steps; j++)
+    radius = fmin(radius, fmin(-control->low[j], control->high[j]));
+  return radius;
+}
+
+static void read_shape(const qoc_context *c, qoc_control *control, const qoc_shape_spec *shape) {
+  ad_builder basis = {.rows = c->grid->steps, .error = c->error};
+  qoc_shape_type_of(shape)->fill_basis(shape, c, &basis);
+  basis.failed |= !qoc_ok(c);
+  control->count = basis.columns;
+  control->basis = qoc_keep(c, ad_builder_finish(&basis));
+  control->convex = qoc_shape_type_of(shape)->convex;
+}
+
+static void read_carriers(const qoc_context *c, qoc_control *control, const qoc_sources *carriers) {
+  ad_array *frequencies = qoc_keep_zeros(c, (ad_type){AD_REAL, 2, {carriers->count, 1}});
+  control->envelopes = 2 * carriers->count;
+  control->frequencies = frequencies;
+  for (int i = 0; frequencies && i < carriers->count; i++) {
+    double frequency = qoc_real_at(c, &carriers->items[i]),
+           angular = frequencies->tensor.data[i] = frequency * c->spec->units.radians,
+           phase = fabs(angular) * c->grid->dt;
+    if (phase > AD_PI / 4)
+      qoc_warn(c->warnings, c->error,
+               "the time grid is too coarse for the carrier at %g: it has %.2g steps a period; "
+               "take at least 8",
+               frequency, 2 * AD_PI / phase);
+  }
+}
+
+static bool read_control(const qoc_context *c, qoc_control *control, const qoc_control_spec *spec) {
+  const qoc_bound_spec *bounds = spec->bounds.items;
+  int64_t steps = c->grid->steps;
+  *control = (qoc_control){
+      .count = steps, .envelopes = 1, .convex = true, .partner = -1, .radius = INFINITY};
+  control->low = read_bound(c, bounds, -INFINITY);
+  control->high = read_bound(c, bounds ? bounds + 1 : NULL, INFINITY);
+  if (!control->low || !control->high || !qoc_ok(c)) return false;
+  for (int64_t j = 0; j < steps; j++)
+    if (control->low[j] > control->high[j])
+      return qoc_refuse(spec->bounds.at, c->error, "the bounds are reversed: %g to %g at step %lld",
+                        control->low[j], control->high[j], (long long)j);
+  if (spec->shape.at) read_shape(c, control, &spec->shape);
+  if (spec->carriers.at) read_carriers(c, control, &spec->carriers);
+  if (spec->carriers.at || !control->convex) control->radius = symmetric_bound(control, steps);
+  if (control->radius <= 0 || (spec->shape.zero_ends && symmetric_bound(control, steps) < 0))
+    qoc_refuse(spec->bounds.at, c->error,
+               "with this shape, the bounds must have zero between them at every step");
+  if (c->spec->maps.map_guess && (bounds || spec->shape.at || spec->carriers.at))
+    qoc_refuse(
+        spec->at, c->error,
+        "a pulse map decides the whole pulse, so bounds, shapes and carriers belong inside it");
+  return qoc_ok(c);
+}
+
+static bool same_basis(const ad_matrix *a, const ad_matrix *b) {
+  return a && b ? a->csr.columns == b->csr.columns && qoc_matrix_hash(a) == qoc_matrix_hash(b)
+                : a == b;
+}
+
+static void read_pair(const qoc_context *c, qoc_control *controls, const qoc_pair_spec *pair) {
+  qoc_control *both[] = {&controls[pair->controls[0]], &controls[pair->controls[1]]};
+  if (!same_basis(both[0]->basis, both[1]->basis) || both[0]->convex != both[1]->convex)
+    qoc_refuse(pair->names.at, c->error, "the two controls must have the same shape");
+  double radius = fmin(pair->max, fmin(both[0]->radius, both[1]->radius));
+  for (int i = 0; i < 2; i++) {
+    if (both[i]->partner >= 0 || both[i]->frequencies ||
+        symmetric_bound(both[i], c->grid->steps) < 0)
+      qoc_refuse(pair->names.at, c->error,
+                 "a paired control must be in one pair, without carriers, and allowed to be zero");
+    both[i]->partner = pair->controls[1 - i];
+    both[i]->radius = radius;
+  }
+}
+
+const qoc_control *qoc_build_controls(const qoc_context *c) {
+  const qoc_keys *keys = &c->spec->keys;
+  qoc_control *controls = QOC_KEEP(c, qoc_control, keys->controls.count);
+  if (!controls) return NULL;
+  for (int k = 0; k < keys->controls.count; k++)
+    if (!read_control(c, &controls[k], &keys->controls.items[k])) return NULL;
+  QOC_FOR(const qoc_pair_spec, pair, keys->pairs) read_pair(c, controls, pair);
+  return qoc_ok(c) ? controls : NULL;
+}
+
+void qoc_clip(const qoc_control *controls, int count, int64_t steps, double *pulse) {
+  for (int64_t j = 0; j < steps; j++)
+    for (int k = 0; k < count; k++, pulse++)
+      *pulse = fmin(fmax(*pulse, controls[k].low[j]), controls[k].high[j]);
+}

@@ -1,0 +1,24 @@
+/* What each control may do: its bounds, its shape, its carriers and its partner. */
+#ifndef QOC_CONTROLS_H
+#define QOC_CONTROLS_H
+
+#include "qoc/pulse/context.h"
+
+/* Its parameters are [envelopes, count]. */
+typedef struct qoc_control {
+  const double *low, *high; /* at each step */
+  int64_t count;
+  int envelopes;               /* one; or an I and a Q for each carrier */
+  const ad_matrix *basis;      /* [steps, count]; NULL for a value per step */
+  bool convex;                 /* samples lie between parameters */
+  const ad_array *frequencies; /* of its carriers, angular, as a column; or NULL */
+  int partner;                 /* of an I/Q pair; or -1 */
+  double radius;               /* the bound on a modulus; infinite if there is none */
+} qoc_control;
+
+/* One for each control of the problem, or NULL. */
+const qoc_control *qoc_build_controls(const qoc_context *c);
+/* Brings a pulse within the bounds of each step. */
+void qoc_clip(const qoc_control *controls, int count, int64_t steps, double *pulse);
+
+#endif

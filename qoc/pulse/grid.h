@@ -1,0 +1,45 @@
+/* The time grid. A pulse is held on each step, and whatever else depends on time is taken at the
+ * step's midpoint. Only this file knows that. */
+#ifndef QOC_GRID_H
+#define QOC_GRID_H
+
+#include "qoc/spec/spec.h"
+
+typedef struct {
+  int64_t steps;
+  double duration, dt;   /* at the start, if the duration is free */
+  int free_duration;     /* its position among the free parameters, or -1 */
+  const ad_array *times; /* the one that stands for each step */
+} qoc_grid;
+
+bool qoc_grid_open(qoc_grid *grid, const qoc_spec *spec, qoc_arena *arena, ad_error *error);
+static inline bool qoc_is_stretched(const qoc_grid *grid) { return grid->free_duration >= 0; }
+/* A step's time on an axis where the pulse runs from 0 to `length`. */
+double qoc_position(const qoc_grid *grid, int64_t step, double length);
+
+/* An expression's value on each step. These do nothing for a NULL one. */
+bool qoc_sample_steps(const qoc_grid *grid, const qoc_expression *e, const qoc_bindings *bindings,
+                      ad_complex *out, ad_error *error);
+bool qoc_sample_real(const qoc_grid *grid, const qoc_expression *e, const qoc_bindings *bindings,
+                     double *out, ad_error *error);
+/* Whether the expression moves so little within a step that `samples` can stand for it. */
+bool qoc_resolves(const qoc_grid *grid, const qoc_expression *e, const qoc_bindings *bindings,
+                  const ad_complex *samples, ad_error *error);
+/* The value on each step of a list whose items share the duration equally. */
+void qoc_sample_list(const qoc_grid *grid, const qoc_numbers *list, double *out);
+
+/* Recording. `free` holds the free parameters, and is ignored when there are none. */
+ad_var qoc_stretch(const qoc_grid *grid, ad_var free); /* the duration over that at the start */
+ad_var qoc_times(const qoc_grid *grid, ad_var free);
+/* Whether an expression's values on the steps change with the free parameters. */
+bool qoc_moves(const qoc_grid *grid, const qoc_expression *e);
+/* Those values as a column, or one value if they are all the same. */
+ad_var qoc_record_steps(const qoc_grid *grid, const qoc_expression *e, const double *varied,
+                        ad_var free);
+
+/* Averages rows onto a grid whose steps are `ratio` times as long. Past the end the pulse is zero.
+ */
+void qoc_resample(const double *from, int64_t from_steps, int64_t controls, double ratio,
+                  double *to, int64_t to_steps);
+
+#endif

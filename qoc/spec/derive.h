@@ -1,0 +1,24 @@
+/* Problems made from a spec: stages, solutions and replays. The caller frees each, and a failure is
+ * recorded on it. */
+#ifndef QOC_DERIVE_H
+#define QOC_DERIVE_H
+
+#include "qoc/spec/spec.h"
+
+/* On another grid, unless the duration is the same; and with the free parameters at these values,
+ * unless they are NULL. */
+qoc_problem *qoc_problem_lasting(const qoc_spec *spec, double duration, int64_t steps,
+                                 const double *free_values);
+qoc_problem *qoc_problem_of_stage(const qoc_spec *spec, const qoc_stage_spec *stage);
+/* With these levels in each mode, and without custom costs of the states. */
+qoc_problem *qoc_problem_with_levels(const qoc_spec *spec, const int64_t *levels);
+/* The same physics on an instrument's grid, without what only shapes an optimisation. */
+qoc_problem *qoc_problem_as_played(const qoc_spec *spec, double duration, int64_t steps);
+/* With an ensemble in which one constant takes `count` evenly spaced values. */
+qoc_problem *qoc_problem_swept(const qoc_spec *spec, const char *name, double start, double step,
+                               int count);
+
+/* Tells whether a checkpoint belongs to a problem. `file_hash` covers the files that it reads. */
+uint64_t qoc_fingerprint(const qoc_spec *spec, uint64_t file_hash, ad_error *error);
+
+#endif

@@ -1,0 +1,187 @@
+/* Building a problem from C, which is editing its document. */
+#include "qoc/expr/parse.h"
+#include "qoc/spec/problem.h"
+#include <stdlib.h>
+#include <string.h>
+
+static void set(qoc_problem *p, const char *path, cJSON *value) {
+  if (!qoc_usable(p))
+    cJSON_Delete(value);
+  else if (!qoc_json_set(p->root, path, value, &p->error))
+    ad_blame(&p->error, "%s", path);
+}
+
+void qoc_set(qoc_problem *p, const char *path, const char *json) {
+  if (!qoc_has_argument(p, path, "the path") || !qoc_has_argument(p, json, "the value")) return;
+  cJSON *value = qoc_json_parse(json, false, &p->error);
+  if (!value)
+    ad_blame(&p->error, "%s", *path ? path : "the problem");
+  else if (*path || !cJSON_IsObject(value))
+    set(p, path, value);
+  else {
+    cJSON_Delete(p->root);
+    p->root = value;
+  }
+}
+
+void qoc_set_number(qoc_problem *p, const char *path, double value) {
+  if (!qoc_has_argument(p, path, "the path")) return;
+  if (!isfinite(value)) ad_fail(&p->error, AD_INVALID, "%s: the number is not finite", path);
+  set(p, path, qoc_json_number(value));
+}
+
+char *qoc_get(const qoc_problem *p, const char *path) {
+  const cJSON *node = p ? qoc_json_find(p->root, path) : NULL;
+  qoc_buffer text = {0};
+  if (!node) return NULL;
+  qoc_json_print(&text, node);
+  return qoc_take(&text, NULL);
+}
+
+/* An object of the key and text pairs whose text is not NULL. */
+static cJSON *object_of(qoc_problem *p, int pairs, const char *const *words) {
+  cJSON *object = cJSON_CreateObject();
+  for (int i = 0; i < 2 * pairs; i += 2)
+    if (words[i + 1]) qoc_json_put(object, words[i], cJSON_CreateString(words[i + 1]), &p->error);
+  return object;
+}
+
+void qoc_add_mode(qoc_problem *p, const char *name, int64_t levels) {
+  if (!qoc_has_argument(p, name, "the mode's name")) return;
+  cJSON *mode = object_of(p, 1, (const char *[]){"name", name});
+  qoc_json_put(mode, "levels", qoc_json_number((double)levels), &p->error);
+  set(p, "modes.+", mode);
+}
+
+void qoc_add_drift(qoc_problem *p, const char *operator_format, ...) {
+  if (!qoc_has_argument(p, operator_format, "the drift")) return;
+  qoc_buffer text = {0};
+  va_list arguments;
+  va_start(arguments, operator_format);
+  qoc_vprint(&text, operator_format, arguments);
+  va_end(arguments);
+  const cJSON *single = qoc_key(p->root, "drift");
+  if (single && !cJSON_IsArray(single)) {
+    cJSON *list = cJSON_CreateArray();
+    qoc_json_put(qoc_json_put(list, NULL, cJSON_CreateObject(), &p->error), "operator",
+                 cJSON_Duplicate(single, true), &p->error);
+    set(p, "drift", list);
+  }
+  char *expression = qoc_take(&text, &p->error);
+  set(p, "drift.+", object_of(p, 1, (const char *[]){"operator", expression}));
+  free(expression);
+}
+
+void qoc_add_control(qoc_problem *p, const char *name, const char *operator_expression, double low,
+                     double high) {
+  if (!qoc_has_argument(p, name, "the control's name") ||
+      !qoc_has_argument(p, operator_expression, "the control's operator"))
+    return;
+  if (!(low < INFINITY && high > -INFINITY))
+    ad_fail(&p->error, AD_INVALID, "control %s: bounds of %g and %g allow no value", name, low,
+            high);
+  cJSON *control = object_of(p, 2, (const char *[]){"name", name, "operator", operator_expression});
+  if (isfinite(low) || isfinite(high)) {
+    cJSON *bounds = qoc_json_put(control, "bounds", cJSON_CreateArray(), &p->error);
+    qoc_json_put(bounds, NULL, isfinite(low) ? qoc_json_number(low) : cJSON_CreateNull(),
+                 &p->error);
+    qoc_json_put(bounds, NULL, isfinite(high) ? qoc_json_number(high) : cJSON_CreateNull(),
+                 &p->error);
+  }
+  set(p, "controls.+", control);
+}
+
+void qoc_set_gate(qoc_problem *p, const char *gate, int64_t levels) {
+  if (!qoc_has_argument(p, gate, "the gate")) return;
+  cJSON *goal = object_of(p, 1, (const char *[]){"gate", gate});
+  if (levels) qoc_json_put(goal, "subspace", qoc_json_number((double)levels), &p->error);
+  set(p, "goal", goal);
+}
+
+void qoc_add_transfer(qoc_problem *p, const char *initial, const char *target) {
+  if (!qoc_has_argument(p, initial, "the initial state")) return;
+  set(p, "goal.initial.+", cJSON_CreateString(initial));
+  if (target) set(p, "goal.target.+", cJSON_CreateString(target));
+}
+
+void qoc_add_cost(qoc_problem *p, const char *type, const char *name,
+                  const char *operator_expression, double weight) {
+  if (!qoc_has_argument(p, type, "the cost's type")) return;
+  if (!isfinite(weight))
+    ad_fail(&p->error, AD_INVALID, "cost %s: the weight is not finite", name ? name : type);
+  cJSON *cost = object_of(
+      p, 3, (const char *[]){"type", type, "name", name, "operator", operator_expression});
+  qoc_json_put(cost, "weight", qoc_json_number(weight), &p->error);
+  set(p, "costs.+", cost);
+}
+
+static cJSON *cost_named(const qoc_problem *p, const char *name) {
+  const cJSON *costs = qoc_key(p->root, "costs");
+  return cJSON_GetArrayItem(costs, qoc_index_of(costs, name));
+}
+
+static void require(qoc_problem *p, const char *name, const char *key, double limit) {
+  if (!qoc_has_argument(p, name, "the term's name")) return;
+  if (!qoc_key(p->root, "costs") && !strcmp(name, "infidelity"))
+    qoc_add_cost(p, name, NULL, NULL, 1);
+  cJSON *cost = cost_named(p, name);
+  if (!cost) ad_fail(&p->error, AD_INVALID, "there is no cost term named \"%s\"", name);
+  if (!(limit > 0 && isfinite(limit)))
+    ad_fail(&p->error, AD_INVALID, "%s: a requirement must be positive and finite, not %g", name,
+            limit);
+  if (!qoc_usable(p)) return;
+  qoc_json_put(cost, key, qoc_json_number(limit), &p->error);
+  qoc_json_put(cost, "weight", cJSON_CreateString("auto"), &p->error);
+}
+
+void qoc_require(qoc_problem *p, const char *name, double limit) {
+  require(p, name, "below", limit);
+}
+void qoc_require_peak(qoc_problem *p, const char *name, double limit) {
+  require(p, name, "peak_below", limit);
+}
+
+void qoc_define(qoc_problem *p, const char *name, const ad_matrix *matrix) {
+  if (!qoc_has_argument(p, name, "the matrix's name") || !qoc_has_argument(p, matrix, "the matrix"))
+    return;
+  if (!qoc_is_identifier(name))
+    ad_fail(&p->error, AD_INVALID, "\"%s\" cannot be used as a name in expressions", name);
+  qoc_attach_matrix(p, name, ad_shared_retain(matrix));
+}
+
+void qoc_add_custom_cost(qoc_problem *p, const char *name, double weight, qoc_cost_kind kind,
+                         ad_function *function, void *data) {
+  if (!qoc_has_argument(p, name, "the cost's name")) return;
+  const cJSON *cost = cost_named(p, name);
+  if (!function || (unsigned)kind > QOC_PULSE)
+    ad_fail(&p->error, AD_INVALID, "cost %s: the function is NULL or the kind is unknown", name);
+  if (cost && strcmp(qoc_text_or(cost, "type", ""), "custom") != 0)
+    ad_fail(&p->error, AD_INVALID, "there is already a built-in term named \"%s\"", name);
+  if (!cost) qoc_add_cost(p, "custom", name, NULL, weight);
+  qoc_attachment *a = qoc_attach(p, name, false);
+  if (a) *a = (qoc_attachment){a->name, NULL, kind, {function, data}};
+}
+
+void qoc_set_reduction(qoc_problem *p, const char *name, ad_function *function, void *data) {
+  if (!qoc_has_argument(p, name, "the cost's name")) return;
+  qoc_attachment *a = qoc_find_attachment(p, name, false);
+  if (a && a->kind == QOC_RUNNING)
+    a->reduction = (ad_observer){function, data};
+  else
+    ad_fail(&p->error, AD_INVALID, "there is no custom running cost named \"%s\"", name);
+}
+
+void qoc_set_pulse_map(qoc_problem *p, int64_t count, const double *guess, ad_function *function,
+                       void *data) {
+  ad_array *start = qoc_usable(p) && function
+                        ? ad_array_new((ad_type){AD_REAL, 1, {count}}, guess, &p->error)
+                        : NULL;
+  if (!qoc_usable(p)) return;
+  ad_array_free(p->maps.map_guess);
+  p->maps.map_guess = start;
+  p->maps.pulse_map = (ad_observer){function, data};
+}
+
+void qoc_set_response(qoc_problem *p, ad_function *function, void *data) {
+  if (qoc_usable(p)) p->maps.response = (ad_observer){function, data};
+}

@@ -1,0 +1,120 @@
+/* Reading a problem into its spec, with the checks that involve several keys. */
+#include "qoc/spec/load.h"
+#include "qoc/spec/names.h"
+#include "qoc/spec/problem.h"
+#include "qoc/spec/read.h"
+#include <stdlib.h>
+#include <string.h>
+
+static qoc_units units_of(qoc_unit_system system) {
+  static const qoc_units units[] = {[QOC_GHZ] = {"GHz", "ns", 2 * AD_PI},
+                                    [QOC_MHZ] = {"MHz", "us", 2 * AD_PI},
+                                    [QOC_KHZ] = {"kHz", "ms", 2 * AD_PI},
+                                    [QOC_HZ] = {"Hz", "s", 2 * AD_PI},
+                                    [QOC_NATURAL] = {"", "", 1}};
+  return units[system];
+}
+
+static void complete_costs(qoc_spec *spec) {
+  QOC_FOR(qoc_cost_spec, cost, spec->keys.costs) {
+    if (!cost->name) cost->name = cost->type.kind->name;
+    if (cost->peak_below == 0) cost->peak_below = INFINITY;
+    cost->custom = qoc_find_attachment(spec->problem, cost->name, false);
+  }
+}
+
+static bool complete_drift(qoc_spec *spec, ad_error *error) {
+  qoc_keys *keys = &spec->keys;
+  if (!keys->lone_drift.at) return true;
+  qoc_drift_spec *term = keys->drift.items = QOC_TAKE(&spec->arena, qoc_drift_spec, 1, error);
+  if (!term) return false;
+  *term = (qoc_drift_spec){keys->lone_drift.at, keys->lone_drift};
+  keys->drift.at = term->at;
+  keys->drift.count = 1;
+  return true;
+}
+
+static bool check_duration(const qoc_keys *keys, ad_error *error) {
+  return (keys->duration / (double)keys->steps >= 1e-100 && keys->duration <= 1e100) ||
+         qoc_refuse(qoc_at(keys->at, "duration"), error,
+                    "is outside the limits of 1e-100 a step and 1e100");
+}
+
+static bool find_free(qoc_spec *spec, ad_error *error) {
+  const qoc_keys *keys = &spec->keys;
+  spec->free_duration = -1;
+  for (int f = 0; f < keys->free.count; f++) {
+    const qoc_free_spec *parameter = &keys->free.items[f];
+    const qoc_named_number *constant = qoc_find_number(&keys->constants, parameter->name);
+    const qoc_place *bounds = parameter->bounds.at;
+    bool is_duration = !strcmp(parameter->name, "duration");
+    if (is_duration == (constant != NULL))
+      return qoc_refuse(parameter->at, error, "\"%s\" must be either a constant or the duration",
+                        parameter->name);
+    double low = parameter->bounds.items[0], high = parameter->bounds.items[1],
+           start = spec->free_start[f] = constant ? constant->value : keys->duration;
+    if (!(low < high) || !isfinite(high - low))
+      return qoc_refuse(bounds, error, "the bounds are reversed or equal: %g to %g", low, high);
+    if (start < low || start > high)
+      return qoc_refuse(bounds, error, "the starting value, %g, is outside them", start);
+    if (is_duration && low <= 0) return qoc_refuse(bounds, error, "a duration must stay positive");
+    if (is_duration) spec->free_duration = f;
+  }
+  return true;
+}
+
+static bool normalize_weights(const qoc_keys *keys, ad_error *error) {
+  double total = 0;
+  QOC_FOR(const qoc_member_spec, member, keys->ensemble) total += member->weight;
+  if (!(total > 0) || !isfinite(total))
+    return qoc_refuse(keys->ensemble.at, error, "the weights must have a positive sum");
+  QOC_FOR(qoc_member_spec, member, keys->ensemble) member->weight /= total;
+  return true;
+}
+
+static bool find_pairs(const qoc_spec *spec, ad_error *error) {
+  QOC_FOR(qoc_pair_spec, pair, spec->keys.pairs) {
+    int *both = pair->controls;
+    for (int i = 0; i < 2; i++) both[i] = qoc_find_control(spec, pair->names.items[i]);
+    if (both[0] < 0 || both[1] < 0 || both[0] == both[1])
+      return qoc_refuse(pair->names.at, error, "must name two different controls");
+  }
+  return true;
+}
+
+static bool read_spec(qoc_spec *spec, const qoc_vocabulary *vocabulary, ad_error *error) {
+  if (!ad_forward_error(error, qoc_problem_error(spec->problem))) return false;
+  qoc_reader reader = {vocabulary, &spec->arena, error};
+  qoc_place *root = QOC_TAKE(&spec->arena, qoc_place, 1, error);
+  if (!root) return false;
+  root->key = spec->problem->path;
+  if (!qoc_read_object(&reader, spec->problem->root, root, qoc_problem_keys, &spec->keys))
+    return false;
+  spec->scope.slots = reader.slots;
+  spec->units = units_of(spec->keys.unit_system);
+  spec->maps = spec->problem->maps;
+  spec->regridded = spec->problem->regridded;
+  complete_costs(spec);
+  return complete_drift(spec, error) && qoc_check_names(spec, error) &&
+         check_duration(&spec->keys, error) && find_free(spec, error) &&
+         normalize_weights(&spec->keys, error) && qoc_gather_varied(spec, error) &&
+         qoc_open_scope(spec, spec->problem, error) && find_pairs(spec, error);
+}
+
+static void destroy(ad_shared *shared) {
+  qoc_spec *spec = (qoc_spec *)shared;
+  qoc_arena_free(&spec->arena);
+  qoc_problem_free(spec->problem);
+  free(spec);
+}
+
+const qoc_spec *qoc_spec_new(const qoc_problem *problem, const qoc_vocabulary *vocabulary,
+                             ad_error *error) {
+  qoc_spec *spec = AD_NEW(qoc_spec, 1, error);
+  if (!spec) return NULL;
+  ad_shared_init(&spec->shared, destroy);
+  spec->problem = qoc_problem_copy(problem);
+  if (read_spec(spec, vocabulary, error)) return spec;
+  ad_shared_release(spec);
+  return NULL;
+}

@@ -1,0 +1,158 @@
+#include "qoc/spec/names.h"
+#include "qoc/expr/parse.h"
+#include "qoc/files/spelling.h"
+#include "qoc/spec/problem.h"
+#include <string.h>
+
+int qoc_find_name(const char *const *names, int count, const char *name) {
+  for (int i = 0; i < count; i++)
+    if (!strcmp(names[i], name)) return i;
+  return -1;
+}
+
+const qoc_named_number *qoc_find_number(const qoc_named_numbers *numbers, const char *name) {
+  QOC_FOR(const qoc_named_number, number, *numbers)
+    if (!strcmp(number->at->key, name)) return number;
+  return NULL;
+}
+
+static void check_identifier(const qoc_place *at, const char *name, ad_error *error) {
+  if (!qoc_is_identifier(name))
+    qoc_refuse(at, error,
+               "the name \"%.60s\" must be letters, digits and _, not starting with a digit", name);
+}
+
+/* Checks a name, and puts it after the `count` in `names`. */
+static void add_name(const qoc_place *at, const char *name, const char **names, int count,
+                     ad_error *error) {
+  for (const char *letter = name; *letter; letter++)
+    if ((unsigned char)*letter < ' ') qoc_refuse(at, error, "the name holds a control character");
+  if (!*name) qoc_refuse(at, error, "the name is empty");
+  if (qoc_find_name(names, count, name) >= 0)
+    qoc_refuse(at, error, "the name \"%.60s\" is used twice", name);
+  names[count] = name;
+}
+
+bool qoc_check_names(qoc_spec *spec, ad_error *error) {
+  const qoc_keys *keys = &spec->keys;
+  const char *names[AD_MAX((int)QOC_MAX_MODES, (int)QOC_MAX_FREE)];
+  for (int i = 0; i < keys->modes.count; i++) {
+    check_identifier(keys->modes.items[i].at, keys->modes.items[i].name, error);
+    add_name(keys->modes.items[i].at, keys->modes.items[i].name, names, i, error);
+  }
+  QOC_FOR(const qoc_named_number, c, keys->constants) check_identifier(c->at, c->at->key, error);
+  QOC_FOR(const qoc_source, d, keys->definitions) check_identifier(d->at, d->at->key, error);
+  for (int i = 0; i < keys->free.count; i++) {
+    check_identifier(keys->free.items[i].at, keys->free.items[i].name, error);
+    add_name(keys->free.items[i].at, keys->free.items[i].name, names, i, error);
+  }
+  spec->control_names = QOC_TAKE(&spec->arena, const char *, keys->controls.count, error);
+  spec->term_names = QOC_TAKE(&spec->arena, const char *, keys->costs.count, error);
+  for (int i = 0; spec->control_names && i < keys->controls.count; i++)
+    add_name(keys->controls.items[i].at, keys->controls.items[i].name, spec->control_names, i,
+             error);
+  for (int i = 0; spec->term_names && i < keys->costs.count; i++)
+    add_name(keys->costs.items[i].at, keys->costs.items[i].name, spec->term_names, i, error);
+  return !error->status;
+}
+
+static bool is_free(const qoc_keys *keys, const char *name) {
+  QOC_FOR(const qoc_free_spec, parameter, keys->free)
+    if (!strcmp(parameter->name, name)) return true;
+  return false;
+}
+
+/* Members may bring a constant of their own, but a typing mistake would vary nothing. */
+static bool check_varied(const qoc_keys *keys, const qoc_place *at, ad_error *error) {
+  const char *name = at->key;
+  if (is_free(keys, name))
+    return qoc_refuse(at, error,
+                      "a free parameter cannot vary over the ensemble; add a separate offset");
+  if (qoc_find_number(&keys->constants, name)) return true;
+  bool is_own = true;
+  QOC_FOR(const qoc_member_spec, member, keys->ensemble)
+    is_own &= qoc_find_number(&member->constants, name) != NULL;
+  qoc_speller speller = {name};
+  QOC_FOR(const qoc_named_number, constant, keys->constants) {
+    is_own &= strlen(name) < 4 || qoc_edit_distance(name, constant->at->key, false) > 2;
+    if (!is_free(keys, constant->at->key)) qoc_offer(&speller, constant->at->key);
+  }
+  return is_own ||
+         qoc_refuse(at, error, "unknown constant%s",
+                    speller.nearest ? qoc_advice(&speller, NULL) : "; list it under \"constants\"");
+}
+
+bool qoc_gather_varied(qoc_spec *spec, ad_error *error) {
+  const qoc_keys *keys = &spec->keys;
+  /* Each is a constant of the problem, or is set by every member. */
+  int most = keys->constants.count + keys->ensemble.items->constants.count;
+  const char **names = spec->varied_names = QOC_TAKE(&spec->arena, const char *, most, error);
+  if (!names) return false;
+  QOC_FOR(const qoc_member_spec, member, keys->ensemble)
+    QOC_FOR(const qoc_named_number, own, member->constants) {
+      if (qoc_find_name(names, spec->varied_count, own->at->key) >= 0) continue;
+      if (!check_varied(keys, own->at, error)) return false;
+      names[spec->varied_count++] = own->at->key;
+    }
+  QOC_FOR(qoc_member_spec, member, keys->ensemble) {
+    double *values = QOC_TAKE(&spec->arena, double, spec->varied_count, error);
+    if (!values) return false;
+    member->varied = values;
+    for (int i = 0; i < spec->varied_count; i++) {
+      const qoc_named_number *own = qoc_find_number(&member->constants, names[i]);
+      values[i] = (own ? own : qoc_find_number(&keys->constants, names[i]))->value;
+    }
+  }
+  return true;
+}
+
+static bool open_space(qoc_space *space, const qoc_keys *keys, ad_error *error) {
+  double dimension = 1;
+  QOC_FOR(const qoc_mode_spec, mode, keys->modes) {
+    space->names[space->count] = mode->name;
+    space->levels[space->count++] = mode->levels;
+    dimension *= (double)mode->levels;
+  }
+  if (dimension > QOC_MAX_DIMENSION)
+    return qoc_refuse(keys->modes.at, error, "the dimension, %.4g, is past the limit of %d",
+                      dimension, QOC_MAX_DIMENSION);
+  space->dimension = (int64_t)dimension;
+  return true;
+}
+
+static qoc_symbol fixed(const char *name, double re, double im) {
+  return (qoc_symbol){name, QOC_FIXED_VALUE, .value = {{re, im}}};
+}
+
+/* Symbols go in the order of precedence. The built-in ones come last, so that a problem which
+ * defines such a name keeps its meaning when the language grows. */
+bool qoc_open_scope(qoc_spec *spec, const qoc_problem *problem, ad_error *error) {
+  const qoc_keys *keys = &spec->keys;
+  qoc_scope *scope = &spec->scope;
+  const qoc_symbol built_in[] = {fixed("i", 0, 1), fixed("pi", AD_PI, 0),
+                                 fixed("duration", keys->duration, 0)};
+  qoc_symbol *next = scope->symbols =
+      QOC_TAKE(&spec->arena, qoc_symbol,
+               1 + keys->free.count + spec->varied_count + keys->constants.count +
+                   problem->attachment_count + keys->definitions.count + AD_COUNT(built_in),
+               error);
+  if (!next) return false;
+  *next++ = (qoc_symbol){"t", QOC_THE_TIME};
+  for (int i = 0; i < keys->free.count; i++)
+    *next++ = (qoc_symbol){keys->free.items[i].name, QOC_FREE_PARAMETER, i};
+  for (int i = 0; i < spec->varied_count; i++)
+    *next++ = (qoc_symbol){spec->varied_names[i], QOC_VARIED_CONSTANT, i};
+  QOC_FOR(const qoc_named_number, c, keys->constants) *next++ = fixed(c->at->key, c->value, 0);
+  for (int64_t i = 0; i < problem->attachment_count; i++) {
+    const qoc_attachment *a = &problem->attachments[i];
+    if (a->name && a->matrix)
+      *next++ = (qoc_symbol){a->name, QOC_FIXED_VALUE, .value = {.matrix = a->matrix}};
+  }
+  QOC_FOR(const qoc_source, d, keys->definitions)
+    *next++ = (qoc_symbol){d->at->key, QOC_DEFINITION, .definition = d};
+  for (int i = 0; i < AD_COUNT(built_in); i++) *next++ = built_in[i];
+  scope->count = (int)(next - scope->symbols);
+  scope->folder = problem->folder;
+  scope->space.dropped = problem->dropped_modes;
+  return open_space(&scope->space, keys, error);
+}

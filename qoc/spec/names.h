@@ -1,0 +1,22 @@
+/* The names that a problem gives to things, and the scope that its expressions see. */
+#ifndef QOC_NAMES_H
+#define QOC_NAMES_H
+
+#include "qoc/spec/spec.h"
+
+/* These give -1 or NULL if there is none of that name. */
+int qoc_find_name(const char *const *names, int count, const char *name);
+static inline int qoc_find_control(const qoc_spec *spec, const char *name) {
+  return qoc_find_name(spec->control_names, spec->keys.controls.count, name);
+}
+const qoc_named_number *qoc_find_number(const qoc_named_numbers *numbers, const char *name);
+
+/* These fill a spec as it is read. The first checks the names, and lists those of the controls and
+ * the terms. */
+bool qoc_check_names(qoc_spec *spec, ad_error *error);
+/* Lists the constants that members set, with each member's values. */
+bool qoc_gather_varied(qoc_spec *spec, ad_error *error);
+/* Fills the scope but for its slots, after the varied constants are known. */
+bool qoc_open_scope(qoc_spec *spec, const qoc_problem *problem, ad_error *error);
+
+#endif

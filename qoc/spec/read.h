@@ -1,0 +1,23 @@
+/* Checking a document against rules, and filling structs from it. */
+#ifndef QOC_READ_H
+#define QOC_READ_H
+
+#include "qoc/files/arena.h"
+#include "qoc/files/json.h"
+#include "qoc/spec/rule.h"
+
+typedef struct {
+  const qoc_vocabulary *vocabulary;
+  qoc_arena *arena;
+  ad_error *error;
+  int slots; /* counts the sources read */
+} qoc_reader;
+
+/* `out` is zeroed and begins with its place. Texts stay in the document. */
+bool qoc_read_object(qoc_reader *reader, const cJSON *object, qoc_place *at, const qoc_rule *keys,
+                     void *out);
+/* Reads the key of one rule alone. */
+bool qoc_read_key(qoc_reader *reader, const cJSON *object, qoc_place *at, const qoc_rule *rule,
+                  void *out);
+
+#endif

@@ -1,0 +1,51 @@
+#include "qoc/spec/save.h"
+#include "backends/linalg/sparse.h"
+#include "qoc/files/file.h"
+#include "qoc/spec/problem.h"
+#include <stdlib.h>
+
+static cJSON *spell_out(const ad_csr *a) {
+  qoc_buffer text = {0};
+  qoc_print(&text, "{\"shape\": [%lld, %lld], \"entries\": [", (long long)a->rows,
+            (long long)a->columns);
+  for (int64_t i = 0; i < a->count; i++)
+    qoc_print(&text, "%s[%d, %d, %.17g, %.17g]", i ? ", " : "", a->row[i], a->column[i],
+              a->value[i].re, a->value[i].im);
+  qoc_print(&text, "]}");
+  cJSON *node = text.failed ? NULL : cJSON_CreateRaw(text.data);
+  free(text.data);
+  return node;
+}
+
+/* So that the copy finds its files from any folder. */
+static void anchor_paths(const qoc_problem *p, cJSON *node, ad_error *error) {
+  QOC_EACH(child, node) anchor_paths(p, child, error);
+  const char *file = cJSON_GetArraySize(node) == 1 ? qoc_text_or(node, "file", NULL) : NULL;
+  char *path = file ? qoc_resolve_path(p->folder, file, error) : NULL;
+  if (path) qoc_json_put(node, "file", cJSON_CreateString(path), error);
+  free(path);
+}
+
+qoc_buffer qoc_problem_format(const qoc_problem *p) {
+  ad_error error = {0};
+  cJSON *root = cJSON_Duplicate(p->root, true);
+  anchor_paths(p, root, &error);
+  for (const qoc_attachment *a = p->attachments; a && a < p->attachments + p->attachment_count;
+       a++) {
+    if (!a->name || !a->matrix) continue;
+    cJSON *definitions = qoc_key(root, "definitions");
+    qoc_json_put(definitions ? definitions
+                             : qoc_json_put(root, "definitions", cJSON_CreateObject(), &error),
+                 a->name, spell_out(&a->matrix->csr), &error);
+  }
+  qoc_buffer text = {.failed = !root || error.status};
+  if (root) qoc_json_print(&text, root);
+  cJSON_Delete(root);
+  return text;
+}
+
+bool qoc_problem_save(const qoc_problem *p, const char *path, ad_error *error) {
+  if (!path) return ad_fail(error, AD_INVALID, "the path is NULL");
+  return ad_forward_error(error, qoc_problem_error(p)) &&
+         qoc_write_file(path, qoc_problem_format(p), error);
+}

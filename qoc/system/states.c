@@ -1,0 +1,43 @@
+/* Estimating a large gate's fidelity from a few random states. */
+#include "qoc/system/states.h"
+#include "backends/linalg/products.h"
+#include <stdlib.h>
+
+/* The rows of `basis` in the `count` combinations that `mix` gives. */
+static ad_array *combined(const ad_complex *mix, int64_t count, const ad_array *basis,
+                          ad_error *error) {
+  if (!count) return ad_shared_retain(basis);
+  int64_t rows = basis->tensor.type.shape[0], n = basis->tensor.type.shape[1];
+  ad_array *out = ad_array_zeros((ad_type){AD_COMPLEX, 2, {count, n}}, error);
+  if (out)
+    ad_host_gemm(&(ad_gemm){true,
+                            1,
+                            count,
+                            n,
+                            rows,
+                            1,
+                            0,
+                            {(double *)mix, rows, 1},
+                            {basis->tensor.data, n, 1},
+                            {out->tensor.data, n, 1}});
+  return out;
+}
+
+/* Random phases on every basis state give the least variance in an estimate of a trace. */
+bool qoc_sample_states(qoc_states *s, int64_t count, uint64_t seed, ad_error *error) {
+  ad_array **slots[] = {&s->evolved, &s->wanted};
+  const ad_array *exact[] = {s->initial, s->target};
+  ad_complex *mix = AD_NEW(ad_complex, count * s->count, error);
+  for (int64_t i = 0; mix && i < count * s->count; i++)
+    mix[i] = ad_cpolar(1 / sqrt((double)s->count), 2 * AD_PI * ad_random_uniform(&seed));
+  bool ok = mix != NULL;
+  for (int i = 0; i < 2 && ok; i++) {
+    ad_array *sample = combined(mix, count, exact[i], error);
+    ok = sample != NULL;
+    if (!ok) break;
+    ad_array_free(*slots[i]);
+    *slots[i] = sample;
+  }
+  free(mix);
+  return ok;
+}

@@ -1,0 +1,93 @@
+#include "qoc/system/system.h"
+#include "ops/evolve.h"
+#include "qoc/system/gate.h"
+#include "qoc/system/transfer.h"
+#include <stdio.h>
+#include <stdlib.h>
+
+/* Steps that wind through more than this work, but suggest a slip in the units. */
+#define SUSPICIOUS_PHASE 300.0
+
+static bool build_states(qoc_system *system, bool coherences, const qoc_context *c) {
+  const qoc_keys *keys = &c->spec->keys;
+  qoc_states *s = &system->states;
+  s->dimension = c->spec->scope.space.dimension;
+  s->is_gate = keys->goal.gate.at != NULL;
+  (s->is_gate ? qoc_read_gate : qoc_read_transfer)(
+      s, qoc_basis_of(&system->hamiltonian, keys->goal.basis, keys->goal.at, c), c);
+  s->open = s->mixed || system->collapses.count > 0;
+  if (s->open && s->dimension > QOC_LARGEST_OPEN)
+    qoc_refuse(keys->modes.at, c->error, "an open system is limited to dimension %d",
+               QOC_LARGEST_OPEN);
+  if (!qoc_ok(c)) return false;
+  if (s->open) return qoc_vectorize(s, coherences, c->error);
+  s->evolved = ad_shared_retain(s->initial);
+  s->wanted = ad_shared_retain(s->target);
+  return true;
+}
+
+static bool build_generator(qoc_system *system, const qoc_context *c) {
+  const qoc_hamiltonian *h = &system->hamiltonian;
+  bool open = system->states.open, scaled = qoc_is_stretched(c->grid);
+  ad_matrix **terms = AD_NEW(ad_matrix *, h->count + 1, c->error);
+  if (!terms) return false;
+  for (int i = 0; i < h->count; i++)
+    terms[i] = open ? qoc_commutator(h->matrices[i], c->error) : ad_shared_retain(h->matrices[i]);
+  terms[h->count] =
+      open ? qoc_lindbladian(h->drift, &system->collapses, c->error) : ad_shared_retain(h->drift);
+  /* A free duration scales the drift too, so the drift then needs a coefficient. */
+  if (qoc_ok(c))
+    system->generator =
+        qoc_keep(c, ad_generator_new(scaled ? NULL : terms[h->count],
+                                     (const ad_matrix *const *)terms, h->count + scaled, c->error));
+  for (int i = 0; i <= h->count; i++) ad_matrix_free(terms[i]);
+  free(terms);
+  if (!system->generator) return false;
+  const qoc_solver_spec *solver = &c->spec->keys.solver;
+  return solver->memory != AD_MEMORY_BACKWARD || (!open && system->generator->hermitian) ||
+         qoc_refuse(qoc_at(solver->at, "memory"), c->error,
+                    "backward propagation needs a closed system: use \"checkpoint\"");
+}
+
+static bool check_work(const ad_generator *g, const qoc_context *c) {
+  const qoc_units *units = &c->spec->units;
+  const ad_term_bounds *drift = &g->bounds[qoc_is_stretched(c->grid) ? g->count - 1 : 0];
+  double phase = c->grid->dt * ((drift->high - drift->low) / 2 + drift->skew);
+  char advice[120];
+  snprintf(advice, sizeof advice,
+           "Frequencies and rates are in %s and times in %s: was one typed in another unit?",
+           *units->frequency ? units->frequency : "natural units",
+           *units->frequency ? units->time : "their inverse");
+  if (!(phase <= AD_MAX_STEP_PHASE))
+    return qoc_refuse(qoc_at(c->spec->keys.at, "drift"), c->error,
+                      "one step winds through %.3g radians, past the limit of %g. %s", phase,
+                      AD_MAX_STEP_PHASE, advice);
+  if (phase > SUSPICIOUS_PHASE)
+    qoc_warn(c->warnings, c->error,
+             "one step of the drift winds through %.2g radians, which is slow. %s", phase, advice);
+  return qoc_ok(c);
+}
+
+bool qoc_build_system(qoc_system *system, bool coherences, const qoc_context *c) {
+  qoc_hamiltonian *h = &system->hamiltonian;
+  return qoc_build_hamiltonian(h, c) &&
+         qoc_build_schedule(&system->schedule, h->factors, h->count, c) &&
+         qoc_build_collapses(&system->collapses, c) && build_states(system, coherences, c) &&
+         build_generator(system, c) && check_work(system->generator, c);
+}
+
+void qoc_release_system(qoc_system *system) {
+  ad_array_free(system->states.evolved);
+  ad_array_free(system->states.wanted);
+}
+
+/* The spectrum of a commutator is twice as wide as that of its operator. */
+void qoc_measure_strengths(const qoc_system *system, double *strengths) {
+  for (int i = 0; i < system->hamiltonian.count; i++) {
+    const qoc_factors *f = &system->hamiltonian.factors[i];
+    const ad_term_bounds *b = &system->generator->bounds[i + 1];
+    if (f->control >= 0 && f->free_parameter < 0)
+      strengths[f->control] =
+          fmax(strengths[f->control], (b->high - b->low) / (system->states.open ? 4 : 2) + b->skew);
+  }
+}
