@@ -94,6 +94,14 @@ qoc_result *optimized(qoc_problem *p, const qoc_options *options) {
   return result;
 }
 
+void assert_problem_refused(qoc_problem *p, const char *message) {
+  ad_error error = {0};
+  ck_assert_ptr_null(qoc_optimize(p, NULL, &error));
+  ck_assert_str_eq(error.message, message);
+  ck_assert_int_eq(error.status, AD_INVALID);
+  qoc_problem_free(p);
+}
+
 ad_tape *tape_on(const char *backend, int threads) {
   ad_error error = {0};
   ad_tape *tape = ad_tape_new(backend, threads, &error);

@@ -39,6 +39,8 @@ void set_json(qoc_problem *problem, const char *path, const char *json);
 qoc_model *model_of(qoc_problem *problem, const char *backend, int threads);
 double value_at(qoc_problem *problem, const double *controls, const char *path);
 qoc_result *optimized(qoc_problem *problem, const qoc_options *options);
+/* This frees it too, and optimising it must fail with just this message. */
+void assert_problem_refused(qoc_problem *problem, const char *message);
 
 ad_tape *tape_on(const char *backend, int threads);
 /* Normal numbers, for free(). */

@@ -1,89 +1,99 @@
-/* Expressions, the builder, and the refusal of bad problems. */
+/* Reading problems, the builder, and the refusal of bad problems. */
+#include "qoc/objective/vocabulary.h"
+#include "qoc/spec/load.h"
+#include "qoc/spec/schema.h"
 #include "tests/support.h"
-
-static const struct {
-  const char *text;
-  int row, column;
-  ad_complex value;
-} entries[] = {{"-2^2 + 2^3^2/2^-1", 0, 0, {1020}},
-               {"exp(i*pi/2) * sqrt(-4)", 3, 3, {-2}},
-               {"a(p)", 2, 4, {1.4142135623730951}},
-               {"adag(q)", 1, 0, {1}},
-               {"y(q)", 0, 1, {0, -1}},
-               {"z(p) + 3", 2, 2, {2}},
-               {"z(p)", 4, 4, {0}},
-               {"ketbra(p, 2, 0)", 5, 1, {1}},
-               {"levels(p, 1, 2) * n(p)^2", 4, 4, {4}},
-               {"dag(i*a(q))", 1, 0, {0, -1}},
-               {"ket(2, 1)", 5, 0, {1}},
-               {"coherent(p, 2*i)", 4, 0, {-0.7844645405527362}},
-               {"normalize(3*ket(0,0) + 4*ket(1,0))", 2, 0, {0.8}}};
-
-START_TEST(an_expression_has_this_entry) {
-  qoc_problem *p =
-      qubit_with("{'modes': [{'name': 'p', 'levels': 3}, {'name': 'q', 'levels': 2}]}");
-  const ad_matrix *matrix = qoc_operator(p, entries[_i].text);
-  ASSERT_OK(qoc_problem_error(p));
-  ad_complex got = ad_matrix_at(matrix, entries[_i].row, entries[_i].column);
-  assert_close(&got.re, &entries[_i].value.re, 2, 1e-15);
-  qoc_problem_free(p);
-}
-END_TEST
 
 static const char *const refusals[][2] = {
     {"{'durations': 1}", "durations: unknown key; did you mean \"duration\"?"},
-    {"{'controls.x.bound': [0, 1]}", "did you mean \"bounds\"?"},
-    {"{'steps': 2.5}", "steps: must be a whole number"},
-    {"{'steps': 1e12}", "outside the limits"},
-    {"{'version': 2}", "version"},
-    {"{'units': 'THz'}", "is not one of"},
-    {"{'goal': null}", "\"goal\" is missing"},
-    {"{'controls.x.bounds': [1, -1]}", "bounds are reversed"},
-    {"{'controls.x.bounds': [[0, 0], 1]}", "has 2 values"},
-    {"{'drift': 'a(q)'}", "is not Hermitian: entry (0, 1)"},
-    {"{'drift': 'x(r)'}", "drift"},
-    {"{'drift': 'x(q) +'}", "drift"},
-    {"{'drift': 'x(q)/0'}", "drift"},
-    {"{'drift': {'re': [[1, 2, 3]]}}", "drift"},
-    {"{'drift': {'file': 'absent.npy'}}", "absent.npy"},
-    {"{'units': 'GHz', 'drift': '5e9*z(q)'}", "typed in another unit"},
-    {"{'goal.initial': ['2*ket(0)']}", "norm is 2"},
-    {"{'goal.target': ['ket(2)']}", "goal.target[0]"},
-    {"{'goal': {'gate': {'re': [[1, 1], [0, 1]]}}}", "is not unitary"},
-    {"{'goal': {'gate': 'CNOT'}}", "dimension 2"},
-    {"{'costs': [{'type': 'speed'}, {'type': 'speed'}]}", "used twice"},
-    {"{'costs': [{'type': 'speed', 'weight': 'auto'}]}", "needs a requirement"},
-    {"{'costs': [{'type': 'custom', 'name': 'mine'}]}", "has no function"},
-    {"{'collapse': [{'operator': 'a(q)', 'rate': -1}]}", "must not be negative"},
-    {"{'modes.q.T1': 1, 'modes.q.T2': 3}", "twice T1"},
-    {"{'modes.q.T1': 1, 'solver.memory': 'backward'}", "closed system"},
-    {"{'modes': [{'name': 'q', 'levels': 1e6}, {'name': 'r', 'levels': 1e6}]}", "limit"},
+    {"{'controls.x.bound': [0, 1]}", "controls[0].bound: unknown key; did you mean \"bounds\"?"},
+    {"{'modes.q.colour': 1}",
+     "modes[0].colour: unknown key; the keys here are name, levels, T1, T2"},
+    {"{'costs': [{'type': 'variation', 'ordre': 1}]}",
+     "costs[0].ordre: unknown key; did you mean \"order\"?"},
+    {"{'costs': [{'type': 'ends', 'ordre': 1}]}",
+     "costs[0].ordre: unknown key; the keys here are type, name, weight, below, control_weights"},
+    {"{'costs': [{'type': 'ends', 'order': 1}]}",
+     "costs[0].order: does not go with the type \"ends\""},
+    {"{'costs': [{'type': 'forbidden'}]}", "costs[0]: the key \"operator\" is missing"},
+    {"{'costs': [{'type': 'speed', 'phase': 'g'}]}",
+     "costs[0].phase: \"g\" is not one of: global each fixed"},
+    {"{'optimizer.method': 'annealing'}",
+     "optimizer.method: \"annealing\" is not one of: lbfgsb adam descent"},
+    {"{'optimizer.rate': -1}", "optimizer.rate: must be positive, not -1"},
+    {"{'steps': 2.5}", "steps: must be a whole number, not 2.5"},
+    {"{'steps': 1e12}", "steps: 1000000000000 is outside the limits of 1 and 10000000"},
+    {"{'version': 2}", "version: must be 1 in this release, not 2"},
+    {"{'units': 'THz'}", "units: \"THz\" is not one of: GHz MHz kHz Hz natural"},
+    {"{'goal': null}", "the key \"goal\" is missing"},
+    {"{'drift': true}", "drift: must be a number or text or an object or a list"},
+    {"{'controls.x.bounds': [1, -1]}",
+     "controls[0].bounds: the bounds are reversed: 1 to -1 at step 0"},
+    {"{'controls.x.bounds': [[0, 0], 1]}",
+     "controls[0].bounds[0]: has 2 values, but the problem has 10 steps"},
+    {"{'drift': 'a(q)'}", "drift: is not Hermitian: entry (0, 1) is 1+0i, but entry (1, 0) is "
+                          "0+0i; set \"hermitian\": false to allow that"},
+    {"{'drift': {'re': [[1, 2, 3]]}}",
+     "drift: has shape 1 x 3, but an operator on these modes is 2 x 2"},
+    {"{'drift': {'re': [[1, 2], [3]]}}", "drift: row 1 of \"re\" has 1 entries, not 2"},
+    {"{'drift': {'file': 'absent.npy'}}",
+     "drift: absent.npy: cannot be opened: No such file or directory"},
+    {"{'units': 'GHz', 'drift': '5e9*z(q)'}",
+     "drift: one step winds through 3.14e+09 radians, past the limit of 100000. Frequencies and "
+     "rates are in GHz and times in ns: was one typed in another unit?"},
+    {"{'goal.initial': ['2*ket(0)']}",
+     "goal.initial[0]: the state's norm is 2, not 1; use normalize(...)"},
+    {"{'goal': {'gate': {'re': [[1, 1], [0, 1]]}}}",
+     "goal.gate: is not unitary: columns 0 and 1 have the inner product 1+0i"},
+    {"{'goal': {'gate': 'CNOT'}}",
+     "goal.gate: CNOT does not act on a space of dimension 2; set \"subspace\""},
+    {"{'goal': {'gate': 'NOT'}}",
+     "goal.gate: unknown gate \"NOT\"; the names are X, H, CNOT, CZ, SWAP, ISWAP, QFT"},
+    {"{'goal': {'gate': 'X', 'subspace': [3]}}",
+     "goal.subspace[0]: 3 is more than the mode's 2 levels"},
+    {"{'costs': [{'type': 'speed'}, {'type': 'speed'}]}",
+     "costs[1]: the name \"speed\" is used twice"},
+    {"{'costs': [{'type': 'speed', 'weight': 'auto'}]}",
+     "costs[0].weight: \"auto\" needs a requirement: \"below\" or \"peak_below\""},
+    {"{'costs': [{'type': 'custom', 'name': 'mine'}]}",
+     "costs[0]: the custom term \"mine\" has no function; give it one from C or Python"},
+    {"{'collapse': [{'operator': 'a(q)', 'rate': -1}]}",
+     "collapse[0].rate: must not be negative, but is -1"},
+    {"{'modes.q.T1': 1, 'modes.q.T2': 3}",
+     "modes[0].T2: 3 is more than twice T1, which is impossible"},
+    {"{'modes.q.T1': 1, 'solver.memory': 'backward'}",
+     "solver.memory: backward propagation needs a closed system: use \"checkpoint\""},
+    {"{'modes': [{'name': 'q', 'levels': 1e6}, {'name': 'r', 'levels': 1e6}]}",
+     "modes: the dimension, 1e+12, is past the limit of 16777216"},
     {"{'constants.w': 1, 'drift': 'w^2*z(q)', 'free': [{'name': 'w', 'bounds': [0, 2]}]}",
-     "not linear"},
-    {"{'constants.gain': 1, 'ensemble': [{'constants': {'gian': 2}}]}", "did you mean \"gain\""},
-    {"{'optimizer.samples': 2}", "only for a gate"},
-    {"{'optimizer.stages': [{'modes': ['r']}]}", "no such mode"},
-    {"{'optimizer.shortest': {}}", "needs a requirement"}};
+     "drift: is not linear in the free parameters; move the nonlinear factor into a \"signal\""},
+    {"{'constants.gain': 1, 'ensemble': [{'constants': {'gian': 2}}]}",
+     "ensemble[0].constants.gian: unknown constant; did you mean \"gain\"?"},
+    {"{'constants.gain': 1, 'ensemble': [{'constants': {'offset': 2}}, {}]}",
+     "ensemble[0].constants.offset: unknown constant; list it under \"constants\""},
+    {"{'optimizer.samples': 2}",
+     "optimizer.samples: random states stand in only for a gate in a closed system, with no "
+     "\"each\" phase, required peak or custom cost of the states"},
+    {"{'optimizer.stages': [{'modes': ['r']}]}",
+     "optimizer.stages[0].modes[0]: there is no such mode"},
+    {"{'optimizer.shortest': {}}", "optimizer.shortest: needs a requirement, a duration that is "
+                                   "not free, and a minimum below that duration"}};
 
 START_TEST(refuses_a_bad_problem) {
-  ad_error error = {0};
-  qoc_problem *p = qubit_with(refusals[_i][0]);
-  ck_assert_ptr_null(qoc_optimize(p, NULL, &error));
-  ASSERT_SAYS(error.message, refusals[_i][1]);
-  ck_assert_int_eq(error.status, AD_INVALID);
-  qoc_problem_free(p);
+  assert_problem_refused(qubit_with(refusals[_i][0]), refusals[_i][1]);
 }
 END_TEST
 
-static const char *const bad_json[][2] = {{"{'a': 1,\n 'a': 2}", "a: duplicate key"},
-                                          {"{'a': 1e999}", "finite"},
-                                          {"{'a': 1} x", "line 1"},
-                                          {"{'a':\n NaN}", "line 2"}};
+static const char *const bad_json[][2] = {
+    {"{'a': 1,\n 'a': 2}", "the problem: a: duplicate key"},
+    {"{'a': 1e999}", "the problem: a: the number is not finite"},
+    {"{'a': 1} x", "the problem: line 1, column 10: invalid JSON at \"x\""},
+    {"{'a':\n NaN}", "the problem: line 2, column 2: a number that is not finite at \"NaN}\""}};
 
 START_TEST(refuses_doubtful_json) {
   qoc_problem *p = qubit_with("{}");
   set_json(p, "", bad_json[_i][0]);
-  ASSERT_SAYS(qoc_problem_error(p)->message, bad_json[_i][1]);
+  ck_assert_str_eq(qoc_problem_error(p)->message, bad_json[_i][1]);
   qoc_problem_clear_error(p);
   ASSERT_NEAR(value_at(p, (double[]){0}, "cost"), 1, 1e-14);
 }
@@ -126,7 +136,53 @@ START_TEST(a_saved_problem_keeps_its_matrices) {
 }
 END_TEST
 
-SUITE(problems, {an_expression_has_this_entry, AD_COUNT(entries)},
-      {refuses_a_bad_problem, AD_COUNT(refusals)}, {refuses_doubtful_json, AD_COUNT(bad_json)},
-      {says_how_much_memory_it_needs}, {warns_of_a_coarse_grid, 3},
-      {a_saved_problem_keeps_its_matrices})
+typedef struct {
+  double width;
+  int64_t lobes;
+} sinc_settings;
+
+static const qoc_kind sinc = {
+    "sinc", "A kind that only this test knows",
+    QOC_RULES({"width", QOC_POSITIVE(sinc_settings, width), QOC_REQUIRED},
+              {"lobes", QOC_WHOLE(sinc_settings, lobes), QOC_RANGE(1, 9), .fallback = 3}),
+    sizeof(sinc_settings)};
+
+static const qoc_kind *shapes_with_sinc(int index) {
+  return index ? qoc_known_kinds.kind_at[QOC_SHAPES](index - 1) : &sinc;
+}
+
+START_TEST(a_kind_brings_its_keys_defaults_and_schema) {
+  qoc_vocabulary kinds = qoc_known_kinds;
+  kinds.kind_at[QOC_SHAPES] = shapes_with_sinc;
+  ad_error error = {0};
+  qoc_problem *p = qubit_with("{'controls.x.shape': {'type': 'sinc', 'width': 0.5}}");
+  const qoc_spec *spec = qoc_spec_new(p, &kinds, &error);
+  char *schema = qoc_write_schema(&kinds, &error);
+  ASSERT_OK(&error);
+  const sinc_settings *settings = spec->keys.controls.items->shape.type.settings;
+  ck_assert(settings->width == 0.5 && settings->lobes == 3);
+  ASSERT_SAYS(schema,
+              "\"lobes\": {\"type\": \"integer\", \"minimum\": 1, \"maximum\": 9, \"default\": 3}");
+  set_json(p, "controls.x.shape.lobe", "2");
+  ck_assert_ptr_null(qoc_spec_new(p, &kinds, &error));
+  ck_assert_str_eq(error.message, "controls[0].shape.lobe: unknown key; did you mean \"lobes\"?");
+  free(schema);
+  ad_shared_release(spec);
+  qoc_problem_free(p);
+}
+END_TEST
+
+/* So that a user can try another method by changing one word. */
+START_TEST(a_method_tolerates_the_keys_of_others) {
+  qoc_result *plain = optimized(qubit_with("{'optimizer': {'iterations': 3}}"), NULL),
+             *mixed = optimized(qubit_with("{'optimizer': {'iterations': 3, 'rate': 1}}"), NULL);
+  assert_same_pulse(plain, mixed);
+  qoc_result_free(plain);
+  qoc_result_free(mixed);
+}
+END_TEST
+
+SUITE(problems, {a_kind_brings_its_keys_defaults_and_schema},
+      {a_method_tolerates_the_keys_of_others}, {refuses_a_bad_problem, AD_COUNT(refusals)},
+      {refuses_doubtful_json, AD_COUNT(bad_json)}, {says_how_much_memory_it_needs},
+      {warns_of_a_coarse_grid, 3}, {a_saved_problem_keeps_its_matrices})

@@ -3,12 +3,14 @@
 import inspect
 import re
 import runpy
+import shutil
 from functools import reduce
 from pathlib import Path
 
+import numpy as np
 import pytest
 import qoctape
-from conftest import ROOT, exported, shell
+from conftest import ROOT, exported, run, shell
 
 RELEASE = ROOT / "tests/released/1.0.0"
 DECLARATIONS = (RELEASE / "qoc/qoc.h").read_text()
@@ -161,3 +163,18 @@ def test_python_names_and_signatures():
 )
 def test_a_change_in_python_is_seen(line):
     assert not still_holds(line)
+
+
+@pytest.mark.parametrize("name", ["files", "adam"])
+def test_a_released_checkpoint_resumes_as_it_did(name):
+    """The release wrote the checkpoint at 4 iterations, and the history as it went on to 10."""
+    runs = RELEASE / "runs"
+    Path("out").mkdir()
+    shutil.copy(runs / f"{name}.checkpoint.bin", "out/checkpoint.bin")
+    done = run("optimize", runs / f"{name}.json", "--out", "out", "--iterations", 10, "--resume")
+    assert "resumed from the checkpoint" in done.stderr
+    got, wanted = (
+        np.loadtxt(path, delimiter=",", skiprows=1)
+        for path in ("out/history.csv", runs / f"{name}.history.csv")
+    )
+    np.testing.assert_allclose(got, wanted, rtol=1e-8, atol=1e-12)

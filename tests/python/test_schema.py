@@ -6,7 +6,7 @@ import re
 import jsonschema
 import pytest
 import qoctape
-from conftest import EXAMPLES, PROBLEMS, ROOT
+from conftest import EXAMPLES, PROBLEMS, ROOT, run
 
 SCHEMA = json.loads((ROOT / "docs/problem.schema.json").read_text())
 VALIDATOR = jsonschema.Draft202012Validator(SCHEMA)
@@ -28,13 +28,18 @@ def keys_of(node):
         yield from keys_of(child)
 
 
-def test_they_know_the_same_keys_and_the_manual_lists_them():
-    parser = set(re.findall(r'\{\s*"([\w$]+)",', (ROOT / "qoc/problem/schema.c").read_text()))
-    assert parser == set(keys_of(SCHEMA))
+def test_the_stored_schema_is_what_the_tables_give():
+    """After a change to the tables: tools/run schema > docs/problem.schema.json"""
+    assert json.loads(run("schema").stdout) == SCHEMA
+
+
+def test_the_manual_lists_every_key():
+    keys = set(keys_of(SCHEMA))
+    assert {"version", "taps", "corrections", "peak_below"} <= keys
     manual = "".join(
         (ROOT / f"docs/{page}.md").read_text() for page in ("problem-format", "optimizer")
     )
-    assert [key for key in parser if not re.search(rf"[`\".]{re.escape(key)}[`\"]", manual)] == []
+    assert [key for key in keys if not re.search(rf"[`\".]{re.escape(key)}[`\"]", manual)] == []
 
 
 def test_every_example_is_valid():
