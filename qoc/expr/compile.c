@@ -65,8 +65,9 @@ static void refuse_name(const unit *u, const char *name) {
     REFUSE("t has no value here; time dependence goes in a \"signal\"");
   else if (qoc_find_mode(&scope->space, name) >= 0)
     REFUSE("%s is a mode; use it as in n(%s)", name, name);
-  for (const qoc_symbol *s = scope->symbols; s < scope->symbols + scope->count; s++)
-    if (!u->is_trial && qoc_is_near(name, s->name) && would_do(u, s)) qoc_offer(&speller, s->name);
+  for (int i = 0; i < scope->count && !u->is_trial; i++)
+    if (qoc_is_nearer(&speller, scope->symbols[i].name) && would_do(u, &scope->symbols[i]))
+      qoc_offer(&speller, scope->symbols[i].name);
   REFUSE("unknown name \"%s\"%s", name, qoc_advice(&speller, NULL));
 }
 
@@ -172,7 +173,7 @@ static void push_tokens(unit *u, const qoc_tokens *tokens) {
     else
       push_value(u, t->position, (qoc_value){{t->number, 0}});
     if (!u->error->status) continue;
-    qoc_blame(t->position, definition, u->depth, u->error);
+    qoc_blame_character(t->position, definition, u->depth, u->error);
     return;
   }
 }

@@ -23,7 +23,7 @@ qoc_value qoc_apply(const qoc_node *node, qoc_value *operands, const qoc_space *
 }
 
 /* Only the outermost definition is named, so that a long chain does not push the cause out. */
-void qoc_blame(int position, const qoc_source *definition, int depth, ad_error *error) {
+void qoc_blame_character(int position, const qoc_source *definition, int depth, ad_error *error) {
   if (definition && depth == 0) ad_blame(error, "in the definition of %s", definition->at->key);
   if (depth <= 1) ad_blame(error, "character %d", position);
 }
@@ -58,7 +58,8 @@ static qoc_value run(const qoc_expression *e, const qoc_bindings *b, qoc_value *
     if (!error->status) continue;
     /* An op that fails on the tape names itself. */
     if (!b->recorded_free.tape)
-      qoc_blame(node->position, node->definition ? node->definition->source : NULL, depth, error);
+      qoc_blame_character(node->position, node->definition ? node->definition->source : NULL, depth,
+                          error);
     while (top > stack) ad_matrix_free((--top)->matrix);
     return (qoc_value){0};
   }

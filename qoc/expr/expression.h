@@ -70,8 +70,8 @@ static inline bool qoc_is_real(ad_complex z) { return fabs(z.im) <= 1e-12 * fmax
 
 /* For the compiler. The first consumes its operands, and the second names a position in the
  * text in a recorded error, `depth` definitions down. */
-qoc_value qoc_apply(const qoc_node *call, qoc_value *operands, const qoc_space *space,
+qoc_value qoc_apply(const qoc_node *node, qoc_value *operands, const qoc_space *space,
                     ad_error *error);
-void qoc_blame(int position, const qoc_source *definition, int depth, ad_error *error);
+void qoc_blame_character(int position, const qoc_source *definition, int depth, ad_error *error);
 
 #endif

@@ -24,10 +24,15 @@ int qoc_edit_distance(const char *a, const char *b, bool swaps) {
 }
 
 /* One slip for every three letters, or the name cut short. */
-bool qoc_is_near(const char *word, const char *name) {
+static bool is_near(const char *word, const char *name) {
   size_t length = strlen(word), longer = AD_MAX(length, strlen(name));
   return (size_t)qoc_edit_distance(word, name, true) <= AD_MIN(longer / 3, MOST_EDITS) ||
          (length >= 3 && !strncasecmp(word, name, length));
+}
+
+bool qoc_is_nearer(const qoc_speller *s, const char *name) {
+  return is_near(s->word, name) &&
+         (!s->nearest || qoc_edit_distance(s->word, name, true) < s->distance);
 }
 
 void qoc_offer(qoc_speller *s, const char *name) {
@@ -36,10 +41,9 @@ void qoc_offer(qoc_speller *s, const char *name) {
     snprintf(s->valid + used, room, "%s%s", used ? ", " : "", name);
   else if (!strstr(s->valid, "..."))
     snprintf(s->valid + used, room, ", ...");
-  int distance = qoc_edit_distance(s->word, name, true);
-  if (!qoc_is_near(s->word, name) || (s->nearest && distance >= s->distance)) return;
+  if (!qoc_is_nearer(s, name)) return;
   s->nearest = name;
-  s->distance = distance;
+  s->distance = qoc_edit_distance(s->word, name, true);
 }
 
 const char *qoc_advice(qoc_speller *s, const char *plural) {

@@ -14,7 +14,8 @@ typedef struct {
 /* Letters inserted, dropped or changed, whatever their case. With `swaps`, exchanging two
  * neighbours is one edit too. */
 int qoc_edit_distance(const char *a, const char *b, bool swaps);
-bool qoc_is_near(const char *word, const char *name);
+/* Whether offering the name would make it the nearest. */
+bool qoc_is_nearer(const qoc_speller *speller, const char *name);
 void qoc_offer(qoc_speller *speller, const char *name);
 /* `; did you mean "x"?` if one is near. Otherwise `; the <plural> are a, b`, or nothing if `plural`
  * is NULL or none was offered. */

@@ -30,12 +30,12 @@ typedef enum { QOC_COSTS, QOC_SHAPES, QOC_FILTERS, QOC_METHODS, QOC_FAMILIES } q
 typedef struct qoc_rule {
   const char *key;
   qoc_form form;
+  qoc_family family;
   size_t offset, size; /* in the struct that is being filled; `size` is that of an item */
   const struct qoc_rule *rules;
   const char *const *choices; /* ending in NULL */
-  qoc_family family;
-  double low, high; /* of a number, or of a list's length; no limits if both are 0 */
-  double fallback;  /* of a number or a flag that is not given */
+  double low, high;           /* of a number, or of a list's length; no limits if both are 0 */
+  double fallback;            /* of a number or a flag that is not given */
   bool required, positive;
   bool default_item; /* a list that is not given has one item, all of whose keys are left out */
   bool lenient;      /* the keys of the kinds that were not chosen may stay */
@@ -71,7 +71,6 @@ typedef QOC_LIST_OF(qoc_named_number) qoc_named_numbers;
 #define QOC_FIELD(owner, field) (((owner *)0)->field)
 #define QOC_INTO(owner, field, type)                                                               \
   .offset = _Generic(QOC_FIELD(owner, field), type : offsetof(owner, field))
-// NOLINTEND(bugprone-macro-parentheses)
 #define QOC_NUMBER(owner, field) .form = QOC_FORM_NUMBER, QOC_INTO(owner, field, double)
 #define QOC_POSITIVE(owner, field) QOC_NUMBER(owner, field), .positive = true
 #define QOC_WHOLE(owner, field) .form = QOC_FORM_WHOLE, QOC_INTO(owner, field, int64_t)
@@ -100,6 +99,7 @@ typedef QOC_LIST_OF(qoc_named_number) qoc_named_numbers;
 #define QOC_ITEMS(owner, field, ...)                                                               \
   .offset = offsetof(owner, field.at), .size = sizeof *QOC_FIELD(owner, field).items,              \
   .rules = QOC_RULES({__VA_ARGS__})
+// NOLINTEND(bugprone-macro-parentheses)
 
 /* What a source may be: a number or an expression; either, or a matrix; an expression or a matrix;
  * an expression. */

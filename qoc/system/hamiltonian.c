@@ -196,9 +196,10 @@ bool qoc_build_hamiltonian(qoc_hamiltonian *h, const qoc_context *c) {
   h->drift = qoc_keep(c, ad_matrix_scale(ad_c(c->spec->units.radians, 0), b.drift, c->error));
   h->matrices = QOC_KEEP(c, const ad_matrix *, b.count);
   h->factors = QOC_KEEP(c, qoc_factors, b.count);
-  for (; h->matrices && h->factors && h->count < b.count; h->count++) {
-    h->matrices[h->count] = b.summands[h->count].matrix;
-    h->factors[h->count] = b.summands[h->count].factors;
+  h->count = h->matrices && h->factors ? (int)b.count : 0;
+  for (int i = 0; b.summands && i < h->count; i++) {
+    h->matrices[i] = b.summands[i].matrix;
+    h->factors[i] = b.summands[i].factors;
   }
   ad_matrix_free(b.drift);
   free(b.summands);
