@@ -71,7 +71,8 @@ START_TEST(a_model_outlives_its_config) {
 END_TEST
 
 static const char *const refusals[] = {
-    "the config is NULL: out of memory", "a starting pulse cannot have 0 steps of 1 controls",
+    "the config is NULL: pass one from qoc_config_new, which gives NULL without memory",
+    "a starting pulse cannot have 0 steps of 1 controls",
     "the starting pulse has 5 steps of 2 controls, but the problem has 10 of 1",
     "several processes need a sum function and a rank below their number"};
 

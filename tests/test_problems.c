@@ -75,7 +75,13 @@ static const char *const refusals[][2] = {
      "optimizer.samples: random states stand in only for a gate in a closed system, with no "
      "\"each\" phase, required peak or custom cost of the states"},
     {"{'optimizer.stages': [{'modes': ['r']}]}",
-     "optimizer.stages[0].modes[0]: there is no such mode"},
+     "optimizer.stages[0].modes[0]: there is no such mode; the modes are q"},
+    {"{'pairs': [{'controls': ['x', 'xx'], 'max': 1}]}",
+     "pairs[0].controls[1]: there is no such control; did you mean \"x\"?"},
+    {"{'pairs': [{'controls': ['x', 'x'], 'max': 1}]}",
+     "pairs[0].controls: must name two different controls"},
+    {"{'costs': [{'type': 'ends', 'control_weights': {'y': 1}}]}",
+     "costs[0].control_weights.y: there is no such control; the controls are x"},
     {"{'optimizer.shortest': {}}", "optimizer.shortest: needs a requirement, a duration that is "
                                    "not free, and a minimum below that duration"}};
 
@@ -144,8 +150,7 @@ typedef struct {
 static const qoc_kind sinc = {
     "sinc", "A kind that only this test knows",
     QOC_RULES({"width", QOC_POSITIVE(sinc_settings, width), QOC_REQUIRED},
-              {"lobes", QOC_WHOLE(sinc_settings, lobes), QOC_RANGE(1, 9), .fallback = 3}),
-    sizeof(sinc_settings)};
+              {"lobes", QOC_WHOLE(sinc_settings, lobes), QOC_RANGE(1, 9), .fallback = 3})};
 
 static const qoc_kind *shapes_with_sinc(int index) {
   return index ? qoc_known_kinds.kind_at[QOC_SHAPES](index - 1) : &sinc;
@@ -172,6 +177,22 @@ START_TEST(a_kind_brings_its_keys_defaults_and_schema) {
 }
 END_TEST
 
+START_TEST(every_cost_has_the_functions_that_its_traits_call_for) {
+  int count = 0;
+  for (; qoc_cost_at(count); count++) {
+    const qoc_cost_type *type = (const qoc_cost_type *)qoc_cost_at(count);
+    const char *name = type->kind.name;
+    bool may_peak = type->traits.has_peak || qoc_find_rule(type->kind.keys, "peak_below");
+    ck_assert_msg(type->traits.reads == QOC_PULSE ? type->of_pulse != NULL
+                                                  : type->observe && type->reduce,
+                  "%s lacks the functions for what it reads", name);
+    ck_assert_msg(!may_peak || (type->profile && (type->traits.has_peak || type->prepare)),
+                  "%s needs has_peak and a profile", name);
+  }
+  ck_assert_int_ge(count, 12);
+}
+END_TEST
+
 /* So that a user can try another method by changing one word. */
 START_TEST(a_method_tolerates_the_keys_of_others) {
   qoc_result *plain = optimized(qubit_with("{'optimizer': {'iterations': 3}}"), NULL),
@@ -183,6 +204,7 @@ START_TEST(a_method_tolerates_the_keys_of_others) {
 END_TEST
 
 SUITE(problems, {a_kind_brings_its_keys_defaults_and_schema},
+      {every_cost_has_the_functions_that_its_traits_call_for},
       {a_method_tolerates_the_keys_of_others}, {refuses_a_bad_problem, AD_COUNT(refusals)},
       {refuses_doubtful_json, AD_COUNT(bad_json)}, {says_how_much_memory_it_needs},
       {warns_of_a_coarse_grid, 3}, {a_saved_problem_keeps_its_matrices})

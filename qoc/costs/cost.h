@@ -6,13 +6,13 @@
 
 /* What the rest of the library needs to know of a term. */
 typedef struct {
-  qoc_cost_kind reads;
+  qoc_cost_kind reads;   /* QOC_PULSE needs `of_pulse`; the others `observe` and `reduce` */
   bool is_infidelity;    /* its floor is zero, and its limit sets the solver's accuracy */
   bool has_peak;         /* it is the mean of `profile`, whose largest value is reported */
   bool needs_coherences; /* between the initial states, in an open system */
-  bool needs_basis;      /* random states cannot stand in for a gate's basis */
-  bool keeps_states;     /* `observe` gives the states themselves, not a number for each */
-  bool mixes_states;     /* `observe` needs all of them, so processes cannot share them out */
+  bool needs_basis;  /* it is no function of traces, so random states cannot stand in for a basis */
+  bool keeps_states; /* `observe` gives the states themselves, not a number for each */
+  bool mixes_states; /* `observe` needs all of them, so processes cannot share them out */
   bool tests_truncation; /* it is compared when the pulse is replayed with more levels */
 } qoc_traits;
 

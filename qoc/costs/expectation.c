@@ -48,14 +48,13 @@ static ad_var mean_value(ad_var values, const qoc_probe *p) {
 
 const qoc_cost_type qoc_expectation_costs[] = {
     {{"forbidden", "The mean of an operator over time",
-      QOC_RULES({OPERATOR}, {BASIS}, {QOC_PEAK_BELOW}, {QOC_WORST_CASE}), sizeof(settings)},
+      QOC_RULES({OPERATOR}, {BASIS}, {QOC_PEAK_BELOW}, {QOC_WORST_CASE})},
      {QOC_RUNNING, .has_peak = true},
      .bind = bind,
      .observe = expectations,
      .reduce = mean_value,
      .profile = real_values},
-    {{"observable", "An operator in the final states", QOC_RULES({OPERATOR}, {BASIS}),
-      sizeof(settings)},
+    {{"observable", "An operator in the final states", QOC_RULES({OPERATOR}, {BASIS})},
      {QOC_FINAL, .tests_truncation = true},
      .bind = bind,
      .observe = expectations,

@@ -58,13 +58,13 @@ static const qoc_rule keys[] = {
     {0}};
 
 const qoc_cost_type qoc_overlap_costs[] = {
-    {{"infidelity", "One less the fidelity of the final states", keys, sizeof(settings)},
+    {{"infidelity", "One less the fidelity of the final states", keys},
      {QOC_FINAL, .is_infidelity = true, .tests_truncation = true},
      prepare,
      bind,
      overlaps,
      infidelity},
-    {{"speed", "The mean of the infidelity over time", keys, sizeof(settings)},
+    {{"speed", "The mean of the infidelity over time", keys},
      {QOC_RUNNING, .is_infidelity = true, .tests_truncation = true},
      prepare,
      bind,

@@ -31,18 +31,16 @@ static prepared *start_preparing(qoc_term *term, const qoc_context *c) {
   if (!p->weights) return NULL;
   for (int k = 0; k < count; k++) p->weights->tensor.data[k] = 1;
   QOC_FOR(const qoc_named_number, weight, *given) {
-    int k = qoc_find_control(c->spec, weight->at->key);
-    if (k < 0)
-      qoc_refuse(weight->at, c->error, "there is no such control");
-    else
-      p->weights->tensor.data[k] = weight->value;
+    int k = qoc_require_control(c->spec, weight->at->key, weight->at, c->error);
+    if (k >= 0) p->weights->tensor.data[k] = weight->value;
   }
   return p;
 }
 
 static void prepare_weights(qoc_term *term, const qoc_context *c) { start_preparing(term, c); }
 
-/* The mean over rows of the weighted sum of squares over controls. */
+/* The mean over rows of the weighted sum of squares over controls. A cost that calls it has the key
+ * WEIGHTS, and prepare_weights or another `prepare` that calls start_preparing. */
 static ad_var mean_square(const qoc_term *term, ad_var x) {
   const ad_array *weights = prepared_for(term)->weights;
   ad_var each = ad_mean_over(ad_abs2(x), 0);
@@ -143,36 +141,35 @@ static ad_var duration(const qoc_term *term, ad_var pulse, ad_var free) {
 #define WEIGHTS                                                                                    \
   "control_weights",                                                                               \
       QOC_MAP(settings, control_weights, QOC_NUMBER(qoc_named_number, value), QOC_AT_LEAST(0))
-#define KEYS(...) QOC_RULES(__VA_ARGS__), sizeof(settings)
 
 const qoc_cost_type qoc_pulse_costs[] = {
-    {{"amplitude", "The mean square of the controls", KEYS({WEIGHTS})},
+    {{"amplitude", "The mean square of the controls", QOC_RULES({WEIGHTS})},
      {QOC_PULSE},
      prepare_weights,
      .of_pulse = amplitude},
     {{"variation", "The mean square of a derivative of the controls",
-      KEYS({"order", QOC_WHOLE(settings, order), QOC_RANGE(0, 16), .fallback = 1}, {WEIGHTS})},
+      QOC_RULES({"order", QOC_WHOLE(settings, order), QOC_RANGE(0, 16), .fallback = 1}, {WEIGHTS})},
      {QOC_PULSE},
      prepare_variation,
      .of_pulse = variation},
     {{"bandwidth", "The mean square of what lies outside a band of frequencies",
-      KEYS({"band", QOC_LIST(settings, band, .form = QOC_FORM_NUMBER, QOC_AT_LEAST(0)),
-            QOC_RANGE(2, 2), QOC_REQUIRED},
-           {WEIGHTS})},
+      QOC_RULES({"band", QOC_LIST(settings, band, .form = QOC_FORM_NUMBER, QOC_AT_LEAST(0)),
+                 QOC_RANGE(2, 2), QOC_REQUIRED},
+                {WEIGHTS})},
      {QOC_PULSE},
      prepare_bandwidth,
      .of_pulse = bandwidth},
     {{"envelope", "The mean square of what lies outside an envelope",
-      KEYS({"envelope", QOC_SOURCE(settings, envelope, qoc_text_forms)}, {WEIGHTS})},
+      QOC_RULES({"envelope", QOC_SOURCE(settings, envelope, qoc_text_forms)}, {WEIGHTS})},
      {QOC_PULSE},
      prepare_envelope,
      .of_pulse = envelope},
-    {{"ends", "The mean square of the first and the last step", KEYS({WEIGHTS})},
+    {{"ends", "The mean square of the first and the last step", QOC_RULES({WEIGHTS})},
      {QOC_PULSE},
      prepare_weights,
      .of_pulse = ends},
     {{"area", "The square of each control's area, less a target",
-      KEYS({"target", QOC_NUMBER(settings, target)}, {WEIGHTS})},
+      QOC_RULES({"target", QOC_NUMBER(settings, target)}, {WEIGHTS})},
      {QOC_PULSE},
      prepare_weights,
      .of_pulse = area},

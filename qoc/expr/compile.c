@@ -201,8 +201,8 @@ static const qoc_expression **memo_of(const qoc_compiler *c, const qoc_source *s
 static const qoc_expression *compile(unit u, const qoc_source *source) {
   const qoc_expression **memo = memo_of(u.compiler, source, u.allowed);
   qoc_tokens tokens = {.count = 1, .height = 1};
-  if (*memo ||
-      (source->text && !qoc_parse(source->text, u.allowed & QOC_NUMBERS, &tokens, u.error)))
+  if (*memo || (source->text && !qoc_parse(source->text, &u.compiler->scope->space,
+                                           u.allowed & QOC_NUMBERS, &tokens, u.error)))
     return *memo;
   u.height = 0;
   u.types = AD_NEW(qoc_dims, tokens.height, u.error);

@@ -12,6 +12,7 @@ typedef struct {
   qoc_tokens *out;
   int64_t capacity;
   int nesting, height;
+  const qoc_space *space;
   bool of_numbers;
   ad_error *error;
 } parser;
@@ -78,12 +79,19 @@ static bool read_name(parser *p, char *name, const char *what) {
 
 static bool sum(parser *p);
 
-static const qoc_function *find_function(const parser *p, const qoc_token *token) {
+static bool is_at_mode(parser *p) {
+  char name[QOC_MAX_NAME] = "";
+  position(p);
+  memcpy(name, p->at, AD_MIN(name_length(p->at), sizeof name - 1));
+  return qoc_find_mode(p->space, name) >= 0;
+}
+
+static const qoc_function *find_function(parser *p, const qoc_token *token) {
   for (const qoc_function *f = qoc_functions; f->name; f++)
     if (!strcmp(f->name, token->name)) return f;
   qoc_speller speller = {token->name};
   for (const qoc_function *f = qoc_functions; f->name; f++)
-    if (f->record || !p->of_numbers) qoc_offer(&speller, f->name);
+    if ((f->record || !p->of_numbers) && f->on_mode == is_at_mode(p)) qoc_offer(&speller, f->name);
   ad_fail(p->error, AD_INVALID, "character %d: unknown function \"%s\"%s", token->position,
           token->name, qoc_advice(&speller, "functions here"));
   return NULL;
@@ -155,9 +163,15 @@ static bool chain(parser *p, bool (*operand)(parser *), const qoc_function *one,
 static bool product(parser *p) { return chain(p, signed_power, &qoc_product, &qoc_quotient); }
 static bool sum(parser *p) { return chain(p, product, &qoc_sum, &qoc_difference); }
 
-bool qoc_parse(const char *text, bool of_numbers, qoc_tokens *out, ad_error *error) {
+bool qoc_parse(const char *text, const qoc_space *space, bool of_numbers, qoc_tokens *out,
+               ad_error *error) {
   *out = (qoc_tokens){0};
-  parser p = {.text = text, .at = text, .out = out, .of_numbers = of_numbers, .error = error};
+  parser p = {.text = text,
+              .at = text,
+              .out = out,
+              .space = space,
+              .of_numbers = of_numbers,
+              .error = error};
   if (sum(&p) && (!*p.at || expected(&p, "an operator such as *"))) return true;
   free(out->items);
   *out = (qoc_tokens){0};

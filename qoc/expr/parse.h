@@ -21,8 +21,9 @@ typedef struct {
   int height; /* the most values on the stack at once */
 } qoc_tokens;
 
-/* `of_numbers` keeps operators and states out of the advice on an unknown function. */
-bool qoc_parse(const char *text, bool of_numbers, qoc_tokens *out, ad_error *error);
+/* `space` and `of_numbers` only fit the advice on an unknown function to its place. */
+bool qoc_parse(const char *text, const qoc_space *space, bool of_numbers, qoc_tokens *out,
+               ad_error *error);
 bool qoc_is_identifier(const char *name);
 
 #endif

@@ -23,10 +23,11 @@ int qoc_edit_distance(const char *a, const char *b, bool swaps) {
   return d[rows][columns];
 }
 
-/* One slip for every three letters, or the name cut short. */
+/* One slip for every three letters, and one in a name of two; or the name cut short. */
 static bool is_near(const char *word, const char *name) {
   size_t length = strlen(word), longer = AD_MAX(length, strlen(name));
-  return (size_t)qoc_edit_distance(word, name, true) <= AD_MIN(longer / 3, MOST_EDITS) ||
+  return (size_t)qoc_edit_distance(word, name, true) <=
+             AD_MIN(longer / 3 + (longer == 2), MOST_EDITS) ||
          (length >= 3 && !strncasecmp(word, name, length));
 }
 

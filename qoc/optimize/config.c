@@ -10,7 +10,9 @@ void qoc_config_free(qoc_config *c) {
 }
 
 const ad_error *qoc_config_error(const qoc_config *c) {
-  static const ad_error missing = {AD_NO_MEMORY, "the config is NULL: out of memory"};
+  static const ad_error missing = {
+      AD_NO_MEMORY,
+      "the config is NULL: pass one from qoc_config_new, which gives NULL without memory"};
   return c ? &c->error : &missing;
 }
 

@@ -4,16 +4,14 @@
 #include <string.h>
 
 bool qoc_check_stage(const qoc_spec *spec, const qoc_stage_spec *stage, ad_error *error) {
-  const qoc_space *space = &spec->scope.space;
   for (int i = 0; i < stage->modes.count; i++)
-    if (qoc_find_mode(space, stage->modes.items[i]) < 0)
-      qoc_refuse(qoc_at_item(stage->modes.at, i), error, "there is no such mode");
+    qoc_require_mode(spec, stage->modes.items[i], qoc_at_item(stage->modes.at, i), error);
   QOC_FOR(const qoc_levels_spec, given, stage->levels)
-    if (qoc_find_mode(space, given->at->key) < 0)
-      qoc_refuse(given->at, error, "there is no such mode");
-  QOC_FOR(const qoc_copy_spec, copy, stage->copy)
-    if (qoc_find_control(spec, copy->at->key) < 0 || qoc_find_control(spec, copy->from) < 0)
-      qoc_refuse(copy->at, error, "there is no such control");
+    qoc_require_mode(spec, given->at->key, given->at, error);
+  QOC_FOR(const qoc_copy_spec, copy, stage->copy) {
+    qoc_require_control(spec, copy->at->key, copy->at, error);
+    qoc_require_control(spec, copy->from, copy->at, error);
+  }
   if (stage->steps && spec->maps.map_guess)
     qoc_refuse(qoc_at(stage->at, "steps"), error, "a pulse map fixes the number of steps");
   return !error->status;

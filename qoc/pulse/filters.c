@@ -68,15 +68,13 @@ static ad_var apply_fir(const void *taps, const qoc_grid *grid, ad_var column, a
 
 static const qoc_filter_type filters[] = {
     {{"gaussian", "A Gaussian low-pass without delay",
-      QOC_RULES({"bandwidth", QOC_POSITIVE(gaussian_settings, bandwidth), QOC_REQUIRED}),
-      sizeof(gaussian_settings)},
+      QOC_RULES({"bandwidth", QOC_POSITIVE(gaussian_settings, bandwidth), QOC_REQUIRED})},
      prepare_gaussian,
      apply_gaussian},
     {{"fir", "A causal filter with these taps",
       QOC_RULES({"taps", QOC_LIST(fir_settings, taps, .form = QOC_FORM_NUMBER),
                  QOC_RANGE(1, QOC_MAX_STEPS), QOC_REQUIRED},
-                {"rate", QOC_POSITIVE(fir_settings, rate), .per_step = true}),
-      sizeof(fir_settings)},
+                {"rate", QOC_POSITIVE(fir_settings, rate), .per_step = true})},
      prepare_fir,
      apply_fir}};
 

@@ -8,7 +8,8 @@ typedef struct {
   qoc_kind kind;
   /* Gives what `apply` needs, kept in the context's arena. */
   const void *(*prepare)(const qoc_filter_spec *filter, const qoc_context *c);
-  /* Filters one control, which is a column. */
+  /* Filters one control, which is a column. A free duration stretches the steps: follow qoc_stretch
+   * here, or refuse a stretched grid in `prepare`. */
   ad_var (*apply)(const void *prepared, const qoc_grid *grid, ad_var column, ad_var free);
 } qoc_filter_type;
 

@@ -88,14 +88,12 @@ static double sample_time(const qoc_shape_spec *shape) { return 1 / settings_of(
 static const qoc_shape_type shapes[] = {
     {{"bspline", "Evenly spaced B-splines",
       QOC_RULES({COUNT},
-                {"degree", QOC_WHOLE(settings, degree), QOC_RANGE(1, MAX_DEGREE), .fallback = 3}),
-      sizeof(settings)},
+                {"degree", QOC_WHOLE(settings, degree), QOC_RANGE(1, MAX_DEGREE), .fallback = 3})},
      fill_splines,
      .convex = true},
-    {{"fourier", "The lowest harmonics of the duration", QOC_RULES({COUNT}), sizeof(settings)},
-     fill_harmonics},
+    {{"fourier", "The lowest harmonics of the duration", QOC_RULES({COUNT})}, fill_harmonics},
     {{"samples", "Values held at an instrument's sample rate",
-      QOC_RULES({"rate", QOC_POSITIVE(settings, rate), QOC_REQUIRED}), sizeof(settings)},
+      QOC_RULES({"rate", QOC_POSITIVE(settings, rate), QOC_REQUIRED})},
      fill_samples,
      .convex = true,
      .hold = sample_time}};

@@ -6,7 +6,8 @@
 
 typedef struct {
   qoc_kind kind;
-  /* Sets the number of columns, and fills a row for each step. */
+  /* Sets the number of columns, and fills a row for each step. Every shape has the key zero_ends,
+   * so it must honour that or refuse it. */
   void (*fill_basis)(const qoc_shape_spec *shape, const qoc_context *c, ad_builder *out);
   bool convex; /* samples lie between parameters, so bounds on those suffice */
   /* Optional: the time for which it holds a value. The duration must be a multiple of that. */

@@ -75,8 +75,11 @@ static bool normalize_weights(const qoc_keys *keys, ad_error *error) {
 static bool find_pairs(const qoc_spec *spec, ad_error *error) {
   QOC_FOR(qoc_pair_spec, pair, spec->keys.pairs) {
     int *both = pair->controls;
-    for (int i = 0; i < 2; i++) both[i] = qoc_find_control(spec, pair->names.items[i]);
-    if (both[0] < 0 || both[1] < 0 || both[0] == both[1])
+    for (int i = 0; i < 2; i++)
+      both[i] =
+          qoc_require_control(spec, pair->names.items[i], qoc_at_item(pair->names.at, i), error);
+    if (error->status) return false;
+    if (both[0] == both[1])
       return qoc_refuse(pair->names.at, error, "must name two different controls");
   }
   return true;

@@ -16,6 +16,26 @@ const qoc_named_number *qoc_find_number(const qoc_named_numbers *numbers, const 
   return NULL;
 }
 
+static int require(const char *const *names, int count, const char *what, const char *plural,
+                   const char *name, const qoc_place *at, ad_error *error) {
+  int found = qoc_find_name(names, count, name);
+  qoc_speller speller = {name};
+  for (int i = 0; found < 0 && i < count; i++) qoc_offer(&speller, names[i]);
+  if (found < 0) qoc_refuse(at, error, "there is no such %s%s", what, qoc_advice(&speller, plural));
+  return found;
+}
+
+int qoc_require_control(const qoc_spec *spec, const char *name, const qoc_place *at,
+                        ad_error *error) {
+  return require(spec->control_names, spec->keys.controls.count, "control", "controls", name, at,
+                 error);
+}
+
+int qoc_require_mode(const qoc_spec *spec, const char *name, const qoc_place *at, ad_error *error) {
+  const qoc_space *space = &spec->scope.space;
+  return require(space->names, space->count, "mode", "modes", name, at, error);
+}
+
 static void check_identifier(const qoc_place *at, const char *name, ad_error *error) {
   if (!qoc_is_identifier(name))
     qoc_refuse(at, error,

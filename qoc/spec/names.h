@@ -11,6 +11,11 @@ static inline int qoc_find_control(const qoc_spec *spec, const char *name) {
 }
 const qoc_named_number *qoc_find_number(const qoc_named_numbers *numbers, const char *name);
 
+/* The position of a name that must be there, or -1 with an error that names the nearest. */
+int qoc_require_control(const qoc_spec *spec, const char *name, const qoc_place *at,
+                        ad_error *error);
+int qoc_require_mode(const qoc_spec *spec, const char *name, const qoc_place *at, ad_error *error);
+
 /* These fill a spec as it is read. The first checks the names, and lists those of the controls and
  * the terms. */
 bool qoc_check_names(qoc_spec *spec, ad_error *error);

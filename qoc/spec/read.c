@@ -30,9 +30,18 @@ static bool fill_defaults(qoc_reader *r, const qoc_rule *rules, char *owner, cha
   return true;
 }
 
+static size_t settings_size(const qoc_rule *rules) {
+  size_t size = 0;
+  for (; rules && rules->form; rules++) {
+    size_t own = rules->form == QOC_FORM_ONE_OF ? settings_size(rules->rules) : rules->owner_size;
+    if (!rules->outer) size = AD_MAX(size, own);
+  }
+  return size;
+}
+
 /* Returns the kind's settings, all at their defaults. */
 static char *select_kind(qoc_reader *r, const qoc_rule *rule, const qoc_kind *kind, char *owner) {
-  char *settings = qoc_arena_take(r->arena, 1, kind->size, r->error);
+  char *settings = qoc_arena_take(r->arena, 1, settings_size(kind->keys), r->error);
   STORE(owner + rule->offset, qoc_selection, {kind, settings});
   return settings && fill_defaults(r, kind->keys, settings, owner) ? settings : NULL;
 }

@@ -31,7 +31,8 @@ typedef struct qoc_rule {
   const char *key;
   qoc_form form;
   qoc_family family;
-  size_t offset, size; /* in the struct that is being filled; `size` is that of an item */
+  size_t offset, owner_size; /* in the struct that is being filled, and that of all of it */
+  size_t size;               /* of an item */
   const struct qoc_rule *rules;
   const char *const *choices; /* ending in NULL */
   double low, high;           /* of a number, or of a list's length; no limits if both are 0 */
@@ -46,8 +47,7 @@ typedef struct qoc_rule {
 /* How the descriptor of every cost, shape, filter and optimiser begins. */
 typedef struct {
   const char *name, *summary;
-  const qoc_rule *keys; /* or NULL */
-  size_t size;          /* of the struct of settings that they fill */
+  const qoc_rule *keys; /* which fill a struct of settings; or NULL */
 } qoc_kind;
 
 typedef struct {
@@ -70,7 +70,9 @@ typedef QOC_LIST_OF(qoc_named_number) qoc_named_numbers;
 // NOLINTBEGIN(bugprone-macro-parentheses)
 #define QOC_FIELD(owner, field) (((owner *)0)->field)
 #define QOC_INTO(owner, field, type)                                                               \
-  .offset = _Generic(QOC_FIELD(owner, field), type : offsetof(owner, field))
+  .offset = _Generic(QOC_FIELD(owner, field), type                                                 \
+                     : offsetof(owner, field)),                                                    \
+  .owner_size = sizeof(owner)
 #define QOC_NUMBER(owner, field) .form = QOC_FORM_NUMBER, QOC_INTO(owner, field, double)
 #define QOC_POSITIVE(owner, field) QOC_NUMBER(owner, field), .positive = true
 #define QOC_WHOLE(owner, field) .form = QOC_FORM_WHOLE, QOC_INTO(owner, field, int64_t)
@@ -83,7 +85,7 @@ typedef QOC_LIST_OF(qoc_named_number) qoc_named_numbers;
 #define QOC_KIND(owner, field, of)                                                                 \
   .form = QOC_FORM_KIND, QOC_INTO(owner, field, qoc_selection), .family = (of)
 #define QOC_OBJECT(owner, field, keys)                                                             \
-  .form = QOC_FORM_OBJECT, .offset = offsetof(owner, field.at), .rules = (keys)
+  .form = QOC_FORM_OBJECT, QOC_INTO(owner, field.at, const qoc_place *), .rules = (keys)
 /* The last arguments are the rule of an item. */
 #define QOC_LIST(owner, field, ...) .form = QOC_FORM_LIST, QOC_ITEMS(owner, field, __VA_ARGS__)
 #define QOC_MAP(owner, field, ...) .form = QOC_FORM_MAP, QOC_ITEMS(owner, field, __VA_ARGS__)
@@ -97,8 +99,8 @@ typedef QOC_LIST_OF(qoc_named_number) qoc_named_numbers;
 #define QOC_RULES(...) ((const qoc_rule[]){__VA_ARGS__, {0}})
 #define QOC_WORDS(...) .choices = ((const char *const[]){__VA_ARGS__, NULL})
 #define QOC_ITEMS(owner, field, ...)                                                               \
-  .offset = offsetof(owner, field.at), .size = sizeof *QOC_FIELD(owner, field).items,              \
-  .rules = QOC_RULES({__VA_ARGS__})
+  QOC_INTO(owner, field.at, const qoc_place *), .size = sizeof *QOC_FIELD(owner, field).items,     \
+                                                .rules = QOC_RULES({__VA_ARGS__})
 // NOLINTEND(bugprone-macro-parentheses)
 
 /* What a source may be: a number or an expression; either, or a matrix; an expression or a matrix;

@@ -1,4 +1,4 @@
-/* A problem as plain structs, read and checked once. Nothing above this folder reads the document.
+/* A problem as plain structs, read and checked once. Later folders read these, never the document.
  * A struct's `at` is its place there, or NULL if it was left out and holds the defaults. */
 #ifndef QOC_SPEC_H
 #define QOC_SPEC_H
