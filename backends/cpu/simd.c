@@ -1,6 +1,10 @@
 /* The kernels of sparse time stepping, compiled once for each instruction set. */
 #include "backends/cpu/runs.h"
 
+/* Starts this file's code on a cache line. Otherwise an edit to any other file can shift the loops
+ * by half a line, which changed the time of hadamard8 by 5% on an AMD EPYC. */
+__asm__(".pushsection .text; .p2align 6; .popsection");
+
 /* A layout's constants, which each function here is compiled for. */
 #define FORM const int TILE, const bool ACROSS, const bool BY_XOR, const bool COMPLEX
 #define SAME_FORM TILE, ACROSS, BY_XOR, COMPLEX
