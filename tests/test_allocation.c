@@ -59,6 +59,25 @@ START_TEST(a_failed_allocation_is_an_error) {
 }
 END_TEST
 
+/* Every allocation on the way from a loaded problem to a model. */
+START_TEST(a_model_without_memory_is_an_error) {
+  count_json_too();
+  qoc_problem *p = sample_problem(_i);
+  for (int64_t failing = 0, total = 1; failing < total; failing++) {
+    ad_error error = {0};
+    made = 0;
+    doomed = failing;
+    qoc_model *m = qoc_model_new(p, &(qoc_options){.threads = 1}, &error);
+    doomed = -1;
+    ck_assert_msg((m != NULL) == (made <= failing), "allocation %d failed unnoticed", (int)failing);
+    ck_assert_int_eq(error.status, m ? AD_OK : AD_NO_MEMORY);
+    total += !m;
+    qoc_model_free(m);
+  }
+  qoc_problem_free(p);
+}
+END_TEST
+
 enum { STEADY_CALLS = 30 }; /* more than the recordings for which a tape keeps idle things */
 
 /* The first two calls may fill the pool. */
@@ -142,6 +161,7 @@ START_TEST(a_defined_op_without_memory_is_an_error) {
 END_TEST
 
 SUITE(allocation, {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},
+      {a_model_without_memory_is_an_error, SAMPLE_PROBLEMS},
       {a_steady_state_allocates_nothing, SAMPLE_PROBLEMS},
       {a_steady_fft_allocates_nothing, AD_COUNT(fft_lengths)},
       {an_fft_without_memory_is_an_error_that_passes, AD_COUNT(fft_lengths)},
