@@ -1,10 +1,8 @@
 #include "qoc/expr/space.h"
-#include <string.h>
+#include "qoc/files/spelling.h"
 
 int qoc_find_mode(const qoc_space *space, const char *name) {
-  int mode = space->count - 1;
-  while (mode >= 0 && strcmp(space->names[mode], name) != 0) mode--;
-  return mode;
+  return qoc_find_name(space->names, space->count, name);
 }
 
 int64_t qoc_stride(const qoc_space *space, int mode) {

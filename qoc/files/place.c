@@ -3,14 +3,9 @@
 #include <stdio.h>
 #include <string.h>
 
-const qoc_place *qoc_given(const qoc_place *object, const char *key) {
+const qoc_place *qoc_at(const qoc_place *object, const char *key) {
   const qoc_place *child = object ? object->children : NULL;
   while (child && !(child->key && !strcmp(child->key, key))) child = child->sibling;
-  return child;
-}
-
-const qoc_place *qoc_at(const qoc_place *object, const char *key) {
-  const qoc_place *child = qoc_given(object, key);
   return child ? child : object;
 }
 

@@ -23,8 +23,6 @@ typedef struct qoc_place {
 // NOLINTEND(bugprone-macro-parentheses)
 typedef QOC_LIST_OF(double) qoc_numbers;
 
-/* The place of a key, or NULL if it was not given. */
-const qoc_place *qoc_given(const qoc_place *object, const char *key);
 /* The place of a key or an item, or else that of its owner. */
 const qoc_place *qoc_at(const qoc_place *object, const char *key);
 const qoc_place *qoc_at_item(const qoc_place *list, int64_t index);

@@ -6,6 +6,12 @@
 
 enum { LONGEST = 40, MOST_EDITS = 3 };
 
+int qoc_find_name(const char *const *names, int count, const char *name) {
+  for (int i = 0; i < count; i++)
+    if (!strcmp(names[i], name)) return i;
+  return -1;
+}
+
 static bool alike(char a, char b) { return tolower((unsigned char)a) == tolower((unsigned char)b); }
 
 int qoc_edit_distance(const char *a, const char *b, bool swaps) {

@@ -1,8 +1,11 @@
-/* Advice on a name that is not known. */
+/* Looking a name up, and advice on one that is not known. */
 #ifndef QOC_SPELLING_H
 #define QOC_SPELLING_H
 
 #include "ad/support.h"
+
+/* The position of the first that is equal, or -1. */
+int qoc_find_name(const char *const *names, int count, const char *name);
 
 /* Offer it the names that would be valid in the word's place. */
 typedef struct {

@@ -9,7 +9,7 @@ typedef struct {
   const qoc_cost_spec *spec;
   double value, peak;
   bool has_peak, tests_truncation;
-  const double *members;      /* its value in each, if there are several and it differs; or NULL */
+  const double *members;      /* its value in each of several, for a term of the states */
   double weight, peak_weight; /* at the end of an optimisation */
   bool was_enlarged;          /* it was replayed with more levels, which gave `enlarged` */
   double enlarged;

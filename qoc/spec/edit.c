@@ -42,14 +42,14 @@ char *qoc_get(const qoc_problem *p, const char *path) {
 static cJSON *object_of(qoc_problem *p, int pairs, const char *const *words) {
   cJSON *object = cJSON_CreateObject();
   for (int i = 0; i < 2 * pairs; i += 2)
-    if (words[i + 1]) qoc_json_put(object, words[i], cJSON_CreateString(words[i + 1]), &p->error);
+    if (words[i + 1]) qoc_put_text(object, words[i], words[i + 1], &p->error);
   return object;
 }
 
 void qoc_add_mode(qoc_problem *p, const char *name, int64_t levels) {
   if (!qoc_has_argument(p, name, "the mode's name")) return;
   cJSON *mode = object_of(p, 1, (const char *[]){"name", name});
-  qoc_json_put(mode, "levels", qoc_json_number((double)levels), &p->error);
+  qoc_put_number(mode, "levels", (double)levels, &p->error);
   set(p, "modes.+", mode);
 }
 
@@ -63,8 +63,8 @@ void qoc_add_drift(qoc_problem *p, const char *operator_format, ...) {
   const cJSON *single = qoc_key(p->root, "drift");
   if (single && !cJSON_IsArray(single)) {
     cJSON *list = cJSON_CreateArray();
-    qoc_json_put(qoc_json_put(list, NULL, cJSON_CreateObject(), &p->error), "operator",
-                 cJSON_Duplicate(single, true), &p->error);
+    qoc_json_put(qoc_put_object(list, NULL, &p->error), "operator", cJSON_Duplicate(single, true),
+                 &p->error);
     set(p, "drift", list);
   }
   char *expression = qoc_take(&text, &p->error);
@@ -82,7 +82,7 @@ void qoc_add_control(qoc_problem *p, const char *name, const char *operator_expr
             high);
   cJSON *control = object_of(p, 2, (const char *[]){"name", name, "operator", operator_expression});
   if (isfinite(low) || isfinite(high)) {
-    cJSON *bounds = qoc_json_put(control, "bounds", cJSON_CreateArray(), &p->error);
+    cJSON *bounds = qoc_put_list(control, "bounds", &p->error);
     qoc_json_put(bounds, NULL, isfinite(low) ? qoc_json_number(low) : cJSON_CreateNull(),
                  &p->error);
     qoc_json_put(bounds, NULL, isfinite(high) ? qoc_json_number(high) : cJSON_CreateNull(),
@@ -94,7 +94,7 @@ void qoc_add_control(qoc_problem *p, const char *name, const char *operator_expr
 void qoc_set_gate(qoc_problem *p, const char *gate, int64_t levels) {
   if (!qoc_has_argument(p, gate, "the gate")) return;
   cJSON *goal = object_of(p, 1, (const char *[]){"gate", gate});
-  if (levels) qoc_json_put(goal, "subspace", qoc_json_number((double)levels), &p->error);
+  if (levels) qoc_put_number(goal, "subspace", (double)levels, &p->error);
   set(p, "goal", goal);
 }
 
@@ -111,7 +111,7 @@ void qoc_add_cost(qoc_problem *p, const char *type, const char *name,
     ad_fail(&p->error, AD_INVALID, "cost %s: the weight is not finite", name ? name : type);
   cJSON *cost = object_of(
       p, 3, (const char *[]){"type", type, "name", name, "operator", operator_expression});
-  qoc_json_put(cost, "weight", qoc_json_number(weight), &p->error);
+  qoc_put_number(cost, "weight", weight, &p->error);
   set(p, "costs.+", cost);
 }
 
@@ -130,8 +130,8 @@ static void require(qoc_problem *p, const char *name, const char *key, double li
     ad_fail(&p->error, AD_INVALID, "%s: a requirement must be positive and finite, not %g", name,
             limit);
   if (!qoc_usable(p)) return;
-  qoc_json_put(cost, key, qoc_json_number(limit), &p->error);
-  qoc_json_put(cost, "weight", cJSON_CreateString("auto"), &p->error);
+  qoc_put_number(cost, key, limit, &p->error);
+  qoc_put_text(cost, "weight", "auto", &p->error);
 }
 
 void qoc_require(qoc_problem *p, const char *name, double limit) {

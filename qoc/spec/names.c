@@ -4,12 +4,6 @@
 #include "qoc/spec/problem.h"
 #include <string.h>
 
-int qoc_find_name(const char *const *names, int count, const char *name) {
-  for (int i = 0; i < count; i++)
-    if (!strcmp(names[i], name)) return i;
-  return -1;
-}
-
 const qoc_named_number *qoc_find_number(const qoc_named_numbers *numbers, const char *name) {
   QOC_FOR(const qoc_named_number, number, *numbers)
     if (!strcmp(number->at->key, name)) return number;

@@ -2,10 +2,10 @@
 #ifndef QOC_NAMES_H
 #define QOC_NAMES_H
 
+#include "qoc/files/spelling.h"
 #include "qoc/spec/spec.h"
 
 /* These give -1 or NULL if there is none of that name. */
-int qoc_find_name(const char *const *names, int count, const char *name);
 static inline int qoc_find_control(const qoc_spec *spec, const char *name) {
   return qoc_find_name(spec->control_names, spec->keys.controls.count, name);
 }

@@ -22,7 +22,7 @@ static void anchor_paths(const qoc_problem *p, cJSON *node, ad_error *error) {
   QOC_EACH(child, node) anchor_paths(p, child, error);
   const char *file = cJSON_GetArraySize(node) == 1 ? qoc_text_or(node, "file", NULL) : NULL;
   char *path = file ? qoc_resolve_path(p->folder, file, error) : NULL;
-  if (path) qoc_json_put(node, "file", cJSON_CreateString(path), error);
+  if (path) qoc_put_text(node, "file", path, error);
   free(path);
 }
 
@@ -34,9 +34,8 @@ qoc_buffer qoc_problem_format(const qoc_problem *p) {
        a++) {
     if (!a->name || !a->matrix) continue;
     cJSON *definitions = qoc_key(root, "definitions");
-    qoc_json_put(definitions ? definitions
-                             : qoc_json_put(root, "definitions", cJSON_CreateObject(), &error),
-                 a->name, spell_out(&a->matrix->csr), &error);
+    qoc_json_put(definitions ? definitions : qoc_put_object(root, "definitions", &error), a->name,
+                 spell_out(&a->matrix->csr), &error);
   }
   qoc_buffer text = {.failed = !root || error.status};
   if (root) qoc_json_print(&text, root);
