@@ -8,6 +8,7 @@ enum { MAX_OBSERVERS = 4096 };
 typedef struct {
   const ad_generator *generator;
   const ad_evolution *options;
+  ad_substeps substeps;
 } request;
 
 static void evolve_shape(ad_call *c) {
@@ -18,8 +19,8 @@ static void evolve_shape(ad_call *c) {
   }
   const ad_evolution *o = r->options;
   ad_type coefficients = c->in[0].type, states = c->in[1].type;
-  if (coefficients.dtype != AD_REAL || coefficients.rank != 2 ||
-      coefficients.shape[1] != r->generator->count - 1)
+  if (!r->substeps.rows && (coefficients.dtype != AD_REAL || coefficients.rank != 2 ||
+                            coefficients.shape[1] != r->generator->count - 1))
     AD_REFUSE(c, "the coefficients must be real, of shape [steps, %d], not %s",
               r->generator->count - 1, ad_name_shape(coefficients).text);
   if (states.rank < 1 || states.rank > 2 ||
@@ -41,25 +42,10 @@ static void evolve_shape(ad_call *c) {
   c->out.type = states;
 }
 
-static ad_span segment_at(const ad_evolve_plan *plan, int64_t first) {
-  int64_t offset = first * (plan->generator->count - 1);
-  const ad_span *all = &plan->span;
-  return (ad_span){AD_MIN(plan->segment, all->count - first),
-                   all->steps + first,
-                   all->host_coefficients + offset,
-                   all->coefficients + offset,
-                   all->tolerance,
-                   plan->options.memory == AD_MEMORY_STORE ? first : 0};
-}
-
 /* Where the block before step `first` lies, followed by the rest of its segment. */
 static double *states_at(const ad_evolve_plan *plan, int64_t first) {
   return plan->options.memory == AD_MEMORY_STORE ? plan->states + first * plan->block
                                                  : plan->states;
-}
-
-static void copy_block(ad_call *c, const ad_evolve_plan *plan, double *to, const double *from) {
-  ad_device_of(c)->memory->copy(ad_device_of(c), to, from, (size_t)plan->block * sizeof *to);
 }
 
 /* The running costs of one segment: their values, or with `sources` their gradient. */
@@ -74,7 +60,7 @@ typedef struct {
 static void observe_segment(void *data) {
   const observation *o = data;
   ad_evolve_plan *plan = o->plan;
-  ad_observe(o->call, plan, o->first, segment_at(plan, o->first).count,
+  ad_observe(o->call, plan, o->first, ad_segment_length(plan, o->first),
              states_at(plan, o->first) + plan->block, o->sources);
 }
 
@@ -90,21 +76,22 @@ static void evolve_forward(ad_call *c) {
   ad_evolve_plan *plan = c->saved =
       ad_keep_host(c->tape, (double)(sizeof *plan + (size_t)observers * sizeof(ad_observed)));
   if (!plan) return;
-  *plan = (ad_evolve_plan){r->generator, *r->options};
+  *plan = (ad_evolve_plan){r->generator, *r->options, r->substeps};
+  if (!r->substeps.rows) plan->substeps.count = c->in[0].type.shape[0];
   for (int i = 0; i < observers; i++) plan->observed[i] = (ad_observed){r->options->observers[i]};
   if (!ad_plan_evolution(c, plan, c->wanted[0] || c->wanted[1])) return;
   ad_propagator *p = plan->propagator;
   double *current = c->out.data;
   bool storing = plan->options.memory == AD_MEMORY_STORE;
   ad_copy(c, ad_all(c->out), ad_all(c->in[1]));
-  if (storing) copy_block(c, plan, plan->states, current);
+  if (storing) ad_copy_block(c, plan, plan->states, current);
   observation behind;
   ad_overlapped_task *pending = NULL;
-  for (int64_t first = 0; first < plan->span.count && ad_ok(c->tape); first += plan->segment) {
-    ad_span span = segment_at(plan, first);
-    if (!p->prepare(p, &span, false, c->error)) return;
-    if (plan->checkpoints)
-      copy_block(c, plan, plan->checkpoints + first / plan->segment * plan->block, current);
+  int64_t count = plan->substeps.count;
+  for (int64_t first = 0; first < count && ad_ok(c->tape); first += plan->segment) {
+    ad_span span;
+    if (!ad_open_segment(c, plan, first, false, &span)) return;
+    ad_offer_checkpoint(c, plan, first / plan->segment, (count - 1) / plan->segment, current);
     if (!storing && !observers) {
       p->advance(p, &span, false, current, current, 0);
       continue;
@@ -113,7 +100,7 @@ static void evolve_forward(ad_call *c) {
     span.overlapped = pending;
     p->advance(p, &span, false, current, after, plan->block);
     ad_finish_task(pending);
-    copy_block(c, plan, current, after + (span.count - 1) * plan->block);
+    ad_copy_block(c, plan, current, after + (span.count - 1) * plan->block);
     pending = plan_observation(&behind, c, first, NULL);
     if (!plan->overlaps) ad_finish_task(pending);
   }
@@ -124,11 +111,11 @@ static void evolve_forward(ad_call *c) {
 static void recover(ad_call *c, const ad_evolve_plan *plan, const ad_span *span, int64_t first) {
   ad_propagator *p = plan->propagator;
   double *last = plan->states + span->count * plan->block;
-  if (plan->options.memory == AD_MEMORY_CHECKPOINT) {
-    copy_block(c, plan, plan->states, plan->checkpoints + first / plan->segment * plan->block);
+  if (plan->options.memory == AD_MEMORY_CHECKPOINT)
     p->advance(p, span, false, plan->states, plan->states + plan->block, plan->block);
-  } else if (plan->options.memory == AD_MEMORY_BACKWARD) {
-    copy_block(c, plan, last, first + span->count == plan->span.count ? c->out.data : plan->states);
+  else if (plan->options.memory == AD_MEMORY_BACKWARD) {
+    ad_copy_block(c, plan, last,
+                  first + span->count == plan->substeps.count ? c->out.data : plan->states);
     p->advance(p, span, true, last, plan->states, plan->block);
   }
 }
@@ -139,8 +126,11 @@ static void evolve_vjp(ad_call *c) {
   bool sourced = false;
   for (int i = 0; i < plan->options.observer_count; i++)
     sourced |= plan->observed[i].gradient != NULL;
+  bool windowed = plan->substeps.rows != NULL;
+  int64_t count = plan->substeps.count, terms = plan->generator->count - 1;
   ad_tensor lambda = ad_scratch(c->tape, c->out.type),
-            gradient = ad_scratch(c->tape, c->in[0].type);
+            gradient = ad_scratch(c->tape,
+                                  (ad_type){AD_REAL, 2, {windowed ? plan->segment : count, terms}});
   ad_type sources_type = {AD_REAL, 2, {plan->segment, plan->block}};
   double *sources = sourced ? ad_scratch(c->tape, sources_type).data : NULL,
          *next_sources = sourced && plan->overlaps ? ad_scratch(c->tape, sources_type).data : NULL;
@@ -148,10 +138,11 @@ static void evolve_vjp(ad_call *c) {
   ad_clear(c, gradient);
   observation ahead;
   ad_overlapped_task *pending = NULL;
-  for (int64_t first = (plan->span.count - 1) / plan->segment * plan->segment;
-       first >= 0 && ad_ok(c->tape); first -= plan->segment) {
-    ad_span span = segment_at(plan, first);
-    if (!p->prepare(p, &span, true, c->error)) break;
+  for (int64_t first = (count - 1) / plan->segment * plan->segment; first >= 0 && ad_ok(c->tape);
+       first -= plan->segment) {
+    ad_span span;
+    if (plan->slots) ad_restore_checkpoint(c, plan, first / plan->segment);
+    if (!ad_open_segment(c, plan, first, true, &span)) break;
     recover(c, plan, &span, first);
     if (sourced) ad_finish_task(pending ? pending : plan_observation(&ahead, c, first, sources));
     if (pending) {
@@ -163,10 +154,11 @@ static void evolve_vjp(ad_call *c) {
                                   : NULL;
     if (ad_ok(c->tape))
       p->adjoint(p, &span, states_at(plan, first), sources, lambda.data,
-                 gradient.data + first * gradient.type.shape[1]);
+                 gradient.data + (windowed ? 0 : first * terms));
+    if (windowed) ad_pull_back_segment(c, plan, gradient);
   }
   for (int i = 0; i < plan->options.observer_count; i++) plan->observed[i].gradient = NULL;
-  ad_accumulate(c, ad_all(c->in_grad[0]), ad_all(gradient));
+  if (!windowed) ad_accumulate(c, ad_all(c->in_grad[0]), ad_all(gradient));
   ad_accumulate(c, ad_all(c->in_grad[1]), ad_all(lambda));
 }
 
@@ -220,16 +212,30 @@ static const ad_op evolve_op = {"evolve",
                                 "private",
                                 "Time evolution of states under piecewise-constant coefficients"};
 
-ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_var states,
-                 const ad_evolution *evolution, ad_var *observed) {
-  ad_var final = ad_invoke(&evolve_op, (ad_var[]){coefficients, states},
-                           &(ad_args){.object = &(request){generator, evolution}});
+ad_var ad_evolve_substeps(const ad_generator *generator, ad_var input, ad_var states,
+                          const ad_evolution *evolution, const ad_substeps *substeps,
+                          ad_var *observed) {
+  request r = {generator, evolution, *substeps};
+  if (substeps->rows &&
+      ad_window_of(substeps,
+                   evolution->budget > 0 ? evolution->budget : input.tape->device->budget) ==
+          substeps->count) {
+    input = substeps->rows(input, 0, substeps->count, substeps->data);
+    r.substeps.rows = NULL;
+  }
+  ad_var final = ad_invoke(&evolve_op, (ad_var[]){input, states}, &(ad_args){.object = &r});
   const ad_node *node = ad_node_of(final);
   ad_evolve_plan *plan = node ? node->saved : NULL;
   for (int i = 0; observed && evolution && i < evolution->observer_count; i++)
     observed[i] =
         plan ? ad_invoke(&observed_op, &final, &(ad_args){.object = &plan->observed[i]}) : final;
   return final;
+}
+
+ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_var states,
+                 const ad_evolution *evolution, ad_var *observed) {
+  return ad_evolve_substeps(generator, coefficients, states, evolution, &(ad_substeps){.stride = 1},
+                            observed);
 }
 
 const ad_op *const ad_evolve_ops[] = {&evolve_op, NULL};

@@ -4,6 +4,7 @@
 
 #include "backends/propagate/generator.h"
 #include "backends/propagate/propagator.h"
+#include "ops/substeps.h"
 #include "ops/toolkit.h"
 
 /* The most phase that the spectrum may wind through in one step, in radians. */
@@ -19,20 +20,48 @@ typedef struct {
 typedef struct {
   const ad_generator *generator;
   ad_evolution options; /* with defaults filled in and the memory mode decided */
+  ad_substeps substeps; /* has `rows` only if they are recorded a segment at a time */
   ad_propagator *propagator;
-  ad_span span;
+  ad_span span;       /* of all steps; or else of the segment that was recorded last */
+  ad_var input, rows; /* of that segment, on a tape of their own */
   ad_type block_type;
   int64_t block;          /* doubles in a block of states */
   int64_t observer_steps; /* steps that an observer sees at once */
   int64_t segment;        /* steps that the propagator takes at once; a multiple of that */
   bool overlaps;  /* observers may work on one segment while other threads step through the next */
   double *states; /* every block when storing; otherwise those of one segment */
+  /* A stack of the blocks before some segments, and which segments those are. */
   double *checkpoints;
+  int64_t *marks, slots, depth;
   ad_observed observed[];
 } ad_evolve_plan;
 
-/* Picks series, memory mode and segments, and takes the buffers. */
+/* Picks the series of all steps, unless their rows are recorded a segment at a time. */
+bool ad_plan_steps(ad_call *call, ad_evolve_plan *plan);
+/* Picks the memory mode and the segments, and takes the buffers. */
 bool ad_plan_evolution(ad_call *call, ad_evolve_plan *plan, bool for_gradient);
+/* The most rows that may be recorded at once. */
+int64_t ad_window_of(const ad_substeps *substeps, double budget);
+
+static inline int64_t ad_segment_length(const ad_evolve_plan *plan, int64_t first) {
+  return AD_MIN(plan->segment, plan->substeps.count - first);
+}
+/* The segment that starts at step `first`, with the propagator made ready for it. */
+bool ad_open_segment(ad_call *call, ad_evolve_plan *plan, int64_t first, bool for_adjoint,
+                     ad_span *span);
+/* Passes the gradient of that segment's coefficients on to the op's input. */
+void ad_pull_back_segment(ad_call *call, const ad_evolve_plan *plan, ad_tensor gradient);
+
+/* Keeps `block`, which lies before `segment`, if a sweep back from `last` is best served so. */
+void ad_offer_checkpoint(ad_call *call, ad_evolve_plan *plan, int64_t segment, int64_t last,
+                         const double *block);
+/* Puts the block before a segment at the start of the plan's states. */
+void ad_restore_checkpoint(ad_call *call, ad_evolve_plan *plan, int64_t segment);
+
+static inline void ad_copy_block(ad_call *c, const ad_evolve_plan *plan, double *to,
+                                 const double *from) {
+  ad_device_of(c)->memory->copy(ad_device_of(c), to, from, (size_t)plan->block * sizeof *to);
+}
 
 /* Runs the observers on the blocks `after` steps first, first + 1, ... With `sources`, adds their
  * gradient with respect to those blocks there, in place of saving their values. */

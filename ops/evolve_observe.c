@@ -19,7 +19,7 @@ static bool admit(ad_call *c, const ad_evolve_plan *plan, ad_observed *observed,
     return AD_REFUSE(
         c, "a running cost returned shape %s for %lld steps: keep the first axis, or end in a mean",
         ad_name_shape(type).text, (long long)steps);
-  type.shape[0] = plan->span.count;
+  type.shape[0] = plan->substeps.count / plan->substeps.stride;
   if (!observed->values.data)
     observed->values = (ad_tensor){type, ad_keep(c->tape, (double)ad_bytes(type))};
   if (type.dtype != observed->values.type.dtype || !ad_same_shape(type, observed->values.type))
@@ -27,14 +27,24 @@ static bool admit(ad_call *c, const ad_evolve_plan *plan, ad_observed *observed,
   return observed->values.data != NULL;
 }
 
+/* `count` blocks, `stride` apart, whose gradient is added to `sources` if there are any. */
+static ad_var borrow_states(ad_tape *child, const ad_evolve_plan *plan, int64_t count,
+                            double *after, double *sources) {
+  int64_t stride = plan->substeps.stride, length = (count - 1) * stride + 1;
+  ad_type type = {AD_COMPLEX, 3, {length, plan->block_type.shape[0], plan->block_type.shape[1]}};
+  ad_var states = ad_borrow(child, (ad_tensor){type, after}, sources != NULL);
+  if (ad_ok(child)) ad_node_of(states)->grad = sources;
+  int64_t *seen = length > count ? ad_keep_host(child, (double)count * sizeof *seen) : NULL;
+  for (int64_t i = 0; seen && i < count; i++) seen[i] = i * stride;
+  return seen ? ad_gather(states, 0, count, seen) : states;
+}
+
 static void observe_block(ad_call *c, ad_evolve_plan *plan, int64_t first, int64_t count,
                           double *after, double *sources) {
   ad_tape *child = ad_child(c->tape);
   if (!child) return;
   child->block_start = first;
-  ad_type type = {AD_COMPLEX, 3, {count, plan->block_type.shape[0], plan->block_type.shape[1]}};
-  ad_var states = ad_borrow(child, (ad_tensor){type, after}, sources != NULL);
-  if (ad_ok(child)) ad_node_of(states)->grad = sources;
+  ad_var states = borrow_states(child, plan, count, after, sources);
   for (int i = 0; i < plan->options.observer_count && ad_ok(child); i++) {
     ad_observed *observed = &plan->observed[i];
     if (sources && !observed->gradient) continue;
@@ -57,13 +67,21 @@ static void observe_block(ad_call *c, ad_evolve_plan *plan, int64_t first, int64
   ad_tape_reset(child);
 }
 
+/* Sources are cleared just ahead of their use, so that they are still in the cache. */
+static int64_t clear(ad_call *c, double *sources, int64_t from, int64_t to) {
+  if (sources && to > from) ad_clear(c, (ad_tensor){{AD_REAL, 1, {to - from}}, sources + from});
+  return to;
+}
+
 void ad_observe(ad_call *c, ad_evolve_plan *plan, int64_t first, int64_t count, double *after,
                 double *sources) {
-  for (int64_t done = 0; done < count && plan->options.observer_count && ad_ok(c->tape);
-       done += plan->observer_steps) {
-    int64_t steps = AD_MIN(plan->observer_steps, count - done);
-    double *own = sources ? sources + done * plan->block : NULL;
-    ad_clear(c, (ad_tensor){{AD_REAL, 1, {steps * plan->block}}, own});
-    observe_block(c, plan, first + done, steps, after + done * plan->block, own);
+  int64_t stride = plan->substeps.stride, end = (first + count) / stride, cleared = 0;
+  for (int64_t step = first / stride; step < end && plan->options.observer_count && ad_ok(c->tape);
+       step += plan->observer_steps) {
+    int64_t steps = AD_MIN(plan->observer_steps, end - step),
+            offset = ((step + 1) * stride - 1 - first) * plan->block;
+    cleared = clear(c, sources, cleared, ((step + steps) * stride - first) * plan->block);
+    observe_block(c, plan, step, steps, after + offset, sources ? sources + offset : NULL);
   }
+  clear(c, sources, cleared, count * plan->block);
 }

@@ -83,6 +83,15 @@ static void tanh_vjp(ad_call *c) {
 }
 KERNEL(tanh, AD_FN_TANH, ad_same_type, "The hyperbolic tangent", {"r3"}, {"c2x3"})
 
+static void erf_vjp(ad_call *c) {
+  ad_strided bell = ad_all(ad_scratch(c->tape, c->out.type)),
+             exponent = ad_all(ad_scratch(c->tape, c->out.type));
+  ad_set(c, exponent, -1, AD_FN_ABS2, x_of(c), AD_NOTHING);
+  ad_set(c, bell, 1, AD_FN_EXP, exponent, AD_NOTHING);
+  pull(c, ad_c(2 / sqrt(AD_PI), 0), AD_FN_MUL, bell);
+}
+KERNEL(erf, AD_FN_ERF, real_only, "The error function", {"r2x5"})
+
 static void relu_vjp(ad_call *c) { pull(c, AD_ONE, AD_FN_MUL, of_input(c, AD_FN_STEP, 0)); }
 KERNEL(relu, AD_FN_RELU, real_only, "The larger of x and 0", {"r2x5"})
 
@@ -106,6 +115,6 @@ ad_var ad_pow(ad_var x, double exponent) {
   return ad_invoke(&pow_op, &x, &(ad_args){.number = exponent});
 }
 
-const ad_op *const ad_function_ops[] = {&conj_op, &real_op, &imag_op, &abs_op,  &abs2_op,
-                                        &arg_op,  &exp_op,  &log_op,  &sqrt_op, &pow_op,
-                                        &sin_op,  &cos_op,  &tanh_op, &relu_op, NULL};
+const ad_op *const ad_function_ops[] = {&conj_op, &real_op, &imag_op, &abs_op, &abs2_op, &arg_op,
+                                        &exp_op,  &log_op,  &sqrt_op, &pow_op, &sin_op,  &cos_op,
+                                        &tanh_op, &erf_op,  &relu_op, NULL};

@@ -1,8 +1,10 @@
 ops_sources = files(
   'arithmetic.c',
   'evolve.c',
+  'evolve_checkpoints.c',
   'evolve_observe.c',
   'evolve_plan.c',
+  'evolve_steps.c',
   'factors.c',
   'fork.c',
   'functions.c',

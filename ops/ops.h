@@ -32,6 +32,7 @@ AD_API ad_var ad_pow(ad_var x, double exponent);
 AD_API ad_var ad_sin(ad_var x);
 AD_API ad_var ad_cos(ad_var x);
 AD_API ad_var ad_tanh(ad_var x);
+AD_API ad_var ad_erf(ad_var x);  /* real */
 AD_API ad_var ad_relu(ad_var x); /* real */
 
 /* Over every entry, or over one axis, which is dropped. max and logsumexp are real. */

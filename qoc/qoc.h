@@ -1,7 +1,8 @@
 /* Quantum optimal control: describe a problem, then optimise or evaluate pulses for it.
  *
  * A problem built here and a problem file are the same thing, so strings are the expressions of
- * the file format, and qoc_set reaches every key. A pulse is a [steps, controls] array. */
+ * the file format, and qoc_set reaches every key. A pulse is a [steps, controls] array, where
+ * in continuous time a control with carriers counts as an I and a Q for each. */
 #ifndef QOC_H
 #define QOC_H
 
@@ -164,6 +165,11 @@ AD_API ad_matrix *qoc_model_matrix(const qoc_model *model, qoc_part part, int64_
                                    ad_error *error);
 AD_API bool qoc_coefficients(qoc_model *model, const double *pulse, double *coefficients,
                              ad_error *error);
+/* In continuous time they vary within a step. This cuts each step into at least `split` sub-steps,
+ * with an edge wherever the drive jumps, and gives the times and the coefficients at the four
+ * Gauss-Legendre nodes of each. Returns the number of nodes, or 0. Both outputs may be NULL. */
+AD_API int64_t qoc_coefficients_within(qoc_model *model, const double *pulse, int64_t split,
+                                       double *times, double *coefficients, ad_error *error);
 
 /* ---- Results: always the exact values of the pulse that they hold ---- */
 

@@ -75,8 +75,7 @@ double value_at(qoc_problem *p, const double *controls, const char *path) {
   ad_error error = {0};
   qoc_model *m = model_of(p, NULL, 1);
   double *pulse = noise(qoc_sample_count(m), 0);
-  for (int64_t i = 0; i < qoc_sample_count(m); i++)
-    pulse[i] = controls[i % m->ansatz.control_count];
+  for (int64_t i = 0; i < qoc_sample_count(m); i++) pulse[i] = controls[i % m->spec->column_count];
   qoc_result *result = qoc_evaluate(m, pulse, NULL, &error);
   ASSERT_OK(&error);
   double value = qoc_result_number(result, path);

@@ -24,7 +24,8 @@ typedef struct {
   X(ARG)                                                                                           \
   X(SIGN)                                                                                          \
   X(EXP)                                                                                           \
-  X(LOG) X(SQRT) X(POW) X(SIN) X(COS) X(TANH) X(RELU) X(STEP) X(ADD) X(SUB) X(MUL) X(DIV) X(EQUAL)
+  X(LOG)                                                                                           \
+  X(SQRT) X(POW) X(SIN) X(COS) X(TANH) X(ERF) X(RELU) X(STEP) X(ADD) X(SUB) X(MUL) X(DIV) X(EQUAL)
 #define AD_FN_NAME(name) AD_FN_##name,
 typedef enum { AD_FUNCTIONS(AD_FN_NAME) } ad_fn;
 
@@ -70,6 +71,7 @@ AD_INLINE double ad_real_function(ad_fn fn, double a, double b, double parameter
   case AD_FN_SIN: return sin(a);
   case AD_FN_COS: return cos(a);
   case AD_FN_TANH: return tanh(a);
+  case AD_FN_ERF: return erf(a);
   case AD_FN_RELU: return a < 0 ? 0 : a;
   case AD_FN_STEP: return a > 0;
   case AD_FN_ADD: return a + b;
@@ -92,8 +94,10 @@ AD_INLINE ad_complex ad_complex_function(ad_fn fn, ad_complex a, ad_complex b, d
   case AD_FN_LOG: return ad_c(log(ad_cabs(a)), atan2(a.im, a.re));
   case AD_FN_SQRT: return ad_cpow(a, 0.5);
   case AD_FN_POW: return ad_cpow(a, parameter);
-  case AD_FN_SIN: return ad_c(sin(a.re) * cosh(a.im), cos(a.re) * sinh(a.im));
-  case AD_FN_COS: return ad_c(cos(a.re) * cosh(a.im), -sin(a.re) * sinh(a.im));
+  case AD_FN_SIN:
+    return a.im == 0 ? ad_c(sin(a.re), 0) : ad_c(sin(a.re) * cosh(a.im), cos(a.re) * sinh(a.im));
+  case AD_FN_COS:
+    return a.im == 0 ? ad_c(cos(a.re), 0) : ad_c(cos(a.re) * cosh(a.im), -sin(a.re) * sinh(a.im));
   case AD_FN_TANH: return ad_cdiv(ad_c(tanh(a.re), tan(a.im)), ad_c(1, tanh(a.re) * tan(a.im)));
   case AD_FN_ADD: return ad_cadd(a, b);
   case AD_FN_SUB: return ad_c(a.re - b.re, a.im - b.im);

@@ -2,6 +2,12 @@
 #include "qoc/costs/cost.h"
 #include "qoc/pulse/callback.h"
 
+/* The states that the function was written for, in a space that has been enlarged. */
+typedef struct {
+  int64_t dimension;
+  const int64_t *indices;
+} given_space;
+
 static void prepare(qoc_term *term, const qoc_context *c) {
   const qoc_cost_spec *spec = term->spec;
   if (!spec->custom) {
@@ -10,19 +16,35 @@ static void prepare(qoc_term *term, const qoc_context *c) {
     return;
   }
   qoc_cost_kind reads = spec->custom->kind;
-  term->traits = (qoc_traits){reads, .has_peak = reads == QOC_RUNNING && isfinite(spec->peak_below),
-                              .needs_basis = reads != QOC_PULSE, .keeps_states = reads == QOC_FINAL,
-                              .mixes_states = reads == QOC_RUNNING};
+  term->traits = (qoc_traits){reads,
+                              .has_peak = reads == QOC_RUNNING && isfinite(spec->peak_below),
+                              .needs_basis = reads != QOC_PULSE,
+                              .keeps_states = reads == QOC_FINAL,
+                              .mixes_states = reads == QOC_RUNNING,
+                              .tests_truncation = reads != QOC_PULSE};
+  const qoc_space *space = &c->spec->scope.space;
+  given_space *given = qoc_is_enlarged(space) ? QOC_KEEP(c, given_space, 1) : NULL;
+  int64_t *indices = given ? QOC_KEEP(c, int64_t, space->given_dimension) : NULL;
+  if (!indices) return;
+  for (int64_t i = 0; i < space->given_dimension; i++)
+    indices[i] = qoc_index_in_space(space, space->given_levels, i);
+  *given = (given_space){space->given_dimension, indices};
+  term->data = given;
 }
 
 /* What a user's function sees: the states themselves, and density matrices as matrices. */
 static ad_var presented(ad_var states, const qoc_probe *p) {
-  if (!p->states->open) return states;
-  states = qoc_without_coherences(p, states, -2);
-  ad_type type = ad_type_of(states);
-  if (type.rank == 0) return states;
-  type.shape[type.rank - 1] = type.shape[type.rank] = p->states->dimension;
-  return ad_reshape(states, type.rank + 1, type.shape);
+  if (p->states->open) {
+    states = qoc_without_coherences(p, states, -2);
+    ad_type type = ad_type_of(states);
+    if (type.rank == 0) return states;
+    type.shape[type.rank - 1] = type.shape[type.rank] = p->states->dimension;
+    states = ad_reshape(states, type.rank + 1, type.shape);
+  }
+  const given_space *given = p->term->data;
+  for (int axis = -1 - p->states->open; given && axis < 0; axis++)
+    states = ad_gather(states, axis, given->dimension, given->indices);
+  return states;
 }
 
 static ad_var observe(ad_var states, void *data) {

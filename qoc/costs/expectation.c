@@ -11,10 +11,11 @@ typedef struct {
 static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
   const settings *s = qoc_settings_of(p->term);
   ad_error *error = c->error;
-  ad_matrix *matrix =
-      qoc_require_hermitian(qoc_operator_at(c, &s->matrix), s->matrix.at, "", error);
-  const ad_matrix *basis = qoc_basis_of(&system->hamiltonian, s->basis, p->term->spec->at, c);
-  if (basis) {
+  ad_matrix *matrix = qoc_require_hermitian(qoc_operator_at(c, &s->matrix), s->matrix.at, error);
+  const qoc_eigenbasis *labels = qoc_basis_of(&system->bases, s->basis, p->term->spec->at, c);
+  if (labels && matrix) {
+    const ad_matrix *basis = labels->matrix;
+    qoc_check_operator_labels(labels, matrix, c);
     ad_matrix *right = ad_matrix_flip(basis, true, true, error);
     ad_matrix_replace(&right, ad_matrix_product(matrix, right, error));
     ad_matrix_replace(&right, ad_matrix_product(basis, right, error));

@@ -11,7 +11,7 @@ typedef struct {
 } settings;
 
 typedef struct {
-  const ad_array *weights; /* of the controls; or NULL */
+  const ad_array *weights; /* of the columns; or NULL */
   const ad_array *column;  /* a mask or an envelope, with the free parameters at their start */
   const qoc_expression *envelope;
   double cycle; /* the frequency, in the problem's unit, of one cycle per unit time */
@@ -23,7 +23,7 @@ static const prepared *prepared_for(const qoc_term *term) { return term->data; }
 /* NULL after a failure. */
 static prepared *start_preparing(qoc_term *term, const qoc_context *c) {
   const qoc_named_numbers *given = &settings_of(term)->control_weights;
-  int count = c->spec->keys.controls.count;
+  int count = c->spec->column_count;
   prepared *p = QOC_KEEP(c, prepared, 1);
   term->data = p;
   if (!p || !given->at) return p;
@@ -32,7 +32,9 @@ static prepared *start_preparing(qoc_term *term, const qoc_context *c) {
   for (int k = 0; k < count; k++) p->weights->tensor.data[k] = 1;
   QOC_FOR(const qoc_named_number, weight, *given) {
     int k = qoc_require_control(c->spec, weight->at->key, weight->at, c->error);
-    if (k >= 0) p->weights->tensor.data[k] = weight->value;
+    const qoc_control_spec *control = k >= 0 ? &c->spec->keys.controls.items[k] : NULL;
+    for (int i = 0; control && i < control->columns; i++)
+      p->weights->tensor.data[control->first_column + i] = weight->value;
   }
   return p;
 }

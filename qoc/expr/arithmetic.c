@@ -1,5 +1,5 @@
 /* The operators of the expression language. */
-#include "qoc/expr/function.h"
+#include "qoc/expr/spread.h"
 #include <complex.h>
 
 enum { MAX_OPERATOR_POWER = 64 };
@@ -123,10 +123,17 @@ static ad_var record_power(const qoc_call *call, const qoc_value *in) {
   return ad_exp(ad_mul(logarithm, qoc_on_tape(call->tape, &in[1])));
 }
 
-const qoc_function
-    qoc_negation = {"-", 1, check_negation, fold_negation, record_negation, .variant = AD_FN_MUL},
-    qoc_sum = {"+", 2, check_sum, fold_sum, record_binary, .variant = AD_FN_ADD},
-    qoc_difference = {"-", 2, check_sum, fold_sum, record_binary, .variant = AD_FN_SUB},
-    qoc_product = {"*", 2, check_product, fold_product, record_binary, .variant = AD_FN_MUL},
-    qoc_quotient = {"/", 2, check_quotient, fold_quotient, record_binary, .variant = AD_FN_DIV},
-    qoc_power = {"^", 2, check_power, fold_power, record_power};
+#define ARITHMETIC(name, count, check, fold, record, spread, fn)                                   \
+  { name, count, check, fold, record, spread, .keeps_real = true, .variant = (fn) }
+
+const qoc_function qoc_negation = ARITHMETIC("-", 1, check_negation, fold_negation, record_negation,
+                                             qoc_spread_unchanged, AD_FN_MUL);
+const qoc_function qoc_sum =
+    ARITHMETIC("+", 2, check_sum, fold_sum, record_binary, qoc_spread_of_sum, AD_FN_ADD);
+const qoc_function qoc_difference =
+    ARITHMETIC("-", 2, check_sum, fold_sum, record_binary, qoc_spread_of_sum, AD_FN_SUB);
+const qoc_function qoc_product = ARITHMETIC("*", 2, check_product, fold_product, record_binary,
+                                            qoc_spread_of_product, AD_FN_MUL);
+const qoc_function qoc_quotient = ARITHMETIC("/", 2, check_quotient, fold_quotient, record_binary,
+                                             qoc_spread_of_quotient, AD_FN_DIV);
+const qoc_function qoc_power = {"^", 2, check_power, fold_power, record_power, qoc_spread_of_power};

@@ -88,11 +88,22 @@ static qoc_value copy_of(qoc_value value) {
   return (qoc_value){value.scalar, ad_shared_retain(value.matrix)};
 }
 
+/* Takes the matrix over. In a space that has been enlarged, it gains zeros. */
+static void push_numbers(unit *u, int position, qoc_value value) {
+  u->out->makeup.has_matrix |= value.matrix != NULL;
+  if (value.matrix)
+    ad_matrix_replace(&value.matrix, qoc_padded(u->out->space, value.matrix, u->error));
+  push_value(u, position, value);
+}
+
 static void push_definition(unit *u, int position, const qoc_source *source) {
   const qoc_expression *inner = compile_definition(*u, source);
   if (!inner) return;
   qoc_expression *e = u->out;
   e->depends |= inner->depends;
+  e->may_be_complex |= inner->depends && inner->may_be_complex;
+  e->operations += inner->operations;
+  qoc_add_makeup(&e->makeup, &inner->makeup);
   e->free_used |= inner->free_used;
   e->file_hash += inner->file_hash;
   e->nesting = AD_MAX(e->nesting, inner->nesting + 1);
@@ -119,7 +130,7 @@ static const qoc_source *push_name(unit *u, const qoc_token *token) {
   else if (symbol->definition)
     push_definition(u, token->position, symbol->definition);
   else if (symbol->kind == QOC_FIXED_VALUE)
-    push_value(u, token->position, copy_of(symbol->value));
+    push_numbers(u, token->position, copy_of(symbol->value));
   else {
     u->out->depends |= dependency_of(symbol);
     if (symbol->kind == QOC_FREE_PARAMETER) u->out->free_used |= (uint64_t)1 << symbol->index;
@@ -147,6 +158,7 @@ static void push_call(unit *u, const qoc_token *token) {
   qoc_dims dims = f->check(&(qoc_call){f, e->space, node.index, node.operands, .error = u->error},
                            u->types + u->height);
   if (u->error->status) return;
+  if (f->on_mode) e->makeup.modes[f->use] |= (uint64_t)1 << node.index;
   /* A fixed operand is a single node, so the last nodes show whether all of them are. */
   qoc_value operands[QOC_MAX_ARGUMENTS];
   bool fixed = true;
@@ -159,7 +171,8 @@ static void push_call(unit *u, const qoc_token *token) {
     e->count -= node.operands;
     node = (qoc_node){QOC_FIXED_VALUE, node.position,
                       .value = qoc_apply(&node, operands, e->space, u->error)};
-  }
+  } else
+    e->operations++;
   push(u, node, dims);
 }
 
@@ -181,7 +194,19 @@ static void push_tokens(unit *u, const qoc_tokens *tokens) {
 static void push_matrix(unit *u, const qoc_matrix_spec *spec) {
   ad_matrix *matrix = qoc_make_matrix(spec, u->compiler->scope->folder, u->error);
   if (matrix && spec->file) u->out->file_hash = qoc_matrix_hash(matrix);
-  push_value(u, 0, (qoc_value){.matrix = matrix});
+  push_numbers(u, 0, (qoc_value){.matrix = matrix});
+}
+
+static bool may_be_complex(const qoc_expression *e) {
+  for (const qoc_node *node = e->nodes; node < e->nodes + e->count; node++) {
+    const qoc_node *exponent = node->function == &qoc_power ? node - 1 : NULL;
+    bool is_whole_power = exponent && exponent->kind == QOC_FIXED_VALUE &&
+                          exponent->value.scalar.re == floor(exponent->value.scalar.re);
+    if (node->function ? !node->function->keeps_real && !is_whole_power
+                       : node->value.scalar.im != 0)
+      return true;
+  }
+  return false;
 }
 
 static void destroy(ad_shared *shared) {
@@ -218,6 +243,7 @@ static const qoc_expression *compile(unit u, const qoc_source *source) {
     else
       push_value(&u, 0, (qoc_value){{source->number, 0}});
     u.out->dims = *u.types;
+    u.out->may_be_complex |= may_be_complex(u.out);
   }
   free(u.types);
   free(tokens.items);

@@ -3,6 +3,19 @@
 #include "ad/internal.h"
 #include <stdlib.h>
 
+static qoc_spread spread_of(const qoc_node *node, const qoc_value *operands, ad_complex out) {
+  bool moves = false, fast = false;
+  for (int i = 0; i < node->operands; i++) {
+    moves |= operands[i].spread.radius != 0;
+    fast |= operands[i].spread.fast;
+  }
+  qoc_spread spread = !moves                   ? (qoc_spread){0}
+                      : node->function->spread ? node->function->spread(operands, out)
+                                               : (qoc_spread){INFINITY, true};
+  spread.fast |= fast;
+  return spread;
+}
+
 qoc_value qoc_apply(const qoc_node *node, qoc_value *operands, const qoc_space *space,
                     ad_error *error) {
   qoc_call call = {node->function, space, node->index, node->operands, .error = error};
@@ -15,6 +28,7 @@ qoc_value qoc_apply(const qoc_node *node, qoc_value *operands, const qoc_space *
     out.recorded = node->function->record(&call, operands);
   else
     ad_fail(error, AD_INVALID, "%s has no derivative", node->function->name);
+  out.spread = spread_of(node, operands, out.scalar);
   for (int i = 0; i < node->operands; i++) ad_matrix_free(operands[i].matrix);
   out.scalar.im += 0.0; /* a negative zero would put sqrt(-1) on the other branch */
   if (!isfinite(out.scalar.re) || !isfinite(out.scalar.im))
@@ -36,7 +50,9 @@ static qoc_value recorded(ad_var x) {
 
 static qoc_value leaf(const qoc_node *node, const qoc_bindings *b) {
   switch (node->kind) {
-  case QOC_THE_TIME: return b->recorded_t.tape ? recorded(b->recorded_t) : (qoc_value){{b->t, 0}};
+  case QOC_THE_TIME:
+    return b->recorded_t.tape ? recorded(b->recorded_t)
+                              : (qoc_value){{b->t, 0}, .spread = {b->t_radius}};
   case QOC_FREE_PARAMETER:
     return b->recorded_free.tape ? recorded(ad_at(b->recorded_free, 0, node->index))
                                  : (qoc_value){{b->free[node->index], 0}};
@@ -115,6 +131,13 @@ bool qoc_sample(const qoc_expression *e, const qoc_bindings *bindings, const dou
   }
   free(stack);
   return !error->status || qoc_locate(e->source->at, error);
+}
+
+qoc_value qoc_enclose(const qoc_expression *e, const qoc_bindings *b, qoc_value *stack) {
+  ad_error error;
+  error.status = AD_OK;
+  qoc_value value = run(e, b, stack, 0, &error);
+  return error.status ? (qoc_value){{NAN, NAN}, .spread = {INFINITY, true}} : value;
 }
 
 ad_var qoc_record(const qoc_expression *e, const qoc_bindings *b) {

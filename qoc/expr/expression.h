@@ -33,12 +33,26 @@ typedef struct {
   const qoc_function *function;
 } qoc_node;
 
+/* What is known of how a value was written. */
+typedef struct {
+  uint64_t modes[QOC_MODE_USES]; /* a bit for each that is used in that way */
+  bool has_matrix;               /* given as numbers */
+} qoc_makeup;
+
+static inline void qoc_add_makeup(qoc_makeup *sum, const qoc_makeup *part) {
+  for (int use = 0; use < QOC_MODE_USES; use++) sum->modes[use] |= part->modes[use];
+  sum->has_matrix |= part->has_matrix;
+}
+
 struct qoc_expression {
   ad_shared shared;
   const qoc_source *source;
   const qoc_space *space;
   qoc_dims dims;
   int depends;
+  bool may_be_complex; /* for some real values of what it depends on */
+  qoc_makeup makeup;
+  double operations;  /* in one evaluation */
   uint64_t free_used; /* a bit for each free parameter */
   uint64_t file_hash; /* summed over every use of a file */
   int height;         /* the most values on the stack at once */
@@ -51,7 +65,7 @@ struct qoc_expression {
 /* The values of what is not fixed. */
 typedef struct {
   const double *varied, *free;
-  double t;
+  double t, t_radius;               /* the second only for qoc_enclose */
   ad_var recorded_t, recorded_free; /* only for qoc_record */
 } qoc_bindings;
 
@@ -63,6 +77,9 @@ double qoc_real_of(const qoc_expression *e, const qoc_bindings *bindings, ad_err
 /* The values of a number at `count` times. */
 bool qoc_sample(const qoc_expression *e, const qoc_bindings *bindings, const double *times,
                 int64_t count, ad_complex *out, ad_error *error);
+/* A number at the bindings' t, with its spread. Where it is not defined it is NaN, and fast.
+ * `stack` has room for the expression's height. */
+qoc_value qoc_enclose(const qoc_expression *e, const qoc_bindings *bindings, qoc_value *stack);
 /* Complex numbers in the shape of `recorded_t`, or one if they do not depend on it. */
 ad_var qoc_record(const qoc_expression *e, const qoc_bindings *bindings);
 

@@ -12,12 +12,24 @@ typedef struct {
   int64_t rows, columns;
 } qoc_dims;
 
+/* How far a number can move while t stays in a disc of the complex plane. It is `fast` if some part
+ * of it may oscillate, jump or have a narrow feature there, which a few samples could miss. */
+typedef struct {
+  double radius;
+  bool fast;
+} qoc_spread;
+
 /* A matrix, which it owns; numbers on a tape; or else a plain number. */
 typedef struct {
   ad_complex scalar;
   ad_matrix *matrix;
   ad_var recorded;
+  qoc_spread spread;
 } qoc_value;
+
+/* What an operator says of its mode: that it is an oscillator, cut off; or that its levels are all
+ * there are. */
+typedef enum { QOC_EITHER, QOC_AS_OSCILLATOR, QOC_AS_LEVELS, QOC_MODE_USES } qoc_mode_use;
 
 typedef struct qoc_function qoc_function;
 
@@ -38,7 +50,11 @@ struct qoc_function {
   qoc_value (*fold)(const qoc_call *call, const qoc_value *in);
   /* Takes over once an argument is on a tape. Only functions of numbers have it. */
   ad_var (*record)(const qoc_call *call, const qoc_value *in);
-  bool on_mode; /* the first argument is the name of a mode */
+  /* The spread of its value `out`, from that of the arguments. Without it, all is taken as fast. */
+  qoc_spread (*spread)(const qoc_value *in, ad_complex out);
+  bool keeps_real;  /* real arguments give a real number */
+  bool on_mode;     /* the first argument is the name of a mode */
+  qoc_mode_use use; /* of that mode */
   /* For rows of the table that share the functions above. */
   int variant;
   double _Complex (*of_number)(double _Complex z);

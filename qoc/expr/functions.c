@@ -1,5 +1,5 @@
 /* The functions of the expression language. A new one is a row of the table at the end. */
-#include "qoc/expr/function.h"
+#include "qoc/expr/spread.h"
 #include <complex.h>
 
 #define REFUSE(...) ad_fail(call->error, AD_INVALID, __VA_ARGS__)
@@ -142,24 +142,27 @@ static qoc_value coherent(const qoc_call *call, const qoc_value *in) {
   return state;
 }
 
-#define OF_A_NUMBER(plain, recorded)                                                               \
-  1, gives_number, fold_number, record_op, .of_number = (plain), .op = (recorded)
-#define ON_A_MODE(arguments, fold) arguments, gives_operator, fold, .on_mode = true
+#define OF_A_NUMBER(plain, recorded, spread)                                                       \
+  1, gives_number, fold_number, record_op, spread, .of_number = (plain), .op = (recorded)
+#define ON_A_MODE(arguments, fold, how)                                                            \
+  arguments, gives_operator, fold, .on_mode = true, .use = (how)
+#define REAL .keeps_real = true
 
-const qoc_function qoc_functions[] = {{"sqrt", OF_A_NUMBER(csqrt, ad_sqrt)},
-                                      {"exp", OF_A_NUMBER(cexp, ad_exp)},
-                                      {"sin", OF_A_NUMBER(csin, ad_sin)},
-                                      {"cos", OF_A_NUMBER(ccos, ad_cos)},
-                                      {"dag", 1, check_dagger, dagger, record_op, .op = ad_conj},
-                                      {"normalize", 1, check_normalize, normalize},
-                                      {"ket", QOC_ANY_COUNT, check_ket, ket},
-                                      {"a", ON_A_MODE(0, ladder), .variant = QOC_LOWERING},
-                                      {"adag", ON_A_MODE(0, ladder), .variant = QOC_RAISING},
-                                      {"n", ON_A_MODE(0, ladder), .variant = QOC_COUNTING},
-                                      {"x", ON_A_MODE(0, pauli), .variant = X},
-                                      {"y", ON_A_MODE(0, pauli), .variant = Y},
-                                      {"z", ON_A_MODE(0, pauli), .variant = Z},
-                                      {"ketbra", ON_A_MODE(2, ketbra)},
-                                      {"levels", ON_A_MODE(2, levels)},
-                                      {"coherent", 1, gives_state, coherent, .on_mode = true},
-                                      {0}};
+const qoc_function qoc_functions[] = {
+    {"sqrt", OF_A_NUMBER(csqrt, ad_sqrt, qoc_spread_of_root)},
+    {"exp", OF_A_NUMBER(cexp, ad_exp, qoc_spread_of_exp), REAL},
+    {"sin", OF_A_NUMBER(csin, ad_sin, qoc_spread_of_wave), REAL},
+    {"cos", OF_A_NUMBER(ccos, ad_cos, qoc_spread_of_wave), REAL},
+    {"dag", 1, check_dagger, dagger, record_op, qoc_spread_unchanged, REAL, .op = ad_conj},
+    {"normalize", 1, check_normalize, normalize},
+    {"ket", QOC_ANY_COUNT, check_ket, ket},
+    {"a", ON_A_MODE(0, ladder, QOC_AS_OSCILLATOR), .variant = QOC_LOWERING},
+    {"adag", ON_A_MODE(0, ladder, QOC_AS_OSCILLATOR), .variant = QOC_RAISING},
+    {"n", ON_A_MODE(0, ladder, QOC_EITHER), .variant = QOC_COUNTING},
+    {"x", ON_A_MODE(0, pauli, QOC_AS_LEVELS), .variant = X},
+    {"y", ON_A_MODE(0, pauli, QOC_AS_LEVELS), .variant = Y},
+    {"z", ON_A_MODE(0, pauli, QOC_AS_LEVELS), .variant = Z},
+    {"ketbra", ON_A_MODE(2, ketbra, QOC_AS_LEVELS)},
+    {"levels", ON_A_MODE(2, levels, QOC_EITHER)},
+    {"coherent", 1, gives_state, coherent, .on_mode = true},
+    {0}};

@@ -11,6 +11,28 @@ int64_t qoc_stride(const qoc_space *space, int mode) {
   return stride;
 }
 
+int64_t qoc_index_in_space(const qoc_space *space, const int64_t *levels, int64_t index) {
+  int64_t whole = 0, stride = 1;
+  for (int mode = space->count - 1; mode >= 0;
+       index /= levels[mode], stride *= space->levels[mode--])
+    whole += index % levels[mode] * stride;
+  return whole;
+}
+
+ad_matrix *qoc_padded(const qoc_space *space, const ad_matrix *matrix, ad_error *error) {
+  const ad_csr *a = &matrix->csr;
+  bool rows = a->rows == space->given_dimension, columns = a->columns == space->given_dimension;
+  if (!qoc_is_enlarged(space) || !(rows || columns)) return ad_shared_retain(matrix);
+  ad_builder out = {rows ? space->dimension : a->rows, columns ? space->dimension : a->columns,
+                    error};
+  for (int64_t i = 0; i < a->count; i++)
+    ad_builder_add(
+        &out, rows ? qoc_index_in_space(space, space->given_levels, a->row[i]) : a->row[i],
+        columns ? qoc_index_in_space(space, space->given_levels, a->column[i]) : a->column[i],
+        a->value[i]);
+  return ad_builder_finish(&out);
+}
+
 ad_builder qoc_on_mode(const qoc_space *space, int mode, ad_error *error) {
   return (ad_builder){.rows = space->levels[mode], .columns = space->levels[mode], .error = error};
 }

@@ -24,5 +24,7 @@ void setulb_(const int *n, const int *m, double *x, const double *low, const dou
 void zheev_(const char *job, const char *triangle, const int *n, ad_complex *a, const int *stride,
             double *values, ad_complex *work, const int *work_size, double *real_work, int *info,
             size_t job_length, size_t triangle_length);
+void dpbsv_(const char *triangle, const int *n, const int *bands, const int *right_sides, double *a,
+            const int *stride, double *b, const int *b_stride, int *info, size_t triangle_length);
 
 #endif

@@ -15,7 +15,7 @@ bool qoc_build_ensemble(qoc_ensemble *e, const qoc_terms *terms, const qoc_conte
     e->weights->tensor.data[e->count] = spec->weight;
     qoc_member *member = &e->members[e->count++];
     own.bindings.varied = spec->varied;
-    if (!qoc_build_system(&member->system, coherences, &own)) return false;
+    if (!qoc_build_system(&member->system, &e->members->system, coherences, &own)) return false;
     member->probes = qoc_bind_terms(terms, &member->system, &own);
     if (!member->probes) return false;
   }

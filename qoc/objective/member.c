@@ -7,6 +7,7 @@ enum { PEAK_SQUARINGS = 3 }; /* a soft peak is the mean of eighth powers */
 typedef struct {
   const qoc_request *request;
   const qoc_member *member;
+  ad_substeps substeps;
 } subject;
 
 ad_var qoc_appended(ad_var list, ad_var x) {
@@ -38,9 +39,10 @@ static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t
     if (qoc_is_observed(s->request, i) && probe->term->traits.reads == QOC_RUNNING)
       observers[evolution.observer_count++] = (ad_observer){probe->term->type->observe, probe};
   }
-  ad_var final = ad_evolve(system->generator, schedule,
-                           ad_slice(ad_use(tape, system->states.evolved), 0, first, first + count),
-                           &evolution, running);
+  ad_var final =
+      ad_evolve_substeps(system->generator, schedule,
+                         ad_slice(ad_use(tape, system->states.evolved), 0, first, first + count),
+                         &evolution, &s->substeps, running);
   for (int i = 0; i < terms->count; i++)
     if (qoc_is_observed(s->request, i))
       observed[i] = terms->items[i].traits.reads == QOC_RUNNING
@@ -108,8 +110,10 @@ ad_var qoc_soft_peak(ad_var values, double limit) {
 
 void qoc_measure_member(const qoc_request *request, const qoc_member *member, ad_var drive,
                         ad_var free, bool share_states, qoc_measure *out) {
-  const subject *s = &(subject){request, member};
-  ad_var schedule = qoc_record_schedule(&member->system.schedule, drive, free);
+  subject *s = &(subject){request, member};
+  ad_var schedule =
+      qoc_record_stepping(&(qoc_stepping){&member->system.schedule, request->drive, request->mesh},
+                          drive, free, &s->substeps);
   const ad_var *observed = share_states
                                ? observe_together(s, schedule)
                                : observe(s, schedule, 0, qoc_evolved_count(&member->system.states));

@@ -4,6 +4,7 @@
 
 #include "qoc/costs/terms.h"
 #include "qoc/objective/resources.h"
+#include "qoc/pulse/magnus.h"
 
 typedef struct {
   qoc_system system;
@@ -17,6 +18,8 @@ typedef struct {
   const qoc_resources *resources;
   bool all_terms; /* even those without a weight */
   bool soft_peaks;
+  const qoc_drive *drive;
+  const qoc_mesh *mesh; /* NULL for one exponential a step */
 } qoc_request;
 
 /* A term's values on the tape. A soft peak is a smooth stand-in that an optimiser can push on. */

@@ -4,17 +4,31 @@
 #include "qoc/spec/load.h"
 #include <stdlib.h>
 
-#define DEFAULT_TOLERANCE 1e-12
+/* A stage of the sixth order runs backwards, and would blow up what decays far faster. */
+#define MOST_DECAY 20
 
-static ad_evolution evolution_of(const qoc_model *m) {
-  const qoc_solver_spec *solver = &m->spec->keys.solver;
-  double tolerance = DEFAULT_TOLERANCE;
-  /* Errors of the steps can add up, and must stay far below what is asked of the infidelity. */
-  QOC_FOR(const qoc_term, term, m->terms)
-    if (term->traits.is_infidelity && term->spec->below > 0)
-      tolerance = fmax(1e-16, fmin(tolerance, 1e-4 * term->spec->below / (double)m->grid.steps));
-  return (ad_evolution){m->grid.dt, solver->tolerance > 0 ? solver->tolerance : tolerance,
-                        .memory = solver->memory, .budget = 1e6 * solver->budget_mb};
+bool qoc_resolve_model(const qoc_model *m, const double *free_values, qoc_resolution *least,
+                       ad_error *error) {
+  *least = (qoc_resolution){1};
+  if (!qoc_resolve_drive(m->spec, &m->drive, &m->partition, free_values, least, error))
+    return false;
+  double longest =
+      m->partition.longest * qoc_duration_with(&m->grid, free_values) / (double)m->grid.steps;
+  for (int k = 0; k < m->ensemble.count && m->partition.curves; k++) {
+    const qoc_system *system = &m->ensemble.members[k].system;
+    const qoc_schedule *s = &system->schedule;
+    double decay = qoc_drift_bounds(system->generator, &m->grid)->skew * longest;
+    least->split = AD_MAX(least->split, (int64_t)ceil(fmin(decay / MOST_DECAY, QOC_MAX_SUBSTEPS)));
+    for (int i = 0; i < s->count; i++) {
+      const qoc_expression *e = s->factors[i].signal;
+      bool is_new = e && (!i || e != s->factors[i - 1].signal) && (!k || e->depends & QOC_MEMBER);
+      if (is_new && e->depends & QOC_TIME &&
+          !qoc_resolve_signal(&m->grid, &m->partition, e, &(qoc_bindings){s->varied, free_values},
+                              least, error))
+        return false;
+    }
+  }
+  return true;
 }
 
 static bool build_parts(qoc_model *m, const qoc_context *c) {
@@ -22,10 +36,11 @@ static bool build_parts(qoc_model *m, const qoc_context *c) {
   if (!strengths || !qoc_grid_open(&m->grid, m->spec, &m->arena, c->error) ||
       !qoc_build_terms(&m->terms, c) || !qoc_build_ensemble(&m->ensemble, &m->terms, c))
     return false;
-  m->evolution = evolution_of(m);
   qoc_measure_strengths(qoc_first_system(m), strengths);
-  return qoc_build_ansatz(&m->ansatz, strengths, c) && qoc_build_drive(&m->drive, c) &&
-         qoc_build_guesses(&m->guesses, c);
+  return qoc_build_ansatz(&m->ansatz, strengths, c) &&
+         qoc_build_drive(&m->drive, m->ansatz.controls, c) && qoc_build_guesses(&m->guesses, c) &&
+         qoc_build_partition(&m->partition, &m->drive, qoc_first_system(m)->schedule.varies, c) &&
+         (!qoc_has_substeps(m) || qoc_resolve_model(m, m->spec->free_start, &m->least, c->error));
 }
 
 static bool build(qoc_model *m, const qoc_problem *problem, ad_error *error) {

@@ -3,7 +3,7 @@
 #define QOC_MODEL_H
 
 #include "qoc/objective/ensemble.h"
-#include "qoc/pulse/drive.h"
+#include "qoc/pulse/resolve.h"
 #include "qoc/pulse/start.h"
 
 struct qoc_model {
@@ -19,7 +19,8 @@ struct qoc_model {
   qoc_ansatz ansatz;
   qoc_drive drive;
   qoc_ensemble ensemble;
-  ad_evolution evolution;
+  qoc_partition partition;
+  qoc_resolution least; /* in continuous time, with the free parameters at their start */
   qoc_terms terms;
 };
 
@@ -31,7 +32,17 @@ static inline const qoc_system *qoc_first_system(const qoc_model *m) {
   return &m->ensemble.members->system;
 }
 static inline int64_t qoc_sample_count(const qoc_model *m) {
-  return m->grid.steps * m->ansatz.control_count;
+  return m->grid.steps * m->spec->column_count;
 }
+static inline bool qoc_has_substeps(const qoc_model *m) {
+  return m->grid.continuous && m->partition.varies;
+}
+
+/* Resets the tape, and records the drive of a given pulse, with the free parameters at their start.
+ */
+ad_var qoc_start_replay(const qoc_model *model, const double *pulse, ad_var *free);
+/* The fewest sub-steps that will do for every member, with these free parameters. */
+bool qoc_resolve_model(const qoc_model *model, const double *free_values, qoc_resolution *least,
+                       ad_error *error);
 
 #endif

@@ -1,6 +1,8 @@
 #include "qoc/objective/objective.h"
 #include "ops/toolkit.h"
+#include "qoc/objective/accuracy.h"
 #include "qoc/pulse/synthesis.h"
+#include <stdlib.h>
 #include <string.h>
 
 enum { READINGS = sizeof(qoc_reading) / sizeof(double) };
@@ -8,11 +10,23 @@ enum { READINGS = sizeof(qoc_reading) / sizeof(double) };
 /* The measure of each term that is needed, or NULL after a failure. */
 static qoc_measure *record_terms(const qoc_model *m, const qoc_query *q, ad_var pulse,
                                  ad_var free) {
-  qoc_request *request = ad_keep_host(m->tape, sizeof *request);
+  struct {
+    qoc_request request;
+    ad_evolution evolution;
+    qoc_mesh mesh;
+  } *kept = ad_keep_host(m->tape, sizeof *kept);
   qoc_measure *measures = ad_keep_host(m->tape, (double)m->terms.count * sizeof *measures);
-  if (!request || !measures) return NULL;
-  *request = (qoc_request){&m->terms, &m->evolution, &m->resources, q->readings != NULL,
-                           q->weights != NULL};
+  if (!kept || !measures) return NULL;
+  qoc_request *request = &kept->request;
+  *request = (qoc_request){&m->terms,
+                           &kept->evolution,
+                           &m->resources,
+                           q->readings != NULL,
+                           q->weights != NULL,
+                           &m->drive,
+                           qoc_has_substeps(m) ? &kept->mesh : NULL};
+  if (request->mesh) kept->mesh = qoc_mesh_of(&m->partition, q->refinement);
+  kept->evolution = qoc_evolution_of(m, request->mesh, q->loosely);
   bool evolves = false;
   for (int i = 0; i < m->terms.count; i++) {
     const qoc_term *term = &m->terms.items[i];
@@ -63,7 +77,13 @@ static double read_all(const qoc_model *m, const qoc_query *q, const qoc_measure
   return all_finite(all + 1, count) ? all[0] : NAN;
 }
 
-static double attempt(const qoc_model *m, const qoc_query *q) {
+/* What is on the tape after the forward pass. */
+typedef struct {
+  ad_var input, cost;
+  double value;
+} recording;
+
+static recording record(const qoc_model *m, const qoc_query *q) {
   const qoc_ansatz *a = &m->ansatz;
   ad_var free, input, pulse;
   ad_tape_reset(m->tape);
@@ -75,17 +95,120 @@ static double attempt(const qoc_model *m, const qoc_query *q) {
     pulse = qoc_record_pulse(a, input, &free);
   }
   const qoc_measure *measures = record_terms(m, q, pulse, free);
-  if (!measures) return NAN;
+  if (!measures) return (recording){.value = NAN};
   ad_var cost = total(m, measures, q->weights, pulse);
-  double value = q->readings ? read_all(m, q, measures, cost) : ad_value(cost);
-  if (!q->gradient || !isfinite(value)) return value;
-  return ad_backward(cost) && ad_read_gradient(input, q->gradient) &&
-                 all_finite(q->gradient, ad_size(ad_type_of(input)))
-             ? value
+  return (recording){input, cost, q->readings ? read_all(m, q, measures, cost) : ad_value(cost)};
+}
+
+/* The values that are reported, on each of the last three meshes. */
+typedef struct {
+  qoc_reading *readings;
+  double *members;
+} outcome;
+
+/* The largest difference between two outcomes over what is allowed, and the term that has it. */
+static double compare(const qoc_model *m, outcome a, outcome b, int64_t refinement, int *worst) {
+  qoc_mesh mesh = qoc_mesh_of(&m->partition, refinement);
+  int64_t exponentials = m->grid.steps * qoc_stride_of(&mesh), members = m->ensemble.count;
+  double largest = 0;
+  for (int i = 0; i < m->terms.count; i++) {
+    const qoc_term *term = &m->terms.items[i];
+    for (int64_t k = term->traits.has_peak ? -2 : -1; qoc_of_states(term) && k < members; k++) {
+      double x = k == -2   ? a.readings[i].peak
+                 : k == -1 ? a.readings[i].value
+                           : a.members[i * members + k],
+             y = k == -2   ? b.readings[i].peak
+                 : k == -1 ? b.readings[i].value
+                           : b.members[i * members + k],
+             difference = fabs(x - y) /
+                          qoc_allowed_error(x, k == -2 ? term->spec->peak_below : term->spec->below,
+                                            exponentials);
+      if (difference > largest) *worst = i;
+      largest = fmax(largest, difference);
+    }
+  }
+  return largest;
+}
+
+/* Signals that move with the free parameters may need other sub-steps than they did at the start.
+ */
+static bool find_least(const qoc_model *m, const qoc_query *q, qoc_resolution *least) {
+  double free_values[QOC_MAX_FREE];
+  ad_error own = {0};
+  *least = m->least;
+  if (!q->is_pulse && m->spec->keys.free.count &&
+      qoc_synthesize(&m->ansatz, m->tape, q->point, NULL, free_values, &own))
+    qoc_resolve_model(m, free_values, least, &own);
+  return ad_forward_error(&m->tape->error, &own);
+}
+
+/* Records on ever finer meshes until the terms have settled, and leaves the one that is chosen on
+ * the tape. An estimate chooses it, so that results and gradients come from the same one. */
+static recording settle(const qoc_model *m, qoc_query *q, outcome *outcomes) {
+  qoc_resolution least;
+  if (!find_least(m, q, &least)) return (recording){.value = NAN};
+  qoc_refiner refiner = qoc_start_refining(m, least);
+  int64_t estimated = 0;
+  for (int worst = 0;;) {
+    outcome now = outcomes[2];
+    memmove(outcomes + 1, outcomes, 2 * sizeof now);
+    outcomes[0] = now;
+    qoc_query trial = *q;
+    trial.refinement = q->refinement = refiner.refinements[0];
+    trial.readings = now.readings;
+    trial.members = now.members;
+    trial.loosely = false;
+    recording r = record(m, &trial);
+    if (!isfinite(r.value)) return r;
+    double differences[2] = {INFINITY, INFINITY};
+    for (int age = 2; age > 0; age--)
+      if (refiner.refinements[age])
+        differences[age - 1] = compare(m, now, outcomes[age], q->refinement, &worst);
+    bool is_sure = qoc_estimate_error(&refiner, differences, true) <= 1,
+         is_likely = qoc_estimate_error(&refiner, differences, false) <= 1;
+    if (is_sure && estimated) q->refinement = estimated;
+    q->coarsest = is_sure && refiner.refinements[1] ? refiner.refinements[1] : q->refinement;
+    if (is_sure || (is_likely && !q->confirmed)) {
+      if ((q->loosely && qoc_is_loose(m)) || q->refinement != trial.refinement) return record(m, q);
+      size_t terms = (size_t)m->terms.count;
+      if (q->readings) memcpy(q->readings, now.readings, terms * sizeof *now.readings);
+      if (q->members)
+        memcpy(q->members, now.members, terms * (size_t)m->ensemble.count * sizeof *now.members);
+      return r;
+    }
+    estimated = is_likely ? q->refinement : 0;
+    if (!qoc_refine(&refiner, differences[0], &m->terms.items[worst], &m->tape->error))
+      return (recording){.value = NAN};
+  }
+}
+
+static recording record_accurately(const qoc_model *m, qoc_query *q) {
+  if (!qoc_has_substeps(m) || q->refinement) return record(m, q);
+  int64_t terms = m->terms.count, values = terms * m->ensemble.count;
+  ad_tape_reset(m->tape);
+  qoc_reading *readings = AD_NEW(qoc_reading, 3 * terms, &m->tape->error);
+  double *members = AD_NEW(double, 3 * values, &m->tape->error);
+  recording r = {.value = NAN};
+  if (readings && members)
+    r = settle(m, q,
+               (outcome[]){{readings, members},
+                           {readings + terms, members + values},
+                           {readings + 2 * terms, members + 2 * values}});
+  free(readings);
+  free(members);
+  return r;
+}
+
+static double attempt(const qoc_model *m, qoc_query *q) {
+  recording r = record_accurately(m, q);
+  if (!q->gradient || !isfinite(r.value)) return r.value;
+  return ad_backward(r.cost) && ad_read_gradient(r.input, q->gradient) &&
+                 all_finite(q->gradient, ad_size(ad_type_of(r.input)))
+             ? r.value
              : NAN;
 }
 
-double qoc_measure_at(qoc_model *m, const qoc_query *query, ad_error *error) {
+double qoc_measure_at(qoc_model *m, qoc_query *query, ad_error *error) {
   if (!m) {
     ad_fail(error, AD_INVALID, "the model is NULL");
     return NAN;
@@ -111,17 +234,26 @@ double qoc_cost(qoc_model *m, const double *pulse, double *gradient, ad_error *e
 }
 
 double qoc_objective(qoc_model *m, const double *parameters, double *gradient, ad_error *error) {
-  return qoc_measure_at(m, &(qoc_query){parameters, .gradient = gradient}, error);
+  return qoc_measure_at(m, &(qoc_query){parameters, .gradient = gradient, .loosely = true}, error);
 }
 
-static ad_var cost_of_pulse(ad_var pulse, void *model) {
-  const qoc_model *m = model;
-  return total(m, record_terms(m, &(qoc_query){0}, pulse, qoc_put_free(&m->ansatz, m->tape)), NULL,
+typedef struct {
+  const qoc_model *model;
+  qoc_query query;
+} checked;
+
+static ad_var cost_of_pulse(ad_var pulse, void *data) {
+  const checked *c = data;
+  const qoc_model *m = c->model;
+  return total(m, record_terms(m, &c->query, pulse, qoc_put_free(&m->ansatz, m->tape)), NULL,
                pulse);
 }
 
 double qoc_check_gradient(qoc_model *m, const double *pulse, ad_error *error) {
-  double difference = ad_check_gradient(m ? m->tape : NULL, cost_of_pulse, m,
+  checked c = {m, {pulse, .is_pulse = true}};
+  /* Differences need the same sub-steps on both sides. */
+  if (m && qoc_has_substeps(m) && isnan(qoc_measure_at(m, &c.query, error))) return NAN;
+  double difference = ad_check_gradient(m ? m->tape : NULL, cost_of_pulse, &c,
                                         m ? qoc_pulse_type(&m->ansatz) : (ad_type){0}, pulse);
   ad_forward_error(error, ad_tape_error(m ? m->tape : NULL));
   return difference;

@@ -17,9 +17,14 @@ typedef struct {
   double *gradient;
   qoc_reading *readings; /* of each term */
   double *members;       /* with readings: [terms, members], for the terms of the states */
+  bool loosely;          /* with solver.tolerance, even if that is above the default */
+  /* In continuous time: the mesh. If it is 0, the error control chooses one and leaves it here. */
+  int64_t refinement;
+  bool confirmed;   /* that choice must be borne out by a finer mesh, not only by an estimate */
+  int64_t coarsest; /* after that choice: the coarsest mesh that is known to do */
 } qoc_query;
 
 /* The cost, or NaN after a failure. */
-double qoc_measure_at(qoc_model *model, const qoc_query *query, ad_error *error);
+double qoc_measure_at(qoc_model *model, qoc_query *query, ad_error *error);
 
 #endif

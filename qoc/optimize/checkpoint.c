@@ -60,7 +60,7 @@ static void visit_state(archive *a, qoc_run *r) {
 static int64_t kept_count(const qoc_run *r) {
   const qoc_keys *keys = &r->whole->spec->keys;
   return r->bracket.long_enough > 0
-             ? qoc_steps_for(r->whole, r->bracket.long_enough) * keys->controls.count +
+             ? qoc_steps_for(r->whole, r->bracket.long_enough) * r->whole->spec->column_count +
                    keys->free.count
              : 0;
 }
@@ -86,6 +86,10 @@ static void visit_arrays(archive *a, qoc_run *r) {
   FIELD("saved_flags", m->lbfgsb.saved_flags);
   FIELD("saved_integers", m->lbfgsb.saved_integers);
   FIELD("saved_numbers", m->lbfgsb.saved_numbers);
+  /* A checkpoint may end here, which leaves these at zero. */
+  if (a->out ? !s->refinement && !s->full_accuracy : a->at == a->end) return;
+  FIELD("refinement", s->refinement);
+  FIELD("full_accuracy", s->full_accuracy);
 }
 
 qoc_buffer qoc_checkpoint_format(qoc_run *r) {
@@ -140,5 +144,9 @@ bool qoc_checkpoint_restore(qoc_run *r, const char *bytes, size_t size) {
       !qoc_open_subproblem(r) || !qoc_search_rejoin(&r->search))
     return false;
   visit_arrays(a, r);
+  const qoc_grid *grid = &r->search.model->grid;
+  if (r->search.refinement < 0 ||
+      r->search.refinement > 1 + QOC_MAX_REFINEMENT * qoc_substep_limit(grid) / grid->steps)
+    ad_fail(&r->error, AD_INVALID, "is damaged: its counters are out of range");
   return !r->error.status;
 }

@@ -34,12 +34,21 @@ static bool describe_run(const qoc_run *r, qoc_result *result, ad_error *error) 
       [QOC_OUT_OF_ITERATIONS] = {"iterations", "the iteration limit was reached"},
       [QOC_INTERRUPTED] = {"interrupted", "the run was interrupted"},
       [QOC_BROKEN] = {"failed", "the run failed; this is its last good pulse"}};
+  static const char *const overturned[] = {
+      "midpoint", "the requirements hold on the midpoint steps, but not in continuous time"};
+  bool falls_short =
+      (r->stopped == QOC_MET || r->stopped == QOC_CONVERGED) && !qoc_result_met(result);
+  const char *const *stop = !falls_short                    ? stops[r->stopped]
+                            : qoc_met_before_replay(result) ? overturned
+                                                            : stops[QOC_CONVERGED];
+  /* The check comes only at the end of a run that finishes. */
+  if (r->stopped >= QOC_INTERRUPTED) result->truncation.skipped = "the run did not finish";
   int64_t count = r->iterations * qoc_history_columns(r);
   double *history = QOC_TAKE(&result->arena, double, count, error);
   if (!history) return false;
   if (count) memcpy(history, r->history, (size_t)count * sizeof *history);
-  result->run = (qoc_run_result){.stopped = stops[r->stopped][0],
-                                 .reason = stops[r->stopped][1],
+  result->run = (qoc_run_result){.stopped = stop[0],
+                                 .reason = stop[1],
                                  .iterations = AD_MAX(0, r->iterations - 1),
                                  .evaluations = r->search.evaluations,
                                  .seconds = r->seconds,
@@ -134,12 +143,12 @@ static void iterate(job *j) {
 
 static bool check_start(const qoc_config *c, const qoc_model *m, ad_error *error) {
   return !c->start || !c->start_steps ||
-         (c->start_steps == m->grid.steps && c->start_controls == m->ansatz.control_count) ||
+         (c->start_steps == m->grid.steps && c->start_controls == m->spec->column_count) ||
          ad_fail(
              error, AD_INVALID,
              "the starting pulse has %lld steps of %lld controls, but the problem has %lld of %d",
              (long long)c->start_steps, (long long)c->start_controls, (long long)m->grid.steps,
-             m->ansatz.control_count);
+             m->spec->column_count);
 }
 
 static bool restore(void *run, const qoc_buffer *bytes) {

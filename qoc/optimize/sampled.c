@@ -21,7 +21,7 @@ static bool use_own_states(qoc_search *s) {
 
 /* Reads every term on `count` fresh states, or on the basis if that is 0 or no more work. */
 static bool read_afresh(qoc_search *s, int64_t count) {
-  qoc_query query = {s->minimizer.x, .weights = s->weights, .readings = s->fresh_readings};
+  qoc_query query = qoc_search_query(s, s->minimizer.x, s->fresh_readings);
   return qoc_sample_ensemble(&s->model->ensemble, count < basis_size(s) ? count : 0,
                              ad_random_bits(&s->random), s->error) &&
          !isnan(qoc_measure_at(s->model, &query, s->error)) && use_own_states(s);
@@ -36,9 +36,8 @@ static bool enlarge_if_overfitted(qoc_search *s) {
       continue;
     int64_t count = AD_MIN(2 * s->sampling.count, basis_size(s));
     s->sampling = (qoc_sampling){count < basis_size(s) ? count : 0, ad_random_bits(&s->random), 1};
-    s->trend.best_merit = s->trend.stalled_merit = INFINITY;
     use_own_states(s);
-    qoc_search_restart(s);
+    qoc_search_forget(s);
     qoc_note(s->notes,
              "%s is %.3g on the sampled states but %.3g on fresh ones; going on with %lld states",
              term->spec->name, fitted, fresh, (long long)count);

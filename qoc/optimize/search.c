@@ -28,8 +28,11 @@ void qoc_search_free(qoc_search *s) {
 static double cost_at(const double *x, double *gradient, void *data) {
   qoc_search *s = data;
   s->evaluations++;
-  return qoc_measure_at(s->model, &(qoc_query){x, .weights = s->weights, gradient, s->readings},
-                        s->error);
+  qoc_query query = qoc_search_query(s, x, s->readings);
+  query.gradient = gradient;
+  double cost = qoc_measure_at(s->model, &query, s->error);
+  if (!s->refinement) s->refinement = query.coarsest;
+  return cost;
 }
 
 bool qoc_search_open(qoc_search *s, qoc_model *m, qoc_purpose purpose) {
@@ -59,6 +62,7 @@ bool qoc_search_begin(qoc_search *s) {
   s->trend = (qoc_trend){.best_merit = INFINITY, .stalled_merit = INFINITY};
   s->sampling = (qoc_sampling){samples < qoc_first_system(s->model)->states.count ? samples : 0,
                                ad_random_bits(&s->random), 1};
+  s->refinement = s->full_accuracy = 0;
   qoc_first_weights(&s->model->terms, s->weights);
   qoc_search_restart(s);
   return adapt_model(s, s->minimizer.x);
@@ -74,4 +78,9 @@ void qoc_search_restart(qoc_search *s) {
   qoc_minimizer_restart(&s->minimizer);
   s->trend.window_age = 0;
   s->trend.window_start = s->trend.window_low = INFINITY;
+}
+
+void qoc_search_forget(qoc_search *s) {
+  s->trend.best_merit = s->trend.stalled_merit = INFINITY;
+  qoc_search_restart(s);
 }

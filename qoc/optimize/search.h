@@ -41,6 +41,9 @@ typedef struct {
   double *best;
   qoc_trend trend;
   qoc_sampling sampling;
+  /* These stay fixed while the minimizer builds its picture of the cost. */
+  int64_t refinement;    /* of continuous time; 0 until the first evaluation has chosen it */
+  int64_t full_accuracy; /* a loose solver.tolerance has been given up */
 } qoc_search;
 
 /* For models that all have `term_count` terms. */
@@ -56,5 +59,13 @@ bool qoc_search_rejoin(qoc_search *s);
 void qoc_search_close(qoc_search *s);
 /* After the point, the weights or the states have changed. */
 void qoc_search_restart(qoc_search *s);
+/* The same, when costs from before can no longer be compared with those to come. */
+void qoc_search_forget(qoc_search *s);
+
+static inline qoc_query qoc_search_query(const qoc_search *s, const double *x,
+                                         qoc_reading *readings) {
+  return (qoc_query){x, .weights = s->weights, .readings = readings, .loosely = !s->full_accuracy,
+                     .refinement = s->refinement};
+}
 
 #endif

@@ -61,9 +61,10 @@ static bool take_stock(qoc_search *s) {
 
 qoc_stop qoc_steer(qoc_search *s, qoc_outcome outcome) {
   qoc_trend *t = &s->trend;
-  if (outcome == QOC_STEPPED && take_stock(s)) {
+  qoc_stop verdict = outcome == QOC_STEPPED && take_stock(s) ? qoc_verify(s) : QOC_RUNNING_ON;
+  if (verdict) {
     keep_point(s);
-    return QOC_MET;
+    return verdict;
   }
   if (s->error->status || (outcome == QOC_STEPPED && ++t->window_age < WINDOW))
     return QOC_RUNNING_ON;
@@ -71,7 +72,7 @@ qoc_stop qoc_steer(qoc_search *s, qoc_outcome outcome) {
   bool stalled = outcome == QOC_STUCK || t->window_start - t->window_low <= least_gain;
   t->window_age = 0;
   t->window_start = t->window_low;
-  if (qoc_cure_overfit(s)) return QOC_RUNNING_ON;
+  if (qoc_cure_overfit(s) || qoc_sharpen(s, stalled)) return QOC_RUNNING_ON;
   if (stalled && gives_up(s)) return QOC_CONVERGED;
   if ((!stalled || t->fruitless % 3 != 2) &&
       qoc_rebalance(&s->model->terms, s->readings, stalled, s->weights))

@@ -1,7 +1,7 @@
 #include "qoc/optimize/subproblems.h"
 #include "qoc/optimize/sampled.h"
 #include "qoc/optimize/stages.h"
-#include "qoc/output/evaluate.h"
+#include "qoc/output/judge.h"
 #include "qoc/pulse/synthesis.h"
 #include "qoc/spec/derive.h"
 #include <stdlib.h>
@@ -63,8 +63,8 @@ static bool seed_from(qoc_run *r, const double *pulse, int64_t steps, const doub
   const qoc_ansatz *a = &m->ansatz;
   double *regridded = AD_NEW(double, qoc_sample_count(m), &r->error), *x = r->search.minimizer.x;
   if (!regridded) return false;
-  qoc_resample(pulse, steps, a->control_count, (double)steps / (double)m->grid.steps, regridded,
-               m->grid.steps);
+  qoc_resample(pulse, steps, m->spec->column_count, (double)steps / (double)m->grid.steps,
+               regridded, m->grid.steps);
   /* A shorter pulse needs the same area. */
   for (int64_t i = 0; qoc_purpose_of(r) == QOC_FOR_TRIAL && i < qoc_sample_count(m); i++)
     regridded[i] *= r->bracket.long_enough / r->bracket.duration;
@@ -111,7 +111,7 @@ static double *best_pulse(qoc_run *r, int64_t until, ad_error *error) {
 
 static void start_next(qoc_run *r, const double *pulse, int64_t steps) {
   r->subproblem++;
-  qoc_start_subproblem(r, pulse, steps, pulse + steps * r->whole->ansatz.control_count);
+  qoc_start_subproblem(r, pulse, steps, pulse + steps * r->whole->spec->column_count);
 }
 
 static void end_stage(qoc_run *r) {
@@ -149,20 +149,20 @@ qoc_result *qoc_best_result(qoc_run *r, ad_error *error) {
   if (!r->kept && !r->search.best) return NULL;
   qoc_model *whole = r->whole;
   double duration = r->kept ? r->bracket.long_enough : whole->grid.duration;
-  int controls = whole->ansatz.control_count;
+  int columns = whole->spec->column_count;
   int64_t steps = qoc_steps_for(whole, duration),
           given = r->kept ? steps : r->search.model->grid.steps;
   double *own = r->kept ? NULL : best_pulse(r, INT64_MAX, error),
-         *pulse = AD_NEW(double, steps *controls, error);
+         *pulse = AD_NEW(double, steps *columns, error);
   const double *source = r->kept ? r->kept : own;
   qoc_result *result = NULL;
   if (source && pulse) {
-    qoc_resample(source, given, controls, (double)given / (double)steps, pulse, steps);
+    qoc_resample(source, given, columns, (double)given / (double)steps, pulse, steps);
     if (qoc_purpose_of(r) == QOC_FOR_STAGE)
-      qoc_clip(whole->ansatz.controls, controls, steps, pulse);
+      qoc_clip(whole->ansatz.controls, whole->ansatz.control_count, steps, pulse);
     result = whole->spec->keys.free.count || r->kept
-                 ? qoc_replay(lasting(r, duration, source + given * controls), pulse,
-                              &whole->resources, error)
+                 ? qoc_judge(lasting(r, duration, source + given * columns), pulse,
+                             &whole->resources, error)
                  : qoc_evaluate(whole, pulse, NULL, error);
   }
   free(own);

@@ -5,28 +5,55 @@
 
 enum { FORMAT = 1 };
 
-static void put_requirement(cJSON *list, const char *term, const char *on, double value,
-                            double limit, ad_error *error) {
+static void put_requirement(cJSON *list, const qoc_result *r, const qoc_term_result *t,
+                            bool on_peak, ad_error *error) {
+  double limit = on_peak ? t->spec->peak_below : t->spec->below,
+         value = on_peak ? t->peak : t->value,
+         continuous = on_peak ? t->continuous_peak : t->continuous_value;
   if (isinf(limit)) return;
   cJSON *item = qoc_put_object(list, NULL, error);
-  qoc_put_text(item, "term", term, error);
-  qoc_put_text(item, "on", on, error);
+  qoc_put_text(item, "term", t->spec->name, error);
+  qoc_put_text(item, "on", on_peak ? "peak" : "value", error);
   qoc_put_number(item, "limit", limit, error);
   qoc_put_number(item, "value", value, error);
-  qoc_put_flag(item, "met", value <= limit, error);
+  if (r->replayed && !isnan(continuous)) qoc_put_number(item, "continuous", continuous, error);
+  qoc_put_flag(item, "met", value <= limit && continuous <= limit, error);
+}
+
+static void put_values(cJSON *root, const qoc_result *r, bool continuous, ad_error *error) {
+  cJSON *terms = qoc_put_object(root, "terms", error);
+  cJSON *peaks = qoc_put_object(root, "peaks", error);
+  QOC_FOR(const qoc_term_result, t, r->terms) {
+    qoc_put_number(terms, t->spec->name, continuous ? t->continuous_value : t->value, error);
+    if (t->has_peak)
+      qoc_put_number(peaks, t->spec->name, continuous ? t->continuous_peak : t->peak, error);
+  }
 }
 
 static void put_terms(cJSON *root, const qoc_result *r, ad_error *error) {
-  cJSON *terms = qoc_put_object(root, "terms", error);
-  cJSON *peaks = qoc_put_object(root, "peaks", error);
+  put_values(root, r, false, error);
+  cJSON *stepped = r->replayed ? qoc_put_object(root, "continuous", error) : root;
+  if (r->replay_failure)
+    qoc_put_text(stepped, "failed", r->replay_failure, error);
+  else if (r->replayed)
+    put_values(stepped, r, true, error);
+  if (r->substeps) qoc_put_number(stepped, "substeps", (double)r->substeps, error);
   cJSON *requirements = qoc_put_list(root, "requirements", error);
-  QOC_FOR(const qoc_term_result, t, r->terms) {
-    qoc_put_number(terms, t->spec->name, t->value, error);
-    if (t->has_peak) qoc_put_number(peaks, t->spec->name, t->peak, error);
-    put_requirement(requirements, t->spec->name, "value", t->value, t->spec->below, error);
-    put_requirement(requirements, t->spec->name, "peak", t->peak, t->spec->peak_below, error);
-  }
+  QOC_FOR(const qoc_term_result, t, r->terms)
+    for (int on_peak = 0; on_peak < 2; on_peak++)
+      put_requirement(requirements, r, t, on_peak, error);
   qoc_put_flag(root, "met", qoc_result_met(r), error);
+}
+
+static void put_columns(cJSON *root, const qoc_result *r, ad_error *error) {
+  cJSON *names = qoc_put_list(root, "columns", error),
+        *carriers = qoc_put_object(root, "carriers", error);
+  QOC_FOR(const qoc_control_spec, control, r->spec->keys.controls)
+    for (int i = control->first_column; i < control->first_column + control->columns; i++) {
+      qoc_put_text(names, NULL, r->spec->column_names[i], error);
+      if (control->columns > 1)
+        qoc_put_number(carriers, r->spec->column_names[i], r->carriers[i], error);
+    }
 }
 
 static void put_members(cJSON *root, const qoc_result *r, ad_error *error) {
@@ -40,7 +67,7 @@ static void put_members(cJSON *root, const qoc_result *r, ad_error *error) {
 
 static void put_origin(cJSON *root, const qoc_result *r, ad_error *error) {
   const qoc_keys *keys = &r->spec->keys;
-  size_t bytes = (size_t)(keys->steps * keys->controls.count) * sizeof *r->pulse;
+  size_t bytes = (size_t)(keys->steps * r->spec->column_count) * sizeof *r->pulse;
   char checksum[20];
   snprintf(checksum, sizeof checksum, "%016llx", (unsigned long long)ad_hash(0, r->pulse, bytes));
   qoc_put_text(root, "version", qoc_version(), error);
@@ -89,6 +116,7 @@ static void put_result(cJSON *root, const qoc_result *r, ad_error *error) {
   qoc_put_number(root, "cost", r->cost, error);
   put_terms(root, r, error);
   if (r->spec->keys.ensemble.count > 1) put_members(root, r, error);
+  if (r->spec->column_count > r->spec->keys.controls.count) put_columns(root, r, error);
   cJSON *warnings = qoc_put_list(root, "warnings", error);
   for (int64_t i = 0; i < r->warnings.count; i++)
     qoc_put_text(warnings, NULL, r->warnings.items[i], error);
@@ -96,7 +124,7 @@ static void put_result(cJSON *root, const qoc_result *r, ad_error *error) {
   if (r->run.stopped) put_run(root, r, error);
   if (r->truncation.checked) put_truncation(root, r, error);
   /* The problem is long, so it goes last. */
-  qoc_json_put(root, "problem", cJSON_Duplicate(r->spec->problem->root, true), error);
+  qoc_json_put(root, "problem", qoc_problem_document(r->spec->problem, error), error);
 }
 
 bool qoc_write_document(qoc_result *r, ad_error *error) {

@@ -1,7 +1,8 @@
 #include "qoc/output/dynamics.h"
+#include "ops/toolkit.h"
+#include "qoc/objective/accuracy.h"
 #include "qoc/output/chart.h"
 #include "qoc/output/wigner.h"
-#include "qoc/pulse/synthesis.h"
 #include <stdlib.h>
 
 enum {
@@ -45,33 +46,31 @@ static void take_snapshot(const replay *r, int64_t snapshot) {
     }
 }
 
-static bool run(replay *r, const double *pulse, ad_error *error) {
+/* A running cost in form only: it copies each snapshot out as the states go by. */
+static ad_var look(ad_var states, void *data) {
+  const replay *r = data;
+  for (int64_t i = 0; i < ad_type_of(states).shape[0]; i++)
+    if (ad_read(ad_at(states, 0, i), &r->states->re))
+      take_snapshot(r, ad_block_start(states) + i + 1);
+  return ad_at(ad_at(states, -1, 0), -1, 0);
+}
+
+static bool run(replay *r, const qoc_result *result, ad_error *error) {
   qoc_model *m = r->model;
-  int64_t steps = m->grid.steps;
-  ad_tape_reset(m->tape);
-  ad_var free_values = qoc_put_free(&m->ansatz, m->tape),
-         played = qoc_put_pulse(&m->ansatz, m->tape, pulse, false),
-         recorded = qoc_record_schedule(
-             &r->system->schedule, qoc_record_drive(&m->drive, played, free_values), free_values);
-  int64_t terms = ad_type_of(recorded).shape[1];
-  double *schedule = AD_NEW(double, terms *steps, error);
-  bool ok =
-      schedule && ad_read(recorded, schedule) &&
-      ad_read(ad_slice(ad_use(m->tape, r->system->states.evolved), 0, 0, r->shown), &r->states->re);
-  for (int64_t start = 0, snapshot = 0; ok; start += r->stride, snapshot++) {
-    if (snapshot < r->snapshots) take_snapshot(r, snapshot);
-    if (start >= steps) break;
-    ad_tape_reset(m->tape);
-    ad_var block =
-        ad_constant(m->tape, (ad_type){AD_REAL, 2, {AD_MIN(r->stride, steps - start), terms}},
-                    schedule + start * terms);
-    ad_var states =
-        ad_constant(m->tape, (ad_type){AD_COMPLEX, 2, {r->shown, r->length}}, &r->states->re);
-    ok = ad_read(ad_evolve(r->system->generator, block, states, &m->evolution, NULL),
-                 &r->states->re);
-  }
-  free(schedule);
-  return ad_forward_error(error, &m->tape->error) && ok;
+  qoc_mesh mesh = qoc_mesh_of(&m->partition, result->refinement);
+  qoc_stepping stepping = {&r->system->schedule, &m->drive, qoc_has_substeps(m) ? &mesh : NULL};
+  ad_substeps substeps;
+  ad_var free_values, drive = qoc_start_replay(m, result->pulse, &free_values);
+  ad_var input = qoc_record_stepping(&stepping, drive, free_values, &substeps),
+         initial = ad_slice(ad_use(m->tape, r->system->states.evolved), 0, 0, r->shown);
+  if (ad_read(initial, &r->states->re)) take_snapshot(r, 0);
+  substeps.stride *= r->stride;
+  ad_evolution evolution = qoc_evolution_of(m, stepping.mesh, false);
+  evolution.observer_count = 1;
+  evolution.observers = &(ad_observer){look, r};
+  ad_read(ad_evolve_substeps(r->system->generator, input, initial, &evolution, &substeps, NULL),
+          &r->states->re);
+  return ad_forward_error(error, &m->tape->error);
 }
 
 static char *name_series(const replay *r, int64_t index, ad_error *error) {
@@ -141,7 +140,7 @@ static void draw_wigner(qoc_buffer *out, const replay *r, int mode, ad_error *er
   free(rho);
 }
 
-void qoc_draw_dynamics(qoc_buffer *out, qoc_model *m, const double *pulse, int wigner_mode,
+void qoc_draw_dynamics(qoc_buffer *out, qoc_model *m, const qoc_result *result, int wigner_mode,
                        ad_error *error) {
   const qoc_system *system = qoc_first_system(m);
   replay r = {m,
@@ -155,7 +154,7 @@ void qoc_draw_dynamics(qoc_buffer *out, qoc_model *m, const double *pulse, int w
   r.snapshots = m->grid.steps / r.stride + 1;
   r.states = AD_NEW(ad_complex, r.shown * r.length, error);
   r.populations = AD_NEW(double, r.snapshots *r.shown *r.series, error);
-  if (r.states && r.populations && run(&r, pulse, error)) {
+  if (r.states && r.populations && run(&r, result, error)) {
     for (int64_t s = 0; s < r.shown; s++) draw_populations(out, &r, s, error);
     if (wigner_mode >= 0) draw_wigner(out, &r, wigner_mode, error);
   }

@@ -5,6 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* The error of the series can take an infidelity this far below zero. */
+#define SOLVER_ERROR 1e-9
+
 bool qoc_refresh(qoc_result *r, ad_error *error) {
   qoc_buffer text = qoc_summarize(r);
   char *summary = qoc_take(&text, error);
@@ -14,18 +17,45 @@ bool qoc_refresh(qoc_result *r, ad_error *error) {
   return ok;
 }
 
-static void add_warnings(qoc_result *r, const qoc_model *m, ad_error *error) {
-  const qoc_ansatz *a = &m->ansatz;
+/* What a control's operator lost on being made Hermitian matters or not by the size of the pulse.
+ */
+static void warn_of_losses(qoc_result *r, const qoc_model *m, ad_error *error) {
+  for (int k = 0; k < m->ansatz.control_count; k++) {
+    const qoc_control *c = &m->ansatz.controls[k];
+    double rate = 0, area = 0;
+    for (int i = 0; i < m->ensemble.count; i++)
+      rate = fmax(rate, m->ensemble.members[i].system.hamiltonian.lost[k]);
+    for (int64_t i = 0; rate > 0 && i < m->grid.steps * c->columns; i++)
+      area +=
+          fabs(
+              r->pulse[i / c->columns * m->spec->column_count + c->first_column + i % c->columns]) *
+          m->grid.dt;
+    if (rate * area > QOC_NEGLIGIBLE_EFFECT)
+      qoc_warn(
+          &r->warnings, error,
+          "the operator of control %s is not quite Hermitian, and what was dropped could change "
+          "the states by %.2g; set \"hermitian\": false to keep it",
+          m->spec->control_names[k], rate * area);
+  }
+}
+
+static void describe_model(qoc_result *r, const qoc_model *m, ad_error *error) {
   for (int64_t i = 0; i < m->warnings.count; i++)
     qoc_warn(&r->warnings, error, "%s", m->warnings.items[i]);
-  for (int k = 0; k < a->control_count; k++)
-    for (int64_t j = 0; j < m->grid.steps; j++) {
-      double u = r->pulse[j * a->control_count + k];
-      if (u >= a->controls[k].low[j] && u <= a->controls[k].high[j]) continue;
-      qoc_warn(&r->warnings, error, "control %s leaves its bounds: it is %g at step %lld",
-               m->spec->control_names[k], u, (long long)j);
-      break;
-    }
+  qoc_warn_of_limits(m->spec, m->ansatz.controls, r->pulse, &r->warnings, error);
+  warn_of_losses(r, m, error);
+  r->makeup = qoc_first_system(m)->hamiltonian.makeup;
+  qoc_add_makeup(&r->makeup, &qoc_first_system(m)->collapses.makeup);
+  double *carriers = QOC_TAKE(&r->arena, double, m->spec->column_count, error);
+  r->carriers = carriers;
+  for (const qoc_control *c = m->ansatz.controls;
+       carriers && c < m->ansatz.controls + m->ansatz.control_count; c++)
+    for (int i = 0; c->columns > 1 && i < c->columns; i++)
+      carriers[c->first_column + i] = c->frequencies->tensor.data[i / 2] / m->spec->units.radians;
+}
+
+static double floored(const qoc_term *term, double value) {
+  return term->traits.is_infidelity && value < 0 && value > -SOLVER_ERROR ? 0 : value;
 }
 
 static bool fill(qoc_result *r, qoc_model *m, const double *pulse, double *gradient,
@@ -36,7 +66,7 @@ static bool fill(qoc_result *r, qoc_model *m, const double *pulse, double *gradi
       qoc_arena_copy(&r->arena, m->resources.backend ? m->resources.backend : "cpu", error);
   r->terms.items = QOC_TAKE(&r->arena, qoc_term_result, count, error);
   double *own = QOC_TAKE(&r->arena, double, qoc_sample_count(m), error);
-  qoc_query query = {pulse, .is_pulse = true, .gradient = gradient,
+  qoc_query query = {pulse, .is_pulse = true, .gradient = gradient, .confirmed = true,
                      .readings = QOC_TAKE(&r->arena, qoc_reading, count, error)};
   if (members > 1) query.members = QOC_TAKE(&r->arena, double, (int64_t)count *members, error);
   if (!own || !r->terms.items || !query.readings || error->status) return false;
@@ -46,17 +76,24 @@ static bool fill(qoc_result *r, qoc_model *m, const double *pulse, double *gradi
   r->terms.count = count;
   for (int i = 0; i < count; i++) {
     const qoc_term *term = &m->terms.items[i];
-    r->terms.items[i] =
-        (qoc_term_result){term->spec, query.readings[i].value, query.readings[i].peak,
-                          term->traits.has_peak, term->traits.tests_truncation};
-    if (query.members && qoc_of_states(term))
-      r->terms.items[i].members = query.members + (int64_t)i * members;
+    double value = floored(term, query.readings[i].value), peak = query.readings[i].peak;
+    r->cost += term->spec->weight * (value - query.readings[i].value);
+    r->terms.items[i] = (qoc_term_result){
+        term->spec,          value, peak, term->traits.has_peak, term->traits.tests_truncation,
+        qoc_of_states(term), value, peak};
+    double *each =
+        query.members && qoc_of_states(term) ? query.members + (int64_t)i * members : NULL;
+    for (int k = 0; each && k < members; k++) each[k] = floored(term, each[k]);
+    r->terms.items[i].members = each;
   }
-  add_warnings(r, m, error);
+  r->refinement = query.refinement;
+  if (m->grid.continuous) r->substeps = qoc_mesh_of(&m->partition, query.refinement).substeps;
+  describe_model(r, m, error);
   return !error->status && qoc_refresh(r, error);
 }
 
-qoc_result *qoc_evaluate(qoc_model *m, const double *pulse, double *gradient, ad_error *error) {
+qoc_result *qoc_measure_pulse(qoc_model *m, const double *pulse, double *gradient,
+                              ad_error *error) {
   ad_error own = {0};
   qoc_result *r = m && pulse ? AD_NEW(qoc_result, 1, &own) : NULL;
   if (r)
@@ -72,7 +109,7 @@ qoc_result *qoc_replay(qoc_problem *problem, const double *pulse, const qoc_reso
                        ad_error *error) {
   qoc_model *m = qoc_build_model(problem, resources, error);
   qoc_problem_free(problem);
-  qoc_result *r = m ? qoc_evaluate(m, pulse, NULL, error) : NULL;
+  qoc_result *r = m ? qoc_measure_pulse(m, pulse, NULL, error) : NULL;
   qoc_model_free(m);
   return r;
 }

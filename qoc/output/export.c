@@ -6,24 +6,52 @@
 #include "qoc/output/evaluate.h"
 #include "qoc/output/pulse_files.h"
 #include "qoc/output/qasm.h"
+#include "qoc/output/summary.h"
+#include "qoc/pulse/samples.h"
 #include "qoc/spec/derive.h"
+#include "qoc/spec/names.h"
 #include <stdlib.h>
+#include <string.h>
+
+/* The samples, and their replay. A format may add warnings to that. */
+typedef struct {
+  qoc_table table;
+  qoc_samples samples;
+  qoc_model *model;
+  qoc_result *played;
+  qoc_arena work;
+  ad_error *error;
+} exporting;
 
 typedef struct {
   const char *ending;
-  qoc_buffer (*write)(const qoc_spec *spec, const qoc_table *table, const double *samples);
+  qoc_buffer (*write)(exporting *e);
 } export_format;
 
-static qoc_buffer as_csv(const qoc_spec *spec, const qoc_table *table, const double *samples) {
-  return qoc_csv_format(table, samples);
+/* Carriers go in comments after the header, since most readers want that on the first line. */
+static qoc_buffer as_csv(exporting *e) {
+  qoc_buffer rows = qoc_csv_format(&e->table, e->samples.values), out = {0};
+  if (rows.failed) return rows;
+  size_t header = strcspn(rows.data, "\n") + 1;
+  qoc_append(&out, rows.data, header);
+  qoc_print_carriers(&out, e->played, "# ");
+  qoc_append(&out, rows.data + header, (size_t)rows.size - header);
+  free(rows.data);
+  return out;
 }
 
-static qoc_buffer as_npy(const qoc_spec *spec, const qoc_table *table, const double *samples) {
-  return qoc_npy_format(table->steps, table->controls, samples);
+static qoc_buffer as_npy(exporting *e) {
+  return qoc_npy_format(e->table.steps, e->table.controls, e->samples.values);
 }
 
-static const export_format formats[] = {
-    {".csv", as_csv}, {".npy", as_npy}, {".qasm", qoc_qasm_format}};
+static qoc_buffer as_qasm(exporting *e) {
+  qoc_waveforms waveforms;
+  return qoc_find_waveforms(&waveforms, e->model, &e->work, &e->played->warnings, e->error)
+             ? qoc_qasm_format(e->model->spec, &waveforms, &e->table, e->samples.values)
+             : (qoc_buffer){0};
+}
+
+static const export_format formats[] = {{".csv", as_csv}, {".npy", as_npy}, {".qasm", as_qasm}};
 
 static const export_format *format_of(const char *path, ad_error *error) {
   for (int i = 0; i < AD_COUNT(formats); i++)
@@ -41,49 +69,99 @@ static const export_format *format_of(const char *path, ad_error *error) {
   return NULL;
 }
 
-/* Evaluates samples that each last for `hold` steps of the model. */
-static qoc_result *play(qoc_model *m, const double *samples, int64_t hold, ad_error *error) {
-  int64_t controls = m->ansatz.control_count;
-  double *held = AD_NEW(double, qoc_sample_count(m), error);
-  for (int64_t i = 0; held && i < qoc_sample_count(m); i++)
-    held[i] = samples[i / controls / hold * controls + i % controls];
-  qoc_result *played = held ? qoc_evaluate(m, held, NULL, error) : NULL;
-  free(held);
-  return played;
+static bool take_samples(exporting *e, const qoc_result *r, double rate,
+                         const qoc_resources *resources) {
+  const qoc_keys *keys = &r->spec->keys;
+  double wanted = ceil(keys->duration * rate * (1 - 1e-9)),
+         ratio = (double)keys->steps / (keys->duration * rate);
+  if (!(wanted >= 1 && wanted <= QOC_MAX_STEPS))
+    return ad_fail(
+        e->error, AD_INVALID,
+        "a rate of %g gives %g samples, outside the limits of 1 and %d; the rate is in samples "
+        "per unit of the problem's time",
+        rate, wanted, QOC_MAX_STEPS);
+  /* Samples that are no longer than the steps lose nothing of a waveform. */
+  e->samples = (qoc_samples){(int64_t)wanted, ratio,
+                             ratio > 1 + 1e-9 ? QOC_FIT_ENVELOPES : QOC_KEEP_WAVEFORMS};
+  qoc_model *m = qoc_build_model(r->spec->problem, resources, e->error);
+  bool ok = m && qoc_take_samples(&e->samples, &m->drive, r->pulse, &e->work, e->error);
+  qoc_model_free(m);
+  return ok;
+}
+
+/* Evaluates the samples, on a grid that is never coarser than the problem's. */
+static bool play(exporting *e, const qoc_spec *spec, double rate, const qoc_resources *resources) {
+  const qoc_samples *s = &e->samples;
+  int64_t hold = (int64_t)fmin(ceil(s->ratio * (1 - 1e-9)), (double)QOC_MAX_STEPS + 1);
+  qoc_problem *p = qoc_problem_as_played(
+      spec, &(qoc_playing){(double)s->rows / rate, s->rows * hold,
+                           s->demodulated ? QOC_CONTINUOUS : spec->keys.solver.time, s->envelopes});
+  qoc_model *m = e->model = qoc_build_model(p, resources, e->error);
+  qoc_problem_free(p);
+  double *held = m ? QOC_TAKE(&e->work, double, qoc_sample_count(m), e->error) : NULL;
+  if (!held) return false;
+  for (int64_t i = 0; i < qoc_sample_count(m); i++)
+    held[i] = s->values[i / s->columns / hold * s->columns + i % s->columns];
+  e->table = qoc_table_of(m->spec);
+  e->table.steps = s->rows;
+  e->table.dt = 1 / rate;
+  e->played = qoc_evaluate(m, held, NULL, e->error);
+  return e->played != NULL;
+}
+
+/* Terms of the pulse are taken over steps, so they change with the grid even if the pulse hardly
+ * does. */
+static void explain_terms(const exporting *e, const qoc_result *r) {
+  const qoc_result *played = e->played;
+  double dt = e->model->grid.dt;
+  QOC_FOR(const qoc_term_result, t, r->terms) {
+    int same = qoc_find_name(played->spec->term_names, played->terms.count, t->spec->name);
+    if (same < 0)
+      qoc_warn(&e->played->warnings, e->error,
+               "%s is left out: its function was written for the pulse's own steps and columns",
+               t->spec->name);
+    else if (!t->of_states &&
+             fabs(played->terms.items[same].value - t->value) > 1e-3 * fabs(t->value))
+      qoc_warn(
+          &e->played->warnings, e->error,
+          "%s changes from %.4g to %.4g because it is now taken over the %s, each held for %g, on "
+          "steps of %g: a difference or a spectrum sees each jump between samples as one step's",
+          t->spec->name, t->value, played->terms.items[same].value,
+          e->samples.demodulated ? "envelopes' samples" : "samples", e->table.dt, dt);
+  }
+}
+
+static void add_warnings(const exporting *e, const qoc_result *r) {
+  const qoc_keys *keys = &r->spec->keys;
+  if (fabs(e->model->grid.duration - keys->duration) > 1e-8 * keys->duration)
+    qoc_warn(&e->played->warnings, e->error,
+             "the duration is not a whole number of samples, so the last sample runs past it, as "
+             "does this replay");
+  for (int k = 0; k < keys->controls.count; k++)
+    if (keys->controls.items[k].carriers.at && !e->samples.envelopes[k] && e->samples.demodulation)
+      qoc_warn(
+          &e->played->warnings, e->error,
+          "control %s is averaged with its carriers, because a filter or a response acts on their "
+          "sum; to get its envelopes, optimise with solver.time \"continuous\"",
+          r->spec->control_names[k]);
+  explain_terms(e, r);
 }
 
 static qoc_result *write_and_play(const qoc_result *r, double rate, const char *path,
                                   const qoc_resources *resources, ad_error *error) {
   const export_format *format = format_of(path, error);
-  qoc_table table = qoc_table_of(r->spec);
-  int64_t steps = table.steps;
-  double duration = r->spec->keys.duration, wanted = ceil(duration * rate * (1 - 1e-9));
-  if (!(wanted >= 1 && wanted <= QOC_MAX_STEPS))
-    ad_fail(error, AD_INVALID,
-            "a rate of %g gives %g samples, outside the limits of 1 and %d; the rate is in samples "
-            "per unit of the problem's time",
-            rate, wanted, QOC_MAX_STEPS);
-  if (!format || error->status) return NULL;
-  table.steps = (int64_t)wanted;
-  table.dt = 1 / rate;
-  /* The replay's grid is never coarser than the problem's. */
-  double ratio = (double)steps / (duration * rate);
-  int64_t hold = (int64_t)fmin(ceil(ratio * (1 - 1e-9)), (double)QOC_MAX_STEPS + 1);
-  qoc_problem *p = qoc_problem_as_played(r->spec, wanted / rate, table.steps * hold);
-  qoc_model *m = qoc_build_model(p, resources, error);
-  qoc_problem_free(p);
-  double *samples = m ? AD_NEW(double, table.steps *table.controls, error) : NULL;
-  if (samples) qoc_resample(r->pulse, steps, table.controls, ratio, samples, table.steps);
-  qoc_result *played = samples ? play(m, samples, hold, error) : NULL;
-  if (played && fabs(wanted / rate - duration) > 1e-8 * duration)
-    qoc_warn(&played->warnings, error,
-             "the duration is not a whole number of samples, so the last sample runs past it, as "
-             "does this replay");
-  if (played && qoc_refresh(played, error) && !resources->rank)
-    qoc_write_file(path, format->write(r->spec, &table, samples), error);
-  free(samples);
-  qoc_model_free(m);
-  return played;
+  exporting e = {.error = error};
+  if (format && take_samples(&e, r, rate, resources) && play(&e, r->spec, rate, resources)) {
+    add_warnings(&e, r);
+    qoc_buffer file = format->write(&e);
+    if (!error->status && qoc_refresh(e.played, error) && !resources->rank)
+      qoc_write_file(path, file, error);
+    else
+      free(file.data);
+  }
+  qoc_model_free(e.model);
+  qoc_arena_free(&e.work);
+  return e.played;
 }
 
 qoc_result *qoc_export_samples(const qoc_result *r, double rate, const char *path,

@@ -8,8 +8,8 @@
 qoc_table qoc_table_of(const qoc_spec *spec) {
   const qoc_keys *keys = &spec->keys;
   return (qoc_table){
-      keys->steps,         keys->controls.count,  keys->duration / (double)keys->steps,
-      spec->control_names, spec->units.frequency, spec->units.time};
+      keys->steps,        spec->column_count,    keys->duration / (double)keys->steps,
+      spec->column_names, spec->units.frequency, spec->units.time};
 }
 
 bool qoc_read_pulse(const qoc_model *m, const char *path, double *pulse, ad_error *error) {

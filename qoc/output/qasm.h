@@ -2,9 +2,10 @@
 #define QOC_QASM_H
 
 #include "qoc/files/table.h"
-#include "qoc/spec/spec.h"
+#include "qoc/output/waveforms.h"
 
-/* An OpenQASM 3 program that plays the samples. An I/Q pair becomes one complex waveform. */
-qoc_buffer qoc_qasm_format(const qoc_spec *spec, const qoc_table *table, const double *samples);
+/* An OpenQASM 3 program that plays the samples as those waveforms. */
+qoc_buffer qoc_qasm_format(const qoc_spec *spec, const qoc_waveforms *waveforms,
+                           const qoc_table *table, const double *samples);
 
 #endif

@@ -34,7 +34,7 @@ static void draw_columns(qoc_buffer *out, qoc_chart chart, const char *const *na
 
 /* Shown as far as twice the last frequency that carries a tenth of the largest amplitude. */
 static void draw_spectra(qoc_buffer *out, qoc_model *m, const double *pulse, ad_error *error) {
-  int64_t controls = m->ansatz.control_count, half = m->grid.steps / 2 + 1, last = 0;
+  int64_t controls = m->spec->column_count, half = m->grid.steps / 2 + 1, last = 0;
   double *spectrum = AD_NEW(double, controls * m->grid.steps, error);
   ad_tape_reset(m->tape);
   ad_var amplitudes = ad_scale(ad_abs(ad_fft(qoc_put_pulse(&m->ansatz, m->tape, pulse, false), 0)),
@@ -51,7 +51,7 @@ static void draw_spectra(qoc_buffer *out, qoc_model *m, const double *pulse, ad_
                        AD_MIN(half, 2 * last + 20),
                        0,
                        2 * AD_PI / m->spec->units.radians / m->grid.duration};
-    draw_columns(out, chart, m->spec->control_names, spectrum, controls, controls);
+    draw_columns(out, chart, m->spec->column_names, spectrum, controls, controls);
   }
   ad_forward_error(error, &m->tape->error);
   free(spectrum);
@@ -95,9 +95,9 @@ static qoc_buffer draw_page(const qoc_result *r, qoc_model *m, int wigner_mode, 
   draw_columns(&out,
                (qoc_chart){"Controls", "time", m->spec->units.time, "amplitude",
                            m->spec->units.frequency, m->grid.steps, 0, m->grid.dt, .stairs = true},
-               m->spec->control_names, r->pulse, m->ansatz.control_count, m->ansatz.control_count);
+               m->spec->column_names, r->pulse, m->spec->column_count, m->spec->column_count);
   draw_spectra(&out, m, r->pulse, error);
-  qoc_draw_dynamics(&out, m, r->pulse, wigner_mode, error);
+  qoc_draw_dynamics(&out, m, r, wigner_mode, error);
   draw_history(&out, r);
   qoc_draw_sweeps(&out, r, &m->resources, error);
   qoc_print(&out, "</main></html>\n");

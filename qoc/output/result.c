@@ -3,7 +3,7 @@
 
 const double *qoc_result_pulse(const qoc_result *r, int64_t *steps, int64_t *controls) {
   if (steps) *steps = r ? r->spec->keys.steps : 0;
-  if (controls) *controls = r ? r->spec->keys.controls.count : 0;
+  if (controls) *controls = r ? r->spec->column_count : 0;
   return r ? r->pulse : NULL;
 }
 
@@ -13,11 +13,20 @@ const double *qoc_result_history(const qoc_result *r, int64_t *rows, int64_t *co
   return r ? r->run.history : NULL;
 }
 
+bool qoc_met_before_replay(const qoc_result *r) {
+  QOC_FOR(const qoc_term_result, t, r->terms)
+    if (!qoc_within(t->value, t->spec->below) || !qoc_within(t->peak, t->spec->peak_below))
+      return false;
+  return true;
+}
+
 bool qoc_result_met(const qoc_result *r) {
   if (!r) return false;
-  QOC_FOR(const qoc_term_result, term, r->terms)
-    if (!qoc_term_met(term)) return false;
-  return true;
+  QOC_FOR(const qoc_term_result, t, r->terms)
+    if (!qoc_within(t->continuous_value, t->spec->below) ||
+        !qoc_within(t->continuous_peak, t->spec->peak_below))
+      return false;
+  return qoc_met_before_replay(r);
 }
 
 const char *qoc_result_json(const qoc_result *r) { return r ? r->json : "null"; }

@@ -8,7 +8,9 @@
 typedef struct {
   const qoc_cost_spec *spec;
   double value, peak;
-  bool has_peak, tests_truncation;
+  bool has_peak, tests_truncation, of_states;
+  double continuous_value,
+      continuous_peak;        /* NaN if the replay failed; else the same without one */
   const double *members;      /* its value in each of several, for a term of the states */
   double weight, peak_weight; /* at the end of an optimisation */
   bool was_enlarged;          /* it was replayed with more levels, which gave `enlarged` */
@@ -41,12 +43,19 @@ struct qoc_result {
   qoc_warnings warnings;
   qoc_run_result run;
   qoc_truncation truncation;
+  qoc_makeup makeup; /* of the Hamiltonian and the collapse operators */
+  const double
+      *carriers; /* for each column: the frequency that it is an envelope on, if it is one */
+  /* In continuous time, or in the replay of a midpoint result there. */
+  int64_t refinement, substeps;
+  bool replayed;
+  const char *replay_failure; /* or NULL */
   char *json, *summary;
   void *document; /* what `json` was printed from */
 };
 
-static inline bool qoc_term_met(const qoc_term_result *t) {
-  return t->value <= t->spec->below && t->peak <= t->spec->peak_below;
-}
+static inline bool qoc_within(double value, double limit) { return isinf(limit) || value <= limit; }
+/* Whether every requirement holds in the problem's own kind of time. */
+bool qoc_met_before_replay(const qoc_result *result);
 
 #endif

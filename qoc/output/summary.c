@@ -1,11 +1,15 @@
 #include "qoc/output/summary.h"
 #include <string.h>
 
-static void print_requirement(qoc_buffer *out, const char *on, double value, double limit) {
+static void print_requirement(qoc_buffer *out, const char *on, double value, double continuous,
+                              double limit) {
   if (isinf(limit)) return;
   qoc_print(out, "  [%sbelow %g: ", on, limit);
   if (value <= limit)
-    qoc_print(out, "met]");
+    qoc_print(out, "%s]",
+              continuous <= limit ? "met"
+              : isnan(continuous) ? "NOT CONFIRMED in continuous time"
+                                  : "NOT MET in continuous time");
   else if (limit > 0)
     qoc_print(out, "NOT MET, over by %.3g (%.3g times the limit)]", value - limit, value / limit);
   else
@@ -24,10 +28,28 @@ static void print_terms(qoc_buffer *out, const qoc_result *r) {
   QOC_FOR(const qoc_term_result, t, r->terms) {
     qoc_print(out, "%-*s  %.5e", width, t->spec->name, t->value);
     if (t->has_peak) qoc_print(out, "  peak %.3e", t->peak);
-    print_requirement(out, "", t->value, t->spec->below);
-    print_requirement(out, "peak ", t->peak, t->spec->peak_below);
+    print_requirement(out, "", t->value, t->continuous_value, t->spec->below);
+    print_requirement(out, "peak ", t->peak, t->continuous_peak, t->spec->peak_below);
     qoc_print(out, "\n");
   }
+}
+
+static void print_replay(qoc_buffer *out, const qoc_result *r) {
+  QOC_FOR(const qoc_term_result, t, r->terms) {
+    if (!t->of_states) continue;
+    qoc_print(out, "In continuous time, %s is %.5e", t->spec->name, t->continuous_value);
+    if (t->has_peak) qoc_print(out, ", with the peak %.3e", t->continuous_peak);
+    qoc_print(out, "\n");
+  }
+}
+
+void qoc_print_carriers(qoc_buffer *out, const qoc_result *r, const char *before) {
+  const char *const *names = r->spec->column_names, *unit = r->spec->units.frequency;
+  QOC_FOR(const qoc_control_spec, control, r->spec->keys.controls)
+    for (int i = control->first_column; i + 1 < control->first_column + control->columns; i += 2)
+      qoc_print(out, "%sThe envelopes %s and %s multiply cos and sin of the carrier at %.15g %s\n",
+                before, names[i], names[i + 1], r->carriers[i],
+                *unit ? unit : "radians per unit time");
 }
 
 qoc_buffer qoc_summarize(const qoc_result *r) {
@@ -37,6 +59,8 @@ qoc_buffer qoc_summarize(const qoc_result *r) {
     qoc_print(&out, "Stopped after %lld iterations in %.3g s: %s.\n", (long long)r->run.iterations,
               r->run.seconds, r->run.reason);
   print_terms(&out, r);
+  if (r->replayed && !r->replay_failure) print_replay(&out, r);
+  qoc_print_carriers(&out, r, "");
   for (int f = 0; r->run.stopped && f < keys->free.count; f++)
     qoc_print(&out, "Found %s = %.8g\n", keys->free.items[f].name, r->spec->free_start[f]);
   if (r->run.found_duration) qoc_print(&out, "Found duration = %.8g\n", keys->duration);

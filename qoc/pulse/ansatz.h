@@ -28,7 +28,7 @@ static inline ad_type qoc_parameters_type(const qoc_ansatz *ansatz) {
   return (ad_type){AD_REAL, 1, {ansatz->count}};
 }
 static inline ad_type qoc_pulse_type(const qoc_ansatz *ansatz) {
-  return (ad_type){AD_REAL, 2, {ansatz->grid->steps, ansatz->control_count}};
+  return (ad_type){AD_REAL, 2, {ansatz->grid->steps, ansatz->spec->column_count}};
 }
 
 #endif

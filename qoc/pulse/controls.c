@@ -1,5 +1,8 @@
 #include "qoc/pulse/controls.h"
 #include "qoc/pulse/shapes.h"
+#include <string.h>
+
+#define ROUND_OFF 1e-12 /* of a modulus, beside its limit */
 
 /* `bound` may be NULL. */
 static const double *read_bound(const qoc_context *c, const qoc_bound_spec *bound, double none) {
@@ -12,8 +15,8 @@ static const double *read_bound(const qoc_context *c, const qoc_bound_spec *boun
     qoc_refuse(bound->expression.at, c->error,
                "t is not fixed while the duration is free; list a bound for each step");
   const qoc_numbers *values = &bound->values;
-  if (values->count == grid->steps || (c->spec->regridded && values->count))
-    qoc_sample_list(grid, values, out);
+  if (values->count == grid->steps)
+    memcpy(out, values->items, (size_t)grid->steps * sizeof *out);
   else if (values->at)
     qoc_refuse(values->at, c->error, "has %d values, but the problem has %lld steps", values->count,
                (long long)grid->steps);
@@ -45,10 +48,10 @@ static void read_carriers(const qoc_context *c, qoc_control *control, const qoc_
     double frequency = qoc_real_at(c, &carriers->items[i]),
            angular = frequencies->tensor.data[i] = frequency * c->spec->units.radians,
            phase = fabs(angular) * c->grid->dt;
-    if (phase > AD_PI / 4)
+    if (phase > AD_PI / 4 && !c->grid->continuous)
       qoc_warn(c->warnings, c->error,
                "the time grid is too coarse for the carrier at %g: it has %.2g steps a period; "
-               "take at least 8",
+               "take at least 8, or set solver.time to \"continuous\"",
                frequency, 2 * AD_PI / phase);
   }
 }
@@ -56,8 +59,13 @@ static void read_carriers(const qoc_context *c, qoc_control *control, const qoc_
 static bool read_control(const qoc_context *c, qoc_control *control, const qoc_control_spec *spec) {
   const qoc_bound_spec *bounds = spec->bounds.items;
   int64_t steps = c->grid->steps;
-  *control = (qoc_control){
-      .count = steps, .envelopes = 1, .convex = true, .partner = -1, .radius = INFINITY};
+  *control = (qoc_control){.count = steps,
+                           .envelopes = 1,
+                           .convex = true,
+                           .partner = -1,
+                           .radius = INFINITY,
+                           .first_column = spec->first_column,
+                           .columns = spec->columns};
   control->low = read_bound(c, bounds, -INFINITY);
   control->high = read_bound(c, bounds ? bounds + 1 : NULL, INFINITY);
   if (!control->low || !control->high || !qoc_ok(c)) return false;
@@ -83,16 +91,23 @@ static bool same_basis(const ad_matrix *a, const ad_matrix *b) {
                 : a == b;
 }
 
+static bool same_carriers(const qoc_control *a, const qoc_control *b) {
+  for (int i = 0; a->envelopes == b->envelopes && i < a->envelopes / 2; i++)
+    if (a->frequencies->tensor.data[i] != b->frequencies->tensor.data[i]) return false;
+  return a->envelopes == b->envelopes;
+}
+
 static void read_pair(const qoc_context *c, qoc_control *controls, const qoc_pair_spec *pair) {
   qoc_control *both[] = {&controls[pair->controls[0]], &controls[pair->controls[1]]};
   if (!same_basis(both[0]->basis, both[1]->basis) || both[0]->convex != both[1]->convex)
     qoc_refuse(pair->names.at, c->error, "the two controls must have the same shape");
+  if (!same_carriers(both[0], both[1]))
+    qoc_refuse(pair->names.at, c->error, "the two controls must have the same carriers");
   double radius = fmin(pair->max, fmin(both[0]->radius, both[1]->radius));
   for (int i = 0; i < 2; i++) {
-    if (both[i]->partner >= 0 || both[i]->frequencies ||
-        symmetric_bound(both[i], c->grid->steps) < 0)
+    if (both[i]->partner >= 0 || symmetric_bound(both[i], c->grid->steps) < 0)
       qoc_refuse(pair->names.at, c->error,
-                 "a paired control must be in one pair, without carriers, and allowed to be zero");
+                 "a paired control must be in one pair, and allowed to be zero");
     both[i]->partner = pair->controls[1 - i];
     both[i]->radius = radius;
   }
@@ -110,6 +125,49 @@ const qoc_control *qoc_build_controls(const qoc_context *c) {
 
 void qoc_clip(const qoc_control *controls, int count, int64_t steps, double *pulse) {
   for (int64_t j = 0; j < steps; j++)
-    for (int k = 0; k < count; k++, pulse++)
-      *pulse = fmin(fmax(*pulse, controls[k].low[j]), controls[k].high[j]);
+    for (const qoc_control *c = controls; c < controls + count; c++)
+      for (int i = 0; i < c->columns; i++, pulse++)
+        *pulse = c->columns > 1 ? fmin(fmax(*pulse, -c->radius), c->radius)
+                                : fmin(fmax(*pulse, c->low[j]), c->high[j]);
+}
+
+/* The largest modulus that a control reaches on a step, with its partner if that is not NULL. On a
+ * carrier, two controls trace an ellipse: the sum of two circles. */
+static double modulus_of(const qoc_control *c, const qoc_control *partner, const double *row) {
+  const double *x = row + c->first_column, *y = partner ? row + partner->first_column : NULL;
+  if (c->columns == 1) return hypot(*x, y ? *y : 0);
+  double sum = 0;
+  for (int i = 0; i < c->columns; i += 2)
+    sum +=
+        y ? (hypot(x[i] + y[i + 1], y[i] - x[i + 1]) + hypot(x[i] - y[i + 1], y[i] + x[i + 1])) / 2
+          : hypot(x[i], x[i + 1]);
+  return sum;
+}
+
+void qoc_warn_of_limits(const qoc_spec *spec, const qoc_control *controls, const double *pulse,
+                        qoc_warnings *warnings, ad_error *error) {
+  int64_t steps = spec->keys.steps, columns = spec->column_count;
+  for (int k = 0; k < spec->keys.controls.count; k++)
+    for (int64_t j = 0; j < steps; j++) {
+      const qoc_control *c = &controls[k];
+      bool swings = c->columns > 1;
+      double u =
+          swings ? modulus_of(c, NULL, pulse + j * columns) : pulse[j * columns + c->first_column];
+      if (swings ? u <= fmin(-c->low[j], c->high[j]) * (1 + ROUND_OFF)
+                 : u >= c->low[j] && u <= c->high[j])
+        continue;
+      qoc_warn(warnings, error, "control %s leaves its bounds: it %s %g at step %lld",
+               spec->control_names[k], swings ? "swings to" : "is", u, (long long)j);
+      break;
+    }
+  QOC_FOR(const qoc_pair_spec, pair, spec->keys.pairs)
+    for (int64_t j = 0; j < steps; j++) {
+      double modulus = modulus_of(&controls[pair->controls[0]], &controls[pair->controls[1]],
+                                  pulse + j * columns);
+      if (modulus <= pair->max * (1 + ROUND_OFF)) continue;
+      qoc_warn(warnings, error,
+               "the pair %s and %s is over its limit of %g: its modulus is %.9g at step %lld",
+               pair->names.items[0], pair->names.items[1], pair->max, modulus, (long long)j);
+      break;
+    }
 }

@@ -14,11 +14,15 @@ typedef struct qoc_control {
   const ad_array *frequencies; /* of its carriers, angular, as a column; or NULL */
   int partner;                 /* of an I/Q pair; or -1 */
   double radius;               /* the bound on a modulus; infinite if there is none */
+  int first_column, columns;   /* of the pulse */
 } qoc_control;
 
 /* One for each control of the problem, or NULL. */
 const qoc_control *qoc_build_controls(const qoc_context *c);
 /* Brings a pulse within the bounds of each step. */
 void qoc_clip(const qoc_control *controls, int count, int64_t steps, double *pulse);
+/* Warns of each bound and pair that a pulse breaks. */
+void qoc_warn_of_limits(const qoc_spec *spec, const qoc_control *controls, const double *pulse,
+                        qoc_warnings *warnings, ad_error *error);
 
 #endif

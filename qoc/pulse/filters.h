@@ -4,14 +4,33 @@
 
 #include "qoc/pulse/context.h"
 
+typedef struct qoc_filter_type qoc_filter_type;
+
+/* One control's filter. Times are in steps. */
 typedef struct {
+  const qoc_filter_type *type; /* NULL for none */
+  const qoc_filter_spec *spec;
+  const void *prepared;
+  /* What continuous time needs to know. */
+  bool varies;          /* within a step, so that `apply` is only an approximation */
+  int64_t past, future; /* how many steps it reaches */
+  double rise;          /* the time that sub-steps must resolve between `breaks`; 0 if it is flat */
+  const double *breaks; /* places in a step, between 0 and 1, at which a sub-step must end */
+  int64_t break_count;
+} qoc_filter;
+
+struct qoc_filter_type {
   qoc_kind kind;
-  /* Gives what `apply` needs, kept in the context's arena. */
-  const void *(*prepare)(const qoc_filter_spec *filter, const qoc_context *c);
-  /* Filters one control, which is a column. A free duration stretches the steps: follow qoc_stretch
-   * here, or refuse a stretched grid in `prepare`. */
-  ad_var (*apply)(const void *prepared, const qoc_grid *grid, ad_var column, ad_var free);
-} qoc_filter_type;
+  /* Fills the filter from `prepared` on, keeping things in the context's arena. */
+  void (*prepare)(qoc_filter *filter, const qoc_context *c);
+  /* Filters one column of the pulse. A free duration stretches the steps: follow qoc_stretch here
+   * and below, or refuse a stretched grid in `prepare`. */
+  ad_var (*apply)(const qoc_filter *filter, const qoc_grid *grid, ad_var column, ad_var free);
+  /* Its output, as a vector, at `count` times after the input has jumped from 0 to 1. It may
+   * overwrite the times. */
+  ad_var (*step_response)(const qoc_filter *filter, const qoc_grid *grid, double *times,
+                          int64_t count, ad_var free);
+};
 
 const qoc_kind *qoc_filter_at(int index);
 

@@ -7,17 +7,18 @@
 /* A second look within the step, at no simple ratio, so that a carrier cannot hide from both. */
 #define LATER 0.87
 
-static void fill_times(const qoc_grid *grid, double within, double *times) {
-  for (int64_t j = 0; j < grid->steps; j++) times[j] = ((double)j + within) * grid->dt;
+static void fill_times(const qoc_grid *grid, double within, double dt, double *times) {
+  for (int64_t j = 0; j < grid->steps; j++) times[j] = ((double)j + within) * dt;
 }
 
 bool qoc_grid_open(qoc_grid *grid, const qoc_spec *spec, qoc_arena *arena, ad_error *error) {
   int64_t steps = spec->keys.steps;
   ad_array *times =
       qoc_arena_hold(arena, ad_array_zeros((ad_type){AD_REAL, 1, {steps}}, error), error);
-  *grid = (qoc_grid){steps, spec->keys.duration, spec->keys.duration / (double)steps,
-                     spec->free_duration, times};
-  if (times) fill_times(grid, MIDPOINT, times->tensor.data);
+  *grid = (qoc_grid){
+      steps, spec->keys.duration,    spec->keys.duration / (double)steps, spec->free_duration,
+      times, qoc_is_continuous(spec)};
+  if (times) fill_times(grid, MIDPOINT, grid->dt, times->tensor.data);
   return times != NULL;
 }
 
@@ -44,28 +45,30 @@ bool qoc_sample_real(const qoc_grid *grid, const qoc_expression *e, const qoc_bi
   return ok;
 }
 
+bool qoc_sample_within(const qoc_grid *grid, const qoc_expression *e, const qoc_bindings *bindings,
+                       double within, ad_complex *out, ad_error *error) {
+  double *times = AD_NEW(double, grid->steps, error);
+  ad_error own = {0};
+  if (times)
+    fill_times(grid, within, qoc_duration_with(grid, bindings->free) / (double)grid->steps, times);
+  bool sampled = times && qoc_sample(e, bindings, times, grid->steps, out, &own);
+  if (own.status == AD_NO_MEMORY) ad_forward_error(error, &own);
+  free(times);
+  return sampled;
+}
+
 bool qoc_resolves(const qoc_grid *grid, const qoc_expression *e, const qoc_bindings *bindings,
                   const ad_complex *samples, ad_error *error) {
   if (!(e->depends & QOC_TIME)) return true;
   ad_complex *later = AD_NEW(ad_complex, grid->steps, error);
-  double *times = AD_NEW(double, grid->steps, error), size = 0, change = 0;
-  ad_error own = {0}; /* it need not be defined between midpoints */
-  if (times) fill_times(grid, LATER, times);
-  bool sampled = later && times && qoc_sample(e, bindings, times, grid->steps, later, &own);
+  double size = 0, change = 0;
+  bool sampled = later && qoc_sample_within(grid, e, bindings, LATER, later, error);
   for (int64_t j = 0; sampled && j < grid->steps; j++) {
     size = fmax(size, fmax(ad_cabs(samples[j]), ad_cabs(later[j])));
     change = fmax(change, hypot(later[j].re - samples[j].re, later[j].im - samples[j].im));
   }
-  if (own.status == AD_NO_MEMORY) ad_forward_error(error, &own);
   free(later);
-  free(times);
   return !(change > 0.3 * size);
-}
-
-/* In whole numbers, so that a midpoint on the edge of an item is not left to round-off. */
-void qoc_sample_list(const qoc_grid *grid, const qoc_numbers *list, double *out) {
-  for (int64_t j = 0; j < grid->steps; j++)
-    out[j] = list->items[(2 * j + 1) * list->count / (2 * grid->steps)];
 }
 
 ad_var qoc_stretch(const qoc_grid *grid, ad_var free) {

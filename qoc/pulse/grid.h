@@ -1,5 +1,5 @@
-/* The time grid. A pulse is held on each step, and whatever else depends on time is taken at the
- * step's midpoint. Only this file knows that. */
+/* The time grid. A pulse is held on each step. Bounds, shapes and guesses are taken at the step's
+ * midpoint, and so are signals unless time is continuous. */
 #ifndef QOC_GRID_H
 #define QOC_GRID_H
 
@@ -10,10 +10,15 @@ typedef struct {
   double duration, dt;   /* at the start, if the duration is free */
   int free_duration;     /* its position among the free parameters, or -1 */
   const ad_array *times; /* the one that stands for each step */
+  bool continuous;
 } qoc_grid;
 
 bool qoc_grid_open(qoc_grid *grid, const qoc_spec *spec, qoc_arena *arena, ad_error *error);
 static inline bool qoc_is_stretched(const qoc_grid *grid) { return grid->free_duration >= 0; }
+/* Whether exponentials differ in length, so that the drift needs a coefficient too. */
+static inline bool qoc_scales_drift(const qoc_grid *grid) {
+  return qoc_is_stretched(grid) || grid->continuous;
+}
 /* A step's time on an axis where the pulse runs from 0 to `length`. */
 double qoc_position(const qoc_grid *grid, int64_t step, double length);
 
@@ -25,8 +30,15 @@ bool qoc_sample_real(const qoc_grid *grid, const qoc_expression *e, const qoc_bi
 /* Whether the expression moves so little within a step that `samples` can stand for it. */
 bool qoc_resolves(const qoc_grid *grid, const qoc_expression *e, const qoc_bindings *bindings,
                   const ad_complex *samples, ad_error *error);
-/* The value on each step of a list whose items share the duration equally. */
-void qoc_sample_list(const qoc_grid *grid, const qoc_numbers *list, double *out);
+/* The same at the share `within` of each step, with the free parameters of the bindings setting the
+ * duration. False, with no error, if the expression is not defined at all of those times. */
+bool qoc_sample_within(const qoc_grid *grid, const qoc_expression *e, const qoc_bindings *bindings,
+                       double within, ad_complex *out, ad_error *error);
+
+/* The duration with these free parameters. */
+static inline double qoc_duration_with(const qoc_grid *grid, const double *free_values) {
+  return qoc_is_stretched(grid) ? free_values[grid->free_duration] : grid->duration;
+}
 
 /* Recording. `free` holds the free parameters, and is ignored when there are none. */
 ad_var qoc_stretch(const qoc_grid *grid, ad_var free); /* the duration over that at the start */

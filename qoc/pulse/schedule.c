@@ -34,12 +34,17 @@ static const ad_array *sample_signals(const qoc_schedule *s, const qoc_context *
 
 bool qoc_build_schedule(qoc_schedule *s, const qoc_factors *factors, int count,
                         const qoc_context *c) {
-  *s = (qoc_schedule){c->grid, c->bindings.varied, factors, count};
+  *s = (qoc_schedule){c->grid, c->bindings.varied,       factors,
+                      count,   c->spec->keys.free.count, c->spec->free_start};
   bool has_signals = false, has_slopes = false;
   for (int i = 0; i < count; i++) {
     has_signals |= factors[i].signal != NULL;
     has_slopes |= factors[i].free_parameter >= 0;
   }
+  /* In continuous time a signal is sampled at the nodes instead, if it depends on t. */
+  for (int i = 0; i < count; i++)
+    s->varies |= factors[i].signal && factors[i].signal->depends & QOC_TIME;
+  has_signals &= !(c->grid->continuous && s->varies);
   if (count != c->spec->keys.controls.count) s->controls = build_picker(s, false, c);
   if (has_slopes) s->free = build_picker(s, true, c);
   if (has_signals) s->signals = sample_signals(s, c);
@@ -66,7 +71,8 @@ ad_var qoc_record_coefficients(const qoc_schedule *s, ad_var drive, ad_var free)
 
 ad_var qoc_record_schedule(const qoc_schedule *s, ad_var drive, ad_var free) {
   ad_var c = qoc_record_coefficients(s, drive, free);
-  if (!qoc_is_stretched(s->grid)) return c;
+  if (!qoc_scales_drift(s->grid)) return c;
   ad_var ones = ad_shift(ad_scale(ad_slice(c, 1, 0, 1), 0), 1);
-  return ad_mul(ad_concat(c, ones, 1), qoc_stretch(s->grid, free));
+  c = ad_concat(c, ones, 1);
+  return qoc_is_stretched(s->grid) ? ad_mul(c, qoc_stretch(s->grid, free)) : c;
 }

@@ -22,9 +22,11 @@ typedef struct {
   const qoc_grid *grid;
   const double *varied; /* the member's constants */
   const qoc_factors *factors;
-  int count;
+  int count, free_count;
+  const double *free_start;
   qoc_picker controls, free;
   const ad_array *signals; /* [steps, count], of those that free parameters do not move; or NULL */
+  bool varies;             /* some signal depends on t */
 } qoc_schedule;
 
 bool qoc_build_schedule(qoc_schedule *schedule, const qoc_factors *factors, int count,
@@ -32,7 +34,7 @@ bool qoc_build_schedule(qoc_schedule *schedule, const qoc_factors *factors, int 
 /* [steps, count] */
 ad_var qoc_record_coefficients(const qoc_schedule *schedule, ad_var drive, ad_var free);
 /* The same as a generator takes them. Steps keep their length when the duration is free, so then
- * every matrix is scaled instead, and the drift gets a last column. */
+ * every matrix is scaled instead. See qoc_scales_drift for when the drift gets a last column. */
 ad_var qoc_record_schedule(const qoc_schedule *schedule, ad_var drive, ad_var free);
 
 #endif

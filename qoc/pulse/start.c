@@ -81,17 +81,18 @@ static void draw(const qoc_ansatz *a, int k, uint64_t random, double *parameters
 /* Puts the guesses that are numbers or expressions over the random ones. */
 static bool follow_guesses(const qoc_ansatz *a, const qoc_guesses *guesses, ad_tape *tape,
                            double *parameters, ad_error *error) {
-  int64_t steps = a->grid->steps;
-  double *pulse = AD_NEW(double, (a->control_count + 1) * steps, error);
+  int64_t steps = a->grid->steps, columns = a->spec->column_count;
+  double *pulse = AD_NEW(double, (columns + 1) * steps, error);
   bool any = false, ok = pulse && ad_forward_error(error, &guesses->error) &&
                          qoc_synthesize(a, tape, parameters, pulse, NULL, error);
   for (int k = 0; ok && k < a->control_count; k++) {
     if (!guesses->expressions[k]) continue;
-    double *column = pulse + steps * a->control_count;
+    double *column = pulse + steps * columns;
     any = true;
     ok = qoc_sample_real(a->grid, guesses->expressions[k],
                          &(qoc_bindings){.free = a->spec->free_start}, column, error);
-    for (int64_t j = 0; j < steps; j++) pulse[j * a->control_count + k] = column[j];
+    for (int64_t j = 0; j < steps; j++)
+      pulse[j * columns + a->controls[k].first_column] = column[j];
   }
   ok = ok && (!any || qoc_fit(a, tape, pulse, parameters, error));
   free(pulse);

@@ -12,11 +12,16 @@ static ad_var sampled(const qoc_control *c, ad_var parameters) {
   return c->basis ? ad_apply(c->basis, parameters) : parameters;
 }
 
-/* sin(r) / r: the sine mapping on a modulus, which leaves the direction free. */
+/* The modulus of (i, q) in units of the radius, kept off zero for its derivative. */
+static ad_var modulus(ad_var i, ad_var q, double radius) {
+  return ad_sqrt(ad_shift(ad_scale(ad_add(ad_abs2(i), ad_abs2(q)), 1 / (radius * radius)), 1e-16));
+}
+
+static ad_var sinc(ad_var r) { return ad_div(ad_sin(r), r); }
+
+/* The sine mapping on a modulus, which leaves the direction free. */
 static ad_var radial_factor(ad_var i, ad_var q, double radius) {
-  ad_var r =
-      ad_sqrt(ad_shift(ad_scale(ad_add(ad_abs2(i), ad_abs2(q)), 1 / (radius * radius)), 1e-16));
-  return ad_abs(ad_div(ad_sin(r), r));
+  return ad_abs(sinc(modulus(i, q, radius)));
 }
 
 /* The factor that brings the largest of `squares` within the radius. */
@@ -25,33 +30,98 @@ static ad_var peak_factor(ad_var squares, double radius) {
       ad_shift(ad_relu(ad_shift(ad_scale(ad_max(squares), 1 / (radius * radius)), -1)), 1), -0.5);
 }
 
-static ad_var on_carriers(const qoc_grid *grid, const qoc_control *c, ad_var parameters,
-                          ad_var free) {
-  int count = c->envelopes / 2;
-  ad_var i = ad_slice(parameters, 0, 0, count), q = ad_slice(parameters, 0, count, c->envelopes);
-  if (c->convex && isfinite(c->radius)) {
-    ad_var factor = radial_factor(i, q, c->radius / count);
-    i = ad_mul(i, factor);
-    q = ad_mul(q, factor);
+/* The factors of cos and sin, with a row for each carrier. */
+typedef struct {
+  ad_var i, q;
+} envelopes;
+
+static envelopes envelopes_of(const qoc_ansatz *a, int k, ad_var all) {
+  int count = a->controls[k].envelopes / 2;
+  ad_var own = parameters_of(a, k, all), i = ad_slice(own, 0, 0, count);
+  return (envelopes){i, ad_slice(own, 0, count, 2 * (int64_t)count)};
+}
+
+static envelopes scaled(envelopes e, ad_var factor) {
+  ad_var i = ad_mul(e.i, factor);
+  return (envelopes){i, ad_mul(e.q, factor)};
+}
+
+static envelopes on_steps(const qoc_control *c, envelopes e) {
+  ad_var i = sampled(c, e.i);
+  return (envelopes){i, sampled(c, e.q)};
+}
+
+/* A pair on a carrier traces an ellipse. That is the sum of two circles, which turn either way and
+ * whose radii add up to the largest modulus. This is x's part of one of them. */
+static envelopes circle(envelopes x, envelopes y, double sense) {
+  ad_var i = ad_scale(ad_add(x.i, ad_scale(y.q, sense)), 0.5);
+  return (envelopes){i, ad_scale(ad_sub(x.q, ad_scale(y.i, sense)), 0.5)};
+}
+
+/* The sine mapping on both axes of that ellipse, which is smooth even where it is a circle. */
+static envelopes within_ellipse(envelopes x, envelopes y, double radius) {
+  envelopes left = circle(x, y, 1), right = circle(x, y, -1);
+  ad_var a = modulus(left.i, left.q, radius), b = modulus(right.i, right.q, radius),
+         turn = ad_cos(b);
+  left = scaled(left, ad_mul(sinc(a), turn));
+  turn = ad_cos(a);
+  right = scaled(right, ad_mul(sinc(b), turn));
+  ad_var i = ad_add(left.i, right.i);
+  return (envelopes){i, ad_add(left.q, right.q)};
+}
+
+/* A control's envelopes on the steps. With a convex shape, each keeps to its share of the bound. */
+static envelopes shaped(const qoc_ansatz *a, int k, ad_var all) {
+  const qoc_control *c = &a->controls[k];
+  envelopes e = envelopes_of(a, k, all);
+  double share = 2 * c->radius / c->envelopes;
+  if (c->convex && isfinite(share))
+    e = c->partner >= 0 ? within_ellipse(e, envelopes_of(a, c->partner, all), share)
+                        : scaled(e, radial_factor(e.i, e.q, share));
+  return on_steps(c, e);
+}
+
+/* In continuous time the envelopes are the pulse: [I1, Q1, I2, ...] as rows. */
+static ad_var envelope_rows(const qoc_ansatz *a, int k, ad_var all) {
+  const qoc_control *c = &a->controls[k];
+  envelopes e = shaped(a, k, all);
+  ad_var rows = ad_reshape(ad_concat(e.i, e.q, 1), AD_SHAPE(c->columns, -1));
+  if (c->convex || isinf(c->radius)) return rows;
+  ad_var peaks = {0};
+  if (c->partner < 0)
+    peaks = modulus(e.i, e.q, c->radius);
+  else
+    for (int sense = -1; sense <= 1; sense += 2) {
+      envelopes part = circle(e, shaped(a, c->partner, all), sense);
+      ad_var radii = modulus(part.i, part.q, c->radius);
+      peaks = peaks.tape ? ad_add(peaks, radii) : radii;
+    }
+  return ad_mul(rows, peak_factor(ad_abs2(ad_sum_over(peaks, 0)), 1));
+}
+
+/* One control as a row, [1, steps], before the bound of a shape that is not convex. */
+static ad_var waveform(const qoc_ansatz *a, int k, ad_var all, ad_var free) {
+  const qoc_control *c = &a->controls[k];
+  if (!c->frequencies) {
+    ad_var own = parameters_of(a, k, all);
+    if (c->partner >= 0 && c->convex)
+      own = ad_mul(own, radial_factor(own, parameters_of(a, c->partner, all), c->radius));
+    return sampled(c, own);
   }
-  ad_var phases = ad_mul(ad_use(i.tape, c->frequencies), qoc_times(grid, free));
-  ad_var waves =
-      ad_add(ad_mul(sampled(c, i), ad_cos(phases)), ad_mul(sampled(c, q), ad_sin(phases)));
+  envelopes e = shaped(a, k, all);
+  ad_var phases = ad_mul(ad_use(all.tape, c->frequencies), qoc_times(a->grid, free));
+  ad_var waves = ad_add(ad_mul(e.i, ad_cos(phases)), ad_mul(e.q, ad_sin(phases)));
   return ad_reshape(ad_sum_over(waves, 0), AD_SHAPE(1, -1));
 }
 
-/* One control as a row, [1, steps]. */
-static ad_var row_of(const qoc_ansatz *a, int k, ad_var all, ad_var free) {
+static ad_var rows_of(const qoc_ansatz *a, int k, ad_var all, ad_var free) {
   const qoc_control *c = &a->controls[k];
-  ad_var own = parameters_of(a, k, all);
-  const qoc_control *partner = c->partner >= 0 ? &a->controls[c->partner] : NULL;
-  if (partner && c->convex)
-    own = ad_mul(own, radial_factor(own, parameters_of(a, c->partner, all), c->radius));
-  ad_var row = c->frequencies ? on_carriers(a->grid, c, own, free) : sampled(c, own);
+  if (c->columns > 1) return envelope_rows(a, k, all);
+  ad_var row = waveform(a, k, all, free);
   if (c->convex || isinf(c->radius)) return row;
-  ad_var squares =
-      partner ? ad_add(ad_abs2(row), ad_abs2(sampled(partner, parameters_of(a, c->partner, all))))
-              : ad_abs2(row);
+  ad_var squares = c->partner >= 0
+                       ? ad_add(ad_abs2(row), ad_abs2(waveform(a, c->partner, all, free)))
+                       : ad_abs2(row);
   return ad_mul(row, peak_factor(squares, c->radius));
 }
 
@@ -74,16 +144,17 @@ ad_var qoc_record_pulse(const qoc_ansatz *a, ad_var parameters, ad_var *free) {
   if (a->plain)
     return ad_transpose(
         ad_reshape(ad_slice(all, 0, 0, a->shaping), AD_SHAPE(a->control_count, a->grid->steps)));
-  ad_var rows = row_of(a, 0, all, *free);
-  for (int k = 1; k < a->control_count; k++) rows = ad_concat(rows, row_of(a, k, all, *free), 0);
+  ad_var rows = rows_of(a, 0, all, *free);
+  for (int k = 1; k < a->control_count; k++) rows = ad_concat(rows, rows_of(a, k, all, *free), 0);
   return ad_transpose(rows);
 }
 
 ad_var qoc_put_pulse(const qoc_ansatz *a, ad_tape *tape, const double *pulse, bool differentiated) {
-  for (int64_t i = 0; pulse && i < a->grid->steps * a->control_count; i++)
+  int columns = a->spec->column_count;
+  for (int64_t i = 0; pulse && i < a->grid->steps * columns; i++)
     if (!isfinite(pulse[i]))
       ad_fail(&tape->error, AD_INVALID, "the pulse is not finite at step %lld of control %s",
-              (long long)(i / a->control_count), a->spec->control_names[i % a->control_count]);
+              (long long)(i / columns), a->spec->column_names[i % columns]);
   return (differentiated ? ad_input : ad_constant)(tape, qoc_pulse_type(a), pulse);
 }
 

@@ -18,10 +18,27 @@ static void change_levels(qoc_problem *p, int mode, int64_t levels) {
   qoc_put_number(item_of(p, "modes", mode), "levels", (double)levels, &p->error);
 }
 
-/* Keeps a filter's taps at the times that they had. */
+/* Each step takes the bound at its midpoint, found in whole numbers so that one on the edge of an
+ * old step is not left to round-off. */
+static void resample_bounds(qoc_problem *p, cJSON *control, const qoc_control_spec *spec,
+                            int64_t steps) {
+  if (!spec->bounds.at || !qoc_usable(p)) return;
+  cJSON *bounds = qoc_key(control, "bounds");
+  for (int side = 0; side < 2; side++) {
+    const qoc_numbers *old = &spec->bounds.items[side].values;
+    if (!old->count || old->count == steps) continue;
+    cJSON *list = cJSON_GetArrayItem(bounds, side);
+    while (list->child) cJSON_DeleteItemFromArray(list, 0);
+    for (int64_t j = 0; j < steps && qoc_usable(p); j++)
+      qoc_put_number(list, NULL, old->items[(2 * j + 1) * old->count / (2 * steps)], &p->error);
+  }
+}
+
+/* Keeps a filter's taps at the times that they had, and lists of bounds in their shape. */
 static void change_grid(qoc_problem *p, const qoc_keys *keys, double duration, int64_t steps) {
   const qoc_control_spec *control = keys->controls.items;
   QOC_EACH(node, qoc_key(p->root, "controls")) {
+    resample_bounds(p, node, control, AD_MIN(steps, QOC_MAX_STEPS));
     cJSON *filter = qoc_key(node, "filter");
     for (const qoc_rule *rule = control++->filter.type.kind->keys; filter && rule && rule->form;
          rule++)
@@ -30,14 +47,13 @@ static void change_grid(qoc_problem *p, const qoc_keys *keys, double duration, i
   }
   qoc_set_number(p, "duration", duration);
   qoc_set_number(p, "steps", (double)steps);
-  p->regridded = true;
 }
 
-/* Their functions may hold matrices or arrays of the old sizes. */
-static void drop_custom_terms(qoc_problem *p, const qoc_keys *keys, bool of_pulse) {
+/* Their functions may hold arrays of the old pulse's size. */
+static void drop_custom_pulse_terms(qoc_problem *p, const qoc_keys *keys) {
   for (int i = keys->costs.count - 1; i >= 0; i--) {
     const qoc_attachment *custom = keys->costs.items[i].custom;
-    if (custom && (custom->kind == QOC_PULSE) == of_pulse)
+    if (custom && custom->kind == QOC_PULSE)
       cJSON_DeleteItemFromArray(qoc_key(p->root, "costs"), i);
   }
 }
@@ -92,24 +108,37 @@ qoc_problem *qoc_problem_with_levels(const qoc_spec *spec, const int64_t *levels
   const qoc_space *space = &spec->scope.space;
   qoc_problem *p = qoc_problem_copy(spec->problem);
   if (!qoc_usable(p)) return p;
-  for (int mode = 0; mode < space->count; mode++)
-    if (levels[mode] != space->levels[mode]) change_levels(p, mode, levels[mode]);
-  drop_custom_terms(p, &spec->keys, false);
+  for (int mode = 0; mode < space->count; mode++) {
+    p->added_levels[mode] = levels[mode] - space->levels[mode];
+    if (p->added_levels[mode]) change_levels(p, mode, levels[mode]);
+  }
   return p;
 }
 
-qoc_problem *qoc_problem_as_played(const qoc_spec *spec, double duration, int64_t steps) {
+/* A pair limits its controls together, which means nothing once only one has envelopes. */
+static void drop_mixed_pairs(qoc_problem *p, const qoc_keys *keys, const bool *envelopes) {
+  for (int i = keys->pairs.count - 1; i >= 0; i--)
+    if (envelopes[keys->pairs.items[i].controls[0]] != envelopes[keys->pairs.items[i].controls[1]])
+      cJSON_DeleteItemFromArray(qoc_key(p->root, "pairs"), i);
+}
+
+qoc_problem *qoc_problem_as_played(const qoc_spec *spec, const qoc_playing *how) {
+  const qoc_keys *keys = &spec->keys;
   qoc_problem *p = qoc_problem_copy(spec->problem);
   if (!qoc_usable(p)) return p;
-  change_grid(p, &spec->keys, duration, steps);
+  change_grid(p, keys, how->duration, how->steps);
   qoc_set_pulse_map(p, 0, NULL, NULL, NULL);
-  if (steps != spec->keys.steps) drop_custom_terms(p, &spec->keys, true);
   qoc_set(p, "free", "null");
-  qoc_set(p, "pairs", "null");
+  if (how->time == QOC_CONTINUOUS) qoc_set(p, "solver.time", "\"continuous\"");
+  drop_mixed_pairs(p, keys, how->envelopes);
+  bool same_columns = true;
+  int k = 0;
   QOC_EACH(control, qoc_key(p->root, "controls")) {
+    same_columns &= how->envelopes[k] == (keys->controls.items[k].columns > 1);
     cJSON_DeleteItemFromObjectCaseSensitive(control, "shape");
-    cJSON_DeleteItemFromObjectCaseSensitive(control, "carriers");
+    if (!how->envelopes[k++]) cJSON_DeleteItemFromObjectCaseSensitive(control, "carriers");
   }
+  if (how->steps != keys->steps || !same_columns) drop_custom_pulse_terms(p, keys);
   return p;
 }
 

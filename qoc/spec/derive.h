@@ -10,10 +10,18 @@
 qoc_problem *qoc_problem_lasting(const qoc_spec *spec, double duration, int64_t steps,
                                  const double *free_values);
 qoc_problem *qoc_problem_of_stage(const qoc_spec *spec, const qoc_stage_spec *stage);
-/* With these levels in each mode, and without custom costs of the states. */
+/* With at least as many levels in each mode. */
 qoc_problem *qoc_problem_with_levels(const qoc_spec *spec, const int64_t *levels);
+
+typedef struct {
+  double duration;
+  int64_t steps;
+  qoc_time time;
+  const bool *envelopes; /* for each control: the pulse holds those of its carriers */
+} qoc_playing;
+
 /* The same physics on an instrument's grid, without what only shapes an optimisation. */
-qoc_problem *qoc_problem_as_played(const qoc_spec *spec, double duration, int64_t steps);
+qoc_problem *qoc_problem_as_played(const qoc_spec *spec, const qoc_playing *how);
 /* With an ensemble in which one constant takes `count` evenly spaced values. */
 qoc_problem *qoc_problem_swept(const qoc_spec *spec, const char *name, double start, double step,
                                int count);

@@ -180,8 +180,11 @@ void qoc_set_pulse_map(qoc_problem *p, int64_t count, const double *guess, ad_fu
   ad_array_free(p->maps.map_guess);
   p->maps.map_guess = start;
   p->maps.pulse_map = (ad_observer){function, data};
+  cJSON_DeleteItemFromObjectCaseSensitive(p->root, "pulse_map");
 }
 
 void qoc_set_response(qoc_problem *p, ad_function *function, void *data) {
-  if (qoc_usable(p)) p->maps.response = (ad_observer){function, data};
+  if (!qoc_usable(p)) return;
+  p->maps.response = (ad_observer){function, data};
+  cJSON_DeleteItemFromObjectCaseSensitive(p->root, "response");
 }

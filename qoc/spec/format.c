@@ -104,6 +104,8 @@ static const qoc_rule optimizer_keys[] = {
     {0}};
 
 static const qoc_rule solver_keys[] = {
+    {"time", QOC_CHOICE(qoc_solver_spec,
+                        time, [QOC_MIDPOINT] = "midpoint", [QOC_CONTINUOUS] = "continuous")},
     {"tolerance", QOC_NUMBER(qoc_solver_spec, tolerance), QOC_RANGE(1e-16, 1e-3)},
     {"memory",
      QOC_CHOICE(qoc_solver_spec, memory, [AD_MEMORY_AUTO] = "auto", [AD_MEMORY_STORE] = "store",
@@ -143,6 +145,8 @@ const qoc_rule qoc_problem_keys[] = {
     {"optimizer", QOC_OBJECT(qoc_keys, optimizer, optimizer_keys)},
     {"solver", QOC_OBJECT(qoc_keys, solver, solver_keys)},
     {"hermitian", QOC_FLAG(qoc_keys, hermitian), .fallback = true},
+    {"response", QOC_KEYWORD(qoc_keys, needs_response, "custom")},
+    {"pulse_map", QOC_KEYWORD(qoc_keys, needs_pulse_map, "custom")},
     {"collapse", OBJECTS(qoc_keys, collapse, collapse_keys), ITEMS(0)},
     {"ensemble", OBJECTS(qoc_keys, ensemble, member_keys), ITEMS(1), .default_item = true},
     {0}};

@@ -85,6 +85,15 @@ static bool find_pairs(const qoc_spec *spec, ad_error *error) {
   return true;
 }
 
+static bool has_function(const qoc_keys *keys, const char *key, bool needed, ad_observer given,
+                         ad_error *error) {
+  return !needed || given.function ||
+         qoc_refuse(qoc_at(keys->at, key), error,
+                    "this problem had a function here, which a file cannot hold; give it again "
+                    "with set_%s from C or Python, or remove the key to do without",
+                    key);
+}
+
 static bool read_spec(qoc_spec *spec, const qoc_vocabulary *vocabulary, ad_error *error) {
   if (!ad_forward_error(error, qoc_problem_error(spec->problem))) return false;
   qoc_reader reader = {vocabulary, &spec->arena, error};
@@ -96,9 +105,13 @@ static bool read_spec(qoc_spec *spec, const qoc_vocabulary *vocabulary, ad_error
   spec->scope.slots = reader.slots;
   spec->units = units_of(spec->keys.unit_system);
   spec->maps = spec->problem->maps;
-  spec->regridded = spec->problem->regridded;
   complete_costs(spec);
   return complete_drift(spec, error) && qoc_check_names(spec, error) &&
+         qoc_name_columns(spec, error) &&
+         has_function(&spec->keys, "response", spec->keys.needs_response, spec->maps.response,
+                      error) &&
+         has_function(&spec->keys, "pulse_map", spec->keys.needs_pulse_map, spec->maps.pulse_map,
+                      error) &&
          check_duration(&spec->keys, error) && find_free(spec, error) &&
          normalize_weights(&spec->keys, error) && qoc_gather_varied(spec, error) &&
          qoc_open_scope(spec, spec->problem, error) && find_pairs(spec, error);

@@ -2,6 +2,7 @@
 #include "qoc/expr/parse.h"
 #include "qoc/files/spelling.h"
 #include "qoc/spec/problem.h"
+#include <stdio.h>
 #include <string.h>
 
 const qoc_named_number *qoc_find_number(const qoc_named_numbers *numbers, const char *name) {
@@ -70,6 +71,30 @@ bool qoc_check_names(qoc_spec *spec, ad_error *error) {
   return !error->status;
 }
 
+static const char *name_envelope(qoc_spec *spec, const qoc_control_spec *control, int column,
+                                 ad_error *error) {
+  size_t size = strlen(control->name) + sizeof ".I64";
+  char *name = QOC_TAKE(&spec->arena, char, (int64_t)size, error);
+  if (name) snprintf(name, size, "%s.%c%d", control->name, "IQ"[column % 2], column / 2 + 1);
+  if (name && qoc_find_control(spec, name) >= 0)
+    qoc_refuse(control->at, error, "its envelope \"%.60s\" has the name of another control", name);
+  return name;
+}
+
+bool qoc_name_columns(qoc_spec *spec, ad_error *error) {
+  QOC_FOR(qoc_control_spec, control, spec->keys.controls) {
+    control->first_column = spec->column_count;
+    control->columns = qoc_is_continuous(spec) ? AD_MAX(1, 2 * control->carriers.count) : 1;
+    spec->column_count += control->columns;
+  }
+  const char **name = spec->column_names =
+      QOC_TAKE(&spec->arena, const char *, spec->column_count, error);
+  QOC_FOR(const qoc_control_spec, control, spec->keys.controls)
+    for (int i = 0; name && i < control->columns; i++)
+      *name++ = control->columns > 1 ? name_envelope(spec, control, i, error) : control->name;
+  return !error->status;
+}
+
 static bool is_free(const qoc_keys *keys, const char *name) {
   QOC_FOR(const qoc_free_spec, parameter, keys->free)
     if (!strcmp(parameter->name, name)) return true;
@@ -120,10 +145,13 @@ bool qoc_gather_varied(qoc_spec *spec, ad_error *error) {
   return true;
 }
 
-static bool open_space(qoc_space *space, const qoc_keys *keys, ad_error *error) {
-  double dimension = 1;
+static bool open_space(qoc_space *space, const qoc_keys *keys, const int64_t *added,
+                       ad_error *error) {
+  double dimension = 1, given = 1;
   QOC_FOR(const qoc_mode_spec, mode, keys->modes) {
     space->names[space->count] = mode->name;
+    space->given_levels[space->count] = mode->levels - added[space->count];
+    given *= (double)space->given_levels[space->count];
     space->levels[space->count++] = mode->levels;
     dimension *= (double)mode->levels;
   }
@@ -131,6 +159,7 @@ static bool open_space(qoc_space *space, const qoc_keys *keys, ad_error *error) 
     return qoc_refuse(keys->modes.at, error, "the dimension, %.4g, is past the limit of %d",
                       dimension, QOC_MAX_DIMENSION);
   space->dimension = (int64_t)dimension;
+  space->given_dimension = (int64_t)given;
   return true;
 }
 
@@ -168,5 +197,5 @@ bool qoc_open_scope(qoc_spec *spec, const qoc_problem *problem, ad_error *error)
   scope->count = (int)(next - scope->symbols);
   scope->folder = problem->folder;
   scope->space.dropped = problem->dropped_modes;
-  return open_space(&scope->space, keys, error);
+  return open_space(&scope->space, keys, problem->added_levels, error);
 }

@@ -19,6 +19,8 @@ int qoc_require_mode(const qoc_spec *spec, const char *name, const qoc_place *at
 /* These fill a spec as it is read. The first checks the names, and lists those of the controls and
  * the terms. */
 bool qoc_check_names(qoc_spec *spec, ad_error *error);
+/* Gives each control its columns of the pulse. */
+bool qoc_name_columns(qoc_spec *spec, ad_error *error);
 /* Lists the constants that members set, with each member's values. */
 bool qoc_gather_varied(qoc_spec *spec, ad_error *error);
 /* Fills the scope but for its slots, after the varied constants are known. */

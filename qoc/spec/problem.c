@@ -52,8 +52,9 @@ qoc_problem *qoc_problem_copy(const qoc_problem *from) {
   *p = (qoc_problem){.root = cJSON_Duplicate(from->root, true),
                      .maps = from->maps,
                      .dropped_modes = from->dropped_modes,
-                     .regridded = from->regridded,
+
                      .error = from->error};
+  memcpy(p->added_levels, from->added_levels, sizeof p->added_levels);
   ad_shared_retain(p->maps.map_guess);
   if (!p->root) ad_out_of_memory(&p->error, sizeof *p);
   if (from->path) p->path = qoc_format(&p->error, "%s", from->path);
@@ -66,6 +67,13 @@ qoc_problem *qoc_problem_copy(const qoc_problem *from) {
                                original->cost, original->reduction};
   }
   return p;
+}
+
+cJSON *qoc_problem_document(const qoc_problem *p, ad_error *error) {
+  cJSON *root = cJSON_Duplicate(p->root, true);
+  if (p->maps.response.function) qoc_put_text(root, "response", "custom", error);
+  if (p->maps.pulse_map.function) qoc_put_text(root, "pulse_map", "custom", error);
+  return root;
 }
 
 void qoc_problem_free(qoc_problem *p) {

@@ -28,7 +28,7 @@ static void anchor_paths(const qoc_problem *p, cJSON *node, ad_error *error) {
 
 qoc_buffer qoc_problem_format(const qoc_problem *p) {
   ad_error error = {0};
-  cJSON *root = cJSON_Duplicate(p->root, true);
+  cJSON *root = qoc_problem_document(p, &error);
   anchor_paths(p, root, &error);
   for (const qoc_attachment *a = p->attachments; a && a < p->attachments + p->attachment_count;
        a++) {

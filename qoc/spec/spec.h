@@ -49,6 +49,8 @@ typedef struct {
   qoc_shape_spec shape;
   qoc_sources carriers;
   qoc_filter_spec filter;
+  /* Its part of the pulse: one column, or in continuous time an I and a Q for each carrier. */
+  int first_column, columns;
 } qoc_control_spec;
 
 typedef struct {
@@ -64,8 +66,8 @@ typedef struct {
   qoc_numbers bounds;
 } qoc_free_spec;
 
-typedef enum { QOC_BARE, QOC_DRESSED } qoc_basis;
-#define QOC_BASIS(owner, field) QOC_CHOICE(owner, field, "bare", "dressed")
+typedef enum { QOC_BARE, QOC_DRESSED, QOC_ENERGY, QOC_BASES } qoc_basis;
+#define QOC_BASIS(owner, field) QOC_CHOICE(owner, field, "bare", "dressed", "energy")
 
 typedef struct {
   const qoc_place *at;
@@ -135,8 +137,11 @@ typedef struct {
   qoc_shortest_spec shortest;
 } qoc_optimizer_spec;
 
+typedef enum { QOC_MIDPOINT, QOC_CONTINUOUS } qoc_time;
+
 typedef struct {
   const qoc_place *at;
+  qoc_time time;
   double tolerance, budget_mb; /* 0 leaves them to the library */
   ad_memory_mode memory;
 } qoc_solver_spec;
@@ -151,6 +156,7 @@ typedef struct {
   qoc_unit_system unit_system;
   double duration;
   bool hermitian;
+  bool needs_response, needs_pulse_map; /* it was saved from a problem that had such a function */
   qoc_named_numbers constants;
   qoc_sources definitions;
   QOC_LIST_OF(qoc_mode_spec) modes;
@@ -180,13 +186,16 @@ typedef struct {
   qoc_arena arena;
   qoc_keys keys;
   qoc_maps maps;
-  bool regridded; /* lists of bounds may have been given for another number of steps */
   qoc_units units;
   qoc_scope scope;
-  const char **control_names, **term_names, **varied_names;
-  int varied_count;
+  const char **control_names, **column_names, **term_names, **varied_names;
+  int column_count, varied_count;
   int free_duration; /* its position among the free parameters, or -1 */
   double free_start[QOC_MAX_FREE];
 } qoc_spec;
+
+static inline bool qoc_is_continuous(const qoc_spec *spec) {
+  return spec->keys.solver.time == QOC_CONTINUOUS;
+}
 
 #endif

@@ -2,6 +2,7 @@
 #include "backends/linalg/products.h"
 #include "qoc/expr/parse.h"
 #include "qoc/files/spelling.h"
+#include "qoc/numerics/hermitian.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -67,6 +68,17 @@ static const named_gate *find_gate(const qoc_context *c, const qoc_source *sourc
 
 static ad_matrix *read_matrix(const qoc_context *c, const qoc_source *source, int64_t size) {
   ad_matrix *matrix = qoc_matrix_at(c, source);
+  /* A gate on the whole space stays on the levels that it had, when more are added. */
+  const qoc_space *space = &c->spec->scope.space;
+  if (matrix && qoc_is_enlarged(space) && size == space->given_dimension &&
+      matrix->csr.rows == space->dimension && matrix->csr.columns == space->dimension) {
+    ad_builder out = {size, size, c->error};
+    for (int64_t i = 0; i < size * size; i++)
+      ad_builder_add(&out, i / size, i % size,
+                     ad_matrix_at(matrix, qoc_index_in_space(space, space->given_levels, i / size),
+                                  qoc_index_in_space(space, space->given_levels, i % size)));
+    ad_matrix_replace(&matrix, ad_builder_finish(&out));
+  }
   if (!matrix || matrix->csr.rows != size || matrix->csr.columns != size)
     qoc_refuse(source->at, c->error, "has shape %lld x %lld, but the subspace has dimension %lld",
                matrix ? (long long)matrix->csr.rows : 1,
@@ -74,19 +86,19 @@ static ad_matrix *read_matrix(const qoc_context *c, const qoc_source *source, in
   return matrix;
 }
 
-static void check_unitary(const ad_array *columns, const qoc_place *at, ad_error *error) {
+/* A gate that was typed to a few digits becomes the nearest unitary. */
+static void make_unitary(const ad_array *columns, const qoc_place *at, ad_error *error) {
   int64_t count = columns->tensor.type.shape[0], n = columns->tensor.type.shape[1];
   ad_complex *gram = AD_NEW(ad_complex, count * count, error);
   if (!gram) return;
-  double *data = columns->tensor.data;
-  ad_host_gemm(&(ad_gemm){
-      true, 1, count, count, n, 1, 0, {data, n, 1, 0, true}, {data, 1, n}, {&gram->re, count, 1}});
+  qoc_inner_products(count, n, qoc_entries(columns), qoc_entries(columns), gram);
   for (int64_t i = 0; i < count * count; i++)
     if (hypot(gram[i].re - (i % (count + 1) == 0), gram[i].im) > 2e-6)
       qoc_refuse(at, error,
                  "is not unitary: columns %lld and %lld have the inner product %.9g%+.9gi",
                  (long long)(i / count), (long long)(i % count), gram[i].re, gram[i].im);
   free(gram);
+  if (!error->status) qoc_orthonormalize(count, n, qoc_entries(columns), error);
 }
 
 /* Gives the levels of each mode that the subspace takes, and returns its dimension. */
@@ -110,14 +122,6 @@ static int64_t read_subspace(const qoc_context *c, int64_t *levels) {
   return size;
 }
 
-static int64_t index_in_space(const qoc_space *space, const int64_t *levels, int64_t index) {
-  int64_t whole = 0, stride = 1;
-  for (int mode = space->count - 1; mode >= 0;
-       index /= levels[mode], stride *= space->levels[mode--])
-    whole += index % levels[mode] * stride;
-  return whole;
-}
-
 static void change_basis(ad_array *states, const ad_matrix *basis, ad_error *error) {
   int64_t n = basis->csr.rows, count = ad_size(states->tensor.type) / n;
   double *product = AD_NEW(double, 2 * count * n, error);
@@ -127,7 +131,7 @@ static void change_basis(ad_array *states, const ad_matrix *basis, ad_error *err
   states->tensor.data = product;
 }
 
-void qoc_read_gate(qoc_states *states, const ad_matrix *basis, const qoc_context *c) {
+void qoc_read_gate(qoc_states *states, const qoc_eigenbasis *basis, const qoc_context *c) {
   const qoc_goal_spec *goal = &c->spec->keys.goal;
   if (goal->initial.at || goal->target.at)
     qoc_refuse(goal->at, c->error, "takes either a gate or states, not both");
@@ -141,17 +145,18 @@ void qoc_read_gate(qoc_states *states, const ad_matrix *basis, const qoc_context
   ad_array *initial = qoc_keep_zeros(c, (ad_type){AD_COMPLEX, 2, {size, n}});
   ad_array *target = qoc_keep_zeros(c, (ad_type){AD_COMPLEX, 2, {size, n}});
   for (int64_t row = 0; initial && target && row < size; row++) {
-    int64_t at = index_in_space(&c->spec->scope.space, levels, row);
+    int64_t at = qoc_index_in_space(&c->spec->scope.space, levels, row);
     qoc_entries(initial)[row * n + at].re = 1;
+    qoc_check_label(basis, at, c);
     for (int64_t s = 0; s < size; s++)
       qoc_entries(target)[s * n + at] =
           gate ? gate->entry(size, row, s) : ad_matrix_at(matrix, row, s);
   }
-  if (matrix && target) check_unitary(target, goal->gate.at, c->error);
+  if (matrix && target) make_unitary(target, goal->gate.at, c->error);
   ad_matrix_free(matrix);
   if (basis && initial && target) {
-    change_basis(initial, basis, c->error);
-    change_basis(target, basis, c->error);
+    change_basis(initial, basis->matrix, c->error);
+    change_basis(target, basis->matrix, c->error);
   }
   states->initial = initial;
   states->target = target;

@@ -1,10 +1,17 @@
 #include "qoc/system/hamiltonian.h"
 #include "ops/toolkit.h"
-#include "qoc/numerics/dressed.h"
+#include <float.h>
 #include <stdlib.h>
 
-#define ROUND_OFF 1e-10
+#define ROUND_OFF 1e-10 /* at most, in a matrix that was computed elsewhere and written out */
 #define ALLOW_LOSS "; set \"hermitian\": false to allow that"
+
+/* Signals are checked on each step. Where the optimiser or the solver will go beyond those values,
+ * they are also tried at other free parameters, and elsewhere in the step. */
+enum { MAX_TRIALS = 4 };
+typedef struct {
+  double within, free[QOC_MAX_FREE];
+} trial;
 
 /* A matrix of the Hamiltonian, and what multiplies it. */
 typedef struct {
@@ -18,32 +25,75 @@ typedef struct {
   ad_matrix *drift;
   summand *summands;
   int64_t count, capacity;
+  trial trials[MAX_TRIALS];
+  int trial_count;
+  qoc_makeup makeup;
+  double *lost;
   /* The term in hand. */
   const qoc_expression *expression;
-  ad_complex *samples; /* of its signal */
-  bool is_complex;
+  ad_complex *samples;    /* of its signal: [trials, steps] */
+  double size, imaginary; /* the largest among them */
   /* For drift terms that are Hermitian only together: the anti-Hermitian part of their sum, seen
-   * through one random vector at each step; its scale; and a term to blame. */
+   * through one random vector at each sample; its scale; and a term to blame. */
   double *imbalance, scale;
   const qoc_expression *suspect;
 } builder;
 
-ad_matrix *qoc_require_hermitian(ad_matrix *matrix, const qoc_place *at, const char *advice,
-                                 ad_error *error) {
-  if (!matrix || matrix->hermitian) return matrix;
+static void plan_trials(builder *b) {
+  const qoc_spec *spec = b->c->spec;
+  bool continuous = b->c->grid->continuous;
+  b->trial_count = continuous || spec->keys.free.count ? MAX_TRIALS : 1;
+  uint64_t random = 1;
+  for (int i = 0; i < b->trial_count; i++) {
+    b->trials[i].within = continuous ? ad_random_uniform(&random) : 0.5;
+    for (int f = 0; f < spec->keys.free.count; f++) {
+      const double *bounds = spec->keys.free.items[f].bounds.items;
+      double share = ((i + f) % (MAX_TRIALS - 1) + ad_random_uniform(&random)) / (MAX_TRIALS - 1);
+      b->trials[i].free[f] = i ? bounds[0] + share * (bounds[1] - bounds[0]) : spec->free_start[f];
+    }
+  }
+}
+
+/* How much of something of this size may be dropped. Beyond true round-off it must be both a small
+ * share and without effect, where `factor` is what multiplies it in H. */
+static double slack_of(const builder *b, double size, double share, double factor) {
+  double radians = factor * b->c->spec->units.radians * b->c->grid->duration;
+  return fmin(share * size, fmax(16 * DBL_EPSILON * size, QOC_NEGLIGIBLE_EFFECT / radians));
+}
+
+/* Returns the largest difference between an entry and its mirror image. */
+static double check_mirror(const ad_matrix *matrix, double slack, const qoc_place *at,
+                           const char *advice, ad_error *error) {
   const ad_csr *a = &matrix->csr;
-  double slack = ROUND_OFF * ad_matrix_largest(matrix);
-  for (int64_t i = 0; i < a->count && !error->status; i++) {
+  double largest = 0;
+  for (int64_t i = 0; !matrix->hermitian && i < a->count && !error->status; i++) {
     ad_complex z = a->value[i], mirror = ad_matrix_at(matrix, a->column[i], a->row[i]);
-    if (hypot(z.re - mirror.re, z.im + mirror.im) > slack)
+    largest = fmax(largest, hypot(z.re - mirror.re, z.im + mirror.im));
+    if (largest > slack)
       qoc_refuse(at, error,
                  "is not Hermitian: entry (%d, %d) is %g%+gi, but entry (%d, %d) is %g%+gi%s",
                  a->row[i], a->column[i], z.re, z.im, a->column[i], a->row[i], mirror.re, mirror.im,
                  advice);
   }
+  return largest;
+}
+
+ad_matrix *qoc_require_hermitian(ad_matrix *matrix, const qoc_place *at, ad_error *error) {
+  if (!matrix || matrix->hermitian) return matrix;
+  check_mirror(matrix, ROUND_OFF * ad_matrix_largest(matrix), at, "", error);
   ad_matrix_replace(&matrix,
                     error->status ? NULL : ad_matrix_hermitian_part(AD_ONE, matrix, error));
   return matrix;
+}
+
+/* The same for a part of H. Returns what is dropped beyond round-off. */
+static double check_lossless(const builder *b, const ad_matrix *matrix, double factor,
+                             const qoc_place *at) {
+  if (!matrix) return 0;
+  double size = ad_matrix_largest(matrix),
+         difference = check_mirror(matrix, slack_of(b, size, ROUND_OFF, factor), at, ALLOW_LOSS,
+                                   b->c->error);
+  return difference > slack_of(b, size, ROUND_OFF, INFINITY) ? difference / 2 : 0;
 }
 
 static void push(builder *b, qoc_factors factors, const ad_matrix *matrix) {
@@ -66,26 +116,44 @@ static ad_complex random_expectation(const ad_csr *a) {
   return sum;
 }
 
+static bool is_complex(const builder *b, qoc_factors factors, const ad_matrix *matrix) {
+  if (!factors.signal) return false;
+  /* The imaginary part may lie where no trial went, and only a Hermitian matrix can do without. */
+  bool may_differ = b->c->grid->continuous || qoc_moves(b->c->grid, factors.signal);
+  if (may_differ && factors.signal->may_be_complex && !(b->hermitian && matrix->hermitian))
+    return true;
+  return b->imaginary >
+         slack_of(b, b->size, 1e-13, factors.control < 0 ? ad_matrix_largest(matrix) : 0);
+}
+
+static void add_to_balance(builder *b, qoc_factors factors, const ad_matrix *matrix) {
+  ad_complex seen = random_expectation(&matrix->csr);
+  int64_t steps = b->c->grid->steps;
+  int f = factors.free_parameter;
+  for (int64_t i = 0; i < b->trial_count * steps; i++) {
+    double moved = f < 0 ? 1 : b->trials[i / steps].free[f] - b->trials[0].free[f];
+    ad_complex part = ad_cmul(factors.signal ? b->samples[i] : AD_ONE, ad_cscale(moved, seen));
+    b->imbalance[i] += part.im;
+    b->scale = fmax(b->scale, ad_cabs(part));
+  }
+  b->suspect = b->expression;
+}
+
 /* Adds signal * matrix, which it consumes. A complex signal makes two summands. */
 static void add_matrix(builder *b, qoc_factors factors, ad_matrix *matrix) {
   if (!matrix) return;
-  const qoc_context *c = b->c;
-  bool alone =
-      factors.control >= 0 || factors.free_parameter >= 0 || qoc_moves(c->grid, factors.signal);
-  if (b->hermitian && alone) {
-    if (b->is_complex && factors.signal)
-      qoc_refuse(factors.signal->source->at, c->error,
+  bool two_parts = is_complex(b, factors, matrix);
+  if (b->hermitian && factors.control >= 0) {
+    if (two_parts && b->imaginary > 1e-13 * b->size)
+      qoc_refuse(factors.signal->source->at, b->c->error,
                  "is complex, so the Hamiltonian is not Hermitian" ALLOW_LOSS);
-    matrix = qoc_require_hermitian(matrix, b->expression->source->at, ALLOW_LOSS, c->error);
-  } else if (b->hermitian && (b->is_complex || !matrix->hermitian)) {
-    ad_complex seen = random_expectation(&matrix->csr);
-    for (int64_t j = 0; j < c->grid->steps; j++) {
-      b->imbalance[j] += ad_cmul(b->samples[j], seen).im;
-      b->scale = fmax(b->scale, ad_cabs(b->samples[j]) * ad_cabs(seen));
-    }
-    b->suspect = b->expression;
-  }
-  for (int part = 0; matrix && part <= b->is_complex; part++) {
+    double lost =
+        b->c->spec->units.radians * check_lossless(b, matrix, 0, b->expression->source->at);
+    b->lost[factors.control] =
+        fmax(b->lost[factors.control], lost * (factors.signal ? b->size : 1));
+  } else if (b->hermitian && (two_parts || !matrix->hermitian))
+    add_to_balance(b, factors, matrix);
+  for (int part = 0; part <= two_parts; part++) {
     factors.imaginary = part;
     push(b, factors, matrix);
   }
@@ -125,36 +193,46 @@ static void add_slopes(builder *b, qoc_factors factors, const ad_matrix *base) {
     factors.free_parameter = f;
     add_matrix(b, factors, slope);
   }
-  if (rest && ad_matrix_largest(rest) > ROUND_OFF * size)
+  if (rest &&
+      ad_matrix_largest(rest) > slack_of(b, (count + 1) * size, ROUND_OFF, factors.control < 0))
     qoc_refuse(b->expression->source->at, error,
                "is not linear in the free parameters; move the nonlinear factor into a \"signal\"");
   ad_matrix_free(rest);
 }
 
-/* Returns whether the signal, which may be NULL, is complex. */
-static bool sample_signal(const builder *b, const qoc_expression *signal) {
+static void sample_signal(builder *b, const qoc_expression *signal) {
   const qoc_context *c = b->c;
-  if (!signal || !qoc_sample_steps(c->grid, signal, &c->bindings, b->samples, c->error))
-    return false;
-  if (!qoc_resolves(c->grid, signal, &c->bindings, b->samples, c->error))
+  const qoc_grid *grid = c->grid;
+  b->size = b->imaginary = 0;
+  /* In continuous time it need not be defined at any one time, so only its type is checked here. */
+  if (!qoc_sample(signal, &c->bindings, grid->times->tensor.data,
+                  grid->continuous ? 0 : grid->steps, b->samples, c->error))
+    return;
+  if (!grid->continuous && !qoc_resolves(grid, signal, &c->bindings, b->samples, c->error))
     qoc_warn(c->warnings, c->error,
-             "the time grid is too coarse for the signal \"%.60s\": take more steps",
+             "the time grid is too coarse for the signal \"%.60s\": take more steps, or set "
+             "solver.time to \"continuous\"",
              signal->source->text);
-  double size = 0, imaginary = 0;
-  for (int64_t j = 0; j < c->grid->steps; j++) {
-    size = fmax(size, ad_cabs(b->samples[j]));
-    imaginary = fmax(imaginary, fabs(b->samples[j].im));
+  for (int i = !grid->continuous; i < b->trial_count; i++) {
+    ad_complex *own = b->samples + i * grid->steps;
+    if (!qoc_sample_within(grid, signal, &(qoc_bindings){c->bindings.varied, b->trials[i].free},
+                           b->trials[i].within, own, c->error))
+      for (int64_t j = 0; j < grid->steps; j++) own[j] = ad_c(NAN, NAN); /* which fails no check */
   }
-  return imaginary > 1e-13 * size;
+  for (int64_t i = 0; i < b->trial_count * grid->steps; i++) {
+    b->size = fmax(b->size, ad_cabs(b->samples[i]));
+    b->imaginary = fmax(b->imaginary, fabs(b->samples[i].im));
+  }
 }
 
 static void add_term(builder *b, const qoc_source *source, const qoc_source *signal, int control) {
   const qoc_context *c = b->c;
   qoc_factors factors = {control, -1, qoc_signal_at(c, signal)};
-  b->is_complex = sample_signal(b, factors.signal);
+  sample_signal(b, factors.signal);
   b->expression = qoc_expression_at(c, source, QOC_FREE);
   ad_matrix *matrix = operator_with(b, c->bindings.free);
   if (!matrix) return;
+  qoc_add_makeup(&b->makeup, &b->expression->makeup);
   if (control < 0 && !factors.signal)
     ad_matrix_replace(&b->drift, ad_matrix_sum(AD_ONE, b->drift, AD_ONE, matrix, c->error));
   else
@@ -163,16 +241,22 @@ static void add_term(builder *b, const qoc_source *source, const qoc_source *sig
   ad_matrix_free(matrix);
 }
 
+/* Two ways of writing one phase differ by round-off in the phase, so more is allowed here. */
 static void check_balance(const builder *b) {
   const qoc_context *c = b->c;
-  for (int64_t j = 0; b->suspect && j < c->grid->steps && qoc_ok(c); j++) {
-    if (!(fabs(b->imbalance[j]) > 1e-9 * b->scale)) continue;
+  int64_t steps = c->grid->steps;
+  double slack = slack_of(b, b->scale, 1e-9, 0.1);
+  for (int64_t i = 0; b->suspect && i < b->trial_count * steps && qoc_ok(c); i++) {
+    if (!(fabs(b->imbalance[i]) > slack)) continue;
     const qoc_place *at = b->suspect->source->at;
-    ad_matrix_free(qoc_require_hermitian(qoc_operator_of(b->suspect, &c->bindings, c->error), at,
-                                         ALLOW_LOSS, c->error));
+    ad_matrix *matrix = qoc_operator_of(
+        b->suspect, &(qoc_bindings){c->bindings.varied, b->trials[i / steps].free}, c->error);
+    check_lossless(b, matrix, 1, at);
+    ad_matrix_free(matrix);
     qoc_refuse(at, c->error,
-               "with its signal, this makes the drift non-Hermitian at step %lld" ALLOW_LOSS,
-               (long long)j);
+               "with its signal, this makes the drift non-Hermitian at step %lld%s" ALLOW_LOSS,
+               (long long)(i % steps),
+               i >= steps && c->spec->keys.free.count ? ", once the free parameters move" : "");
   }
 }
 
@@ -182,17 +266,23 @@ static void add_terms(builder *b) {
     add_term(b, &keys->controls.items[k].matrix, &keys->controls.items[k].signal, k);
   QOC_FOR(const qoc_drift_spec, term, keys->drift) add_term(b, &term->matrix, &term->signal, -1);
   check_balance(b);
-  if (b->hermitian)
-    b->drift = qoc_require_hermitian(b->drift, keys->drift.at, ALLOW_LOSS, b->c->error);
+  if (!b->hermitian) return;
+  check_lossless(b, b->drift, 1, keys->drift.at);
+  if (b->drift && !b->drift->hermitian)
+    ad_matrix_replace(&b->drift, ad_matrix_hermitian_part(AD_ONE, b->drift, b->c->error));
 }
 
 bool qoc_build_hamiltonian(qoc_hamiltonian *h, const qoc_context *c) {
   int64_t n = c->spec->scope.space.dimension;
   builder b = {c, c->spec->keys.hermitian,
                ad_builder_finish(&(ad_builder){.rows = n, .columns = n, .error = c->error}),
-               .samples = AD_NEW(ad_complex, c->grid->steps, c->error),
-               .imbalance = AD_NEW(double, c->grid->steps, c->error)};
-  if (b.samples && b.imbalance) add_terms(&b);
+               .lost = QOC_KEEP(c, double, c->spec->keys.controls.count)};
+  plan_trials(&b);
+  b.samples = AD_NEW(ad_complex, b.trial_count * c->grid->steps, c->error);
+  b.imbalance = AD_NEW(double, b.trial_count * c->grid->steps, c->error);
+  if (b.samples && b.imbalance && b.lost) add_terms(&b);
+  h->makeup = b.makeup;
+  h->lost = b.lost;
   h->drift = qoc_keep(c, ad_matrix_scale(ad_c(c->spec->units.radians, 0), b.drift, c->error));
   h->matrices = QOC_KEEP(c, const ad_matrix *, b.count);
   h->factors = QOC_KEEP(c, qoc_factors, b.count);
@@ -206,19 +296,4 @@ bool qoc_build_hamiltonian(qoc_hamiltonian *h, const qoc_context *c) {
   free(b.samples);
   free(b.imbalance);
   return qoc_ok(c);
-}
-
-const ad_matrix *qoc_basis_of(qoc_hamiltonian *h, qoc_basis basis, const qoc_place *owner,
-                              const qoc_context *c) {
-  if (basis == QOC_BARE || !qoc_ok(c)) return NULL;
-  for (const qoc_factors *f = h->factors; f < h->factors + h->count; f++)
-    if (f->control < 0 && !f->signal && f->free_parameter >= 0)
-      qoc_refuse(qoc_at(owner, "basis"), c->error,
-                 "the dressed basis would move with the free parameters in the drift");
-  if (h->dressed || !qoc_ok(c)) return h->dressed;
-  ad_matrix *lossless = ad_matrix_hermitian_part(AD_ONE, h->drift, c->error);
-  if (lossless) h->dressed = qoc_keep(c, qoc_dressed_basis(lossless, c->error));
-  ad_matrix_free(lossless);
-  if (!h->dressed) qoc_locate(qoc_at(owner, "basis"), c->error);
-  return h->dressed;
 }

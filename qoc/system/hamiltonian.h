@@ -8,16 +8,15 @@ typedef struct {
   const ad_matrix *drift, **matrices;
   qoc_factors *factors;
   int count;
-  const ad_matrix *dressed; /* once something has asked for that basis */
+  qoc_makeup makeup;
+  double *lost; /* for each control, the largest entry that was dropped to make it Hermitian */
 } qoc_hamiltonian;
 
+/* A part of H that changes the states by less than this over the duration may be dropped. */
+#define QOC_NEGLIGIBLE_EFFECT 1e-9
+
 bool qoc_build_hamiltonian(qoc_hamiltonian *h, const qoc_context *c);
-/* The unitary whose columns are the basis that the object at `owner` asks for; NULL for the bare.
- */
-const ad_matrix *qoc_basis_of(qoc_hamiltonian *h, qoc_basis basis, const qoc_place *owner,
-                              const qoc_context *c);
 /* The Hermitian part of `matrix`, which it consumes, if that is all there is to round-off. */
-ad_matrix *qoc_require_hermitian(ad_matrix *matrix, const qoc_place *at, const char *advice,
-                                 ad_error *error);
+ad_matrix *qoc_require_hermitian(ad_matrix *matrix, const qoc_place *at, ad_error *error);
 
 #endif

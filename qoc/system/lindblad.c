@@ -35,7 +35,9 @@ bool qoc_build_collapses(qoc_collapses *list, const qoc_context *c) {
   QOC_FOR(const qoc_collapse_spec, item, keys->collapse) {
     double rate = qoc_real_at(c, &item->rate);
     if (rate < 0) qoc_refuse(item->rate.at, c->error, "must not be negative, but is %g", rate);
-    add_collapse(list, qoc_operator_at(c, &item->matrix), rate, c);
+    const qoc_expression *e = qoc_expression_at(c, &item->matrix, 0);
+    if (e) qoc_add_makeup(&list->makeup, &e->makeup);
+    add_collapse(list, qoc_operator_of(e, &c->bindings, c->error), rate, c);
   }
   for (int mode = 0; mode < keys->modes.count; mode++) add_lifetimes(list, mode, c);
   return qoc_ok(c);

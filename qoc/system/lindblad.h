@@ -10,6 +10,7 @@
 typedef struct {
   const ad_matrix **matrices;
   int count;
+  qoc_makeup makeup;
 } qoc_collapses;
 
 bool qoc_build_collapses(qoc_collapses *collapses, const qoc_context *c);

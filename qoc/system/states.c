@@ -1,6 +1,6 @@
 /* Estimating a large gate's fidelity from a few random states. */
 #include "qoc/system/states.h"
-#include "backends/linalg/products.h"
+#include "qoc/numerics/hermitian.h"
 #include <stdlib.h>
 
 /* The rows of `basis` in the `count` combinations that `mix` gives. */
@@ -10,16 +10,8 @@ static ad_array *combined(const ad_complex *mix, int64_t count, const ad_array *
   int64_t rows = basis->tensor.type.shape[0], n = basis->tensor.type.shape[1];
   ad_array *out = ad_array_zeros((ad_type){AD_COMPLEX, 2, {count, n}}, error);
   if (out)
-    ad_host_gemm(&(ad_gemm){true,
-                            1,
-                            count,
-                            n,
-                            rows,
-                            1,
-                            0,
-                            {(double *)mix, rows, 1},
-                            {basis->tensor.data, n, 1},
-                            {out->tensor.data, n, 1}});
+    qoc_combine(count, rows, n, mix, (ad_complex *)basis->tensor.data,
+                (ad_complex *)out->tensor.data);
   return out;
 }
 

@@ -14,7 +14,7 @@ static bool build_states(qoc_system *system, bool coherences, const qoc_context 
   s->dimension = c->spec->scope.space.dimension;
   s->is_gate = keys->goal.gate.at != NULL;
   (s->is_gate ? qoc_read_gate : qoc_read_transfer)(
-      s, qoc_basis_of(&system->hamiltonian, keys->goal.basis, keys->goal.at, c), c);
+      s, qoc_basis_of(&system->bases, keys->goal.basis, keys->goal.at, c), c);
   s->open = s->mixed || system->collapses.count > 0;
   if (s->open && s->dimension > QOC_LARGEST_OPEN)
     qoc_refuse(keys->modes.at, c->error, "an open system is limited to dimension %d",
@@ -28,14 +28,13 @@ static bool build_states(qoc_system *system, bool coherences, const qoc_context 
 
 static bool build_generator(qoc_system *system, const qoc_context *c) {
   const qoc_hamiltonian *h = &system->hamiltonian;
-  bool open = system->states.open, scaled = qoc_is_stretched(c->grid);
+  bool open = system->states.open, scaled = qoc_scales_drift(c->grid);
   ad_matrix **terms = AD_NEW(ad_matrix *, h->count + 1, c->error);
   if (!terms) return false;
   for (int i = 0; i < h->count; i++)
     terms[i] = open ? qoc_commutator(h->matrices[i], c->error) : ad_shared_retain(h->matrices[i]);
   terms[h->count] =
       open ? qoc_lindbladian(h->drift, &system->collapses, c->error) : ad_shared_retain(h->drift);
-  /* A free duration scales the drift too, so the drift then needs a coefficient. */
   if (qoc_ok(c))
     system->generator =
         qoc_keep(c, ad_generator_new(scaled ? NULL : terms[h->count],
@@ -51,7 +50,7 @@ static bool build_generator(qoc_system *system, const qoc_context *c) {
 
 static bool check_work(const ad_generator *g, const qoc_context *c) {
   const qoc_units *units = &c->spec->units;
-  const ad_term_bounds *drift = &g->bounds[qoc_is_stretched(c->grid) ? g->count - 1 : 0];
+  const ad_term_bounds *drift = qoc_drift_bounds(g, c->grid);
   double phase = c->grid->dt * ((drift->high - drift->low) / 2 + drift->skew);
   char advice[120];
   snprintf(advice, sizeof advice,
@@ -68,8 +67,10 @@ static bool check_work(const ad_generator *g, const qoc_context *c) {
   return qoc_ok(c);
 }
 
-bool qoc_build_system(qoc_system *system, bool coherences, const qoc_context *c) {
+bool qoc_build_system(qoc_system *system, const qoc_system *first, bool coherences,
+                      const qoc_context *c) {
   qoc_hamiltonian *h = &system->hamiltonian;
+  system->bases = (qoc_bases){h, &first->bases};
   return qoc_build_hamiltonian(h, c) &&
          qoc_build_schedule(&system->schedule, h->factors, h->count, c) &&
          qoc_build_collapses(&system->collapses, c) && build_states(system, coherences, c) &&

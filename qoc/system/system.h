@@ -2,21 +2,29 @@
 #ifndef QOC_SYSTEM_H
 #define QOC_SYSTEM_H
 
-#include "qoc/system/hamiltonian.h"
+#include "backends/propagate/generator.h"
+#include "qoc/system/basis.h"
 #include "qoc/system/lindblad.h"
 
 typedef struct {
   qoc_hamiltonian hamiltonian;
+  qoc_bases bases;
   qoc_collapses collapses;
   qoc_states states;
   qoc_schedule schedule;
   const ad_generator *generator;
 } qoc_system;
 
-/* With `coherences`, an open system also evolves |r><s| for each pair of initial states. */
-bool qoc_build_system(qoc_system *system, bool coherences, const qoc_context *c);
+/* With `coherences`, an open system also evolves |r><s| for each pair of initial states. `first` is
+ * the ensemble's first member, which may be this one. */
+bool qoc_build_system(qoc_system *system, const qoc_system *first, bool coherences,
+                      const qoc_context *c);
 void qoc_release_system(qoc_system *system);
 /* Raises each control's entry to the norm of what it multiplies. */
 void qoc_measure_strengths(const qoc_system *system, double *strengths);
+
+static inline const ad_term_bounds *qoc_drift_bounds(const ad_generator *g, const qoc_grid *grid) {
+  return &g->bounds[qoc_scales_drift(grid) ? g->count - 1 : 0];
+}
 
 #endif

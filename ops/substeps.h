@@ -1,0 +1,21 @@
+/* ad_evolve for steps that are each made of several exponentials. Not installed. */
+#ifndef AD_SUBSTEPS_H
+#define AD_SUBSTEPS_H
+
+#include "ops/ops.h"
+
+typedef struct {
+  int64_t count;  /* of exponentials, each with a row of coefficients */
+  int64_t stride; /* observers see the states after every so many */
+  /* Records some of the rows. If all do not fit the budget, it is called for a window at a time,
+   * and again for the gradient. NULL if the input is the rows themselves. */
+  ad_var (*rows)(ad_var input, int64_t first, int64_t count, const void *data);
+  const void *data;
+  double row_bytes; /* what recording one takes, with its gradient */
+} ad_substeps;
+
+ad_var ad_evolve_substeps(const ad_generator *generator, ad_var input, ad_var states,
+                          const ad_evolution *evolution, const ad_substeps *substeps,
+                          ad_var *observed);
+
+#endif

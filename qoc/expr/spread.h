@@ -1,0 +1,20 @@
+/* Disc arithmetic: the rules for a function's `spread`. A function that stays bounded on a disc
+ * around an interval of time is near a polynomial on that interval. */
+#ifndef QOC_SPREAD_H
+#define QOC_SPREAD_H
+
+#include "qoc/expr/function.h"
+
+/* The most that a phase or an exponent may move from the centre of the disc. */
+#define QOC_WIDEST_PHASE 1.75
+
+qoc_spread qoc_spread_unchanged(const qoc_value *in, ad_complex out);
+qoc_spread qoc_spread_of_sum(const qoc_value *in, ad_complex out);
+qoc_spread qoc_spread_of_product(const qoc_value *in, ad_complex out);
+qoc_spread qoc_spread_of_quotient(const qoc_value *in, ad_complex out);
+qoc_spread qoc_spread_of_power(const qoc_value *in, ad_complex out);
+qoc_spread qoc_spread_of_root(const qoc_value *in, ad_complex out);
+qoc_spread qoc_spread_of_exp(const qoc_value *in, ad_complex out);
+qoc_spread qoc_spread_of_wave(const qoc_value *in, ad_complex out); /* sin and cos */
+
+#endif

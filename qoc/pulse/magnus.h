@@ -1,0 +1,23 @@
+/* Continuous time: from the drive to the coefficients of each exponential. */
+#ifndef QOC_MAGNUS_H
+#define QOC_MAGNUS_H
+
+#include "ops/substeps.h"
+#include "qoc/pulse/mesh.h"
+#include "qoc/pulse/schedule.h"
+
+/* How one member is stepped through time. `mesh` is NULL for one exponential a step. */
+typedef struct {
+  const qoc_schedule *schedule;
+  const qoc_drive *drive;
+  const qoc_mesh *mesh;
+} qoc_stepping;
+
+/* What ad_evolve_substeps takes: returns its input, and fills `substeps`. The mesh must last until
+ * the backward sweep. `held` is from qoc_record_drive. */
+ad_var qoc_record_stepping(const qoc_stepping *stepping, ad_var held, ad_var free,
+                           ad_substeps *substeps);
+/* The coefficients at every node of the mesh, [nodes, count], and the nodes' times. */
+ad_var qoc_record_at_nodes(const qoc_stepping *stepping, ad_var held, ad_var free, ad_var *times);
+
+#endif
