@@ -74,10 +74,36 @@ def lossy_cavity(levels: int) -> Document:
     }
 
 
+def spin_ensemble() -> Document:
+    """Broadband inversion of one spin, at 101 offsets and 5 gains of the drive."""
+    return {
+        "version": 1,
+        "units": "kHz",
+        "duration": 0.5,
+        "steps": 500,
+        "constants": {"offset": 0, "gain": 1},
+        "modes": [{"name": "s", "levels": 2}],
+        "drift": "offset*z(s)/2",
+        "controls": [
+            {"name": "I", "operator": "gain*x(s)/2"},
+            {"name": "Q", "operator": "gain*y(s)/2"},
+        ],
+        "pairs": [{"controls": ["I", "Q"], "max": 15}],
+        "goal": {"initial": ["ket(0)"], "target": ["ket(1)"]},
+        "ensemble": [
+            {"constants": {"offset": half / 2, "gain": gain}}
+            for half in range(-50, 51)
+            for gain in (0.8, 0.9, 1, 1.1, 1.2)
+        ],
+    }
+
+
 def case(name: str) -> Document:
     """With the infidelity alone, which is all that every peer can do."""
     if name == "qubit":
         document = example("qubit-fast") | {"steps": 1000}
+    elif name == "spins505":
+        document = spin_ensemble()
     elif name.startswith(("dense", "open")):
         document = (dense_gate if name[0] == "d" else lossy_cavity)(int(name.lstrip("denspo")))
     else:
@@ -91,7 +117,8 @@ def with_steps(document: Document, steps: int) -> Document:
 
 
 def pulse_for(document: Document) -> Floats:
-    return 0.08 * np.random.default_rng(1).normal(
+    deviation = 8 if document["units"] == "kHz" else 0.08
+    return deviation * np.random.default_rng(1).normal(
         size=(document["steps"], len(document["controls"]))
     )
 
