@@ -2,13 +2,14 @@
 
 import subprocess
 import sys
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import qoctape
 
 from .cases import OUT, Document, Floats, answer, files_for, pulse_for, with_steps
+from .diagonals import as_diagonals, members_of
+from .peers import MATRIX_FREE
 
 # How near a peer must come: in the cost, and in the gradient relative to its norm.
 AGREEMENT = (1e-7, 1e-5)
@@ -19,7 +20,7 @@ def problem_of(document: Document) -> qoctape.Problem:
     return qoctape.Problem.load(files_for(document)[0])
 
 
-def matrices_of(document: Document) -> dict[str, Any]:
+def operators_of(document: Document) -> dict[str, Any]:
     # H with no control on, and then with each in turn, gives the matrices.
     count = len(document["controls"])
     r = (
@@ -29,26 +30,42 @@ def matrices_of(document: Document) -> dict[str, Any]:
     )
     drift, *driven = (r.hamiltonian(t + r.times[1] / 2) for t in r.times[:-1])
     return {
-        "drift": drift.full(),
-        "controls": [(h - drift).full() for h in driven],
-        "collapse": [c.full() for c in r.collapse],
-        "initial": np.array([state.full()[:, 0] for state in r.initial]),
-        "target": np.array([state.full()[:, 0] for state in r.target]),
+        "drift": drift,
+        "controls": [h - drift for h in driven],
+        "collapse": r.collapse,
+        "initial": r.initial,
+        "target": r.target,
         "dt": r.times[1],
     }
 
 
+def system_for(document: Document, peer: str) -> dict[str, Any]:
+    if peer == MATRIX_FREE:
+        members, weights = members_of(document)
+        system = as_diagonals([operators_of(member) for member in members])
+        return system | {"weights": np.divide(weights, sum(weights))}
+    operators = operators_of(document)
+    return {
+        "drift": operators["drift"].full(),
+        "controls": [h.full() for h in operators["controls"]],
+        "collapse": [c.full() for c in operators["collapse"]],
+        "initial": np.array([state.full()[:, 0] for state in operators["initial"]]),
+        "target": np.array([state.full()[:, 0] for state in operators["target"]]),
+        "dt": operators["dt"],
+    }
+
+
 def ask(job: str, peer: str, setup: str) -> tuple[Document, Floats]:
-    script = Path(__file__).with_name("peers.py")
-    run = answer(sys.executable, script, job, peer, setup, OUT / "system.npz", OUT / "answer.npy")
+    program = sys.executable, "-m", f"{__package__}.peers"
+    run = answer(*program, job, peer, setup, OUT / "system.npz", OUT / "answer.npy")
     return run, np.load(OUT / "answer.npy")
 
 
 def reference(document: Document, peer: str) -> tuple[float, Floats]:
     """Saves the system for a peer, and gives our cost and gradient."""
-    system, problem, pulse = matrices_of(document), problem_of(document), pulse_for(document)
+    system, problem, pulse = system_for(document, peer), problem_of(document), pulse_for(document)
     np.savez(OUT / "system.npz", pulse=pulse, **system)
-    if system["collapse"] and peer == "qutip-qtrl":
+    if peer == "qutip-qtrl" and system["collapse"]:
         # It minimises a distance between density matrices.
         target = np.outer(system["target"], system["target"].conj())
         del problem["costs"]
@@ -80,7 +97,7 @@ def best_of(document: Document, peer: str, steps: int, setups: list[str]) -> Doc
 
 def seconds_to_goal(document: Document, peer: str, setup: str) -> float | None:
     """A peer's whole search from our start, or None if its pulse falls short."""
-    system, model = matrices_of(document), problem_of(document).compile()
+    system, model = system_for(document, peer), problem_of(document).compile()
     np.savez(
         OUT / "system.npz",
         pulse=model.pulse(model.x0),

@@ -4,35 +4,59 @@ import threadpoolctl
 
 from .agreement import GOAL, best_of, seconds_to_goal
 from .cases import BUILD, Document, answer, bench, case, files_for, header, optimize, row
+from .peers import MATRIX_FREE
 
 # At this accuracy Dopri8 is faster than Tsit5.
 ODE = ["dia Dopri8 1e-8"]
+AXES, DIAGONALS, ROTATIONS = (
+    [method, f"{method} checkpoint"] for method in ("axes", "diagonals", "rotations")
+)
 # For each case and peer: the steps that are timed (0 for all), and the set-ups to try.
 PLANS: dict[str, dict[str, tuple[int, list[str]]]] = {
     "cnot-plain": {
         "qutip-qtrl": (0, [""]),
         "dynamiqs": (200, [*ODE, "dense Expm 0"]),
         "Taylor in JAX": (0, ["states", "matrix"]),
+        MATRIX_FREE: (0, DIAGONALS),
     },
-    "cat": {"qutip-qtrl": (100, [""]), "dynamiqs": (400, ODE), "Taylor in JAX": (800, ["states"])},
-    "ghz11": {"qutip-qtrl": (1, [""]), "dynamiqs": (10, ODE), "Taylor in JAX": (3, ["states"])},
+    "cat": {
+        "qutip-qtrl": (100, [""]),
+        "dynamiqs": (400, ODE),
+        "Taylor in JAX": (800, ["states"]),
+        MATRIX_FREE: (0, DIAGONALS),
+    },
+    "ghz11": {
+        "qutip-qtrl": (1, [""]),
+        "dynamiqs": (10, ODE),
+        "Taylor in JAX": (3, ["states"]),
+        MATRIX_FREE: (0, AXES),
+    },
     "hadamard8": {
         "qutip-qtrl": (10, [""]),
         "dynamiqs": (3, [*ODE, "dense Expm 0"]),
         "Taylor in JAX": (10, ["states", "matrix"]),
+        # Without a checkpoint, the terms of every step's series take gigabytes.
+        MATRIX_FREE: (0, ["axes checkpoint"]),
     },
     "qubit": {
         "qutip-qtrl": (0, [""]),
         "dynamiqs": (0, ["dense Dopri8 1e-8", "dense Expm 0"]),
         "Taylor in JAX": (0, ["states", "matrix"]),
+        MATRIX_FREE: (0, ROTATIONS),
     },
+    # The other peers are handed one system, so they cannot take an ensemble.
+    "spins505": {MATRIX_FREE: (0, ROTATIONS)},
     "dense256": {
         "qutip-qtrl": (0, [""]),
         "dynamiqs": (0, ["dense Expm 0"]),
         "Taylor in JAX": (0, ["states", "matrix"]),
     },
-    "open20": {"qutip-qtrl": (4, [""]), "dynamiqs": (200, ["dense Dopri8 1e-8"])},
-    "open100": {"dynamiqs": (50, ODE)},
+    "open20": {
+        "qutip-qtrl": (4, [""]),
+        "dynamiqs": (200, ["dense Dopri8 1e-8"]),
+        MATRIX_FREE: (0, DIAGONALS),
+    },
+    "open100": {"dynamiqs": (50, ODE), MATRIX_FREE: (0, ["diagonals checkpoint"])},
 }
 SOLVED = ("cnot-plain", "cat", "ghz11", "hadamard8", "qubit")
 # A peer's search is estimated, and not run, if it should take more seconds than this.
