@@ -7,6 +7,7 @@ import shutil
 from . import showcases, studies
 from .cases import OUT
 from .compare import PLANS, compare
+from .peers import PEERS
 from .scaling import scaling
 
 PARTS = {
@@ -29,6 +30,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"default: all of peers, {', '.join(PARTS)}")
     parser.add_argument("--threads", type=int, default=len(cores))
     parser.add_argument("--case", action="append", default=[], choices=PLANS, help="for peers")
+    parser.add_argument("--peer", action="append", default=[], choices=PEERS, help="for peers")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - {"peers", *PARTS}:
         parser.error(f"unknown parts: {', '.join(unknown)}")
@@ -39,7 +41,7 @@ def main() -> None:
     (OUT / "runs").mkdir(parents=True)
     for part in arguments.parts or ["peers", *PARTS]:
         if part == "peers":
-            compare(arguments.threads, arguments.case)
+            compare(arguments.threads, arguments.case, arguments.peer)
         else:
             PARTS[part](arguments.threads)
 

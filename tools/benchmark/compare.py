@@ -72,7 +72,7 @@ def time_to_goal(document: Document, solved: Document | None, peer: str, best: D
     return seconds_to_goal(document, peer, best["setup"]) or "not reached"
 
 
-def compare(threads: int, names: list[str]) -> None:
+def compare(threads: int, names: list[str], peers: list[str]) -> None:
     print(
         "NumPy's BLAS:",
         *(
@@ -94,6 +94,9 @@ def compare(threads: int, names: list[str]) -> None:
         "s to 99.9%",
     )
     for name in names or PLANS:
+        plans = {peer: plan for peer, plan in PLANS[name].items() if not peers or peer in peers}
+        if not plans:
+            continue
         document = case(name)
         ours = bench(document, threads)
         seconds = ours["gradient_seconds"]
@@ -115,7 +118,7 @@ def compare(threads: int, names: list[str]) -> None:
         if answer(BUILD / "qoctape", "backends", "--json")["cuda"]["available"]:
             on_gpu = bench(document, threads, "--backend", "cuda")["gradient_seconds"]
             row("", "**qoctape**", "GPU", "all", "", on_gpu, on_gpu / seconds, "", "")
-        for peer, (steps, setups) in PLANS[name].items():
+        for peer, (steps, setups) in plans.items():
             best = best_of(document, peer, steps or document["steps"], setups)
             if not best:
                 row("", peer, "no set-up ran and agreed", *[""] * 6)
