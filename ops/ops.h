@@ -120,7 +120,8 @@ AD_API ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_v
 typedef struct ad_registry ad_registry;
 AD_API ad_registry *ad_registry_new(ad_error *error);
 AD_API void ad_registry_free(ad_registry *registry);
-/* Refuses an op whose name is taken or that has no sample. */
+/* Refuses an op whose name is taken or that has no sample. The name of a built-in op that is newer
+ * than 1.0.0 is not taken: ad_registry_find then gives yours. */
 AD_API bool ad_registry_add(ad_registry *registry, const ad_op *op, ad_error *error);
 /* Both give NULL if there is no such op. */
 AD_API const ad_op *ad_registry_at(const ad_registry *registry, int index);

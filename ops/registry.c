@@ -1,5 +1,6 @@
 #include "ad/definition.h"
 #include "ops/toolkit.h"
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,8 +11,27 @@ typedef struct {
 
 struct ad_registry {
   listing *listings;
-  int64_t count, capacity;
+  int64_t count, capacity, built_in;
 };
+
+/* Programs that were written against 1.0.0 may have given any other name to an op of their own. */
+static bool is_reserved(const char *name) {
+  static const char names[] =
+      " abs abs2 add adjoint apply arg at concat conj convolve cos cumsum diff div evolve exp "
+      "expect expm fft fork gather ifft imag inner kron log logsumexp make_complex matmul max "
+      "maximum mean mul pad partial_trace permute pow promote real relu reshape scale shift sin "
+      "slice sqrt sub sum tanh trace transpose ";
+  char word[32];
+  snprintf(word, sizeof word, " %s ", name);
+  return strstr(names, word) != NULL;
+}
+
+/* The last op of that name, or -1. */
+static int64_t index_of(const ad_registry *registry, const char *name) {
+  int64_t index = registry->count - 1;
+  while (index >= 0 && strcmp(registry->listings[index].op->name, name) != 0) index--;
+  return index;
+}
 
 ad_registry *ad_registry_new(ad_error *error) {
   const ad_op *const *files[] = {ad_arithmetic_ops, ad_function_ops, ad_reduction_ops,
@@ -25,6 +45,7 @@ ad_registry *ad_registry_new(ad_error *error) {
         ad_registry_free(registry);
         return NULL;
       }
+  if (registry) registry->built_in = registry->count;
   return registry;
 }
 
@@ -38,7 +59,8 @@ void ad_registry_free(ad_registry *registry) {
 bool ad_registry_add(ad_registry *registry, const ad_op *op, ad_error *error) {
   if (!registry || !op || !op->name)
     return ad_fail(error, AD_INVALID, "the registry, the op or its name is NULL");
-  if (ad_registry_find(registry, op->name))
+  int64_t taken = index_of(registry, op->name);
+  if (taken >= registry->built_in || (taken >= 0 && is_reserved(op->name)))
     return ad_fail(error, AD_INVALID, "there is already an op named %s", op->name);
   if (!ad_op_sample(op, 0))
     return ad_fail(error, AD_INVALID, "op %s needs a sample to test its gradient on", op->name);
@@ -54,8 +76,5 @@ const ad_op *ad_registry_at(const ad_registry *registry, int index) {
 }
 
 const ad_op *ad_registry_find(const ad_registry *registry, const char *name) {
-  const ad_op *op;
-  for (int index = 0; name && (op = ad_registry_at(registry, index)); index++)
-    if (!strcmp(op->name, name)) return op;
-  return NULL;
+  return registry && name ? ad_registry_at(registry, (int)index_of(registry, name)) : NULL;
 }

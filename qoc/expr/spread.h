@@ -5,8 +5,9 @@
 
 #include "qoc/expr/function.h"
 
-/* The most that a phase or an exponent may move from the centre of the disc. */
-#define QOC_WIDEST_PHASE 1.75
+/* The most that a phase or an exponent may move from the centre of the disc. It is below pi / 2,
+ * where a drive's counter-rotating part would turn once in a sub-step and seem to stand still. */
+#define QOC_WIDEST_PHASE 1.35
 
 qoc_spread qoc_spread_unchanged(const qoc_value *in, ad_complex out);
 qoc_spread qoc_spread_of_sum(const qoc_value *in, ad_complex out);

@@ -4,10 +4,12 @@
 #define TERM_TOLERANCE 1e-7
 #define SHARE_OF_LIMIT 0.01
 #define SAFETY 0.5 /* an estimate must stay this far within what is allowed */
+#define LONE_DIFFERENCE                                                                            \
+  100 /* two meshes may agree by chance, so alone they must do so this much better */
 #define LEAST_GROWTH 1.33
 /* Beyond this phase of the drift in a sub-step, errors do not yet fall as the order says. */
 #define ASYMPTOTIC_PHASE 6
-enum { ORDER = 6, MOST_GROWTH = 4, MOST_FRUITLESS = 4 };
+enum { ORDER = 6, MOST_GROWTH = 6, MOST_BLIND_GROWTH = 4, MOST_FRUITLESS = 4 };
 
 static double tolerance_of_limit(double limit) {
   return limit != 0 ? fmin(TERM_TOLERANCE, SHARE_OF_LIMIT * fabs(limit)) : TERM_TOLERANCE;
@@ -68,21 +70,23 @@ static double phase_at(const qoc_refiner *r, int age) {
 double qoc_estimate_error(const qoc_refiner *r, const double differences[2], bool strictly) {
   if (!r->model->partition.curves) return 0;
   if (!r->refinements[1]) return INFINITY;
-  if (strictly || r->least.rough || r->refinements[2] < 2 || phase_at(r, 2) > ASYMPTOTIC_PHASE)
-    return differences[0];
-  /* Either difference alone may be small by chance, so both are carried forward. */
+  if (r->least.rough || r->refinements[1] < 2) return differences[0];
+  if (r->refinements[2] < 2) return LONE_DIFFERENCE * differences[0];
+  /* Either difference may be small by chance, so both are carried forward. */
+  double earlier = differences[1] * pow(split_at(r, 2) / split_at(r, 0), ORDER);
+  if (strictly || phase_at(r, 2) > ASYMPTOTIC_PHASE) return fmax(differences[0], earlier);
   double order = fmin(ORDER,
                       log(differences[1] / differences[0]) / log(split_at(r, 1) / split_at(r, 2))),
          gain = pow(split_at(r, 0) / split_at(r, 1), order);
-  return fmin(differences[0], fmax(differences[0] / fmax(1, gain - 1),
-                                   differences[1] * pow(split_at(r, 2) / split_at(r, 0), ORDER)));
+  return fmax(differences[0] / fmax(1, gain - 1), earlier);
 }
 
 static double growth_for(const qoc_refiner *r, double difference) {
   if (r->least.rough) return 2; /* which keeps every edge, and with it any jump on one */
   if (r->refinements[1] < 2) return LEAST_GROWTH;
   double error = difference / (pow(split_at(r, 0) / split_at(r, 1), ORDER) - 1);
-  return fmin(MOST_GROWTH, fmax(LEAST_GROWTH, pow(2 * error, 1.0 / ORDER)));
+  return fmin(phase_at(r, 1) > ASYMPTOTIC_PHASE ? MOST_BLIND_GROWTH : MOST_GROWTH,
+              fmax(LEAST_GROWTH, pow(2 * error, 1.0 / ORDER)));
 }
 
 bool qoc_refine(qoc_refiner *r, double difference, const qoc_term *term, ad_error *error) {

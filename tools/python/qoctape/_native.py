@@ -134,6 +134,7 @@ qoc_add_custom_cost:-psdipp qoc_set_reduction:-pspp qoc_set_pulse_map:-plppp qoc
 qoc_optimize:pppp qoc_model_new:pppp qoc_model_free:-p qoc_model_size:lpi qoc_read_pulse:bpspp
 qoc_evaluate:ppppp qoc_cost:dpppp qoc_check_gradient:dppp qoc_parameters:bppppp qoc_objective:dpppp
 qoc_pulse_of:bpppp qoc_model_matrix:ppilp qoc_coefficients:bpppp qoc_result_free:-p
+qoc_coefficients_within:lpplppp
 qoc_result_pulse:pppp qoc_result_json:sp qoc_result_summary:sp qoc_result_problem:pp
 qoc_result_history:pppp qoc_check_truncation:bppp qoc_report:bpsspp qoc_export:ppdspp
 """

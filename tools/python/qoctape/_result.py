@@ -26,9 +26,11 @@ class Result:
     Attributes:
         pulse: an array of shape (steps, controls), in the problem's units.
         edges: the start of each step, and the end of the last.
-        controls: each control's column of the pulse, by name.
+        controls: each column of the pulse, by name. In continuous time, a control d with carriers
+            has the envelopes "d.I1", "d.Q1" and so on.
         cost, terms, peaks: the weighted total, each unweighted term, and largest values over time.
-        met: whether every requirement is met.
+        continuous: the terms in continuous time, if the pulse was replayed there; or else None.
+        met: whether every requirement is met, in that replay too.
         stopped: why a run stopped; None for an evaluation.
         history: the cost and each term, by iteration.
         data: all that result.json holds.
@@ -45,13 +47,13 @@ class Result:
         self.cost: float = self.data["cost"]
         self.terms: dict[str, float] = self.data["terms"]
         self.peaks: dict[str, float] = self.data["peaks"]
+        self.continuous: dict[str, float] | None = self.data.get("continuous", {}).get("terms")
         self.met: bool = self.data["met"]
         self.stopped: str | None = self.data.get("stopped")
         self.pulse = self._table(lib.qoc_result_pulse)
         self.edges = np.linspace(0, self.data["problem"]["duration"], len(self.pulse) + 1)
-        self.controls = {
-            c["name"]: self.pulse[:, k] for k, c in enumerate(self.data["problem"]["controls"])
-        }
+        columns = self.data.get("columns") or [c["name"] for c in self.data["problem"]["controls"]]
+        self.controls = dict(zip(columns, self.pulse.T, strict=True))
         self.history: dict[str, Floats] = dict(
             zip(["cost", *self.terms], self._table(lib.qoc_result_history).T, strict=False)
         )
@@ -104,7 +106,7 @@ class Result:
             lib.qoc_problem_copy(lib.qoc_result_problem(self._handle)), lib.qoc_problem_free
         )
         with reraising(self._callbacks):
-            return replay(problem, self.data["problem"], self.pulse, self.edges)
+            return replay(problem, self.data, self.pulse, self.edges)
 
     def plot(self) -> Any:
         """Draws the controls, and the terms by iteration. Returns the matplotlib figure."""
