@@ -81,6 +81,7 @@ def test_names_stay_comments_in_openqasm(hostile):
         "CalibrationGrammarDeclaration",
         "CalibrationStatement",
         "CalibrationDefinition",
+        "QuantumGate",
     ]
 
 
@@ -106,7 +107,7 @@ def test_samples_at_the_shape_s_own_rate_lose_nothing():
         np.column_stack([np.arange(12), samples])
     )
     waveform = openpulse.parse(Path("w.qasm").read_text()).statements[1].body[2].init_expression
-    assert [number(value) for value in waveform.values] == pytest.approx(samples @ [1, 1j])
+    assert [number(value) for value in waveform.values] == pytest.approx(samples @ [1, -1j])
 
 
 @pytest.mark.parametrize("rate", [1, 1.3, 7])

@@ -7,12 +7,14 @@ import shutil
 from . import showcases, studies
 from .cases import OUT
 from .compare import PLANS, compare
+from .continuous import continuous
 from .peers import PEERS
 from .scaling import scaling
 
 PARTS = {
     part.__name__: part
     for part in (
+        continuous,
         studies.kernels,
         studies.overheads,
         studies.growth,

@@ -116,16 +116,16 @@ def with_steps(document: Document, steps: int) -> Document:
     return document | {"steps": steps, "duration": document["duration"] * steps / document["steps"]}
 
 
-def pulse_for(document: Document) -> Floats:
+def pulse_for(document: Document, seed: int = 1) -> Floats:
     deviation = 8 if document["units"] == "kHz" else 0.08
-    return deviation * np.random.default_rng(1).normal(
+    return deviation * np.random.default_rng(seed).normal(
         size=(document["steps"], len(document["controls"]))
     )
 
 
-def files_for(document: Document) -> tuple[Path, Path]:
+def files_for(document: Document, pulse: Floats | None = None) -> tuple[Path, Path]:
     (OUT / "problem.json").write_text(json.dumps(document))
-    np.save(OUT / "pulse.npy", pulse_for(document))
+    np.save(OUT / "pulse.npy", pulse_for(document) if pulse is None else pulse)
     return OUT / "problem.json", OUT / "pulse.npy"
 
 

@@ -21,6 +21,7 @@ SEEDS = {
     "hadamard8": 5,
     "hadamard10": 1,
     "filtered-x": 5,
+    "lab-x": 5,
     "robust-x": 5,
     "lambda": 5,
     "shortest-cnot": 5,

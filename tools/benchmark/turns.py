@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 
-from .cases import BUILD, Document, files_for
+from .cases import BUILD, Document, Floats, files_for
 
 PROBE = BUILD / "tools/benchmark/probe"
 
@@ -22,6 +22,7 @@ class Entry:
     document: Document | None = None
     threads: int = 1
     running_cost: tuple[str, ...] = ()
+    pulse: Floats | None = None
 
 
 @dataclass
@@ -48,7 +49,7 @@ class Times:
 
 @contextmanager
 def turns_of(entry: Entry) -> Iterator[Iterator[Document]]:
-    problem = [*files_for(entry.document), entry.threads] if entry.document else []
+    problem = [*files_for(entry.document, entry.pulse), entry.threads] if entry.document else []
     words = [PROBE, entry.mode, *problem, *entry.running_cost]
     with subprocess.Popen(
         list(map(str, words)), stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
