@@ -21,10 +21,10 @@ foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', '_Znwm', 'ad_exp
   wrapped += '-Wl,--wrap=' + name
 endforeach
 executable('unit', 'main.c', 'new.cpp', 'fuzz/targets.c', 'test_allocation.c', 'test_definition.c',
-  'test_config.c', 'test_evolve.c', 'test_expressions.c',
+  'test_config.c', 'test_evolve.c', 'test_exactness.c', 'test_expressions.c',
   'test_files.c', 'test_graphs.c', 'test_layouts.c', 'test_ops.c', 'test_optimize.c',
   'test_physics.c', 'test_problems.c', 'test_rational.c', 'test_resume.c', 'test_shapes.c', 'test_tape.c',
-  'test_threads.c', link_args: wrapped, dependencies: test_libraries, kwargs: whole)
+  'test_threads.c', 'test_time.c', link_args: wrapped, dependencies: test_libraries, kwargs: whole)
 
 if has_cuda
   subdir('cuda')

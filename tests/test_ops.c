@@ -17,6 +17,18 @@ START_TEST(every_vjp_matches_finite_differences) {
 }
 END_TEST
 
+START_TEST(only_a_newer_built_in_op_gives_up_its_name) {
+  ad_registry *registry = ad_registry_new(NULL);
+  ad_op erf = *ad_registry_find(registry, "sin"), sin = erf;
+  erf.name = "erf";
+  ck_assert(ad_registry_add(registry, &erf, NULL));
+  ck_assert_ptr_eq(ad_registry_find(registry, "erf"), &erf);
+  ck_assert(!ad_registry_add(registry, &erf, NULL));
+  ck_assert(!ad_registry_add(registry, &sin, NULL));
+  ad_registry_free(registry);
+}
+END_TEST
+
 static void assert_entries(ad_var x, size_t bytes, const double *wanted) {
   double got[32];
   ASSERT_OK(ad_tape_error(x.tape));
@@ -130,6 +142,7 @@ START_TEST(a_refusal_names_the_op_and_the_fault) {
 }
 END_TEST
 
-SUITE(ops, {every_vjp_matches_finite_differences, instruction_sets()}, {real_values},
-      {complex_values}, {expm_keeps_a_small_eigenvalue_beside_a_large_one},
-      {the_fft_is_the_plain_sum, 3}, {a_refusal_names_the_op_and_the_fault})
+SUITE(ops, {every_vjp_matches_finite_differences, instruction_sets()},
+      {only_a_newer_built_in_op_gives_up_its_name}, {real_values}, {complex_values},
+      {expm_keeps_a_small_eigenvalue_beside_a_large_one}, {the_fft_is_the_plain_sum, 3},
+      {a_refusal_names_the_op_and_the_fault})

@@ -24,11 +24,25 @@ bool qoc_resolve_model(const qoc_model *m, const double *free_values, qoc_resolu
       bool is_new = e && (!i || e != s->factors[i - 1].signal) && (!k || e->depends & QOC_MEMBER);
       if (is_new && e->depends & QOC_TIME &&
           !qoc_resolve_signal(&m->grid, &m->partition, e, &(qoc_bindings){s->varied, free_values},
-                              least, error))
+                              m->signal_stack, least, error))
         return false;
     }
   }
   return true;
+}
+
+static bool prepare_substeps(qoc_model *m, const qoc_context *c) {
+  for (qoc_trial *t = m->trials; t < m->trials + AD_COUNT(m->trials); t++)
+    *t = (qoc_trial){QOC_KEEP(c, qoc_reading, m->terms.count),
+                     QOC_KEEP(c, double, (int64_t)m->terms.count * m->ensemble.count)};
+  int64_t height = 1;
+  for (int k = 0; k < m->ensemble.count; k++) {
+    const qoc_schedule *s = &m->ensemble.members[k].system.schedule;
+    for (const qoc_factors *f = s->factors; f < s->factors + s->count; f++)
+      if (f->signal) height = AD_MAX(height, f->signal->height);
+  }
+  m->signal_stack = QOC_KEEP(c, qoc_value, height);
+  return qoc_ok(c) && qoc_resolve_model(m, m->spec->free_start, &m->least, c->error);
 }
 
 static bool build_parts(qoc_model *m, const qoc_context *c) {
@@ -40,7 +54,7 @@ static bool build_parts(qoc_model *m, const qoc_context *c) {
   return qoc_build_ansatz(&m->ansatz, strengths, c) &&
          qoc_build_drive(&m->drive, m->ansatz.controls, c) && qoc_build_guesses(&m->guesses, c) &&
          qoc_build_partition(&m->partition, &m->drive, qoc_first_system(m)->schedule.varies, c) &&
-         (!qoc_has_substeps(m) || qoc_resolve_model(m, m->spec->free_start, &m->least, c->error));
+         (!qoc_has_substeps(m) || prepare_substeps(m, c));
 }
 
 static bool build(qoc_model *m, const qoc_problem *problem, ad_error *error) {

@@ -6,6 +6,16 @@
 #include "qoc/pulse/resolve.h"
 #include "qoc/pulse/start.h"
 
+typedef struct {
+  double value, peak, soft_peak;
+} qoc_reading;
+
+/* The values that are reported, as one mesh gives them. */
+typedef struct {
+  qoc_reading *readings;
+  double *members;
+} qoc_trial;
+
 struct qoc_model {
   const qoc_spec *spec;
   qoc_resources resources;
@@ -22,6 +32,9 @@ struct qoc_model {
   qoc_partition partition;
   qoc_resolution least; /* in continuous time, with the free parameters at their start */
   qoc_terms terms;
+  /* Room for the error control, so that a steady state allocates nothing. */
+  qoc_trial trials[3];
+  qoc_value *signal_stack;
 };
 
 qoc_model *qoc_build_model(const qoc_problem *problem, const qoc_resources *resources,

@@ -2,7 +2,6 @@
 #include "ops/toolkit.h"
 #include "qoc/objective/accuracy.h"
 #include "qoc/pulse/synthesis.h"
-#include <stdlib.h>
 #include <string.h>
 
 enum { READINGS = sizeof(qoc_reading) / sizeof(double) };
@@ -100,14 +99,9 @@ static recording record(const qoc_model *m, const qoc_query *q) {
   return (recording){input, cost, q->readings ? read_all(m, q, measures, cost) : ad_value(cost)};
 }
 
-/* The values that are reported, on each of the last three meshes. */
-typedef struct {
-  qoc_reading *readings;
-  double *members;
-} outcome;
-
-/* The largest difference between two outcomes over what is allowed, and the term that has it. */
-static double compare(const qoc_model *m, outcome a, outcome b, int64_t refinement, int *worst) {
+/* The largest difference between two trials over what is allowed, and the term that has it. */
+static double compare(const qoc_model *m, qoc_trial a, qoc_trial b, int64_t refinement,
+                      int *worst) {
   qoc_mesh mesh = qoc_mesh_of(&m->partition, refinement);
   int64_t exponentials = m->grid.steps * qoc_stride_of(&mesh), members = m->ensemble.count;
   double largest = 0;
@@ -130,8 +124,7 @@ static double compare(const qoc_model *m, outcome a, outcome b, int64_t refineme
   return largest;
 }
 
-/* Signals that move with the free parameters may need other sub-steps than they did at the start.
- */
+/* Signals that move with the free parameters may need more sub-steps than at the start. */
 static bool find_least(const qoc_model *m, const qoc_query *q, qoc_resolution *least) {
   double free_values[QOC_MAX_FREE];
   ad_error own = {0};
@@ -144,15 +137,17 @@ static bool find_least(const qoc_model *m, const qoc_query *q, qoc_resolution *l
 
 /* Records on ever finer meshes until the terms have settled, and leaves the one that is chosen on
  * the tape. An estimate chooses it, so that results and gradients come from the same one. */
-static recording settle(const qoc_model *m, qoc_query *q, outcome *outcomes) {
+static recording settle(const qoc_model *m, qoc_query *q) {
   qoc_resolution least;
+  ad_tape_reset(m->tape);
   if (!find_least(m, q, &least)) return (recording){.value = NAN};
   qoc_refiner refiner = qoc_start_refining(m, least);
   int64_t estimated = 0;
+  qoc_trial trials[] = {m->trials[0], m->trials[1], m->trials[2]}; /* the finest first */
   for (int worst = 0;;) {
-    outcome now = outcomes[2];
-    memmove(outcomes + 1, outcomes, 2 * sizeof now);
-    outcomes[0] = now;
+    qoc_trial now = trials[2];
+    memmove(trials + 1, trials, 2 * sizeof now);
+    trials[0] = now;
     qoc_query trial = *q;
     trial.refinement = q->refinement = refiner.refinements[0];
     trial.readings = now.readings;
@@ -163,7 +158,7 @@ static recording settle(const qoc_model *m, qoc_query *q, outcome *outcomes) {
     double differences[2] = {INFINITY, INFINITY};
     for (int age = 2; age > 0; age--)
       if (refiner.refinements[age])
-        differences[age - 1] = compare(m, now, outcomes[age], q->refinement, &worst);
+        differences[age - 1] = compare(m, now, trials[age], q->refinement, &worst);
     bool is_sure = qoc_estimate_error(&refiner, differences, true) <= 1,
          is_likely = qoc_estimate_error(&refiner, differences, false) <= 1;
     if (is_sure && estimated) q->refinement = estimated;
@@ -182,25 +177,8 @@ static recording settle(const qoc_model *m, qoc_query *q, outcome *outcomes) {
   }
 }
 
-static recording record_accurately(const qoc_model *m, qoc_query *q) {
-  if (!qoc_has_substeps(m) || q->refinement) return record(m, q);
-  int64_t terms = m->terms.count, values = terms * m->ensemble.count;
-  ad_tape_reset(m->tape);
-  qoc_reading *readings = AD_NEW(qoc_reading, 3 * terms, &m->tape->error);
-  double *members = AD_NEW(double, 3 * values, &m->tape->error);
-  recording r = {.value = NAN};
-  if (readings && members)
-    r = settle(m, q,
-               (outcome[]){{readings, members},
-                           {readings + terms, members + values},
-                           {readings + 2 * terms, members + 2 * values}});
-  free(readings);
-  free(members);
-  return r;
-}
-
 static double attempt(const qoc_model *m, qoc_query *q) {
-  recording r = record_accurately(m, q);
+  recording r = qoc_has_substeps(m) && !q->refinement ? settle(m, q) : record(m, q);
   if (!q->gradient || !isfinite(r.value)) return r.value;
   return ad_backward(r.cost) && ad_read_gradient(r.input, q->gradient) &&
                  all_finite(q->gradient, ad_size(ad_type_of(r.input)))

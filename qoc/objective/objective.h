@@ -6,10 +6,6 @@
 
 /* Checkpoints hold arrays of these. */
 typedef struct {
-  double value, peak, soft_peak;
-} qoc_reading;
-
-typedef struct {
   const double *point;
   bool is_pulse;         /* the point is a pulse, not parameters */
   const double *weights; /* two for each term, on its value and its soft peak; or the problem's */

@@ -1,6 +1,5 @@
 #include "qoc/pulse/resolve.h"
 #include "qoc/expr/spread.h"
-#include <stdlib.h>
 
 /* Where disc arithmetic cannot vouch for a sub-step, its quadrature is compared with one that
  * bisects until it can. Such errors may add up to this share of the integral of its modulus. */
@@ -140,10 +139,9 @@ static double sampled_size(scan *s) {
 
 bool qoc_resolve_signal(const qoc_grid *grid, const qoc_partition *partition,
                         const qoc_expression *signal, const qoc_bindings *bindings,
-                        qoc_resolution *least, ad_error *error) {
-  scan s = {signal, *bindings, AD_NEW(qoc_value, signal->height, error), .steps = grid->steps,
+                        qoc_value *stack, qoc_resolution *least, ad_error *error) {
+  scan s = {signal, *bindings, stack, .steps = grid->steps,
             qoc_duration_with(grid, bindings->free) / (double)grid->steps};
-  if (!s.stack) return false;
   s.size = sampled_size(&s);
   bool resolved = false;
   for (int64_t split = least->split; !resolved && is_within_limit(grid, partition, (double)split);
@@ -152,7 +150,6 @@ bool qoc_resolve_signal(const qoc_grid *grid, const qoc_partition *partition,
     least->split = split;
     resolved = mesh_resolves(&s);
   }
-  free(s.stack);
   least->rough |= s.rough;
   return resolved ||
          qoc_refuse(

@@ -11,12 +11,13 @@ typedef struct {
   bool rough;    /* some signal has a kink or a jump, so errors fall slower than the order says */
 } qoc_resolution;
 
-/* These raise `least` as far as they need, or refuse whatever is past the limit, by name. */
+/* These raise `least` as far as they need, or refuse whatever is past the limit, by name.
+ * `stack` has room for the signal's height. */
 bool qoc_resolve_drive(const qoc_spec *spec, const qoc_drive *drive, const qoc_partition *partition,
                        const double *free_values, qoc_resolution *least, ad_error *error);
 bool qoc_resolve_signal(const qoc_grid *grid, const qoc_partition *partition,
                         const qoc_expression *signal, const qoc_bindings *bindings,
-                        qoc_resolution *least, ad_error *error);
+                        qoc_value *stack, qoc_resolution *least, ad_error *error);
 
 /* The most sub-steps that those allow, over the whole duration. */
 static inline int64_t qoc_substep_limit(const qoc_grid *grid) {

@@ -26,6 +26,8 @@ def ranks(count):
         ("free", 2),
         ("open", 4),
         ("stages", 2),
+        ("continuous", 2),
+        ("delayed", 3),
     ],
 )
 def test_results_match_one_process(name, count):

@@ -1,6 +1,5 @@
-"""Reports and exported samples."""
+"""Reports, and users' text in what is written."""
 
-import json
 import re
 from html.parser import HTMLParser
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import openpulse
 import pytest
-from conftest import EXAMPLES, PROBLEMS, answer, refusal, run, write_problem
+from conftest import PROBLEMS, refusal, run, write_problem
 
 HOSTILE = "<script>alert('&\")</script> } */"
 
@@ -83,45 +82,3 @@ def test_names_stay_comments_in_openqasm(hostile):
         "CalibrationDefinition",
         "QuantumGate",
     ]
-
-
-def number(node):
-    if hasattr(node, "lhs"):
-        return number(node.lhs) + number(node.rhs) * (1 if node.op.name == "+" else -1)
-    return (
-        -number(node.expression)
-        if hasattr(node, "expression")
-        else node.value * (1j if "Imaginary" in type(node).__name__ else 1)
-    )
-
-
-def test_samples_at_the_shape_s_own_rate_lose_nothing():
-    problem = EXAMPLES / "filtered-x.json"
-    result = answer("optimize", problem, "--out", "o")
-    for name in ("w.npy", "w.csv", "w.qasm"):
-        assert answer("export", problem, "--pulse", "o/pulse.npy", "--rate", 1, "--out", name)[
-            "terms"
-        ] == pytest.approx(result["terms"], abs=1e-13)
-    samples = np.load("w.npy")
-    assert np.loadtxt("w.csv", delimiter=",", skiprows=1) == pytest.approx(
-        np.column_stack([np.arange(12), samples])
-    )
-    waveform = openpulse.parse(Path("w.qasm").read_text()).statements[1].body[2].init_expression
-    assert [number(value) for value in waveform.values] == pytest.approx(samples @ [1, -1j])
-
-
-@pytest.mark.parametrize("rate", [1, 1.3, 7])
-def test_the_replay_is_of_the_samples(rate):
-    write_problem("p.json", steps=12, drift="0.4*z(q)")
-    exact = answer("optimize", "p.json", "--out", "o")["cost"]
-    played = answer("export", "p.json", "--pulse", "o/pulse.npy", "--rate", rate, "--out", "w.npy")[
-        "cost"
-    ]
-    count = len(np.load("w.npy"))
-    write_problem(
-        "held.json", json.loads(Path("p.json").read_text()), steps=count, duration=count / rate
-    )
-    assert played == pytest.approx(
-        answer("evaluate", "held.json", "--pulse", "w.npy")["cost"], abs=1e-10
-    )
-    assert played > 1e-6 > exact

@@ -46,7 +46,9 @@ def test_every_kind_of_matrix(convert):
     assert qubit(convert).evaluate(PULSE).cost == qubit().evaluate(PULSE).cost
 
 
-@pytest.mark.parametrize("name", ["shapes", "lossy", "open", "mixed", "free", "terms"])
+@pytest.mark.parametrize(
+    "name", ["shapes", "lossy", "open", "mixed", "free", "terms", "continuous", "delayed"]
+)
 def test_qutip_replays_the_reported_fidelity(name):
     p = qoctape.Problem.load(PROBLEMS / f"{name}.json")
     del p["ensemble"]
