@@ -31,8 +31,8 @@ START_TEST(what_was_typed_to_six_digits_is_made_exact) {
   const char *const goals[] = {
       "{'gate': {'re': [[0.707107, -0.707107], [0.707107, 0.707107]]}}",
       "{'initial': ['1.0000009*ket(0)'], 'target': [{'re': [0.707107, 0.707107]}]}",
-      "{'initial': [{'re': [[1.0000009, 0], [0, -0.0000004]]}], 'target': ['(ket(0) + "
-      "ket(1))*0.707107']}"};
+      "{'initial': [{'re': [[1.0000009, 0], [0, -4e-7]]}], 'target': [{'re': [0.707107, "
+      "0.707107]}]}"};
   qoc_problem *p = qubit_with("{'controls.x.operator': 'y(q)'}");
   set_json(p, "goal", goals[_i]);
   ASSERT_NEAR(value_at(p, (double[]){AD_PI / 4 + 1e-4}, "cost"), pow(sin(1e-4), 2), 1e-11);
@@ -68,10 +68,31 @@ START_TEST(a_small_loss_beside_a_large_frequency_counts) {
 #define LOSSY "'drift': '(1e4 - 1e-7*i)*n(q)', 'goal.initial': ['ket(1)']"
   ASSERT_NEAR(cost_of("{" LOSSY ", 'hermitian': false}", 0), 2e-7, 1e-10);
   assert_problem_refused(qubit_with("{" LOSSY "}"),
-                         "drift: is not Hermitian: entry (1, 1) is 10000-1e-07i, but entry (1, 1) "
-                         "is 10000-1e-07i; set \"hermitian\": false to allow that");
+                         "drift: is not Hermitian: entry (1, 1) is 10000-1e-07i, which is not "
+                         "real; set \"hermitian\": false to allow that");
   assert_summary("{'controls.x.operator': '1e3*x(q) - 1e-8*i*n(q)'}", 1, "not quite Hermitian",
                  true);
+}
+END_TEST
+
+START_TEST(a_loss_without_a_trace_is_refused_too) {
+  assert_problem_refused(
+      qubit_with("{'drift': [{'operator': 'z(q)', 'signal': '0.1*i'}]}"),
+      "drift[0].operator: with its signal, this makes the drift non-Hermitian at "
+      "step 0; set \"hermitian\": false to allow that");
+}
+END_TEST
+
+START_TEST(rounding_adds_up_in_a_density_matrix) {
+  ASSERT_NEAR(cost_of("{'modes.q.levels': 6, 'goal.initial': ['0.166667*levels(q,0,5)']}", 0),
+              5.0 / 6, 1e-12);
+}
+END_TEST
+
+START_TEST(a_shape_that_takes_the_narrowest_bound_says_so) {
+  assert_summary(
+      "{'controls.x.bounds': [-1, 't'], 'controls.x.shape': {'type': 'fourier', 'count': 3}}", 0,
+      "control x keeps within its narrowest bound, 0.05, on all steps", true);
 }
 END_TEST
 
@@ -100,7 +121,14 @@ START_TEST(the_energy_basis_counts_from_the_lowest) {
 END_TEST
 
 START_TEST(doubtful_labels_draw_a_warning) {
-  assert_summary("{" CHARGES ", 'goal.basis': 'dressed'}", 0, "set \"basis\": \"energy\"", true);
+  assert_summary("{" CHARGES ", 'goal.basis': 'dressed'}", 0, "\"basis\": \"energy\"", true);
+  assert_summary("{" CHARGES ", 'goal.basis': 'energy'}", 0, "doubtful", false);
+  assert_summary("{'modes.+': {'name': 'p', 'levels': 2}, 'drift': 'n(q) + 2*n(p)', 'goal': "
+                 "{'initial': ['ket(0,0)'], 'target': ['ket(1,0)'], 'basis': 'energy'}}",
+                 0,
+                 "ket(1,0) is doubtful: it stands for eigenstate 2 from the lowest, which is most "
+                 "like the bare state ket(0,1)",
+                 true);
   assert_summary("{'drift': 'n(q) + 0.1*x(q)', 'goal.basis': 'dressed'}", 0, "doubtful", false);
   assert_summary("{'goal.basis': 'energy'}", 0, "its level is degenerate", true);
 }
@@ -137,8 +165,28 @@ START_TEST(truncation_is_checked_wherever_the_operators_can_grow) {
 }
 END_TEST
 
+START_TEST(small_modes_that_do_not_fit_at_once_take_turns) {
+  assert_summary(
+      "{'modes': [{'name': 'c', 'levels': 400}, {'name': 'p', 'levels': 2}, {'name': 'q', "
+      "'levels': 2}], 'drift': 'n(p)', 'controls.x.operator': 'a(q) + adag(q)', 'goal': "
+      "{'initial': ['ket(0,0,0)'], 'target': ['ket(0,0,1)']}}",
+      1, "with levels c=440,q=3, infidelity moves", true);
+}
+END_TEST
+
+START_TEST(a_limit_that_more_levels_break_draws_a_warning) {
+  assert_summary(
+      "{'controls.x.operator': 'a(q) + adag(q)', 'costs': [{'type': 'infidelity'}, {'type': "
+      "'forbidden', 'operator': 'n(q)*(n(q) - 1)', 'peak_below': 0.01}]}",
+      1, "the peak of forbidden moves from 0 to 0.599", true);
+}
+END_TEST
+
 START_TEST(the_summary_says_why_truncation_was_not_checked) {
   assert_summary("{}", 1, "No truncation check: every mode is taken as a true qubit", true);
+  assert_summary(
+      "{'modes.+': {'name': 'c', 'levels': 3}, 'goal': {'gate': 'X', 'subspace': [2, 1]}}", 1,
+      "Taken as true qubits, with no more levels: q", true);
   assert_summary("{'drift': {'re': [[0, 1], [1, 0]]}}", 1,
                  "No truncation check: operators that are given as matrices", true);
 }
@@ -162,12 +210,14 @@ static qoc_problem *solved_by(qoc_problem *p, double *cost, double *pulse) {
 START_TEST(the_shortest_problem_keeps_a_bound_for_each_step) {
   double cost, pulse[10];
   qoc_model *m = model_of(
-      solved_by(qubit_with("{'duration': 5, 'controls.x.bounds': [-1, [0.5, 1, 1, 1, 1, 1, 1, 1, "
-                           "1, 0.5]], 'controls.x.shape': {'type': 'samples', 'rate': 2}, "
-                           "'optimizer.shortest': {}, " BELOW(1e-4) "}"),
-                &cost, pulse),
+      solved_by(
+          qubit_with("{'duration': 5, 'controls.x.bounds': [-1, [0.5, 1, 1, 1, 1, 1, 1, 1, "
+                     "1, 0.5]], 'controls.x.shape': {'type': 'samples', 'rate': 2}, "
+                     "'optimizer': {'shortest': {}, 'stages': [{'steps': 10}]}, " BELOW(1e-4) "}"),
+          &cost, pulse),
       NULL, 1);
   ck_assert_int_lt(m->grid.steps, 10);
+  qoc_result_free(optimized(qoc_problem_copy(m->spec->problem), &(qoc_options){.start = pulse}));
   ck_assert_double_eq(qoc_cost(m, pulse, NULL, NULL), cost);
   qoc_model_free(m);
 }
@@ -200,7 +250,10 @@ END_TEST
 SUITE(exactness, {what_was_typed_to_six_digits_is_made_exact, 3},
       {a_loose_tolerance_serves_only_the_search},
       {a_free_phase_that_starts_real_keeps_its_imaginary_part},
-      {a_small_loss_beside_a_large_frequency_counts}, {a_pulse_over_its_pair_s_limit_is_noticed},
+      {a_small_loss_beside_a_large_frequency_counts}, {a_loss_without_a_trace_is_refused_too},
+      {rounding_adds_up_in_a_density_matrix}, {a_shape_that_takes_the_narrowest_bound_says_so},
+      {small_modes_that_do_not_fit_at_once_take_turns},
+      {a_limit_that_more_levels_break_draws_a_warning}, {a_pulse_over_its_pair_s_limit_is_noticed},
       {the_energy_basis_counts_from_the_lowest, 3}, {doubtful_labels_draw_a_warning},
       {identical_qubits_keep_their_own_levels},
       {truncation_is_checked_wherever_the_operators_can_grow, 3},

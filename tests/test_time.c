@@ -69,6 +69,37 @@ START_TEST(nothing_hides_between_the_nodes) {
 }
 END_TEST
 
+static double substeps_for(const char *signal) {
+  qoc_problem *p = qubit_with("{" CONTINUOUS ", 'drift': [{'operator': 'z(q)'}]}");
+  set_json(p, "drift.0.signal", signal);
+  return value_at(p, (double[]){1}, "substeps");
+}
+
+/* Even sub-steps would number hundreds, and for the peak a hundred thousand. */
+START_TEST(a_feature_takes_short_sub_steps_only_where_it_is) {
+  ck_assert_double_lt(substeps_for("'sqrt(t)'"), 60);
+  ck_assert_double_lt(substeps_for("'sqrt(sin(9*t)^2)'"), 60);
+  ck_assert_double_lt(substeps_for("'1e5*exp(-((t - 0.4321)/1e-6)^2)'"), 200);
+  assert_area("controls.x.signal", "'1e5*exp(-((t - 0.4321)/1e-6)^2)'", 0.1 * sqrt(AD_PI));
+  assert_area("controls.x.signal", "'(t - 0.333)/sqrt((t - 0.333)^2)'", 0.334);
+  /* Beside the whole integral, this peak is a part in 1e10. */
+  assert_area("drift", "[{'operator': 'x(q)', 'signal': '1e4 + 1e-2*exp(-((t - 0.4321)/1e-4)^2)'}]",
+              1 + 1e4 + 1e-6 * sqrt(AD_PI));
+}
+END_TEST
+
+START_TEST(envelopes_follow_bounds_that_vary) {
+  qoc_model *m = model_of(qubit_with("{" CONTINUOUS ", 'steps': 3, 'controls.x.carriers': [9], "
+                                     "'controls.x.bounds': [-2, [0, 3, 0.5]]}"),
+                          NULL, 1);
+  double x[6] = {0}, pulse[6];
+  for (int j = 0; j < 3; j++) x[j] = AD_PI / m->ansatz.units->tensor.data[j];
+  ck_assert(qoc_pulse_of(m, x, pulse, NULL));
+  assert_close(pulse, (double[]){0, 0, 2, 0, 0.5, 0}, 6, 1e-12);
+  qoc_model_free(m);
+}
+END_TEST
+
 START_TEST(filters_act_on_the_held_pulse) {
   for (int i = 0; i < 4; i++) {
     double bandwidth = 2 * pow(10, i), sigma = sqrt(log(2)) / bandwidth;
@@ -120,13 +151,18 @@ START_TEST(every_memory_mode_and_budget_gives_the_same_gradient) {
 END_TEST
 
 START_TEST(what_cannot_be_resolved_is_refused_by_name) {
+  ad_error error = {0};
+  qoc_problem *pole = qubit_with("{" CONTINUOUS ", 'controls.x.signal': '1e-3/(t - 0.35)'}");
+  ck_assert_ptr_null(qoc_model_new(pole, NULL, &error));
+  ASSERT_SAYS(error.message, "the signal \"1e-3/(t - 0.35)\" cannot be resolved");
+  qoc_problem_free(pole);
   assert_problem_refused(
       qubit_with("{" CONTINUOUS ", 'controls.x.signal': 'cos(1e9*t)'}"),
       "controls[0].signal: the signal \"cos(1e9*t)\" cannot be resolved within the limit of "
-      "1000000 sub-steps: near t = 0 it is too fast, jumps within a step or is not finite");
-  assert_problem_refused(
-      qubit_with("{" CONTINUOUS ", 'controls.x.carriers': [1, 1e9]}"),
-      "controls[0].carriers[1]: cannot be resolved within the limit of 1000000 sub-steps");
+      "1000000 sub-steps: near t = 0 it is too fast, too rough or not finite");
+  assert_problem_refused(qubit_with("{" CONTINUOUS ", 'controls.x.carriers': [1, 1e9]}"),
+                         "controls[0].carriers[1]: cannot be resolved within the limit of 1000000 "
+                         "sub-steps: was it typed in another unit?");
   assert_problem_refused(
       qubit_with("{'controls': [{'name': 'x', 'operator': 'x(q)', 'carriers': [1]}, {'name': 'y', "
                  "'operator': 'y(q)'}], 'pairs': [{'controls': ['x', 'y'], 'max': 1}]}"),
@@ -210,7 +246,8 @@ START_TEST(coefficients_within_a_step) {
 END_TEST
 
 SUITE(time, {a_circling_field_gives_rabi_s_formula}, {the_schemes_have_their_orders},
-      {nothing_hides_between_the_nodes}, {filters_act_on_the_held_pulse}, {open_ensembles},
+      {nothing_hides_between_the_nodes}, {a_feature_takes_short_sub_steps_only_where_it_is},
+      {envelopes_follow_bounds_that_vary}, {filters_act_on_the_held_pulse}, {open_ensembles},
       {every_memory_mode_and_budget_gives_the_same_gradient, 12},
       {what_cannot_be_resolved_is_refused_by_name},
       {a_pair_keeps_its_limit_at_every_phase_of_the_carriers, 2},

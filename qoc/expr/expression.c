@@ -145,5 +145,6 @@ ad_var qoc_record(const qoc_expression *e, const qoc_bindings *b) {
   qoc_value *stack = ad_keep_host(tape, (double)e->height * sizeof *stack);
   if (!stack || !ad_ok(tape)) return ad_failed(tape);
   qoc_value value = run(e, b, stack, 0, &tape->error);
+  if (!ad_ok(tape)) ad_blame(&tape->error, "in \"%.60s\"", e->source->text);
   return ad_ok(tape) ? qoc_on_tape(tape, &value) : ad_failed(tape);
 }

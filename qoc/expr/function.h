@@ -56,7 +56,7 @@ struct qoc_function {
   bool on_mode;     /* the first argument is the name of a mode */
   qoc_mode_use use; /* of that mode */
   /* For rows of the table that share the functions above. */
-  int variant;
+  int64_t variant;
   double _Complex (*of_number)(double _Complex z);
   ad_var (*op)(ad_var x);
 };

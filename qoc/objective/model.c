@@ -1,48 +1,42 @@
 /* The order in which a model is built. */
 #include "qoc/objective/model.h"
 #include "qoc/objective/vocabulary.h"
+#include "qoc/pulse/features.h"
 #include "qoc/spec/load.h"
 #include <stdlib.h>
 
-/* A stage of the sixth order runs backwards, and would blow up what decays far faster. */
-#define MOST_DECAY 20
-
-bool qoc_resolve_model(const qoc_model *m, const double *free_values, qoc_resolution *least,
-                       ad_error *error) {
-  *least = (qoc_resolution){1};
-  if (!qoc_resolve_drive(m->spec, &m->drive, &m->partition, free_values, least, error))
-    return false;
-  double longest =
-      m->partition.longest * qoc_duration_with(&m->grid, free_values) / (double)m->grid.steps;
-  for (int k = 0; k < m->ensemble.count && m->partition.curves; k++) {
-    const qoc_system *system = &m->ensemble.members[k].system;
-    const qoc_schedule *s = &system->schedule;
-    double decay = qoc_drift_bounds(system->generator, &m->grid)->skew * longest;
-    least->split = AD_MAX(least->split, (int64_t)ceil(fmin(decay / MOST_DECAY, QOC_MAX_SUBSTEPS)));
-    for (int i = 0; i < s->count; i++) {
-      const qoc_expression *e = s->factors[i].signal;
-      bool is_new = e && (!i || e != s->factors[i - 1].signal) && (!k || e->depends & QOC_MEMBER);
-      if (is_new && e->depends & QOC_TIME &&
-          !qoc_resolve_signal(&m->grid, &m->partition, e, &(qoc_bindings){s->varied, free_values},
-                              m->signal_stack, least, error))
-        return false;
-    }
+/* Summands that share a signal follow each other, and members share those that they do not vary. */
+static void list_signals(qoc_timescales *s, const qoc_system *system, bool is_first) {
+  const qoc_hamiltonian *h = &system->hamiltonian;
+  for (int i = 0; i < h->count; i++) {
+    const qoc_expression *e = h->factors[i].signal;
+    if (!e || !(e->depends & QOC_TIME) || (i && e == h->factors[i - 1].signal) ||
+        !(is_first || e->depends & QOC_MEMBER))
+      continue;
+    s->signals.items[s->signals.count++] =
+        (qoc_timed_signal){e, system->schedule.varied,
+                           h->factors[i].control < 0 ? ad_matrix_largest(h->matrices[i]) : 0};
   }
-  return true;
 }
 
 static bool prepare_substeps(qoc_model *m, const qoc_context *c) {
   for (qoc_trial *t = m->trials; t < m->trials + AD_COUNT(m->trials); t++)
     *t = (qoc_trial){QOC_KEEP(c, qoc_reading, m->terms.count),
                      QOC_KEEP(c, double, (int64_t)m->terms.count * m->ensemble.count)};
-  int64_t height = 1;
-  for (int k = 0; k < m->ensemble.count; k++) {
-    const qoc_schedule *s = &m->ensemble.members[k].system.schedule;
-    for (const qoc_factors *f = s->factors; f < s->factors + s->count; f++)
-      if (f->signal) height = AD_MAX(height, f->signal->height);
+  int64_t summands = 0, height = 1;
+  for (int k = 0; k < m->ensemble.count; k++)
+    summands += m->ensemble.members[k].system.hamiltonian.count;
+  qoc_timescales *s = &m->timescales;
+  *s = (qoc_timescales){m->spec, &m->drive, {.items = QOC_KEEP(c, qoc_timed_signal, summands)}};
+  for (int k = 0; s->signals.items && k < m->ensemble.count; k++) {
+    const qoc_system *system = &m->ensemble.members[k].system;
+    list_signals(s, system, !k);
+    s->decay = fmax(s->decay, qoc_drift_bounds(system->generator, &m->grid)->skew);
   }
-  m->signal_stack = QOC_KEEP(c, qoc_value, height);
-  return qoc_ok(c) && qoc_resolve_model(m, m->spec->free_start, &m->least, c->error);
+  QOC_FOR(const qoc_timed_signal, signal, s->signals)
+    height = AD_MAX(height, signal->expression->height);
+  s->stack = QOC_KEEP(c, qoc_value, height);
+  return qoc_ok(c) && qoc_resolve_features(s, &m->partition, &m->least, c);
 }
 
 static bool build_parts(qoc_model *m, const qoc_context *c) {

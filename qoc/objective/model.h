@@ -30,11 +30,12 @@ struct qoc_model {
   qoc_drive drive;
   qoc_ensemble ensemble;
   qoc_partition partition;
-  qoc_resolution least; /* in continuous time, with the free parameters at their start */
   qoc_terms terms;
-  /* Room for the error control, so that a steady state allocates nothing. */
-  qoc_trial trials[3];
-  qoc_value *signal_stack;
+
+  /* Only with sub-steps. */
+  qoc_timescales timescales;
+  qoc_resolution least; /* with the free parameters at their start */
+  qoc_trial trials[3];  /* room for the error control, so that a steady state allocates nothing */
 };
 
 qoc_model *qoc_build_model(const qoc_problem *problem, const qoc_resources *resources,
@@ -54,8 +55,5 @@ static inline bool qoc_has_substeps(const qoc_model *m) {
 /* Resets the tape, and records the drive of a given pulse, with the free parameters at their start.
  */
 ad_var qoc_start_replay(const qoc_model *model, const double *pulse, ad_var *free);
-/* The fewest sub-steps that will do for every member, with these free parameters. */
-bool qoc_resolve_model(const qoc_model *model, const double *free_values, qoc_resolution *least,
-                       ad_error *error);
 
 #endif

@@ -131,7 +131,7 @@ static bool find_least(const qoc_model *m, const qoc_query *q, qoc_resolution *l
   *least = m->least;
   if (!q->is_pulse && m->spec->keys.free.count &&
       qoc_synthesize(&m->ansatz, m->tape, q->point, NULL, free_values, &own))
-    qoc_resolve_model(m, free_values, least, &own);
+    qoc_resolve(&m->timescales, &m->partition, free_values, least, &own);
   return ad_forward_error(&m->tape->error, &own);
 }
 

@@ -50,7 +50,8 @@ static qoc_result *result_of(qoc_search *s) {
 }
 
 static qoc_stop go_on_from(qoc_search *s, const qoc_result *r) {
-  if (tighten(s) | refine(s, r->refinement)) {
+  bool tightened = tighten(s);
+  if (refine(s, r->refinement) || tightened) {
     qoc_search_forget(s);
     return QOC_RUNNING_ON;
   }

@@ -109,26 +109,35 @@ static bool play(exporting *e, const qoc_spec *spec, double rate, const qoc_reso
   return e->played != NULL;
 }
 
+/* A limit on a waveform says nothing of its envelopes. */
+static void lift_limits(qoc_term_result *t, qoc_result *played, ad_error *error) {
+  qoc_cost_spec *spec = QOC_TAKE(&played->arena, qoc_cost_spec, 1, error);
+  if (!spec) return;
+  *spec = *t->spec;
+  spec->below = INFINITY;
+  t->spec = spec;
+}
+
 /* Terms of the pulse are taken over steps, so they change with the grid even if the pulse hardly
  * does. */
-static void explain_terms(const exporting *e, const qoc_result *r) {
-  const qoc_result *played = e->played;
-  double dt = e->model->grid.dt;
-  QOC_FOR(const qoc_term_result, t, r->terms) {
-    int same = qoc_find_name(played->spec->term_names, played->terms.count, t->spec->name);
-    if (same < 0)
-      qoc_warn(&e->played->warnings, e->error,
-               "%s is left out: its function was written for the pulse's own steps and columns",
-               t->spec->name);
-    else if (!t->of_states &&
-             fabs(played->terms.items[same].value - t->value) > 1e-3 * fabs(t->value))
-      qoc_warn(
-          &e->played->warnings, e->error,
-          "%s changes from %.4g to %.4g because it is now taken over the %s, each held for %g, on "
-          "steps of %g: a difference or a spectrum sees each jump between samples as one step's",
-          t->spec->name, t->value, played->terms.items[same].value,
-          e->samples.demodulated ? "envelopes' samples" : "samples", e->table.dt, dt);
-  }
+static void explain_term(const exporting *e, const qoc_term_result *t, qoc_term_result *now) {
+  qoc_warnings *warnings = &e->played->warnings;
+  if (!now)
+    qoc_warn(warnings, e->error,
+             "%s is left out: its function was written for the pulse's own steps and columns",
+             t->spec->name);
+  if (!now || t->of_states || fabs(now->value - t->value) <= 0.01 * fabs(t->value)) return;
+  if (e->samples.demodulated) {
+    lift_limits(now, e->played, e->error);
+    qoc_warn(warnings, e->error,
+             "%s changes from %.4g to %.4g because it is now taken over the envelopes, not over "
+             "their waveform, so no limit applies to it",
+             t->spec->name, t->value, now->value);
+  } else
+    qoc_warn(warnings, e->error,
+             "%s changes from %.4g to %.4g because it is now taken over the samples, a staircase "
+             "that jumps every %g, on steps of %g",
+             t->spec->name, t->value, now->value, e->table.dt, e->model->grid.dt);
 }
 
 static void add_warnings(const exporting *e, const qoc_result *r) {
@@ -144,7 +153,10 @@ static void add_warnings(const exporting *e, const qoc_result *r) {
           "control %s is averaged with its carriers, because a filter or a response acts on their "
           "sum; to get its envelopes, optimise with solver.time \"continuous\"",
           r->spec->control_names[k]);
-  explain_terms(e, r);
+  QOC_FOR(const qoc_term_result, t, r->terms) {
+    int same = qoc_find_name(e->played->spec->term_names, e->played->terms.count, t->spec->name);
+    explain_term(e, t, same < 0 ? NULL : &e->played->terms.items[same]);
+  }
 }
 
 static qoc_result *write_and_play(const qoc_result *r, double rate, const char *path,

@@ -6,10 +6,13 @@
 
 #define ADVICE "; set solver.time to \"continuous\" to optimise for that"
 
+static bool has_shaped_envelopes(const qoc_model *m, int k) {
+  return qoc_can_demodulate(&m->drive, k) && m->ansatz.controls[k].basis;
+}
+
 bool qoc_may_replay(const qoc_model *m) {
   bool varies = m->partition.varies, evolves = false;
-  for (int k = 0; k < m->ansatz.control_count; k++)
-    varies |= qoc_can_demodulate(&m->drive, k) && m->ansatz.controls[k].basis;
+  for (int k = 0; k < m->ansatz.control_count; k++) varies |= has_shaped_envelopes(m, k);
   QOC_FOR(const qoc_term, term, m->terms) evolves |= qoc_of_states(term);
   return varies && evolves && !m->grid.continuous;
 }
@@ -44,7 +47,13 @@ static void take_values(qoc_result *r, const qoc_result *replay, ad_error *error
 static bool replay(qoc_result *r, const qoc_model *m, qoc_arena *work, ad_error *error) {
   qoc_samples samples = {m->grid.steps, 1, QOC_RECOVER_ENVELOPES};
   if (!qoc_take_samples(&samples, &m->drive, r->pulse, work, error)) return false;
-  if (!m->partition.varies && !samples.demodulated) return true;
+  for (int k = 0; k < m->ansatz.control_count; k++)
+    if (has_shaped_envelopes(m, k) && !samples.envelopes[k])
+      qoc_warn(&r->warnings, error,
+               "the pulse does not determine the envelopes of control %s, so its staircase is "
+               "taken as the waveform to play",
+               m->spec->control_names[k]);
+  if (!m->partition.varies && !samples.demodulated) return !error->status && qoc_refresh(r, error);
   ad_error own = {0};
   qoc_result *played =
       qoc_replay(qoc_problem_as_played(m->spec, &(qoc_playing){m->grid.duration, m->grid.steps,

@@ -21,6 +21,8 @@ bool qoc_read_pulse(const qoc_model *m, const char *path, double *pulse, ad_erro
   if (qoc_read_file(path, QOC_MAX_ARRAY_BYTES, &bytes, &own))
     qoc_pulse_parse(&table, bytes.data, (size_t)bytes.size, pulse, &own);
   free(bytes.data);
+  if (own.status == AD_INVALID && m->spec->column_count > m->spec->keys.controls.count)
+    ad_blame(&own, "with an I and a Q column for each carrier");
   ad_blame(&own, "%s", path);
   return ad_forward_error(error, &own);
 }

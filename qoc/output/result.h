@@ -30,7 +30,8 @@ typedef struct {
 typedef struct {
   bool checked, compared, moved;
   int64_t levels[QOC_MAX_MODES];
-  const char *skipped; /* why nothing could be compared; or NULL */
+  const char *skipped;     /* why nothing could be compared; or NULL */
+  const char *true_qubits; /* the modes that were left as they are; or NULL */
 } qoc_truncation;
 
 struct qoc_result {

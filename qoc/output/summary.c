@@ -68,6 +68,8 @@ qoc_buffer qoc_summarize(const qoc_result *r) {
   QOC_FOR(const qoc_term_result, t, r->terms)
     if (t->was_enlarged)
       qoc_print(&out, "With more levels, %s is %.5e\n", t->spec->name, t->enlarged);
+  if (r->truncation.true_qubits)
+    qoc_print(&out, "Taken as true qubits, with no more levels: %s\n", r->truncation.true_qubits);
   for (int64_t i = 0; i < r->warnings.count; i++)
     qoc_print(&out, "Warning: %s\n", r->warnings.items[i]);
   return out;

@@ -5,7 +5,7 @@
 #include "ops/toolkit.h"
 
 #define SAME 1e-9
-enum { PROBES = 64 };
+enum { PROBES = 64, DETUNED_PERIODS = 3 };
 
 /* A signal that is Re(amplitude exp(i frequency t)). A constant has the frequency 0. */
 typedef struct {
@@ -205,6 +205,17 @@ static qoc_waveform join_any(const qoc_model *m, line *lines, int k) {
   return (qoc_waveform){0};
 }
 
+/* In a rotating frame, a drive is near resonance with some transition that it makes. */
+static bool is_far_detuned(const qoc_model *m, const line *l) {
+  const qoc_hamiltonian *h = &qoc_first_system(m)->hamiltonian;
+  const ad_csr *a = &h->matrices[l->summand]->csr;
+  double least = INFINITY;
+  for (int64_t i = 0; i < a->count; i++)
+    least = fmin(least, fabs(ad_matrix_at(h->drift, a->row[i], a->row[i]).re -
+                             ad_matrix_at(h->drift, a->column[i], a->column[i]).re));
+  return least * m->grid.duration > 2 * AD_PI * DETUNED_PERIODS;
+}
+
 bool qoc_find_waveforms(qoc_waveforms *out, const qoc_model *m, qoc_arena *arena,
                         qoc_warnings *warnings, ad_error *error) {
   const qoc_hamiltonian *h = &qoc_first_system(m)->hamiltonian;
@@ -226,14 +237,18 @@ bool qoc_find_waveforms(qoc_waveforms *out, const qoc_model *m, qoc_arena *arena
       out->items[out->count++] = w;
     else
       add_alone(out, m, &lines[k], k);
+    const char *i = m->spec->column_names[w.columns[0]], *q = m->spec->column_names[w.columns[1]];
     if (w.convention == QOC_UNKNOWN)
       qoc_warn(warnings, error,
                "the convention of the pair %s and %s cannot be worked out from their operators, "
-               "which are not "
-               "two quadratures of one that lowers the levels: the file holds %s + i %s, so check "
-               "the sign of Q",
-               m->spec->column_names[w.columns[0]], m->spec->column_names[w.columns[1]],
-               m->spec->column_names[w.columns[0]], m->spec->column_names[w.columns[1]]);
+               "which are not two quadratures of one that lowers the levels: the file holds %s + i "
+               "%s, so check the sign of Q",
+               i, q, i, q);
+    else if (w.convention == QOC_QUADRATURE && is_far_detuned(m, &lines[k]))
+      qoc_warn(warnings, error,
+               "%s and %s are written as quadratures in a rotating frame, but the drift looks like "
+               "that of the laboratory: if they are two lines there, export a table",
+               i, q);
   }
   return !error->status;
 }

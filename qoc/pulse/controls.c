@@ -23,12 +23,22 @@ static const double *read_bound(const qoc_context *c, const qoc_bound_spec *boun
   return out;
 }
 
-/* The largest modulus that the bounds allow at every step. */
-static double symmetric_bound(const qoc_control *control, int64_t steps) {
-  double radius = INFINITY;
-  for (int64_t j = 0; j < steps; j++)
-    radius = fmin(radius, fmin(-control->low[j], control->high[j]));
+static double modulus_allowed(const qoc_control *control, int64_t step) {
+  return fmin(-control->low[step], control->high[step]);
+}
+
+/* The largest modulus that the bounds allow at every step; or with fmax, at any. */
+static double symmetric_bound(const qoc_control *control, int64_t steps,
+                              double (*pick)(double, double)) {
+  double radius = modulus_allowed(control, 0);
+  for (int64_t j = 1; j < steps; j++) radius = pick(radius, modulus_allowed(control, j));
   return radius;
+}
+
+/* Envelopes that have a value of their own on each step can keep to that step's bounds. */
+static bool can_taper(const qoc_control *control, int64_t steps) {
+  return control->columns > 1 && !control->basis && symmetric_bound(control, steps, fmin) >= 0 &&
+         isfinite(symmetric_bound(control, steps, fmax));
 }
 
 static void read_shape(const qoc_context *c, qoc_control *control, const qoc_shape_spec *shape) {
@@ -75,10 +85,12 @@ static bool read_control(const qoc_context *c, qoc_control *control, const qoc_c
                         control->low[j], control->high[j], (long long)j);
   if (spec->shape.at) read_shape(c, control, &spec->shape);
   if (spec->carriers.at) read_carriers(c, control, &spec->carriers);
-  if (spec->carriers.at || !control->convex) control->radius = symmetric_bound(control, steps);
-  if (control->radius <= 0 || (spec->shape.zero_ends && symmetric_bound(control, steps) < 0))
+  if (spec->carriers.at || !control->convex)
+    control->radius = symmetric_bound(control, steps, can_taper(control, steps) ? fmax : fmin);
+  if (control->radius <= 0 || (spec->shape.zero_ends && symmetric_bound(control, steps, fmin) < 0))
     qoc_refuse(spec->bounds.at, c->error,
-               "with this shape, the bounds must have zero between them at every step");
+               "with %s, the bounds must have zero between them at every step",
+               spec->shape.at ? "this shape" : "carriers");
   if (c->spec->maps.map_guess && (bounds || spec->shape.at || spec->carriers.at))
     qoc_refuse(
         spec->at, c->error,
@@ -105,12 +117,33 @@ static void read_pair(const qoc_context *c, qoc_control *controls, const qoc_pai
     qoc_refuse(pair->names.at, c->error, "the two controls must have the same carriers");
   double radius = fmin(pair->max, fmin(both[0]->radius, both[1]->radius));
   for (int i = 0; i < 2; i++) {
-    if (both[i]->partner >= 0 || symmetric_bound(both[i], c->grid->steps) < 0)
+    if (both[i]->partner >= 0 || symmetric_bound(both[i], c->grid->steps, fmin) < 0)
       qoc_refuse(pair->names.at, c->error,
                  "a paired control must be in one pair, and allowed to be zero");
     both[i]->partner = pair->controls[1 - i];
     both[i]->radius = radius;
   }
+}
+
+/* A radius holds on all steps, so bounds that vary must taper it, or else lose their meaning. */
+static void follow_bounds(const qoc_context *c, qoc_control *controls, int k) {
+  qoc_control *control = &controls[k];
+  const qoc_control *partner = control->partner >= 0 ? &controls[control->partner] : control;
+  int64_t steps = c->grid->steps;
+  double least = symmetric_bound(control, steps, fmin);
+  if (least == control->radius && symmetric_bound(control, steps, fmax) > 2 * least &&
+      (control->frequencies || !control->convex) && !can_taper(control, steps))
+    qoc_warn(c->warnings, c->error,
+             "control %s keeps within its narrowest bound, %g, on all steps, because of its %s",
+             c->spec->control_names[k], least, control->frequencies ? "carriers" : "shape");
+  if (control->columns == 1 ||
+      fmin(least, symmetric_bound(partner, steps, fmin)) >= control->radius)
+    return;
+  ad_array *taper = qoc_keep_zeros(c, (ad_type){AD_REAL, 1, {steps}});
+  for (int64_t j = 0; taper && j < steps; j++)
+    taper->tensor.data[j] =
+        fmin(1, fmin(modulus_allowed(control, j), modulus_allowed(partner, j)) / control->radius);
+  control->taper = taper;
 }
 
 const qoc_control *qoc_build_controls(const qoc_context *c) {
@@ -120,6 +153,7 @@ const qoc_control *qoc_build_controls(const qoc_context *c) {
   for (int k = 0; k < keys->controls.count; k++)
     if (!read_control(c, &controls[k], &keys->controls.items[k])) return NULL;
   QOC_FOR(const qoc_pair_spec, pair, keys->pairs) read_pair(c, controls, pair);
+  for (int k = 0; k < keys->controls.count && qoc_ok(c); k++) follow_bounds(c, controls, k);
   return qoc_ok(c) ? controls : NULL;
 }
 
@@ -153,8 +187,7 @@ void qoc_warn_of_limits(const qoc_spec *spec, const qoc_control *controls, const
       bool swings = c->columns > 1;
       double u =
           swings ? modulus_of(c, NULL, pulse + j * columns) : pulse[j * columns + c->first_column];
-      if (swings ? u <= fmin(-c->low[j], c->high[j]) * (1 + ROUND_OFF)
-                 : u >= c->low[j] && u <= c->high[j])
+      if (swings ? u <= modulus_allowed(c, j) * (1 + ROUND_OFF) : u >= c->low[j] && u <= c->high[j])
         continue;
       qoc_warn(warnings, error, "control %s leaves its bounds: it %s %g at step %lld",
                spec->control_names[k], swings ? "swings to" : "is", u, (long long)j);

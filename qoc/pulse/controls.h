@@ -14,6 +14,7 @@ typedef struct qoc_control {
   const ad_array *frequencies; /* of its carriers, angular, as a column; or NULL */
   int partner;                 /* of an I/Q pair; or -1 */
   double radius;               /* the bound on a modulus; infinite if there is none */
+  const ad_array *taper;       /* the share of it that each step allows its envelopes; or NULL */
   int first_column, columns;   /* of the pulse */
 } qoc_control;
 

@@ -94,7 +94,7 @@ static void prepare_fir(qoc_filter *filter, const qoc_context *c) {
   const fir_settings *settings = filter->spec->type.settings;
   if (qoc_is_stretched(c->grid))
     qoc_refuse(filter->spec->at, c->error,
-               "a free duration would move the taps; use optimizer.shortest with a \"rate\" here");
+               "a free duration would move the taps; use optimizer.shortest in its place");
   int count = settings->taps.count;
   double spacing = settings->rate > 0 ? fmin(1 / (settings->rate * c->grid->dt), 1e9) : 1;
   int64_t length = (int64_t)fmin((double)c->grid->steps, (count - 1) * spacing + 2);

@@ -50,37 +50,46 @@ static qoc_scheme scheme_of(const recipe *r) {
   return s;
 }
 
+qoc_scheme qoc_sixth_order(void) { return scheme_of(&sixth); }
+
 static int ascending(const void *left, const void *right) {
   double a = *(const double *)left, b = *(const double *)right;
   return (a > b) - (a < b);
 }
 
-bool qoc_build_partition(qoc_partition *p, const qoc_drive *drive, bool signals,
-                         const qoc_context *c) {
-  *p = (qoc_partition){.curves = signals || drive->columns > drive->control_count};
-  int64_t count = 0;
-  for (int k = 0; k < drive->control_count; k++) count += drive->filters[k].break_count;
-  double *edges = QOC_KEEP(c, double, count + 2);
+bool qoc_cut_partition(qoc_partition *p, const double *places, int64_t count,
+                       const qoc_context *c) {
+  int64_t all = p->count + count;
+  double *edges = QOC_KEEP(c, double, all + 1);
   if (!edges) return false;
-  count = 0;
-  for (const qoc_filter *f = drive->filters; f < drive->filters + drive->control_count; f++) {
-    p->curves |= f->rise > 0;
-    for (int64_t i = 0; i < f->break_count; i++) edges[++count] = f->breaks[i];
-  }
-  qsort(edges + 1, (size_t)count, sizeof *edges, ascending);
-  for (int64_t i = 1; i <= count; i++)
+  for (int64_t i = 0; i < all; i++) edges[i] = i < p->count ? p->edges[i] : places[i - p->count];
+  qsort(edges + 1, (size_t)all - 1, sizeof *edges, ascending);
+  p->count = 0;
+  for (int64_t i = 1; i < all; i++)
     if (edges[i] - edges[p->count] > SAME_PLACE && edges[i] < 1 - SAME_PLACE)
       edges[++p->count] = edges[i];
   edges[++p->count] = 1;
+  p->longest = 0;
   for (int64_t i = 0; i < p->count; i++) p->longest = fmax(p->longest, edges[i + 1] - edges[i]);
   p->edges = edges;
+  return true;
+}
+
+bool qoc_build_partition(qoc_partition *p, const qoc_drive *drive, bool signals,
+                         const qoc_context *c) {
+  static const double whole[] = {0, 1};
+  *p = (qoc_partition){whole, 1, 1, .curves = signals || drive->columns > drive->control_count};
+  for (const qoc_filter *f = drive->filters; f < drive->filters + drive->control_count; f++) {
+    p->curves |= f->rise > 0;
+    if (f->break_count && !qoc_cut_partition(p, f->breaks, f->break_count, c)) return false;
+  }
   p->varies = p->curves || drive->varies;
   return true;
 }
 
 static int64_t split_of(const qoc_mesh *mesh, int64_t part) {
   const qoc_partition *p = mesh->partition;
-  double share = (p->edges[part + 1] - p->edges[part]) / p->longest;
+  double share = fmax(p->edges[part + 1] - p->edges[part], p->shortest) / p->longest;
   return (int64_t)ceil((double)mesh->split * share * (1 - SAME_PLACE));
 }
 

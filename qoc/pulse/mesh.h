@@ -18,18 +18,25 @@ typedef struct {
   double lengths[QOC_MAX_STAGES];                 /* the weights of something constant */
 } qoc_scheme;
 
-/* The parts of a step between the places where a filtered drive jumps. */
+qoc_scheme qoc_sixth_order(void);
+
+/* The parts of a step, between the places where a filtered drive jumps or a signal has a feature.
+ */
 typedef struct {
   const double *edges; /* from 0 to 1 */
   int64_t count;
   double longest;
-  bool varies; /* anything does, within a step */
-  bool curves; /* anything does, within a part */
+  double shortest; /* a shorter part is split as if it were this long, so that it is refined too */
+  bool varies;     /* anything does, within a step */
+  bool curves;     /* anything does, within a part */
 } qoc_partition;
 
 /* `signals` says whether any depends on t. */
 bool qoc_build_partition(qoc_partition *partition, const qoc_drive *drive, bool signals,
                          const qoc_context *c);
+
+bool qoc_cut_partition(qoc_partition *partition, const double *places, int64_t count,
+                       const qoc_context *c);
 
 /* A refinement of 1 takes one fourth-order sub-step for each part. Each further one adds a
  * sixth-order sub-step to the longest part, and the others get sub-steps no longer than those. */

@@ -3,7 +3,7 @@
 #ifndef QOC_RESOLVE_H
 #define QOC_RESOLVE_H
 
-#include "qoc/pulse/mesh.h"
+#include "qoc/pulse/quadrature.h"
 
 typedef struct {
   int64_t split; /* of the longest part of a step */
@@ -11,15 +11,20 @@ typedef struct {
   bool rough;    /* some signal has a kink or a jump, so errors fall slower than the order says */
 } qoc_resolution;
 
-/* These raise `least` as far as they need, or refuse whatever is past the limit, by name.
- * `stack` has room for the signal's height. */
-bool qoc_resolve_drive(const qoc_spec *spec, const qoc_drive *drive, const qoc_partition *partition,
-                       const double *free_values, qoc_resolution *least, ad_error *error);
-bool qoc_resolve_signal(const qoc_grid *grid, const qoc_partition *partition,
-                        const qoc_expression *signal, const qoc_bindings *bindings,
-                        qoc_value *stack, qoc_resolution *least, ad_error *error);
+/* All that has a pace of its own. */
+typedef struct {
+  const qoc_spec *spec;
+  const qoc_drive *drive;
+  QOC_LIST_OF(qoc_timed_signal) signals;
+  qoc_value *stack; /* with room for the height of any */
+  double decay;     /* the fastest rate of any member */
+} qoc_timescales;
 
-/* The most sub-steps that those allow, over the whole duration. */
+/* Refuses whatever is past the limit, by name. */
+bool qoc_resolve(const qoc_timescales *scales, const qoc_partition *partition,
+                 const double *free_values, qoc_resolution *least, ad_error *error);
+
+/* The most sub-steps that it allows, over the whole duration. */
 static inline int64_t qoc_substep_limit(const qoc_grid *grid) {
   return AD_MAX((int64_t)QOC_MAX_SUBSTEPS, grid->steps);
 }

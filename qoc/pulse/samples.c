@@ -6,7 +6,8 @@
 /* A ridge picks the smallest envelopes where several would do. */
 #define SHAPE_RIDGE 1e-13
 #define SAMPLE_RIDGE 1e-7
-#define IN_SHAPE 1e-5 /* the misfit, beside the pulse's size, of one that has the shape */
+#define IN_SHAPE                                                                                   \
+  1e-2 /* the misfit, beside its size, of a pulse that has the shape but was rounded */
 #define MOST_WORK 1e10
 enum { POINTS_A_PERIOD = 16, POINTS_A_SAMPLE = 8 };
 
@@ -44,8 +45,10 @@ static int64_t fill_row(const fit *f, int64_t row, int64_t *first, double *entri
  * error, if they are too large or cannot be solved. */
 static double *solve(const fit *f, qoc_arena *arena, ad_error *error) {
   int64_t band = 1, first = 0, unknowns = f->basis->columns * f->control->envelopes;
-  for (int64_t row = 0; row < f->basis->rows; row++)
-    band = AD_MAX(band, fill_row(f, row, &first, NULL));
+  for (int64_t row = 0; row < f->basis->rows; row++) {
+    int64_t count = fill_row(f, row, &first, NULL);
+    band = AD_MAX(band, count);
+  }
   if ((double)(f->basis->rows + unknowns) * (double)(band * band) > MOST_WORK ||
       unknowns > INT32_MAX / band)
     return NULL;

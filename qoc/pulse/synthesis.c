@@ -78,7 +78,7 @@ static envelopes shaped(const qoc_ansatz *a, int k, ad_var all) {
   if (c->convex && isfinite(share))
     e = c->partner >= 0 ? within_ellipse(e, envelopes_of(a, c->partner, all), share)
                         : scaled(e, radial_factor(e.i, e.q, share));
-  return on_steps(c, e);
+  return c->taper ? scaled(e, ad_use(all.tape, c->taper)) : on_steps(c, e);
 }
 
 /* In continuous time the envelopes are the pulse: [I1, Q1, I2, ...] as rows. */

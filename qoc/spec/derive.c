@@ -64,6 +64,9 @@ qoc_problem *qoc_problem_lasting(const qoc_spec *spec, double duration, int64_t 
   qoc_problem *p = qoc_problem_copy(spec->problem);
   if (!qoc_usable(p)) return p;
   if (duration != keys->duration) change_grid(p, keys, duration, steps);
+  /* A stage's grid was chosen to fit the old number of samples. */
+  cJSON *stages = steps != keys->steps ? qoc_json_find(p->root, "optimizer.stages") : NULL;
+  QOC_EACH(stage, stages) cJSON_DeleteItemFromObjectCaseSensitive(stage, "steps");
   for (int f = 0; free_values && f < keys->free.count; f++) {
     const double *bounds = keys->free.items[f].bounds.items;
     qoc_put_number(f == spec->free_duration ? p->root : qoc_key(p->root, "constants"),

@@ -8,6 +8,7 @@
 #define UNRESOLVED_PHASE 1e-7
 /* An even mixture of two basis states has a likeness of one half. */
 #define CLEAR_LIKENESS (2.0 / 3)
+#define BARE_LIKENESS 0.99
 #define LEAST_WEIGHT 1e-3 /* of a label in a state, for a doubt about it to matter */
 
 static double weight_of(ad_complex z) { return z.re * z.re + z.im * z.im; }
@@ -39,16 +40,23 @@ static ad_complex overlap_with(const ad_matrix *basis, int column, const ad_comp
   return sum;
 }
 
-static qoc_doubt doubt_of(const qoc_eigenstates *s, qoc_basis kind, int label, int chosen) {
+/* Among several modes, or in a rotating frame, the order of energies is seldom that of the kets. */
+static bool is_misnamed(const ad_complex *vector, int label, int rival, const qoc_space *space) {
+  return space->count > 1 ? label && weight_of(vector[label]) < weight_of(vector[rival])
+                          : weight_of(vector[rival]) > BARE_LIKENESS;
+}
+
+static qoc_doubt doubt_of(const qoc_eigenstates *s, qoc_basis kind, int label, int chosen,
+                          const qoc_space *space) {
   const ad_complex *vector = s->vectors + (int64_t)chosen * s->n;
-  qoc_doubt doubt = {label ? 0 : AD_MIN(1, s->n - 1), weight_of(vector[label])};
+  qoc_doubt doubt = {label ? 0 : AD_MIN(1, s->n - 1), .likeness = weight_of(vector[label])};
   for (int i = 0; i < s->n; i++)
     if (i != label && weight_of(vector[i]) > weight_of(vector[doubt.rival])) doubt.rival = i;
-  if (kind == QOC_ENERGY)
-    doubt.rival = !s->degenerate[chosen]                         ? -1
-                  : label + 1 < s->n && s->degenerate[label + 1] ? label + 1
-                                                                 : label - 1;
-  else if (doubt.likeness >= CLEAR_LIKENESS)
+  doubt.is_tie = kind == QOC_ENERGY && s->degenerate[chosen];
+  if (doubt.is_tie)
+    doubt.rival = label + 1 < s->n && s->degenerate[label + 1] ? label + 1 : label - 1;
+  else if (doubt.likeness >= CLEAR_LIKENESS ||
+           (kind == QOC_ENERGY && !is_misnamed(vector, label, doubt.rival, space)))
     doubt.rival = -1;
   return doubt;
 }
@@ -67,7 +75,7 @@ static void assemble(qoc_eigenbasis *basis, const qoc_eigenstates *s, const int 
     for (int row = 0; row < s->n; row++)
       if (ad_cabs(vector[row]) > 1e-16)
         ad_builder_add(&out, row, label, ad_cmul(phase, vector[row]));
-    doubts[label] = doubt_of(s, basis->kind, label, chosen[label]);
+    doubts[label] = doubt_of(s, basis->kind, label, chosen[label], &c->spec->scope.space);
     if (!chosen[label]) basis->ground_likeness = doubts[label].likeness;
   }
   basis->doubts = doubts;
@@ -115,24 +123,33 @@ static char *name_state(const qoc_space *space, int64_t index, ad_error *error) 
   return qoc_take(&name, error);
 }
 
-#define USE_ENERGY "; to count eigenstates from the lowest instead, set \"basis\": \"energy\""
+#define USE_ENERGY                                                                                 \
+  "; \"basis\": \"energy\" counts the eigenstates of all modes together, from the lowest"
 
 /* Returns whether it has warned. One warning for a state or an operator says enough. */
 static bool warn_of(const qoc_eigenbasis *basis, int64_t label, const qoc_context *c) {
   const qoc_doubt *doubt = &basis->doubts[label];
   if (doubt->rival < 0) return false;
-  char *name = name_state(&c->spec->scope.space, label, c->error);
-  if (name && basis->kind == QOC_DRESSED)
+  char *name = name_state(&c->spec->scope.space, label, c->error),
+       *rival = name ? name_state(&c->spec->scope.space, doubt->rival, c->error) : NULL;
+  if (rival && basis->kind == QOC_DRESSED)
     qoc_warn(c->warnings, c->error,
              "the dressed label %s is doubtful: its eigenstate is under two thirds that bare "
              "state" USE_ENERGY,
              name);
-  else if (name)
+  else if (rival && doubt->is_tie)
     qoc_warn(c->warnings, c->error,
              "the energy label %s is doubtful: its level is degenerate, so the order is that of "
              "the bare states",
              name);
+  else if (rival)
+    qoc_warn(
+        c->warnings, c->error,
+        "the energy label %s is doubtful: it stands for eigenstate %lld from the lowest, which "
+        "is most like the bare state %s; \"basis\": \"dressed\" goes by likeness",
+        name, (long long)label, rival);
   free(name);
+  free(rival);
   return true;
 }
 

@@ -6,7 +6,8 @@
 
 /* Why the eigenstate that a basis state stands for may not be the one that the user means. */
 typedef struct {
-  int rival; /* another basis state that could as well stand for it; or -1 */
+  int rival;   /* another basis state that could as well stand for it; or -1 */
+  bool is_tie; /* in energy */
   double likeness;
 } qoc_doubt;
 

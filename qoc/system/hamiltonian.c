@@ -34,9 +34,10 @@ typedef struct {
   ad_complex *samples;    /* of its signal: [trials, steps] */
   double size, imaginary; /* the largest among them */
   /* For drift terms that are Hermitian only together: the anti-Hermitian part of their sum, seen
-   * through one random vector at each sample; its scale; and a term to blame. */
+   * through one random vector at each sample; its scale; a term to blame; and their number. */
   double *imbalance, scale;
   const qoc_expression *suspect;
+  int unbalanced;
 } builder;
 
 static void plan_trials(builder *b) {
@@ -69,7 +70,10 @@ static double check_mirror(const ad_matrix *matrix, double slack, const qoc_plac
   for (int64_t i = 0; !matrix->hermitian && i < a->count && !error->status; i++) {
     ad_complex z = a->value[i], mirror = ad_matrix_at(matrix, a->column[i], a->row[i]);
     largest = fmax(largest, hypot(z.re - mirror.re, z.im + mirror.im));
-    if (largest > slack)
+    if (largest > slack && a->row[i] == a->column[i])
+      qoc_refuse(at, error, "is not Hermitian: entry (%d, %d) is %g%+gi, which is not real%s",
+                 a->row[i], a->row[i], z.re, z.im, advice);
+    else if (largest > slack)
       qoc_refuse(at, error,
                  "is not Hermitian: entry (%d, %d) is %g%+gi, but entry (%d, %d) is %g%+gi%s",
                  a->row[i], a->column[i], z.re, z.im, a->column[i], a->row[i], mirror.re, mirror.im,
@@ -106,13 +110,18 @@ static void push(builder *b, qoc_factors factors, const ad_matrix *matrix) {
     b->summands[b->count++] = (summand){matrix, factors};
 }
 
+/* Moduli differ too, or a diagonal would be seen only through its trace. */
+static ad_complex random_entry(int64_t index) {
+  uint64_t random = (uint64_t)index;
+  double angle = 2 * AD_PI * ad_random_uniform(&random);
+  return ad_cpolar(0.5 + ad_random_uniform(&random), angle);
+}
+
 static ad_complex random_expectation(const ad_csr *a) {
   ad_complex sum = {0};
-  for (int64_t i = 0; i < a->count; i++) {
-    uint64_t row = (uint64_t)a->row[i], column = (uint64_t)a->column[i];
-    double angle = 2 * AD_PI * (ad_random_uniform(&column) - ad_random_uniform(&row));
-    sum = ad_cadd(sum, ad_cmul(a->value[i], ad_cpolar(1, angle)));
-  }
+  for (int64_t i = 0; i < a->count; i++)
+    sum = ad_cadd(sum, ad_cmul(a->value[i], ad_cmul(ad_cconj(random_entry(a->row[i])),
+                                                    random_entry(a->column[i]))));
   return sum;
 }
 
@@ -137,6 +146,7 @@ static void add_to_balance(builder *b, qoc_factors factors, const ad_matrix *mat
     b->scale = fmax(b->scale, ad_cabs(part));
   }
   b->suspect = b->expression;
+  b->unbalanced++;
 }
 
 /* Adds signal * matrix, which it consumes. A complex signal makes two summands. */
@@ -251,7 +261,7 @@ static void check_balance(const builder *b) {
     const qoc_place *at = b->suspect->source->at;
     ad_matrix *matrix = qoc_operator_of(
         b->suspect, &(qoc_bindings){c->bindings.varied, b->trials[i / steps].free}, c->error);
-    check_lossless(b, matrix, 1, at);
+    if (b->unbalanced == 1) check_lossless(b, matrix, 1, at);
     ad_matrix_free(matrix);
     qoc_refuse(at, c->error,
                "with its signal, this makes the drift non-Hermitian at step %lld%s" ALLOW_LOSS,

@@ -62,12 +62,14 @@ static ad_matrix *read_state(const qoc_context *c, const qoc_source *source, boo
     ad_matrix_replace(&state, ad_matrix_flip(state, true, false, error));
   double size = 0;
   if (state && may_be_mixed && is_density(state, n) && n <= QOC_LARGEST_OPEN) {
+    /* The rounding of every entry in a row adds up. */
+    double slack = NORM_SLACK * fmax(1, 0.71 * (double)n);
     size = trace_of(state);
-    if (fabs(size - 1) > NORM_SLACK)
+    if (fabs(size - 1) > slack)
       qoc_refuse(source->at, error, "as a density matrix, this has trace %.9g, not 1", size);
     state = qoc_require_hermitian(state, source->at, error);
     if (state && !is_positive(state, ROUND_OFF, error)) {
-      if (is_positive(state, NORM_SLACK, error))
+      if (is_positive(state, slack, error))
         ad_matrix_replace(&state, positive_part(state, error));
       else
         qoc_refuse(source->at, error, "as a density matrix, this has a negative eigenvalue");

@@ -163,3 +163,22 @@ def test_a_change_in_variation_is_explained():
     np.save("u.npy", np.linspace([0, 0], [1, 1], 40))
     said = run("export", "p.json", "--pulse", "u.npy", "--rate", 2, "--out", "w.npy").stdout
     assert "variation changes from 0.526 to 4.046 because it is now taken over the samples" in said
+
+
+def test_a_limit_on_a_waveform_is_not_put_on_its_envelopes():
+    costs = [{"type": "infidelity", "below": 1e-2}, {"type": "area", "below": 1e-4}]
+    write_problem(
+        "p.json", drift="-1.5*z(q)", controls=[CARRIERS | SPLINES], steps=400, costs=costs
+    )
+    assert answer("optimize", "p.json", "--out", "o")["met"]
+    Path("o/pulse.npy").rename("u.npy")
+    result = export(20, "w.npy")
+    assert [r["term"] for r in result["requirements"]] == ["infidelity"]
+    assert "because it is now taken over the envelopes" in result["warnings"][0]
+
+
+def test_two_lines_in_the_laboratory_are_not_silently_taken_for_quadratures():
+    write_problem("p.json", drift="-2*z(q)")
+    np.save("u.npy", np.zeros((4, 2)))
+    (warning,) = export(2, "w.qasm")["warnings"]
+    assert "the drift looks like that of the laboratory" in warning

@@ -41,7 +41,8 @@ void print_help(const command *known) {
   for (int f = 0; f < FLAG_COUNT; f++)
     printf("  --%-10s %-9s %s\n", flags[f].name, flags[f].value ? flags[f].value : "",
            flags[f].summary);
-  puts("\nExit status: 0 done; 1 a requirement or a check is not met; 2 bad input; 3 failure at "
+  puts("\nExit status: 0 done; 1 optimize missed a requirement, or check-gradient failed;\n2 bad "
+       "input; 3 failure at "
        "run time.");
 }
 
