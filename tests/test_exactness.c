@@ -31,8 +31,7 @@ START_TEST(what_was_typed_to_six_digits_is_made_exact) {
   const char *const goals[] = {
       "{'gate': {'re': [[0.707107, -0.707107], [0.707107, 0.707107]]}}",
       "{'initial': ['1.0000009*ket(0)'], 'target': [{'re': [0.707107, 0.707107]}]}",
-      "{'initial': [{'re': [[1.0000009, 0], [0, -4e-7]]}], 'target': [{'re': [0.707107, "
-      "0.707107]}]}"};
+      "{'initial': ['1.0000009 - 1.0000013*n(q)'], 'target': [{'re': [0.707107, 0.707107]}]}"};
   qoc_problem *p = qubit_with("{'controls.x.operator': 'y(q)'}");
   set_json(p, "goal", goals[_i]);
   ASSERT_NEAR(value_at(p, (double[]){AD_PI / 4 + 1e-4}, "cost"), pow(sin(1e-4), 2), 1e-11);

@@ -52,11 +52,11 @@ struct qoc_function {
   ad_var (*record)(const qoc_call *call, const qoc_value *in);
   /* The spread of its value `out`, from that of the arguments. Without it, all is taken as fast. */
   qoc_spread (*spread)(const qoc_value *in, ad_complex out);
-  bool keeps_real;  /* real arguments give a real number */
-  bool on_mode;     /* the first argument is the name of a mode */
-  qoc_mode_use use; /* of that mode */
+  bool keeps_real; /* real arguments give a real number */
+  bool on_mode;    /* the first argument is the name of a mode */
+  uint8_t use;     /* of that mode: a qoc_mode_use */
   /* For rows of the table that share the functions above. */
-  int64_t variant;
+  int variant;
   double _Complex (*of_number)(double _Complex z);
   ad_var (*op)(ad_var x);
 };

@@ -137,10 +137,14 @@ def answer(*command: object) -> Document:
 
 
 def bench(
-    document: Document, threads: int, *flags: str, launcher: tuple[str, ...] = ()
+    document: Document,
+    threads: int,
+    *flags: str,
+    launcher: tuple[str, ...] = (),
+    pulse: Floats | None = None,
 ) -> Document:
-    problem, pulse = files_for(document)
-    command = BUILD / "qoctape", "bench", problem, "--pulse", pulse
+    problem, samples = files_for(document, pulse)
+    command = BUILD / "qoctape", "bench", problem, "--pulse", samples
     return answer(*launcher, *command, "--threads", threads, "--json", *flags)
 
 

@@ -5,7 +5,7 @@ import statistics
 import numpy as np
 
 from .agreement import problem_of
-from .cases import Document, Floats, case, header, pulse_for, row
+from .cases import Document, Floats, bench, case, header, pulse_for, row
 from .turns import Entry, race
 
 PULSES = 9
@@ -67,3 +67,17 @@ def continuous(threads: int) -> None:
         columns = list(zip(*rows, strict=True))
         ratios = f"{min(columns[-1]):.2g} to {max(columns[-1]):.2g}"
         row(accuracy, *map(statistics.median, columns), ratios)
+    print()
+    for budget in (512, 4):
+        document = lab_x(1e-7) | {"solver": {"time": "continuous", "budget_mb": budget}}
+        runs = [
+            bench(document | {"duration": duration}, 1, pulse=envelopes / duration)
+            for duration in (120, 1200, 12000)
+        ]
+        print(
+            f"With budget_mb {budget}, steps 10, 100 and 1000 times as long take",
+            *(
+                f"{run['peak_megabytes']:.0f} MB in {run['gradient_seconds']:.2g} s;"
+                for run in runs
+            ),
+        )
