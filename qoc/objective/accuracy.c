@@ -4,8 +4,8 @@
 #define TERM_TOLERANCE 1e-7
 #define SHARE_OF_LIMIT 0.01
 #define SAFETY 0.5 /* an estimate must stay this far within what is allowed */
-#define LONE_DIFFERENCE                                                                            \
-  100 /* two meshes may agree by chance, so alone they must do so this much better */
+/* Two meshes may agree by chance, so alone they must do so this much better. */
+#define LONE_DIFFERENCE 100
 #define LEAST_GROWTH 1.33
 /* Beyond this phase of the drift in a sub-step, errors do not yet fall as the order says. */
 #define ASYMPTOTIC_PHASE 6

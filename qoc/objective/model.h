@@ -6,6 +6,7 @@
 #include "qoc/pulse/resolve.h"
 #include "qoc/pulse/start.h"
 
+/* Checkpoints hold arrays of these. */
 typedef struct {
   double value, peak, soft_peak;
 } qoc_reading;
@@ -52,8 +53,7 @@ static inline bool qoc_has_substeps(const qoc_model *m) {
   return m->grid.continuous && m->partition.varies;
 }
 
-/* Resets the tape, and records the drive of a given pulse, with the free parameters at their start.
- */
+/* Resets the tape, and records a given pulse's drive with the free parameters at their start. */
 ad_var qoc_start_replay(const qoc_model *model, const double *pulse, ad_var *free);
 
 #endif

@@ -4,7 +4,6 @@
 
 #include "qoc/objective/model.h"
 
-/* Checkpoints hold arrays of these. */
 typedef struct {
   const double *point;
   bool is_pulse;         /* the point is a pulse, not parameters */

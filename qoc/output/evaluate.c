@@ -17,8 +17,7 @@ bool qoc_refresh(qoc_result *r, ad_error *error) {
   return ok;
 }
 
-/* What a control's operator lost on being made Hermitian matters or not by the size of the pulse.
- */
+/* What an operator lost on being made Hermitian matters or not by the size of its pulse. */
 static void warn_of_losses(qoc_result *r, const qoc_model *m, ad_error *error) {
   for (int k = 0; k < m->ansatz.control_count; k++) {
     const qoc_control *c = &m->ansatz.controls[k];

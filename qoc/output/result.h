@@ -9,8 +9,8 @@ typedef struct {
   const qoc_cost_spec *spec;
   double value, peak;
   bool has_peak, tests_truncation, of_states;
-  double continuous_value,
-      continuous_peak;        /* NaN if the replay failed; else the same without one */
+  /* Those of the replay: NaN if it failed, and the same as above if there was none. */
+  double continuous_value, continuous_peak;
   const double *members;      /* its value in each of several, for a term of the states */
   double weight, peak_weight; /* at the end of an optimisation */
   bool was_enlarged;          /* it was replayed with more levels, which gave `enlarged` */
@@ -45,8 +45,8 @@ struct qoc_result {
   qoc_run_result run;
   qoc_truncation truncation;
   qoc_makeup makeup; /* of the Hamiltonian and the collapse operators */
-  const double
-      *carriers; /* for each column: the frequency that it is an envelope on, if it is one */
+  /* For each column: the frequency that it is an envelope on, if it is one. */
+  const double *carriers;
   /* In continuous time, or in the replay of a midpoint result there. */
   int64_t refinement, substeps;
   bool replayed;

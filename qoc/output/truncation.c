@@ -64,8 +64,7 @@ static double breach(double before, double after, double limit) {
   return before <= limit && after > limit ? (after - limit) / fabs(limit) : 0;
 }
 
-/* How far a term moves beside its size, or else past a limit that it kept; and its peak likewise.
- */
+/* How far a term or its peak moves: beside its size, or else past a limit that it kept. */
 static double movement(const qoc_result *r, const qoc_result *larger, int index, bool of_peak) {
   const qoc_term_result *t = &r->terms.items[index], *after = &larger->terms.items[index];
   if (of_peak) return breach(t->peak, after->peak, t->spec->peak_below);

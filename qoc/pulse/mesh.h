@@ -20,8 +20,7 @@ typedef struct {
 
 qoc_scheme qoc_sixth_order(void);
 
-/* The parts of a step, between the places where a filtered drive jumps or a signal has a feature.
- */
+/* The parts of a step, between the jumps of a filtered drive and the features of signals. */
 typedef struct {
   const double *edges; /* from 0 to 1 */
   int64_t count;

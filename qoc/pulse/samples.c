@@ -6,8 +6,8 @@
 /* A ridge picks the smallest envelopes where several would do. */
 #define SHAPE_RIDGE 1e-13
 #define SAMPLE_RIDGE 1e-7
-#define IN_SHAPE                                                                                   \
-  1e-2 /* the misfit, beside its size, of a pulse that has the shape but was rounded */
+/* The misfit, beside its size, of a pulse that has the shape but was rounded. */
+#define IN_SHAPE 1e-2
 #define MOST_WORK 1e10
 enum { POINTS_A_PERIOD = 16, POINTS_A_SAMPLE = 8 };
 
@@ -76,8 +76,7 @@ static double held_share(const qoc_control *c, int64_t e, double dt) {
   return x != 0 ? sin(x) / x : 1;
 }
 
-/* [steps, envelopes], scaled to drive as hard as the staircase does; or NULL if it lacks the shape.
- */
+/* [steps, envelopes], scaled to drive as hard as the staircase; NULL if that lacks the shape. */
 static double *recover(const qoc_control *c, const qoc_grid *grid, const double *values,
                        qoc_arena *arena, ad_error *error) {
   if (!c->basis || c->count * c->envelopes > grid->steps) return NULL;

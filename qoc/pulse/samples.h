@@ -22,8 +22,7 @@ typedef struct {
   bool demodulated;
 } qoc_samples;
 
-/* A filter or a response acts on the waveform in midpoint time, so such a control has to stay one.
- */
+/* A filter or a response acts on the waveform in midpoint time, so that has to be kept. */
 static inline bool qoc_can_demodulate(const qoc_drive *d, int k) {
   return d->controls[k].frequencies && !d->grid->continuous && !d->filters[k].type &&
          !d->response.function;

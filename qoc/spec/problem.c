@@ -52,7 +52,6 @@ qoc_problem *qoc_problem_copy(const qoc_problem *from) {
   *p = (qoc_problem){.root = cJSON_Duplicate(from->root, true),
                      .maps = from->maps,
                      .dropped_modes = from->dropped_modes,
-
                      .error = from->error};
   memcpy(p->added_levels, from->added_levels, sizeof p->added_levels);
   ad_shared_retain(p->maps.map_guess);

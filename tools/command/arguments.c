@@ -41,9 +41,8 @@ void print_help(const command *known) {
   for (int f = 0; f < FLAG_COUNT; f++)
     printf("  --%-10s %-9s %s\n", flags[f].name, flags[f].value ? flags[f].value : "",
            flags[f].summary);
-  puts("\nExit status: 0 done; 1 optimize missed a requirement, or check-gradient failed;\n2 bad "
-       "input; 3 failure at "
-       "run time.");
+  puts("\nExit status: 0 done; 1 optimize missed a requirement, or check-gradient failed;\n"
+       "2 bad input; 3 failure at run time.");
 }
 
 bool read_number(request *r, flag which, double low, double high, bool whole, double *value) {
