@@ -61,6 +61,27 @@ PLANS: dict[str, dict[str, tuple[int, list[str]]]] = {
 SOLVED = ("cnot-plain", "cat", "ghz11", "hadamard8", "qubit")
 # A peer's search is estimated, and not run, if it should take more seconds than this.
 LONGEST_SEARCH = 150
+ROUNDS = 5
+
+
+def time_all(
+    document: Document, plans: dict[str, tuple[int, list[str]]], threads: int
+) -> tuple[Document, dict[str, Document]]:
+    """Our best run, and that of each peer that agrees with us."""
+    ours, theirs = [], {}
+    for peer, (steps, setups) in plans.items():
+        if best := best_of(document, peer, steps or document["steps"], setups):
+            theirs[peer] = best
+    # The closest peer gives the ratio that is quoted, so a slow minute must not decide it.
+    closest = sorted(theirs, key=lambda peer: theirs[peer]["seconds"])[:1]
+    for _ in range(ROUNDS):
+        ours.append(bench(document, threads))
+        for peer in closest:
+            steps = plans[peer][0] or document["steps"]
+            again = best_of(document, peer, steps, [theirs[peer]["setup"]])
+            if again and again["seconds"] < theirs[peer]["seconds"]:
+                theirs[peer] = again
+    return min(ours, key=lambda run: run["gradient_seconds"]), theirs
 
 
 def time_to_goal(document: Document, solved: Document | None, peer: str, best: Document) -> object:
@@ -98,7 +119,7 @@ def compare(threads: int, names: list[str], peers: list[str]) -> None:
         if not plans:
             continue
         document = case(name)
-        ours = bench(document, threads)
+        ours, theirs = time_all(document, plans, threads)
         seconds = ours["gradient_seconds"]
         solved = None
         if name in SOLVED:
@@ -118,9 +139,8 @@ def compare(threads: int, names: list[str], peers: list[str]) -> None:
         if answer(BUILD / "qoctape", "backends", "--json")["cuda"]["available"]:
             on_gpu = bench(document, threads, "--backend", "cuda")["gradient_seconds"]
             row("", "**qoctape**", "GPU", "all", "", on_gpu, on_gpu / seconds, "", "")
-        for peer, (steps, setups) in plans.items():
-            best = best_of(document, peer, steps or document["steps"], setups)
-            if not best:
+        for peer, (steps, _) in plans.items():
+            if not (best := theirs.get(peer)):
                 row("", peer, "no set-up ran and agreed", *[""] * 6)
                 continue
             ratio = best["seconds"] / seconds
