@@ -74,7 +74,11 @@ def reference(document: Document, peer: str) -> tuple[float, Floats]:
 
 
 def best_of(document: Document, peer: str, steps: int, setups: list[str]) -> Document | None:
-    """The fastest set-up that agrees with us. An ODE solver is tightened until it does."""
+    """The fastest set-up that agrees with us. An ODE solver is tightened until it does.
+
+    It is timed on that many steps, or on all for 0.
+    """
+    steps = steps or document["steps"]
     cost, gradient = reference(with_steps(document, steps), peer)
     runs = []
     for setup in (setups := list(setups)):

@@ -70,15 +70,14 @@ def time_all(
     """Our best run, and that of each peer that agrees with us."""
     ours, theirs = [], {}
     for peer, (steps, setups) in plans.items():
-        if best := best_of(document, peer, steps or document["steps"], setups):
+        if best := best_of(document, peer, steps, setups):
             theirs[peer] = best
     # The closest peer gives the ratio that is quoted, so a slow minute must not decide it.
     closest = sorted(theirs, key=lambda peer: theirs[peer]["seconds"])[:1]
     for _ in range(ROUNDS):
         ours.append(bench(document, threads))
         for peer in closest:
-            steps = plans[peer][0] or document["steps"]
-            again = best_of(document, peer, steps, [theirs[peer]["setup"]])
+            again = best_of(document, peer, plans[peer][0], [theirs[peer]["setup"]])
             if again and again["seconds"] < theirs[peer]["seconds"]:
                 theirs[peer] = again
     return min(ours, key=lambda run: run["gradient_seconds"]), theirs
