@@ -27,6 +27,7 @@ struct ad_tape {
   ad_buffer *kept, *gradients, *scratch;
   ad_tape *child;
   int64_t block_start; /* on a child tape: where its input lies in a longer sequence */
+  ad_var block_rows;   /* and what goes with that part of the sequence, if anything */
   ad_error error;
 };
 

@@ -79,7 +79,7 @@ static void evolve_forward(ad_call *c) {
   *plan = (ad_evolve_plan){r->generator, *r->options, r->substeps};
   if (!r->substeps.rows) plan->substeps.count = c->in[0].type.shape[0];
   for (int i = 0; i < observers; i++) plan->observed[i] = (ad_observed){r->options->observers[i]};
-  if (!ad_plan_evolution(c, plan, c->wanted[0] || c->wanted[1])) return;
+  if (!ad_plan_evolution(c, plan, c->wanted[0] || c->wanted[1] || c->wanted[2])) return;
   ad_propagator *p = plan->propagator;
   double *current = c->out.data;
   bool storing = plan->options.memory == AD_MEMORY_STORE;
@@ -212,6 +212,8 @@ static const ad_op evolve_op = {"evolve",
                                 "private",
                                 "Time evolution of states under piecewise-constant coefficients"};
 
+static const ad_op evolve_beside_op = {"evolve", 3, evolve_shape, evolve_forward, evolve_vjp};
+
 ad_var ad_evolve_substeps(const ad_generator *generator, ad_var input, ad_var states,
                           const ad_evolution *evolution, const ad_substeps *substeps,
                           ad_var *observed) {
@@ -223,7 +225,8 @@ ad_var ad_evolve_substeps(const ad_generator *generator, ad_var input, ad_var st
     input = substeps->rows(input, 0, substeps->count, substeps->data);
     r.substeps.rows = NULL;
   }
-  ad_var final = ad_invoke(&evolve_op, (ad_var[]){input, states}, &(ad_args){.object = &r});
+  ad_var final = ad_invoke(substeps->beside.tape ? &evolve_beside_op : &evolve_op,
+                           (ad_var[]){input, states, substeps->beside}, &(ad_args){.object = &r});
   const ad_node *node = ad_node_of(final);
   ad_evolve_plan *plan = node ? node->saved : NULL;
   for (int i = 0; observed && evolution && i < evolution->observer_count; i++)

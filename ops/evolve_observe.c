@@ -4,6 +4,7 @@
 
 ad_var ad_trajectory(ad_var states, void *unused) { return states; }
 int64_t ad_block_start(ad_var states) { return states.tape ? states.tape->block_start : 0; }
+ad_var ad_block_rows(ad_var states) { return states.tape->block_rows; }
 
 static bool is_mean(const ad_node *node) {
   return node->value.type.rank == 0 && node->op && !strcmp(node->op->name, "mean");
@@ -39,12 +40,24 @@ static ad_var borrow_states(ad_tape *child, const ad_evolve_plan *plan, int64_t 
   return seen ? ad_gather(states, 0, count, seen) : states;
 }
 
+/* The gradient of the rows goes straight to that of the op's third input. */
+static ad_var borrow_rows(ad_tape *child, const ad_call *c, int64_t first, int64_t count) {
+  if (!c->in[2].data) return ad_failed(child);
+  int64_t width = c->in[2].type.shape[1];
+  double *gradient = c->in_grad[2].data;
+  ad_var rows = ad_borrow(
+      child, (ad_tensor){{AD_REAL, 2, {count, width}}, c->in[2].data + first * width}, gradient);
+  if (gradient && ad_ok(child)) ad_node_of(rows)->grad = gradient + first * width;
+  return rows;
+}
+
 static void observe_block(ad_call *c, ad_evolve_plan *plan, int64_t first, int64_t count,
                           double *after, double *sources) {
   ad_tape *child = ad_child(c->tape);
   if (!child) return;
   child->block_start = first;
   ad_var states = borrow_states(child, plan, count, after, sources);
+  child->block_rows = borrow_rows(child, c, first, count);
   for (int i = 0; i < plan->options.observer_count && ad_ok(child); i++) {
     ad_observed *observed = &plan->observed[i];
     if (sources && !observed->gradient) continue;

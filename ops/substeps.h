@@ -12,7 +12,12 @@ typedef struct {
   ad_var (*rows)(ad_var input, int64_t first, int64_t count, const void *data);
   const void *data;
   double row_bytes; /* what recording one takes, with its gradient */
+  /* Optional: a real row for each step that observers see, to use beside its states. */
+  ad_var beside;
 } ad_substeps;
+
+/* Inside an observer: its block's rows of `beside`. */
+ad_var ad_block_rows(ad_var states);
 
 ad_var ad_evolve_substeps(const ad_generator *generator, ad_var input, ad_var states,
                           const ad_evolution *evolution, const ad_substeps *substeps,

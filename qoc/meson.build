@@ -2,6 +2,7 @@ qoc_sources = files(
   'calls.c',
   'costs/custom.c',
   'costs/expectation.c',
+  'costs/moment.c',
   'costs/overlap.c',
   'costs/pulse.c',
   'costs/terms.c',

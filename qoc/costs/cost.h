@@ -13,6 +13,7 @@ typedef struct {
   bool needs_basis;  /* it is no function of traces, so random states cannot stand in for a basis */
   bool keeps_states; /* `observe` gives the states themselves, not a number for each */
   bool mixes_states; /* `observe` needs all of them, so processes cannot share them out */
+  bool sees_inputs;  /* it uses the pulse or the free parameters, through qoc_moment_of */
   bool tests_truncation; /* it is compared when the pulse is replayed with more levels */
 } qoc_traits;
 
@@ -22,9 +23,16 @@ typedef struct {
   const qoc_cost_spec *spec;
   const qoc_cost_type *type;
   const qoc_grid *grid;
+  int columns, free_count; /* of the pulse; and the number of free parameters */
   qoc_traits traits;
   const void *data; /* whatever `prepare` has left */
 } qoc_term;
+
+/* What a member is evolved from. If there are no free parameters, `free` only names the tape. */
+typedef struct {
+  ad_var drive, free;
+  ad_var pulse; /* only if some term `sees_inputs` */
+} qoc_inputs;
 
 /* A term of the states, as one member of the ensemble sees it. */
 typedef struct {
@@ -32,7 +40,22 @@ typedef struct {
   const qoc_states *states;
   const void *data;     /* whatever `bind` has left */
   int64_t first, count; /* the evolved states that are being observed */
+  qoc_inputs inputs;    /* of the recording in hand */
 } qoc_probe;
+
+/* The inputs on the tape of some states. Inside a running cost the rows are those of its block of
+ * steps; elsewhere they are all. */
+typedef struct {
+  ad_var pulse, free;
+  int64_t first_step, steps;
+} qoc_moment;
+
+qoc_moment qoc_moment_of(const qoc_probe *probe, ad_var states);
+/* What evolve must hand to running costs for that: the pulse, with the free parameters beside it.
+ */
+ad_var qoc_moment_rows(const qoc_probe *probe);
+/* The time at the end of each of the moment's steps. */
+ad_var qoc_moment_times(const qoc_moment *moment, const qoc_grid *grid);
 
 struct qoc_cost_type {
   qoc_kind kind;
@@ -44,7 +67,8 @@ struct qoc_cost_type {
   void (*bind)(qoc_probe *probe, qoc_system *system, const qoc_context *c);
   /* Takes the probe. It gives one value for each state, so that processes can share the states. */
   ad_function *observe;
-  /* From what was observed of all states: the term; and a real value for each step and state. */
+  /* From what was observed of all states: the term; and a real value for each step and state.
+   * Without `reduce`, the term is the mean of those values. */
   ad_var (*reduce)(ad_var observed, const qoc_probe *probe);
   ad_var (*profile)(ad_var observed, const qoc_probe *probe);
 

@@ -11,7 +11,8 @@ const qoc_kind *qoc_cost_at(int index) {
 
 static bool build_term(qoc_term *term, const qoc_cost_spec *spec, const qoc_context *c) {
   const qoc_cost_type *type = (const qoc_cost_type *)spec->type.kind;
-  *term = (qoc_term){spec, type, c->grid, type->traits};
+  *term = (qoc_term){spec,        type, c->grid, c->spec->column_count, c->spec->keys.free.count,
+                     type->traits};
   if (type->prepare) type->prepare(term, c);
   if (isfinite(spec->peak_below) && !term->traits.has_peak)
     qoc_refuse(qoc_at(spec->at, "peak_below"), c->error, "only a running cost has a peak");

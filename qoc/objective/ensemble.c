@@ -5,7 +5,10 @@
 bool qoc_build_ensemble(qoc_ensemble *e, const qoc_terms *terms, const qoc_context *c) {
   const qoc_keys *keys = &c->spec->keys;
   bool coherences = false;
-  QOC_FOR(const qoc_term, term, *terms) coherences |= term->traits.needs_coherences;
+  QOC_FOR(const qoc_term, term, *terms) {
+    coherences |= term->traits.needs_coherences;
+    e->has_pulse |= term->traits.sees_inputs;
+  }
   e->members = QOC_KEEP(c, qoc_member, keys->ensemble.count);
   e->weights = qoc_keep_zeros(c, (ad_type){AD_REAL, 1, {keys->ensemble.count}});
   if (!e->members || !e->weights) return false;
@@ -35,7 +38,7 @@ bool qoc_sample_ensemble(qoc_ensemble *e, int64_t count, uint64_t seed, ad_error
 /* A member's row of the table has these columns for each term that is observed. */
 enum { VALUE, PEAK, SOFT_PEAK, COLUMNS };
 
-/* Members take the drive and the free parameters as one vector. */
+/* Members take the drive, the pulse and the free parameters as one vector. */
 typedef struct {
   const qoc_request *request;
   const qoc_ensemble *ensemble;
@@ -45,7 +48,8 @@ typedef struct {
 
 static bool shares_states(const qoc_request *request, const qoc_ensemble *e) {
   QOC_FOR(const qoc_term, term, *request->terms)
-    if (term->traits.mixes_states) return false;
+    if (term->traits.mixes_states || (term->traits.sees_inputs && !term->traits.keeps_states))
+      return false;
   return request->resources->ranks > e->count;
 }
 
@@ -60,10 +64,14 @@ static ad_var row_of(ad_var input, int64_t index, void *data) {
     return qoc_zeros(input.tape, (ad_type){AD_REAL, 1, {columns}});
   qoc_measure *measures = ad_keep_host(input.tape, (double)terms * sizeof *measures);
   if (!measures) return ad_failed(input.tape);
-  ad_var drive = ad_reshape(ad_slice(input, 0, 0, samples), 2, plan->drive.shape), row = {0};
-  qoc_measure_member(request, &plan->ensemble->members[index], drive,
-                     all > samples ? ad_slice(input, 0, samples, all) : input, plan->share_states,
-                     measures);
+  const qoc_ensemble *e = plan->ensemble;
+  int64_t used = samples * (1 + e->has_pulse);
+  qoc_inputs inputs = {ad_reshape(ad_slice(input, 0, 0, samples), 2, plan->drive.shape),
+                       e->has_free ? ad_slice(input, 0, used, all) : input};
+  if (e->has_pulse)
+    inputs.pulse = ad_reshape(ad_slice(input, 0, samples, used), 2, plan->drive.shape);
+  qoc_measure_member(request, &e->members[index], &inputs, plan->share_states, measures);
+  ad_var row = {0};
   for (int i = 0; i < terms; i++) {
     if (!qoc_is_observed(request, i)) continue;
     const ad_var parts[COLUMNS] = {measures[i].value, measures[i].peak, measures[i].soft_peak};
@@ -72,14 +80,16 @@ static ad_var row_of(ad_var input, int64_t index, void *data) {
   return row;
 }
 
-static ad_var record_table(const qoc_request *request, const qoc_ensemble *e, ad_var drive,
-                           ad_var free) {
+static ad_var record_table(const qoc_request *request, const qoc_ensemble *e,
+                           const qoc_inputs *inputs) {
+  ad_var drive = inputs->drive;
   const qoc_resources *r = request->resources;
   table_plan *plan = ad_keep_host(drive.tape, sizeof *plan);
   if (!plan) return ad_failed(drive.tape);
   *plan = (table_plan){request, e, ad_type_of(drive), shares_states(request, e)};
   ad_var input = ad_reshape(drive, AD_SHAPE(-1)), table = {0};
-  if (e->has_free) input = qoc_appended(input, free);
+  if (e->has_pulse) input = qoc_appended(input, inputs->pulse);
+  if (e->has_free) input = qoc_appended(input, inputs->free);
   /* Members whose states are shared exchange data as they go, so they must go in order. */
   if (plan->share_states)
     for (int index = 0; index < e->count; index++)
@@ -96,13 +106,13 @@ static ad_var over_members(const qoc_ensemble *e, double power, ad_var values) {
   return ad_mul(top, ad_pow(ad_sum(ad_pow(ad_div(sizes, top), power)), 1 / power));
 }
 
-void qoc_measure_ensemble(const qoc_request *request, const qoc_ensemble *e, ad_var drive,
-                          ad_var free, qoc_measure *out) {
+void qoc_measure_ensemble(const qoc_request *request, const qoc_ensemble *e,
+                          const qoc_inputs *inputs, qoc_measure *out) {
   if (e->count == 1 && request->resources->ranks <= 1) {
-    qoc_measure_member(request, e->members, drive, free, false, out);
+    qoc_measure_member(request, e->members, inputs, false, out);
     return;
   }
-  ad_var table = record_table(request, e, drive, free);
+  ad_var table = record_table(request, e, inputs);
   for (int i = 0, at = 0; i < request->terms->count; i++) {
     if (!qoc_is_observed(request, i)) continue;
     const qoc_term *term = &request->terms->items[i];

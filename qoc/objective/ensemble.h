@@ -8,8 +8,8 @@
 typedef struct {
   qoc_member *members;
   int count;
-  bool has_free;
-  const ad_array *weights; /* with a sum of 1 */
+  bool has_free, has_pulse; /* among what members are given */
+  const ad_array *weights;  /* with a sum of 1 */
 } qoc_ensemble;
 
 bool qoc_build_ensemble(qoc_ensemble *ensemble, const qoc_terms *terms, const qoc_context *c);
@@ -17,7 +17,7 @@ void qoc_release_ensemble(qoc_ensemble *ensemble);
 /* qoc_sample_states, with the same combinations in every member. */
 bool qoc_sample_ensemble(qoc_ensemble *ensemble, int64_t count, uint64_t seed, ad_error *error);
 /* Fills the measure of each term that is observed. */
-void qoc_measure_ensemble(const qoc_request *request, const qoc_ensemble *ensemble, ad_var drive,
-                          ad_var free, qoc_measure *out);
+void qoc_measure_ensemble(const qoc_request *request, const qoc_ensemble *ensemble,
+                          const qoc_inputs *inputs, qoc_measure *out);
 
 #endif

@@ -32,17 +32,20 @@ static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t
   ad_var *running = observed + terms->count;
   ad_evolution evolution = *s->request->evolution;
   evolution.observers = observers;
+  ad_substeps substeps = s->substeps;
   for (int i = 0; i < terms->count; i++) {
     qoc_probe *probe = &s->member->probes[i];
     probe->first = first;
     probe->count = count;
-    if (qoc_is_observed(s->request, i) && probe->term->traits.reads == QOC_RUNNING)
-      observers[evolution.observer_count++] = (ad_observer){probe->term->type->observe, probe};
+    if (!qoc_is_observed(s->request, i) || probe->term->traits.reads != QOC_RUNNING) continue;
+    observers[evolution.observer_count++] = (ad_observer){probe->term->type->observe, probe};
+    if (probe->term->traits.sees_inputs && !substeps.beside.tape)
+      substeps.beside = qoc_moment_rows(probe);
   }
   ad_var final =
       ad_evolve_substeps(system->generator, schedule,
                          ad_slice(ad_use(tape, system->states.evolved), 0, first, first + count),
-                         &evolution, &s->substeps, running);
+                         &evolution, &substeps, running);
   for (int i = 0; i < terms->count; i++)
     if (qoc_is_observed(s->request, i))
       observed[i] = terms->items[i].traits.reads == QOC_RUNNING
@@ -108,25 +111,31 @@ ad_var qoc_soft_peak(ad_var values, double limit) {
   return ad_scale(ad_pow(ad_shift(ad_mean(power), 1e-200), 1.0 / (1 << PEAK_SQUARINGS)), limit);
 }
 
-void qoc_measure_member(const qoc_request *request, const qoc_member *member, ad_var drive,
-                        ad_var free, bool share_states, qoc_measure *out) {
+static qoc_measure measure(const qoc_probe *probe, ad_var seen, bool with_soft_peak) {
+  const qoc_term *term = probe->term;
+  const qoc_cost_type *type = term->type;
+  ad_var profile = term->traits.has_peak || !type->reduce ? type->profile(seen, probe) : seen,
+         value = type->reduce ? type->reduce(seen, probe) : ad_mean(profile);
+  qoc_measure out = {value, value, value, value};
+  if (term->traits.has_peak) out.peak = ad_max(profile);
+  if (with_soft_peak) out.soft_peak = qoc_soft_peak(ad_relu(profile), term->spec->peak_below);
+  return out;
+}
+
+void qoc_measure_member(const qoc_request *request, const qoc_member *member,
+                        const qoc_inputs *inputs, bool share_states, qoc_measure *out) {
   subject *s = &(subject){request, member};
+  for (int i = 0; i < request->terms->count; i++) member->probes[i].inputs = *inputs;
   ad_var schedule =
       qoc_record_stepping(&(qoc_stepping){&member->system.schedule, request->drive, request->mesh},
-                          drive, free, &s->substeps);
+                          inputs->drive, inputs->free, &s->substeps);
   const ad_var *observed = share_states
                                ? observe_together(s, schedule)
                                : observe(s, schedule, 0, qoc_evolved_count(&member->system.states));
-  for (int i = 0; i < request->terms->count; i++) {
-    if (!qoc_is_observed(request, i)) continue;
-    const qoc_probe *probe = &member->probes[i];
-    const qoc_term *term = probe->term;
-    ad_var seen = observed ? observed[i] : ad_failed(drive.tape),
-           value = term->type->reduce(seen, probe);
-    out[i] = (qoc_measure){value, value, value, value};
-    if (term->traits.has_peak) out[i].peak = ad_max(term->type->profile(seen, probe));
-    if (qoc_has_soft_peak(request, i))
-      out[i].soft_peak =
-          qoc_soft_peak(ad_relu(term->type->profile(seen, probe)), term->spec->peak_below);
-  }
+  ad_var failed = ad_failed(inputs->drive.tape);
+  for (int i = 0; i < request->terms->count; i++)
+    if (qoc_is_observed(request, i))
+      out[i] = observed && ad_ok(failed.tape)
+                   ? measure(&member->probes[i], observed[i], qoc_has_soft_peak(request, i))
+                   : (qoc_measure){failed, failed, failed, failed};
 }

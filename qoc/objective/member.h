@@ -40,8 +40,8 @@ static inline bool qoc_has_soft_peak(const qoc_request *r, int term) {
 
 /* Fills the measure of each term that is observed. With `share_states`, each process evolves some
  * of the states. */
-void qoc_measure_member(const qoc_request *request, const qoc_member *member, ad_var drive,
-                        ad_var free, bool share_states, qoc_measure *out);
+void qoc_measure_member(const qoc_request *request, const qoc_member *member,
+                        const qoc_inputs *inputs, bool share_states, qoc_measure *out);
 ad_var qoc_soft_peak(ad_var values, double limit);
 
 /* Processes exchange one vector, with zeros for what the others compute. `list` starts as {0}. */

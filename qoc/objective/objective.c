@@ -36,7 +36,8 @@ static qoc_measure *record_terms(const qoc_model *m, const qoc_query *q, ad_var 
     measures[i] = (qoc_measure){value, value, value, value};
   }
   if (evolves)
-    qoc_measure_ensemble(request, &m->ensemble, qoc_record_drive(&m->drive, pulse, free), free,
+    qoc_measure_ensemble(request, &m->ensemble,
+                         &(qoc_inputs){qoc_record_drive(&m->drive, pulse, free), free, pulse},
                          measures);
   return measures;
 }
