@@ -19,6 +19,25 @@ typedef struct {
   double *point, *moved, *direction, *gradient;
 } subject;
 
+/* A VJP must add to the gradient that it finds. So each input starts from one, which is as large
+ * as what an earlier sweep gave it, in order to cost no digits. */
+static void sweep_from_offsets(subject *s, const ad_var *inputs) {
+  ad_tape *tape = s->tape;
+  double *offset = s->moved;
+  for (int input = 0; input < s->count; input++) {
+    int64_t first = s->offsets[input], end = s->offsets[input + 1];
+    ad_tensor start = ad_seed(inputs[input]);
+    double size = 0;
+    for (int64_t i = first; i < end; i++) size = fmax(size, fabs(s->gradient[i]));
+    for (int64_t i = first; i < end; i++) offset[i] = start.data ? size : 0;
+    if (start.data)
+      tape->device->memory->upload(tape->device, start.data, offset + first, ad_bytes(start.type));
+  }
+  ad_sweep(tape);
+  for (int i = 0; i < s->count; i++) ad_read_gradient(inputs[i], s->gradient + s->offsets[i]);
+  for (int64_t i = 0; i < s->offsets[s->count]; i++) s->gradient[i] -= offset[i];
+}
+
 static double evaluate(subject *s, double step, bool with_gradient) {
   ad_tape *tape = s->tape;
   if (!ad_ok(tape)) return NAN;
@@ -44,8 +63,7 @@ static double evaluate(subject *s, double step, bool with_gradient) {
   if (!with_gradient) return sum;
   ad_tensor seed = ad_seed(output);
   if (seed.data) tape->device->memory->upload(tape->device, seed.data, values, bytes);
-  ad_sweep(tape);
-  for (int i = 0; i < s->count; i++) ad_read_gradient(inputs[i], s->gradient + s->offsets[i]);
+  sweep_from_offsets(s, inputs);
   return ad_ok(tape) ? sum : NAN;
 }
 
@@ -86,6 +104,7 @@ static bool prepare(subject *s) {
 }
 
 static double compare(subject *s) {
+  evaluate(s, 0, true); /* for the size of the gradient */
   double value = evaluate(s, 0, true), worst = 0, norm = 0;
   int64_t total = s->offsets[s->count];
   for (int64_t i = 0; i < total; i++) norm = hypot(norm, s->point[i]);

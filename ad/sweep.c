@@ -59,9 +59,10 @@ static ad_var record(const ad_op *op, const ad_var *inputs, const ad_args *args)
     node.inputs[i] = inputs[i].index;
     call.in[i] = input->value;
     call.wanted[i] = input->wanted;
-    node.wanted |= input->wanted;
   }
   call_back(op, AD_IN_SHAPE, &call);
+  /* A shape rule may have said that no gradient flows to an input. */
+  for (int i = 0; i < op->inputs; i++) node.wanted |= call.wanted[i];
   if (!ad_ok(tape) || !ad_check_type(call.out.type, call.error)) return ad_failed(tape);
   /* A shape rule may have pointed the output at data that exists already. */
   if (!call.out.data) {

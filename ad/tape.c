@@ -133,6 +133,9 @@ ad_var ad_input(ad_tape *tape, ad_type type, const double *data) {
 ad_var ad_constant(ad_tape *tape, ad_type type, const double *data) {
   return leaf(tape, type, data, false);
 }
+ad_var ad_scalar(ad_tape *tape, double value) {
+  return ad_constant(tape, (ad_type){AD_REAL}, &value);
+}
 
 ad_type ad_type_of(ad_var x) {
   const ad_node *node = ad_node_of(x);

@@ -43,6 +43,8 @@ AD_API void ad_tape_check_finite(ad_tape *tape, bool on);
 /* Both copy `data`. Gradients are found for inputs and not for constants. */
 AD_API ad_var ad_input(ad_tape *tape, ad_type type, const double *data);
 AD_API ad_var ad_constant(ad_tape *tape, ad_type type, const double *data);
+/* A constant that is one real number. */
+AD_API ad_var ad_scalar(ad_tape *tape, double value);
 
 /* Constant data that outlives recordings, and is sent to a device only once. */
 typedef struct ad_array ad_array;

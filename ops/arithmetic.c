@@ -32,25 +32,41 @@ BINARY(sub, AD_FN_SUB, "a - b")
 
 static void mul_vjp(ad_call *c) {
   for (int i = 0; i < 2; i++)
-    ad_add_to(c, ad_all(c->in_grad[i]), 1, AD_FN_MUL, ad_all(c->out_grad),
+    ad_add_to(c, ad_all(c->in_grad[i]), 1, AD_FN_CHAIN, ad_all(c->out_grad),
               ad_conjugated(ad_all(c->in[1 - i])));
 }
 BINARY(mul, AD_FN_MUL, "a * b, entry by entry")
 
 static void div_vjp(ad_call *c) {
   ad_strided ratio = ad_all(ad_scratch(c->tape, c->out.type));
-  ad_set(c, ratio, 1, AD_FN_DIV, ad_all(c->out_grad), ad_conjugated(ad_all(c->in[1])));
+  ad_set(c, ratio, 1, AD_FN_RATIO, ad_all(c->out_grad), ad_conjugated(ad_all(c->in[1])));
   ad_accumulate(c, ad_all(c->in_grad[0]), ratio);
-  ad_add_to(c, ad_all(c->in_grad[1]), -1, AD_FN_MUL, ratio, ad_conjugated(ad_all(c->out)));
+  ad_add_to(c, ad_all(c->in_grad[1]), -1, AD_FN_CHAIN, ratio, ad_conjugated(ad_all(c->out)));
 }
 BINARY(div, AD_FN_DIV, "a / b, entry by entry")
 
-static ad_var maximum(const ad_var *in, const ad_args *args) {
-  return ad_add(in[1], ad_relu(ad_sub(in[0], in[1])));
+static void atan2_forward(ad_call *c) {
+  ad_set(c, ad_all(c->out), 1, AD_FN_ATAN2, ad_all(c->in[0]), ad_all(c->in[1]));
 }
-static const ad_op maximum_op = {"maximum", 2, .compose = maximum, .samples = {{"r2x3 r3"}},
-                                 .summary = "The larger of two real tensors, entry by entry"};
-ad_var ad_maximum(ad_var a, ad_var b) { return ad_invoke(&maximum_op, (ad_var[]){a, b}, NULL); }
+/* Divides by the radius twice, as its square could overflow. The gradient at the origin is 0. */
+static void atan2_vjp(ad_call *c) {
+  ad_strided radius = ad_all(ad_scratch(c->tape, c->out.type)),
+             slope = ad_all(ad_scratch(c->tape, c->out.type));
+  ad_set(c, radius, 1, AD_FN_HYPOT, ad_all(c->in[0]), ad_all(c->in[1]));
+  for (int i = 0; i < 2; i++) {
+    ad_set(c, slope, 1, AD_FN_RATIO, ad_all(c->in[1 - i]), radius);
+    ad_set(c, slope, 1, AD_FN_RATIO, slope, radius);
+    ad_add_to(c, ad_all(c->in_grad[i]), i ? -1 : 1, AD_FN_CHAIN, ad_all(c->out_grad), slope);
+  }
+}
+static const ad_op atan2_op = {"atan2",
+                               2,
+                               ad_real_pair_shape,
+                               atan2_forward,
+                               atan2_vjp,
+                               .samples = {{"r2x3 r3"}},
+                               .summary = "The angle of the point (b, a), from -pi to pi"};
+ad_var ad_atan2(ad_var y, ad_var x) { return ad_invoke(&atan2_op, (ad_var[]){y, x}, NULL); }
 
 static void make_complex_shape(ad_call *c) {
   broadcast_shape(c);
@@ -96,7 +112,11 @@ static void scale_forward(ad_call *c) {
   ad_set(c, ad_all(c->out), c->args.number, AD_FN_COPY, ad_all(c->in[0]), AD_NOTHING);
 }
 static void scale_vjp(ad_call *c) {
-  ad_add_to(c, ad_all(c->in_grad[0]), c->args.number, AD_FN_COPY, ad_all(c->out_grad), AD_NOTHING);
+  double factor = c->args.number;
+  if (isfinite(factor) && factor != 0)
+    ad_add_to(c, ad_all(c->in_grad[0]), factor, AD_FN_COPY, ad_all(c->out_grad), AD_NOTHING);
+  else
+    ad_add_to(c, ad_all(c->in_grad[0]), 1, AD_FN_CHAIN, ad_all(c->out_grad), ad_number(c, factor));
 }
 static const ad_op scale_op = {
     "scale",       1,           ad_same_type,

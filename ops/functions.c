@@ -47,39 +47,46 @@ static void imag_forward(ad_call *c) {
 static void imag_vjp(ad_call *c) { pull(c, ad_c(0, 1), AD_FN_COPY, AD_NOTHING); }
 UNARY(imag, to_real, "The imaginary part", {"r3"}, {"c2x3"})
 
-static void abs_vjp(ad_call *c) { pull(c, AD_ONE, AD_FN_MUL, of_input(c, AD_FN_SIGN, 0)); }
+static void abs_vjp(ad_call *c) { pull(c, AD_ONE, AD_FN_CHAIN, of_input(c, AD_FN_SIGN, 0)); }
 KERNEL(abs, AD_FN_ABS, to_real, "The modulus", {"r5"}, {"c2x3"})
 
-static void abs2_vjp(ad_call *c) { pull(c, ad_c(2, 0), AD_FN_MUL, x_of(c)); }
+static void abs2_vjp(ad_call *c) { pull(c, ad_c(2, 0), AD_FN_CHAIN, x_of(c)); }
 KERNEL(abs2, AD_FN_ABS2, to_real, "The squared modulus", {"r3"}, {"c2x3"})
 
-static void arg_vjp(ad_call *c) { pull(c, ad_c(0, 1), AD_FN_DIV, ad_conjugated(x_of(c))); }
+/* Like that of abs, this gradient is 0 at 0. */
+static void arg_vjp(ad_call *c) {
+  ad_strided slope = of_input(c, AD_FN_SIGN, 0);
+  ad_set(c, slope, 1, AD_FN_RATIO, slope, of_input(c, AD_FN_ABS, 0));
+  pull(c, ad_c(0, 1), AD_FN_CHAIN, slope);
+}
 KERNEL(arg, AD_FN_ARG, to_real, "The phase, from -pi to pi", {"r3"}, {"c2x3"})
 
-static void exp_vjp(ad_call *c) { pull(c, AD_ONE, AD_FN_MUL, ad_conjugated(y_of(c))); }
+static void exp_vjp(ad_call *c) { pull(c, AD_ONE, AD_FN_CHAIN, ad_conjugated(y_of(c))); }
 KERNEL(exp, AD_FN_EXP, ad_same_type, "The exponential of each entry", {"r3"}, {"c2x3"})
 
-static void log_vjp(ad_call *c) { pull(c, AD_ONE, AD_FN_DIV, ad_conjugated(x_of(c))); }
+static void log_vjp(ad_call *c) { pull(c, AD_ONE, AD_FN_RATIO, ad_conjugated(x_of(c))); }
 KERNEL(log, AD_FN_LOG, ad_same_type, "The natural logarithm", {"p3"}, {"c2x3"})
 
-static void sqrt_vjp(ad_call *c) { pull(c, ad_c(0.5, 0), AD_FN_DIV, ad_conjugated(y_of(c))); }
+static void sqrt_vjp(ad_call *c) { pull(c, ad_c(0.5, 0), AD_FN_RATIO, ad_conjugated(y_of(c))); }
 KERNEL(sqrt, AD_FN_SQRT, ad_same_type, "The square root", {"p3"}, {"c2x3"})
 
 static void sin_vjp(ad_call *c) {
-  pull(c, AD_ONE, AD_FN_MUL, ad_conjugated(of_input(c, AD_FN_COS, 0)));
+  pull(c, AD_ONE, AD_FN_CHAIN, ad_conjugated(of_input(c, AD_FN_COS, 0)));
 }
 KERNEL(sin, AD_FN_SIN, ad_same_type, "The sine", {"r3"}, {"c2x3"})
 
 static void cos_vjp(ad_call *c) {
-  pull(c, ad_c(-1, 0), AD_FN_MUL, ad_conjugated(of_input(c, AD_FN_SIN, 0)));
+  pull(c, ad_c(-1, 0), AD_FN_CHAIN, ad_conjugated(of_input(c, AD_FN_SIN, 0)));
 }
 KERNEL(cos, AD_FN_COS, ad_same_type, "The cosine", {"r3"}, {"c2x3"})
 
+static void tan_vjp(ad_call *c) {
+  pull(c, AD_ONE, AD_FN_CHAIN, ad_conjugated(of_input(c, AD_FN_TAN_SLOPE, 0)));
+}
+KERNEL(tan, AD_FN_TAN, ad_same_type, "The tangent", {"r3"}, {"c2x3"})
+
 static void tanh_vjp(ad_call *c) {
-  ad_strided square = ad_all(ad_scratch(c->tape, c->out.type));
-  ad_set(c, square, 1, AD_FN_MUL, y_of(c), y_of(c));
-  pull(c, AD_ONE, AD_FN_COPY, AD_NOTHING);
-  pull(c, ad_c(-1, 0), AD_FN_MUL, ad_conjugated(square));
+  pull(c, AD_ONE, AD_FN_CHAIN, ad_conjugated(of_input(c, AD_FN_TANH_SLOPE, 0)));
 }
 KERNEL(tanh, AD_FN_TANH, ad_same_type, "The hyperbolic tangent", {"r3"}, {"c2x3"})
 
@@ -88,11 +95,11 @@ static void erf_vjp(ad_call *c) {
              exponent = ad_all(ad_scratch(c->tape, c->out.type));
   ad_set(c, exponent, -1, AD_FN_ABS2, x_of(c), AD_NOTHING);
   ad_set(c, bell, 1, AD_FN_EXP, exponent, AD_NOTHING);
-  pull(c, ad_c(2 / sqrt(AD_PI), 0), AD_FN_MUL, bell);
+  pull(c, ad_c(2 / sqrt(AD_PI), 0), AD_FN_CHAIN, bell);
 }
 KERNEL(erf, AD_FN_ERF, real_only, "The error function", {"r2x5"})
 
-static void relu_vjp(ad_call *c) { pull(c, AD_ONE, AD_FN_MUL, of_input(c, AD_FN_STEP, 0)); }
+static void relu_vjp(ad_call *c) { pull(c, AD_ONE, AD_FN_IF, x_of(c)); }
 KERNEL(relu, AD_FN_RELU, real_only, "The larger of x and 0", {"r2x5"})
 
 static void pow_forward(ad_call *c) {
@@ -100,7 +107,7 @@ static void pow_forward(ad_call *c) {
 }
 static void pow_vjp(ad_call *c) {
   double p = c->args.number;
-  if (p != 0) pull(c, ad_c(p, 0), AD_FN_MUL, ad_conjugated(of_input(c, AD_FN_POW, p - 1)));
+  if (p != 0) pull(c, ad_c(p, 0), AD_FN_CHAIN, ad_conjugated(of_input(c, AD_FN_POW, p - 1)));
 }
 static const ad_op pow_op = {
     "pow",
@@ -115,6 +122,6 @@ ad_var ad_pow(ad_var x, double exponent) {
   return ad_invoke(&pow_op, &x, &(ad_args){.number = exponent});
 }
 
-const ad_op *const ad_function_ops[] = {&conj_op, &real_op, &imag_op, &abs_op, &abs2_op, &arg_op,
-                                        &exp_op,  &log_op,  &sqrt_op, &pow_op, &sin_op,  &cos_op,
-                                        &tanh_op, &erf_op,  &relu_op, NULL};
+const ad_op *const ad_function_ops[] = {&conj_op, &real_op, &imag_op, &abs_op,  &abs2_op, &arg_op,
+                                        &exp_op,  &log_op,  &sqrt_op, &pow_op,  &sin_op,  &cos_op,
+                                        &tan_op,  &tanh_op, &erf_op,  &relu_op, NULL};

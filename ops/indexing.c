@@ -108,6 +108,47 @@ ad_var ad_concat(ad_var a, ad_var b, int axis) {
   return ad_invoke(&concat_op, (ad_var[]){a, b}, AD_INTS(axis));
 }
 
+/* Joined by halves, so that no entry is copied more than log2(count) times. */
+static ad_var joined(int64_t count, const ad_var *parts, int axis,
+                     ad_type each) { // NOLINT(misc-no-recursion)
+  if (count == 1) return ad_reshape(*parts, each.rank, each.shape);
+  ad_var first = joined(count / 2, parts, axis, each);
+  return ad_concat(first, joined(count - count / 2, parts + count / 2, axis, each), axis);
+}
+
+static ad_var stacked(int64_t count, const ad_var *parts, int64_t axis) {
+  ad_tape *tape = parts->tape;
+  ad_type type = ad_type_of(*parts), each = type;
+  for (int64_t i = 1; i < count && ad_ok(tape); i++)
+    if (parts[i].tape != tape)
+      ad_fail(&tape->error, AD_INVALID, "its inputs are on different tapes");
+    else if (!ad_same_shape(type, ad_type_of(parts[i])))
+      ad_fail(&tape->error, AD_INVALID, "part %lld has shape %s, and the first has %s",
+              (long long)i, ad_name_shape(ad_type_of(parts[i])).text, ad_name_shape(type).text);
+  each.rank++;
+  if (each.rank > AD_MAX_RANK) ad_check_type(each, &tape->error);
+  if (!ad_ok(tape) || !ad_resolve_axis(&tape->error, each.rank, &axis)) return ad_failed(tape);
+  for (int i = (int)axis; i < type.rank; i++) each.shape[i + 1] = type.shape[i];
+  each.shape[axis] = 1;
+  return joined(count, parts, (int)axis, each);
+}
+static ad_var stack_two(const ad_var *in, const ad_args *args) {
+  return stacked(2, in, args->ints[0]);
+}
+static const ad_op stack_op = {"stack",
+                               2,
+                               .compose = stack_two,
+                               .samples = {{"r2x3 c2x3", {1, {1}}}, {"r r", {1, {-1}}}},
+                               "axis",
+                               "a and b along a new axis"};
+ad_var ad_stack(int64_t count, const ad_var *parts, int axis) {
+  if (!parts || count < 1 || !ad_ok(parts->tape))
+    return ad_failed(parts && count > 0 ? parts->tape : NULL);
+  ad_var result = stacked(count, parts, axis);
+  if (!ad_ok(parts->tape)) ad_blame(&parts->tape->error, "stack");
+  return result;
+}
+
 static ad_var diff(const ad_var *in, const ad_args *args) {
   ad_var x = *in;
   ad_type type = ad_type_of(x);
@@ -189,5 +230,5 @@ ad_var ad_gather(ad_var x, int axis, int64_t count, const int64_t *indices) {
                    AD_INTS(axis));
 }
 
-const ad_op *const ad_index_ops[] = {&slice_op, &at_op,     &pad_op,    &concat_op,
+const ad_op *const ad_index_ops[] = {&slice_op, &at_op,     &pad_op,    &concat_op, &stack_op,
                                      &diff_op,  &cumsum_op, &gather_op, NULL};

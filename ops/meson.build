@@ -1,5 +1,7 @@
 ops_sources = files(
   'arithmetic.c',
+  'choices.c',
+  'einsum.c',
   'evolve.c',
   'evolve_checkpoints.c',
   'evolve_observe.c',

@@ -1,5 +1,8 @@
 /* The built-in ops. Inputs may be real or complex unless a line says otherwise. Arithmetic
- * broadcasts as in NumPy, and negative axes count from the end. */
+ * broadcasts as in NumPy, and negative axes count from the end.
+ *
+ * In the chain rule a zero factor wins over an infinity or a NaN, so an entry that is not used adds
+ * nothing to a gradient. abs, arg, atan2 and norm have the gradient 0 at 0. */
 #ifndef AD_OPS_H
 #define AD_OPS_H
 
@@ -13,11 +16,27 @@ AD_API ad_var ad_add(ad_var a, ad_var b);
 AD_API ad_var ad_sub(ad_var a, ad_var b);
 AD_API ad_var ad_mul(ad_var a, ad_var b);
 AD_API ad_var ad_div(ad_var a, ad_var b);
-AD_API ad_var ad_maximum(ad_var a, ad_var b); /* real */
+AD_API ad_var ad_atan2(ad_var y, ad_var x); /* real */
 AD_API ad_var ad_make_complex(ad_var re, ad_var im);
 AD_API ad_var ad_scale(ad_var x, double factor);
 AD_API ad_var ad_shift(ad_var x, double amount);
 AD_API ad_var ad_one_minus(ad_var x);
+
+/* Real. Ties share the gradient equally, and a NaN is passed on. */
+AD_API ad_var ad_maximum(ad_var a, ad_var b);
+AD_API ad_var ad_minimum(ad_var a, ad_var b);
+AD_API ad_var ad_clip(ad_var x, ad_var low, ad_var high);
+/* a where the real condition is above 0, and b elsewhere. */
+AD_API ad_var ad_where(ad_var condition, ad_var a, ad_var b);
+/* 1 or 0, with no gradient. Only the last two take complex inputs. */
+AD_API ad_var ad_greater(ad_var a, ad_var b);
+AD_API ad_var ad_greater_equal(ad_var a, ad_var b);
+AD_API ad_var ad_less(ad_var a, ad_var b);
+AD_API ad_var ad_less_equal(ad_var a, ad_var b);
+AD_API ad_var ad_equal(ad_var a, ad_var b);
+AD_API ad_var ad_not_equal(ad_var a, ad_var b);
+/* x as a constant. */
+AD_API ad_var ad_stop_gradient(ad_var x);
 
 AD_API ad_var ad_conj(ad_var x);
 AD_API ad_var ad_real(ad_var x);
@@ -31,18 +50,25 @@ AD_API ad_var ad_sqrt(ad_var x);
 AD_API ad_var ad_pow(ad_var x, double exponent);
 AD_API ad_var ad_sin(ad_var x);
 AD_API ad_var ad_cos(ad_var x);
+AD_API ad_var ad_tan(ad_var x);
 AD_API ad_var ad_tanh(ad_var x);
 AD_API ad_var ad_erf(ad_var x);  /* real */
 AD_API ad_var ad_relu(ad_var x); /* real */
 
-/* Over every entry, or over one axis, which is dropped. max and logsumexp are real. */
+/* Over every entry, or over one axis, which is dropped. max, min and logsumexp are real. */
 AD_API ad_var ad_sum(ad_var x);
 AD_API ad_var ad_mean(ad_var x);
 AD_API ad_var ad_max(ad_var x);
+AD_API ad_var ad_min(ad_var x);
+AD_API ad_var ad_prod(ad_var x);
+AD_API ad_var ad_norm(ad_var x); /* the 2-norm */
 AD_API ad_var ad_logsumexp(ad_var x);
 AD_API ad_var ad_sum_over(ad_var x, int axis);
 AD_API ad_var ad_mean_over(ad_var x, int axis);
 AD_API ad_var ad_max_over(ad_var x, int axis);
+AD_API ad_var ad_min_over(ad_var x, int axis);
+AD_API ad_var ad_prod_over(ad_var x, int axis);
+AD_API ad_var ad_norm_over(ad_var x, int axis);
 AD_API ad_var ad_logsumexp_over(ad_var x, int axis);
 
 /* One length may be -1, for whatever is left. */
@@ -54,12 +80,19 @@ AD_API ad_var ad_at(ad_var x, int axis, int64_t index);
 AD_API ad_var ad_pad(ad_var x, int axis, int64_t before, int64_t after); /* with zeros */
 AD_API ad_var ad_gather(ad_var x, int axis, int64_t count, const int64_t *indices);
 AD_API ad_var ad_concat(ad_var a, ad_var b, int axis);
+/* One or more parts of one shape, along a new axis. */
+AD_API ad_var ad_stack(int64_t count, const ad_var *parts, int axis);
 AD_API ad_var ad_diff(ad_var x, int axis, int order);
 AD_API ad_var ad_cumsum(ad_var x, int axis);
+/* NumPy's einsum, such as "ij,...jk->...ik", of one or more operands. */
+AD_API ad_var ad_einsum(const char *subscripts, int count, const ad_var *operands);
+/* The real identity matrix, as a constant. */
+AD_API ad_var ad_eye(ad_tape *tape, int64_t n);
 
 /* These work on the last two axes; any others are a batch. */
 AD_API ad_var ad_transpose(ad_var x);
 AD_API ad_var ad_adjoint(ad_var x);
+AD_API ad_var ad_diagonal(ad_var x);
 AD_API ad_var ad_matmul(ad_var a, ad_var b);
 AD_API ad_var ad_trace(ad_var x);
 AD_API ad_var ad_kron(ad_var a, ad_var b);

@@ -87,4 +87,51 @@ static const ad_op adjoint_op = {"adjoint", 1, .compose = adjoint, .samples = {{
                                  .summary = "The conjugate transpose"};
 ad_var ad_adjoint(ad_var x) { return ad_invoke(&adjoint_op, &x, NULL); }
 
-const ad_op *const ad_shape_ops[] = {&reshape_op, &permute_op, &transpose_op, &adjoint_op, NULL};
+static void diagonal_shape(ad_call *c) {
+  ad_same_type(c);
+  ad_type *type = &c->out.type;
+  if (type->rank < 2) {
+    AD_REFUSE(c, "needs at least two axes");
+    return;
+  }
+  type->rank--;
+  type->shape[type->rank - 1] = AD_MIN(type->shape[type->rank - 1], type->shape[type->rank]);
+}
+static ad_strided diagonal_of(const ad_call *c, ad_tensor x) {
+  ad_strided view = ad_all(x);
+  int last = --view.rank - 1;
+  view.shape[last] = c->out.type.shape[last];
+  view.view.stride[last]++;
+  return view;
+}
+static void diagonal_forward(ad_call *c) { ad_copy(c, ad_all(c->out), diagonal_of(c, c->in[0])); }
+static void diagonal_vjp(ad_call *c) {
+  ad_accumulate(c, diagonal_of(c, c->in_grad[0]), ad_all(c->out_grad));
+}
+static const ad_op diagonal_op = {"diagonal",
+                                  1,
+                                  diagonal_shape,
+                                  diagonal_forward,
+                                  diagonal_vjp,
+                                  .samples = {{"c2x3x3"}, {"r2x4"}, {"r4x2"}},
+                                  .summary = "The diagonal of the last two axes"};
+ad_var ad_diagonal(ad_var x) { return ad_invoke(&diagonal_op, &x, NULL); }
+
+ad_var ad_eye(ad_tape *tape, int64_t n) {
+  ad_type type = {AD_REAL, 2, {n, n}};
+  if (!ad_ok(tape)) return ad_failed(tape);
+  ad_tensor eye = {type, ad_check_type(type, &tape->error) ? ad_keep(tape, (double)ad_bytes(type))
+                                                           : NULL};
+  if (!eye.data) {
+    ad_blame(&tape->error, "eye");
+    return ad_failed(tape);
+  }
+  ad_call call = {&tape->error, .out = {{AD_REAL, 1, {n}}}, .tape = tape};
+  ad_clear(&call, eye);
+  ad_pass(&call, AD_ASSIGN, diagonal_of(&call, eye), AD_ONE, AD_FN_PARAMETER, AD_NOTHING,
+          AD_NOTHING, 1);
+  return ad_borrow(tape, eye, false);
+}
+
+const ad_op *const ad_shape_ops[] = {&diagonal_op,  &reshape_op, &permute_op,
+                                     &transpose_op, &adjoint_op, NULL};

@@ -82,8 +82,8 @@ static void convolve_forward(ad_call *c) {
 
 static void convolve_vjp(ad_call *c) {
   ad_strided x = lines_of(c, c->in[0]), g = sliding(c, lines_of(c, c->out_grad), 0, x.shape[2], 1);
-  ad_add_to(c, lines_of(c, c->in_grad[0]), 1, AD_FN_MUL, g, ad_conjugated(taps_of(c, c->in[1])));
-  ad_add_to(c, taps_of(c, c->in_grad[1]), 1, AD_FN_MUL, g, ad_conjugated(x));
+  ad_add_to(c, lines_of(c, c->in_grad[0]), 1, AD_FN_CHAIN, g, ad_conjugated(taps_of(c, c->in[1])));
+  ad_add_to(c, taps_of(c, c->in_grad[1]), 1, AD_FN_CHAIN, g, ad_conjugated(x));
 }
 static const ad_op convolve_op = {
     "convolve",

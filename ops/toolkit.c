@@ -64,6 +64,12 @@ void ad_clear(ad_call *call, ad_tensor x) {
   if (x.data) ad_device_of(call)->memory->zero(ad_device_of(call), x.data, ad_bytes(x.type));
 }
 
+ad_strided ad_number(ad_call *call, double value) {
+  ad_strided number = ad_all(ad_scratch(call->tape, (ad_type){AD_REAL}));
+  ad_pass(call, AD_ASSIGN, number, AD_ONE, AD_FN_PARAMETER, AD_NOTHING, AD_NOTHING, value);
+  return number;
+}
+
 bool ad_broadcast(ad_call *call, ad_type a, ad_type b, ad_type *out) {
   ad_type longer = a.rank >= b.rank ? a : b, shorter = a.rank >= b.rank ? b : a;
   for (int axis = 0, to = longer.rank - shorter.rank; axis < shorter.rank; axis++, to++) {
@@ -103,6 +109,11 @@ bool ad_require_square(ad_error *error, ad_type type) {
 }
 
 void ad_same_type(ad_call *call) { call->out.type = call->in[0].type; }
+
+void ad_real_pair_shape(ad_call *call) {
+  if (ad_broadcast(call, call->in[0].type, call->in[1].type, &call->out.type))
+    ad_require_real(call->error, call->out.type);
+}
 
 ad_axis ad_axis_of(ad_type type, int axis) {
   ad_axis split = {1, type.shape[axis], 1};

@@ -16,6 +16,8 @@ extern const ad_op *const ad_arithmetic_ops[],
                                                                       *const ad_signal_ops[],
                                                                           *const ad_evolve_ops[],
                                                                               *const ad_fork_ops[];
+extern const ad_op *const ad_choice_ops[];
+extern const ad_op *const ad_einsum_ops[];
 
 typedef struct {
   int rank;
@@ -59,6 +61,8 @@ static inline void ad_accumulate(ad_call *call, ad_strided out, ad_strided from)
   ad_add_to(call, out, 1, AD_FN_COPY, from, AD_NOTHING);
 }
 void ad_clear(ad_call *call, ad_tensor x);
+/* One real entry, until the running op returns. */
+ad_strided ad_number(ad_call *call, double value);
 
 /* For shape rules: each reports its own failure. */
 #define AD_REFUSE(call, ...) ad_fail((call)->error, AD_INVALID, __VA_ARGS__)
@@ -69,6 +73,8 @@ bool ad_resolve_axis(ad_error *error, int rank, int64_t *axis);
 bool ad_require_real(ad_error *error, ad_type type);
 bool ad_require_square(ad_error *error, ad_type type);
 void ad_same_type(ad_call *call);
+/* Two real inputs that broadcast. */
+void ad_real_pair_shape(ad_call *call);
 
 ad_axis ad_axis_of(ad_type type, int axis);
 ad_type ad_without_axis(ad_type type, int axis);

@@ -57,12 +57,18 @@ static void wrong_vjp(ad_call *c) {
   *c->in_grad[0].data += 2.001 * *c->in[0].data * *c->out_grad.data;
 }
 
+static void assigning_vjp(ad_call *c) {
+  *c->in_grad[0].data = 2 * *c->in[0].data * *c->out_grad.data;
+}
+
 START_TEST(the_checker_tells_a_wrong_vjp) {
   ad_tape *tape = tape_on(NULL, 1);
   ad_op op = {"square", 1, ad_same_type, square, right_vjp, .on_host = true, .samples = {{"r"}}};
   ck_assert_double_lt(ad_check_op(tape, &op), 1e-9);
   op.vjp = wrong_vjp;
   ck_assert_double_gt(ad_check_op(tape, &op), 1e-5);
+  op.vjp = assigning_vjp;
+  ck_assert_double_gt(ad_check_op(tape, &op), 0.1);
   ad_tape_free(tape);
 }
 END_TEST

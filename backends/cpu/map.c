@@ -96,7 +96,7 @@ static void run_chunk(const ad_map *map, int64_t n, line out, line a, line b) {
     return;
   }
   for (int64_t i = 0; i < n; i++)
-    ((ad_complex *)right)[i] = ad_cmul(map->scale, ((const ad_complex *)result)[i]);
+    ((ad_complex *)right)[i] = ad_cscale_by(map->scale, ((const ad_complex *)result)[i]);
   store(map->combine, true, n, 1, right, out);
 }
 

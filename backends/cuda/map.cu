@@ -31,7 +31,7 @@ struct map_kernel {
     bool is_complex = map.a.is_complex || (binary && map.b.is_complex) || map.scale.im != 0;
     ad_complex y = is_complex ? ad_complex_function(map.fn, a, b, map.parameter)
                               : ad_c(ad_real_function(map.fn, a.re, b.re, map.parameter), 0);
-    return map.scale.im != 0 ? ad_cmul(map.scale, y) : ad_cscale(map.scale.re, y);
+    return map.scale.im != 0 ? ad_cscale_by(map.scale, y) : ad_cscale(map.scale.re, y);
   }
 
   __host__ __device__ ad_complex combine(ad_complex old, ad_complex next) const {
