@@ -73,7 +73,7 @@ static const char *const refusals[][2] = {
      "ensemble[0].constants.offset: unknown constant; list it under \"constants\""},
     {"{'optimizer.samples': 2}",
      "optimizer.samples: random states stand in only for a gate in a closed system, with no "
-     "\"each\" phase, required peak or custom cost of the states"},
+     "\"each\" or \"local\" phase, \"average\" measure, required peak or custom cost of the states"},
     {"{'optimizer.stages': [{'modes': ['r']}]}",
      "optimizer.stages[0].modes[0]: there is no such mode; the modes are q"},
     {"{'pairs': [{'controls': ['x', 'xx'], 'max': 1}]}",

@@ -26,6 +26,7 @@ typedef struct {
   int columns, free_count; /* of the pulse; and the number of free parameters */
   qoc_traits traits;
   const void *data; /* whatever `prepare` has left */
+  int angle_count;  /* that it reports: one for each mode, or none */
 } qoc_term;
 
 /* What a member is evolved from. If there are no free parameters, `free` only names the tape. */
@@ -41,6 +42,7 @@ typedef struct {
   const void *data;     /* whatever `bind` has left */
   int64_t first, count; /* the evolved states that are being observed */
   qoc_inputs inputs;    /* of the recording in hand */
+  int64_t sums; /* if `bind` sets it, `observe` gives that many sums over the states instead */
 } qoc_probe;
 
 /* The inputs on the tape of some states. Inside a running cost the rows are those of its block of
@@ -74,6 +76,9 @@ struct qoc_cost_type {
 
   /* A cost of the pulse. `free` holds the free parameters, if there are any. */
   ad_var (*of_pulse)(const qoc_term *term, ad_var pulse, ad_var free);
+
+  /* For a term with an `angle_count`: those at the end, from what was observed. */
+  ad_var (*angles)(ad_var observed, const qoc_probe *probe);
 };
 
 /* Each file's rows of the table, ending in one without a name. */

@@ -35,7 +35,7 @@ bool qoc_sample_ensemble(qoc_ensemble *e, int64_t count, uint64_t seed, ad_error
   return true;
 }
 
-/* A member's row of the table has these columns for each term that is observed. */
+/* A member's row of the table has these columns for each term that is observed, then its angles. */
 enum { VALUE, PEAK, SOFT_PEAK, COLUMNS };
 
 /* Members take the drive, the pulse and the free parameters as one vector. */
@@ -59,7 +59,8 @@ static ad_var row_of(ad_var input, int64_t index, void *data) {
   const qoc_resources *r = request->resources;
   int terms = request->terms->count;
   int64_t samples = ad_size(plan->drive), all = ad_size(ad_type_of(input)), columns = 0;
-  for (int i = 0; i < terms; i++) columns += (int64_t)COLUMNS * qoc_is_observed(request, i);
+  for (int i = 0; i < terms; i++) 
+    if (qoc_is_observed(request, i)) columns += COLUMNS + qoc_angles_wanted(request, i);
   if (r->ranks > 1 && !plan->share_states && index % r->ranks != r->rank)
     return qoc_zeros(input.tape, (ad_type){AD_REAL, 1, {columns}});
   qoc_measure *measures = ad_keep_host(input.tape, (double)terms * sizeof *measures);
@@ -76,6 +77,7 @@ static ad_var row_of(ad_var input, int64_t index, void *data) {
     if (!qoc_is_observed(request, i)) continue;
     const ad_var parts[COLUMNS] = {measures[i].value, measures[i].peak, measures[i].soft_peak};
     for (int column = 0; column < COLUMNS; column++) row = qoc_appended(row, parts[column]);
+    if (qoc_angles_wanted(request, i)) row = qoc_appended(row, measures[i].angles);
   }
   return row;
 }
@@ -122,6 +124,8 @@ void qoc_measure_ensemble(const qoc_request *request, const qoc_ensemble *e,
     if (term->traits.has_peak) out[i].peak = ad_max(ad_at(table, 1, at + PEAK));
     if (qoc_has_soft_peak(request, i))
       out[i].soft_peak = qoc_soft_peak(ad_at(table, 1, at + SOFT_PEAK), term->spec->peak_below);
-    at += COLUMNS;
+    int angles = qoc_angles_wanted(request, i);
+    at += COLUMNS + angles;
+    if (angles) out[i].angles = ad_slice(table, 1, at - angles, at);
   }
 }

@@ -60,7 +60,7 @@ static ad_type observed_type(const qoc_probe *probe) {
   return (ad_type){AD_COMPLEX,
                    3,
                    {term->traits.reads == QOC_RUNNING ? term->grid->steps : 1,
-                    qoc_evolved_count(probe->states),
+                    probe->sums ? probe->sums : qoc_evolved_count(probe->states),
                     term->traits.keeps_states ? qoc_evolved_length(probe->states) : 1}};
 }
 
@@ -75,11 +75,10 @@ static ad_var observe_share(ad_var schedule, int64_t index, void *data) {
   for (int i = 0; i < s->request->terms->count; i++) {
     if (!qoc_is_observed(s->request, i)) continue;
     ad_type type = observed_type(&s->member->probes[i]);
-    list =
-        qoc_appended(list, !observed ? qoc_zeros(schedule.tape, type)
-                                     : ad_pad(ad_reshape(ad_promote(observed[i]),
-                                                         AD_SHAPE(type.shape[0], end - first, -1)),
-                                              1, first, all - end));
+    ad_var share = observed ? ad_promote(observed[i]) : qoc_zeros(schedule.tape, type);
+    if (observed && !s->member->probes[i].sums)
+      share = ad_pad(ad_reshape(share, AD_SHAPE(type.shape[0], end - first, -1)), 1, first, all - end);
+    list = qoc_appended(list, share);
   }
   return list;
 }
@@ -133,9 +132,12 @@ void qoc_measure_member(const qoc_request *request, const qoc_member *member,
                                ? observe_together(s, schedule)
                                : observe(s, schedule, 0, qoc_evolved_count(&member->system.states));
   ad_var failed = ad_failed(inputs->drive.tape);
-  for (int i = 0; i < request->terms->count; i++)
-    if (qoc_is_observed(request, i))
-      out[i] = observed && ad_ok(failed.tape)
-                   ? measure(&member->probes[i], observed[i], qoc_has_soft_peak(request, i))
-                   : (qoc_measure){failed, failed, failed, failed};
+  for (int i = 0; i < request->terms->count; i++) {
+    if (!qoc_is_observed(request, i)) continue;
+    const qoc_probe *probe = &member->probes[i];
+    out[i] = (qoc_measure){failed, failed, failed, failed, failed};
+    if (!observed || !ad_ok(failed.tape)) continue;
+    out[i] = measure(probe, observed[i], qoc_has_soft_peak(request, i));
+    if (qoc_angles_wanted(request, i)) out[i].angles = probe->term->type->angles(observed[i], probe);
+  }
 }

@@ -20,12 +20,14 @@ typedef struct {
   bool soft_peaks;
   const qoc_drive *drive;
   const qoc_mesh *mesh; /* NULL for one exponential a step */
+  bool angles;
 } qoc_request;
 
 /* A term's values on the tape. A soft peak is a smooth stand-in that an optimiser can push on. */
 typedef struct {
   ad_var value, peak, soft_peak;
   ad_var members; /* its value in each */
+  ad_var angles;  /* of each member in turn, if they are wanted */
 } qoc_measure;
 
 static inline bool qoc_is_needed(const qoc_request *r, int term) {
@@ -36,6 +38,9 @@ static inline bool qoc_is_observed(const qoc_request *r, int term) {
 }
 static inline bool qoc_has_soft_peak(const qoc_request *r, int term) {
   return r->soft_peaks && isfinite(r->terms->items[term].spec->peak_below);
+}
+static inline int qoc_angles_wanted(const qoc_request *r, int term) {
+  return r->angles ? r->terms->items[term].angle_count : 0;
 }
 
 /* Fills the measure of each term that is observed. With `share_states`, each process evolves some

@@ -23,7 +23,8 @@ static qoc_measure *record_terms(const qoc_model *m, const qoc_query *q, ad_var 
                            q->readings != NULL,
                            q->weights != NULL,
                            &m->drive,
-                           qoc_has_substeps(m) ? &kept->mesh : NULL};
+                           qoc_has_substeps(m) ? &kept->mesh : NULL,
+ q->angles != NULL};
   if (request->mesh) kept->mesh = qoc_mesh_of(&m->partition, q->refinement);
   kept->evolution = qoc_evolution_of(m, request->mesh, q->loosely);
   bool evolves = false;
@@ -70,6 +71,7 @@ static double read_all(const qoc_model *m, const qoc_query *q, const qoc_measure
     for (int r = 0; r < READINGS; r++) list = qoc_appended(list, parts[r]);
     if (q->members && qoc_of_states(&m->terms.items[i]))
       ad_read(measures[i].members, q->members + (int64_t)i * m->ensemble.count);
+    if (q->angles && q->angles[i]) ad_read(measures[i].angles, q->angles[i]);
   }
   double *all = ad_keep_host(m->tape, 8 * (double)(count + 1));
   if (!all || !ad_read(list, all)) return NAN;

@@ -17,6 +17,7 @@ typedef struct {
   int64_t refinement;
   bool confirmed;   /* that choice must be borne out by a finer mesh, not only by an estimate */
   int64_t coarsest; /* after that choice: the coarsest mesh that is known to do */
+  double **angles;  /* an output with readings: [members, modes] for each term that has them */
 } qoc_query;
 
 /* The cost, or NaN after a failure. */

@@ -65,6 +65,24 @@ static void put_members(cJSON *root, const qoc_result *r, ad_error *error) {
   }
 }
 
+/* A number for each mode, or in an ensemble a list by member. */
+static void put_angles(cJSON *root, const qoc_result *r, ad_error *error) {
+  const qoc_space *space = &r->spec->scope.space;
+  int members = r->spec->keys.ensemble.count;
+  cJSON *all = NULL;
+  QOC_FOR(const qoc_term_result, t, r->terms) {
+    if (!t->angles) continue;
+    if (!all) all = qoc_put_object(root, "angles", error);
+    cJSON *modes = qoc_put_object(all, t->spec->name, error);
+    for (int mode = 0; mode < space->count; mode++) {
+      const char *name = space->names[mode];
+      cJSON *owner = members > 1 ? qoc_put_list(modes, name, error) : modes;
+      for (int64_t k = 0; k < members; k++)
+        qoc_put_number(owner, members > 1 ? NULL : name, t->angles[k * space->count + mode], error);
+    }
+  }
+}
+
 static void put_origin(cJSON *root, const qoc_result *r, ad_error *error) {
   const qoc_keys *keys = &r->spec->keys;
   size_t bytes = (size_t)(keys->steps * r->spec->column_count) * sizeof *r->pulse;
@@ -116,6 +134,7 @@ static void put_result(cJSON *root, const qoc_result *r, ad_error *error) {
   qoc_put_number(root, "cost", r->cost, error);
   put_terms(root, r, error);
   if (r->spec->keys.ensemble.count > 1) put_members(root, r, error);
+  put_angles(root, r, error);
   if (r->spec->column_count > r->spec->keys.controls.count) put_columns(root, r, error);
   cJSON *warnings = qoc_put_list(root, "warnings", error);
   for (int64_t i = 0; i < r->warnings.count; i++)

@@ -68,7 +68,12 @@ static bool fill(qoc_result *r, qoc_model *m, const double *pulse, double *gradi
   qoc_query query = {pulse, .is_pulse = true, .gradient = gradient, .confirmed = true,
                      .readings = QOC_TAKE(&r->arena, qoc_reading, count, error)};
   if (members > 1) query.members = QOC_TAKE(&r->arena, double, (int64_t)count *members, error);
-  if (!own || !r->terms.items || !query.readings || error->status) return false;
+  query.angles = QOC_TAKE(&r->arena, double *, count, error);
+  for (int i = 0; query.angles && i < count; i++) {
+    int64_t angles = (int64_t)members * m->terms.items[i].angle_count;
+    if (angles) query.angles[i] = QOC_TAKE(&r->arena, double, angles, error);
+  }
+  if (!own || !query.angles || !r->terms.items || !query.readings || error->status) return false;
   r->pulse = memcpy(own, pulse, (size_t)qoc_sample_count(m) * sizeof *pulse);
   r->cost = qoc_measure_at(m, &query, error);
   if (isnan(r->cost)) return false;
@@ -84,6 +89,7 @@ static bool fill(qoc_result *r, qoc_model *m, const double *pulse, double *gradi
         query.members && qoc_of_states(term) ? query.members + (int64_t)i * members : NULL;
     for (int k = 0; each && k < members; k++) each[k] = floored(term, each[k]);
     r->terms.items[i].members = each;
+    r->terms.items[i].angles = query.angles[i];
   }
   r->refinement = query.refinement;
   if (m->grid.continuous) r->substeps = qoc_mesh_of(&m->partition, query.refinement).substeps;

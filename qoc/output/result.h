@@ -15,6 +15,7 @@ typedef struct {
   double weight, peak_weight; /* at the end of an optimisation */
   bool was_enlarged;          /* it was replayed with more levels, which gave `enlarged` */
   double enlarged;
+  const double *angles; /* of local phases, [members, modes]; or NULL */
 } qoc_term_result;
 
 /* How an optimisation went. */

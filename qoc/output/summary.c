@@ -34,6 +34,15 @@ static void print_terms(qoc_buffer *out, const qoc_result *r) {
   }
 }
 
+static void print_angles(qoc_buffer *out, const qoc_result *r, const qoc_term_result *t) {
+  const qoc_space *space = &r->spec->scope.space;
+  qoc_print(out, "Local phases of %s%s, in radians:", t->spec->name,
+            r->spec->keys.ensemble.count > 1 ? " in the first member" : "");
+  for (int mode = 0; mode < space->count; mode++)
+    qoc_print(out, "%s %s = %.6f", mode ? "," : "", space->names[mode], t->angles[mode]);
+  qoc_print(out, "\n");
+}
+
 static void print_replay(qoc_buffer *out, const qoc_result *r) {
   QOC_FOR(const qoc_term_result, t, r->terms) {
     if (!t->of_states) continue;
@@ -60,6 +69,8 @@ qoc_buffer qoc_summarize(const qoc_result *r) {
               r->run.seconds, r->run.reason);
   print_terms(&out, r);
   if (r->replayed && !r->replay_failure) print_replay(&out, r);
+  QOC_FOR(const qoc_term_result, t, r->terms)
+    if (t->angles) print_angles(&out, r, t);
   qoc_print_carriers(&out, r, "");
   for (int f = 0; r->run.stopped && f < keys->free.count; f++)
     qoc_print(&out, "Found %s = %.8g\n", keys->free.items[f].name, r->spec->free_start[f]);

@@ -109,7 +109,7 @@ static int64_t read_subspace(const qoc_context *c, int64_t *levels) {
   if (goal->each_levels.at && goal->each_levels.count != space->count)
     qoc_refuse(at, c->error, "needs one entry for each of the %d modes", space->count);
   int64_t size = 1;
-  memcpy(levels, space->levels, sizeof space->levels);
+  memcpy(levels, space->levels, (size_t)space->count * sizeof *levels);
   for (int mode = 0; mode < space->count && qoc_ok(c); mode++) {
     int64_t given = goal->each_levels.at ? goal->each_levels.items[mode] : goal->levels;
     if (given && !qoc_is_dropped(space, mode)) levels[mode] = given;
@@ -131,12 +131,22 @@ static void change_basis(ad_array *states, const ad_matrix *basis, ad_error *err
   states->tensor.data = product;
 }
 
+static ad_matrix *bras_of(const ad_array *kets, ad_error *error) {
+  const int64_t *shape = kets->tensor.type.shape;
+  ad_matrix *rows = ad_matrix_dense(AD_COMPLEX, shape[0], shape[1], kets->tensor.data, error);
+  ad_matrix_replace(&rows, ad_matrix_flip(rows, false, true, error));
+  return rows;
+}
+
 void qoc_read_gate(qoc_states *states, const qoc_eigenbasis *basis, const qoc_context *c) {
   const qoc_goal_spec *goal = &c->spec->keys.goal;
   if (goal->initial.at || goal->target.at)
     qoc_refuse(goal->at, c->error, "takes either a gate or states, not both");
-  int64_t levels[QOC_MAX_MODES], n = states->dimension,
-                                 size = states->count = read_subspace(c, levels);
+  states->modes = c->spec->scope.space.count;
+  int64_t *levels = QOC_KEEP(c, int64_t, states->modes);
+  if (!levels) return;
+  states->levels = levels;
+  int64_t n = states->dimension, size = states->count = read_subspace(c, levels);
   const named_gate *gate = find_gate(c, &goal->gate, size);
   ad_matrix *matrix = gate ? NULL : read_matrix(c, &goal->gate, size);
   if (32 * (double)size * (double)n > ad_physical_memory())
@@ -159,5 +169,6 @@ void qoc_read_gate(qoc_states *states, const qoc_eigenbasis *basis, const qoc_co
     change_basis(target, basis->matrix, c->error);
   }
   states->initial = initial;
+  states->subspace = qoc_ok(c) ? qoc_keep(c, bras_of(initial, c->error)) : NULL;
   states->target = target;
 }

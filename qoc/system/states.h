@@ -3,6 +3,7 @@
 #define QOC_STATES_H
 
 #include "ad/internal.h"
+#include "backends/matrix.h"
 
 typedef struct {
   int64_t count, dimension;
@@ -13,6 +14,10 @@ typedef struct {
   /* What is evolved and compared with, each held by a reference of its own: the same, a random
    * sample of a gate's subspace, or density matrices. */
   ad_array *evolved, *wanted;
+  /* Of a gate: the levels of each mode that it acts on, and the initial states' bras as rows. */
+  int modes;
+  const int64_t *levels;
+  const ad_matrix *subspace;
 } qoc_states;
 
 static inline int64_t qoc_evolved_count(const qoc_states *s) {
