@@ -5,7 +5,7 @@
 #define SUITES(X) \
   X(tape) X(definition) X(ops) X(graphs) X(evolve) X(rational) X(layouts) X(threads) X(files) \
   X(expressions) X(problems) X(physics) X(shapes) X(optimize) X(config) X(resume) X(time) \
-  X(exactness) X(allocation)
+  X(exactness) X(gates) X(allocation)
 // clang-format on
 #define DECLARE(name) SUITE_FUNCTION(name);
 #define MAKE(name) name##_suite(),
