@@ -42,7 +42,8 @@ START_TEST(the_rotations_come_after_the_gate) {
 END_TEST
 
 START_TEST(average_fidelity_and_leakage) {
-#define LEAKY "'modes.q.levels': 3, 'controls.x.operator': 'ketbra(q,1,2) + ketbra(q,2,1)', " AVERAGE
+#define LEAKY                                                                                      \
+  "'modes.q.levels': 3, 'controls.x.operator': 'ketbra(q,1,2) + ketbra(q,2,1)', " AVERAGE
   const char *problems[] = {
       "{" LEAKY ", " IDLE ", 'goal.subspace': 2}",
       "{" LEAKY ", " IDLE ", 'goal.subspace': 2, " NO_LOSS "}",

@@ -17,7 +17,7 @@ static const char *const refusals[][2] = {
      "costs[0].order: does not go with the type \"ends\""},
     {"{'costs': [{'type': 'forbidden'}]}", "costs[0]: the key \"operator\" is missing"},
     {"{'costs': [{'type': 'speed', 'phase': 'g'}]}",
-     "costs[0].phase: \"g\" is not one of: global each fixed"},
+     "costs[0].phase: \"g\" is not one of: global each fixed local"},
     {"{'optimizer.method': 'annealing'}",
      "optimizer.method: \"annealing\" is not one of: lbfgsb adam descent"},
     {"{'optimizer.rate': -1}", "optimizer.rate: must be positive, not -1"},
@@ -73,7 +73,8 @@ static const char *const refusals[][2] = {
      "ensemble[0].constants.offset: unknown constant; list it under \"constants\""},
     {"{'optimizer.samples': 2}",
      "optimizer.samples: random states stand in only for a gate in a closed system, with no "
-     "\"each\" or \"local\" phase, \"average\" measure, required peak or custom cost of the states"},
+     "\"each\" or \"local\" phase, \"average\" measure, required peak or custom cost of the "
+     "states"},
     {"{'optimizer.stages': [{'modes': ['r']}]}",
      "optimizer.stages[0].modes[0]: there is no such mode; the modes are q"},
     {"{'pairs': [{'controls': ['x', 'xx'], 'max': 1}]}",

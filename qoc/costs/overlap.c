@@ -183,8 +183,9 @@ static ad_var leakage(ad_var populations, const qoc_probe *p) {
 }
 
 static const qoc_rule keys[] = {
-    {"phase", QOC_CHOICE(settings, phase, [GLOBAL] = "global", [EACH] = "each", [FIXED] = "fixed",
-                         [LOCAL] = "local")},
+    {"phase",
+     QOC_CHOICE(settings,
+                phase, [GLOBAL] = "global", [EACH] = "each", [FIXED] = "fixed", [LOCAL] = "local")},
     {"measure", QOC_CHOICE(settings, measure, [OVERLAP] = "overlap", [AVERAGE] = "average")},
     {QOC_WORST_CASE},
     {0}};

@@ -155,7 +155,8 @@ static void expand(const polynomial *p, point *x, quadratic *out) {
   }
 }
 
-/* Newton's step with `damping`, if it does not go down. Returns the gain that it promised, or -1. */
+/* Newton's step with `damping`, if it does not go down. Returns the gain that it promised, or -1.
+ */
 static double try_step(const polynomial *p, point *x, const quadratic *model, double damping) {
   int n = p->rank, bands = n - 1, one = 1, info = 0;
   quadratic solved;

@@ -59,7 +59,7 @@ static ad_var row_of(ad_var input, int64_t index, void *data) {
   const qoc_resources *r = request->resources;
   int terms = request->terms->count;
   int64_t samples = ad_size(plan->drive), all = ad_size(ad_type_of(input)), columns = 0;
-  for (int i = 0; i < terms; i++) 
+  for (int i = 0; i < terms; i++)
     if (qoc_is_observed(request, i)) columns += COLUMNS + qoc_angles_wanted(request, i);
   if (r->ranks > 1 && !plan->share_states && index % r->ranks != r->rank)
     return qoc_zeros(input.tape, (ad_type){AD_REAL, 1, {columns}});

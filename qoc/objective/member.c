@@ -77,7 +77,8 @@ static ad_var observe_share(ad_var schedule, int64_t index, void *data) {
     ad_type type = observed_type(&s->member->probes[i]);
     ad_var share = observed ? ad_promote(observed[i]) : qoc_zeros(schedule.tape, type);
     if (observed && !s->member->probes[i].sums)
-      share = ad_pad(ad_reshape(share, AD_SHAPE(type.shape[0], end - first, -1)), 1, first, all - end);
+      share =
+          ad_pad(ad_reshape(share, AD_SHAPE(type.shape[0], end - first, -1)), 1, first, all - end);
     list = qoc_appended(list, share);
   }
   return list;
@@ -138,6 +139,7 @@ void qoc_measure_member(const qoc_request *request, const qoc_member *member,
     out[i] = (qoc_measure){failed, failed, failed, failed, failed};
     if (!observed || !ad_ok(failed.tape)) continue;
     out[i] = measure(probe, observed[i], qoc_has_soft_peak(request, i));
-    if (qoc_angles_wanted(request, i)) out[i].angles = probe->term->type->angles(observed[i], probe);
+    if (qoc_angles_wanted(request, i))
+      out[i].angles = probe->term->type->angles(observed[i], probe);
   }
 }

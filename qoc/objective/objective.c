@@ -24,7 +24,7 @@ static qoc_measure *record_terms(const qoc_model *m, const qoc_query *q, ad_var 
                            q->weights != NULL,
                            &m->drive,
                            qoc_has_substeps(m) ? &kept->mesh : NULL,
- q->angles != NULL};
+                           q->angles != NULL};
   if (request->mesh) kept->mesh = qoc_mesh_of(&m->partition, q->refinement);
   kept->evolution = qoc_evolution_of(m, request->mesh, q->loosely);
   bool evolves = false;

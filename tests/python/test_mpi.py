@@ -28,6 +28,7 @@ def ranks(count):
         ("stages", 2),
         ("continuous", 2),
         ("delayed", 3),
+        ("local", 3),
     ],
 )
 def test_results_match_one_process(name, count):
