@@ -1,6 +1,7 @@
 backends_sources = files(
   'backend.c',
   'cpu/cpu.c',
+  'cpu/factor.c',
   'cpu/fft.cpp',
   'cpu/gemm.c',
   'cpu/handoff.c',
@@ -15,8 +16,10 @@ backends_sources = files(
   'cuda/loader.c',
   'linalg/algebra.c',
   'linalg/exponential.c',
+  'linalg/fortran.c',
   'linalg/gemm.c',
   'linalg/matrix.c',
+  'linalg/schur.c',
   'linalg/sparse_products.c',
   'propagate/dense.c',
   'propagate/generator.c',

@@ -100,6 +100,31 @@ AD_API ad_var ad_kron(ad_var a, ad_var b);
 AD_API ad_var ad_partial_trace(ad_var x, int64_t before, int64_t traced, int64_t after);
 AD_API ad_var ad_expm(ad_var x);
 
+/* Factorisations and functions of matrices, batched likewise. They refuse an entry that is not
+ * finite, and a matrix of more than 4096 rows and columns or 2^26 entries. */
+
+/* The ascending eigenvalues of the Hermitian part, (x + x^H) / 2. */
+AD_API ad_var ad_eigvalsh(ad_var x);
+/* The descending singular values. */
+AD_API ad_var ad_svdvals(ad_var x);
+/* The matrix x for which a x = b. These two refuse a matrix that is singular to round-off. */
+AD_API ad_var ad_solve(ad_var a, ad_var b);
+AD_API ad_var ad_inv(ad_var x);
+AD_API ad_var ad_det(ad_var x);
+/* log |det x| of a real matrix, and the principal log det x of a complex one. */
+AD_API ad_var ad_logdet(ad_var x);
+/* The principal root and logarithm of any square matrix; a real one must have a real result. In a
+ * Hermitian matrix, eigenvalues within round-off of 0 are 0, and their logarithm is that of 1e-20.
+ * Any other matrix may have up to 1024 rows. */
+AD_API ad_var ad_sqrtm(ad_var x);
+AD_API ad_var ad_logm(ad_var x);
+/* The principal power of the Hermitian part. */
+AD_API ad_var ad_powm(ad_var x, double p);
+/* -tr(rho ln rho), in which eigenvalues below 0 count as 0. */
+AD_API ad_var ad_entropy(ad_var rho);
+/* Uhlmann's (tr sqrt(sqrt(a) b sqrt(a)))^2. Eigenvalues below 1e-14 of the trace count as 0. */
+AD_API ad_var ad_fidelity(ad_var a, ad_var b);
+
 /* These take vectors along the last axis. <a, b> conjugates a. */
 AD_API ad_var ad_inner(ad_var a, ad_var b);
 AD_API ad_var ad_apply(const ad_matrix *matrix, ad_var x);

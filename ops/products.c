@@ -1,6 +1,6 @@
 /* Inner and matrix products, and the matrix exponential. */
 #include "backends/linalg/exponential.h"
-#include "ops/toolkit.h"
+#include "ops/matrices.h"
 
 static ad_strided with_unit_axis(ad_tensor x) { return ad_widen(ad_all(x), x.type.rank); }
 
@@ -31,74 +31,18 @@ static const ad_op inner_op = {"inner",
                                .summary = "<a, b> over the last axis, conjugating a"};
 ad_var ad_inner(ad_var a, ad_var b) { return ad_invoke(&inner_op, (ad_var[]){a, b}, NULL); }
 
-static int64_t rows_of(ad_type t) { return t.shape[t.rank - 2]; }
-static int64_t columns_of(ad_type t) { return t.shape[t.rank - 1]; }
-static ad_type batch_of(ad_type t) {
-  t.rank -= 2;
-  return t;
-}
-
 static void matmul_shape(ad_call *c) {
   ad_type a = c->in[0].type, b = c->in[1].type;
-  if (a.rank < 2 || b.rank < 2 || columns_of(a) != rows_of(b) ||
-      (a.rank > 2 && b.rank > 2 && !ad_same_shape(batch_of(a), batch_of(b)))) {
+  if (a.rank < 2 || b.rank < 2 || ad_columns(a) != ad_rows(b) ||
+      !ad_join_batches(a, b, ad_rows(a), ad_columns(b), &c->out.type))
     AD_REFUSE(c, "cannot multiply shapes %s and %s", ad_name_shape(a).text, ad_name_shape(b).text);
-    return;
-  }
-  ad_type out = a.rank >= b.rank ? a : b;
-  out.shape[out.rank - 2] = rows_of(a);
-  out.shape[out.rank - 1] = columns_of(b);
-  out.dtype = a.dtype == AD_COMPLEX ? AD_COMPLEX : b.dtype;
-  c->out.type = out;
 }
 
-/* `x` with the output's data type. */
-static ad_tensor converted(ad_call *c, ad_tensor x) {
-  if (x.type.dtype == c->out.type.dtype) return x;
-  ad_type type = x.type;
-  type.dtype = AD_COMPLEX;
-  ad_tensor out = ad_scratch(c->tape, type);
-  ad_copy(c, ad_all(out), ad_all(x));
-  return out;
-}
-
-static ad_operand operand(ad_tensor x, bool adjoint) {
-  int64_t columns = columns_of(x.type);
-  return (ad_operand){x.data, adjoint ? 1 : columns, adjoint ? columns : 1,
-                      x.type.rank > 2 ? rows_of(x.type) * columns : 0, adjoint};
-}
-
-static void multiply(ad_call *c, ad_tensor out, ad_tensor a, bool adjoint_a, ad_tensor b,
-                     bool adjoint_b) {
-  ad_gemm gemm = {c->out.type.dtype == AD_COMPLEX,
-                  ad_size(batch_of(c->out.type)),
-                  rows_of(out.type),
-                  columns_of(out.type),
-                  adjoint_a ? rows_of(a.type) : columns_of(a.type),
-                  1,
-                  0,
-                  operand(converted(c, a), adjoint_a),
-                  operand(converted(c, b), adjoint_b),
-                  operand(out, false)};
-  if (ad_ok(c->tape)) ad_device_of(c)->kernels->gemm(ad_device_of(c), &gemm);
-}
-
-static void matmul_forward(ad_call *c) { multiply(c, c->out, c->in[0], false, c->in[1], false); }
+static void matmul_forward(ad_call *c) { ad_multiply(c, c->out, AD_A_B, c->in[0], c->in[1]); }
 
 static void matmul_vjp(ad_call *c) {
-  for (int i = 0; i < 2; i++) {
-    if (!c->in_grad[i].data) continue;
-    /* One product per batch entry; accumulating them sums for an input that has no batch. */
-    ad_type type = c->out.type;
-    type.shape[type.rank - 2] = rows_of(c->in[i].type);
-    type.shape[type.rank - 1] = columns_of(c->in[i].type);
-    ad_tensor each = ad_scratch(c->tape, type);
-    if (i == 0)
-      multiply(c, each, c->out_grad, false, c->in[1], true);
-    else
-      multiply(c, each, c->in[0], true, c->out_grad, false);
-    ad_accumulate(c, ad_all(c->in_grad[i]), ad_all(each));
-  }
+  if (c->wanted[0]) ad_pull(c, 0, ad_product(c, AD_A_BH, c->out_grad, c->in[1]));
+  if (c->wanted[1]) ad_pull(c, 1, ad_product(c, AD_AH_B, c->in[0], c->out_grad));
 }
 static const ad_op matmul_op = {
     "matmul",
@@ -106,7 +50,7 @@ static const ad_op matmul_op = {
     matmul_shape,
     matmul_forward,
     matmul_vjp,
-    .samples = {{"c2x3x4 c2x4x5"}, {"r3x4 c2x4x2"}, {"c2x13x17 c17x11"}, {"r19x12 r12x15"}},
+    .samples = {{"c2x1x3x4 c3x4x2"}, {"r3x4 c2x4x2"}, {"c2x13x17 c1x17x11"}, {"r19x12 r12x15"}},
     .summary = "The matrix product, batched"};
 ad_var ad_matmul(ad_var a, ad_var b) { return ad_invoke(&matmul_op, (ad_var[]){a, b}, NULL); }
 
@@ -151,7 +95,7 @@ static void expm_forward(ad_call *c) {
   if (!plan) return;
   *plan =
       (ad_exponential_plan){ad_device_of(c),         type.dtype == AD_COMPLEX,
-                            ad_size(batch_of(type)), rows_of(type),
+                            ad_batch(type),          ad_rows(type),
                             AD_EXPONENTIAL_ORDER,    .squarings = norm > 0.5 ? ilogb(norm) + 2 : 0,
                             .defers_identity = true, .weights = {1}};
   for (int m = 1; m <= plan->order; m++) plan->weights[m] = plan->weights[m - 1] / m;

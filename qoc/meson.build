@@ -28,7 +28,6 @@ qoc_sources = files(
   'files/text.c',
   'files/warnings.c',
   'numerics/dressed.c',
-  'numerics/fortran.c',
   'numerics/hermitian.c',
   'numerics/methods.c',
   'numerics/minimizer.c',

@@ -50,6 +50,19 @@ typedef struct {
   ad_operand a, b, c;
 } ad_gemm;
 
+/* A batch of finite matrices to factorise, with no more columns than rows. Here alone matrices are
+ * stored by columns, as LAPACK and cuSOLVER have them. */
+typedef struct {
+  bool is_complex, with_vectors;
+  int64_t batch;
+  int rows, columns;
+  double *a; /* overwritten */
+  double *values, *u, *vh;
+  int *pivots;
+  ad_store *store; /* the caller's, to borrow working memory from */
+  ad_error *error; /* for a lack of that, or of convergence */
+} ad_factoring;
+
 /* Compressed rows of complex entries, with each entry's row spelled out too. */
 typedef struct {
   int64_t rows, columns, count;
@@ -84,6 +97,14 @@ struct ad_kernels {
   /* Whatever steps `states` states under `generator` fastest. See propagate/propagator.h. */
   ad_propagator *(*propagator)(ad_device *device, const ad_generator *generator, int64_t states,
                                ad_error *error);
+  /* The ascending eigenvalues of a Hermitian `a`, which becomes its eigenvectors. */
+  void (*eigh)(ad_device *device, const ad_factoring *f);
+  /* a = u diag(values) vh, descending, where u has the shape of a. */
+  void (*svd)(ad_device *device, const ad_factoring *f);
+  /* `a` becomes L and U, singular or not. Row i was swapped with row pivots[i], counted from 1. */
+  void (*lu)(ad_device *device, const ad_factoring *f);
+  /* After that, solves in place for `count` columns of b for each matrix, or for its adjoint. */
+  void (*lu_solve)(ad_device *device, const ad_factoring *f, bool adjoint, int count, double *b);
 };
 
 /* to (combine) scale * from, over `doubles`. The data must be complex if the scale is. */

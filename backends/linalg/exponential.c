@@ -65,6 +65,57 @@ static void load(const ad_exponential_plan *p, ad_complex scale, const double *a
   p->device->kernels->map(p->device, &map);
 }
 
+static void pass(const ad_exponential_plan *p, ad_combine combine, int64_t columns, ad_view out,
+                 ad_fn fn, ad_view a, ad_view b, double parameter) {
+  p->device->kernels->map(
+      p->device,
+      &(ad_map){fn, combine, {1, 0}, parameter, 3, {p->batch, p->n, columns}, out, a, b});
+}
+
+static ad_view real_diagonal(const ad_exponential_plan *p, double *matrices) {
+  int64_t n = p->n, width = 1 + p->is_complex;
+  return (ad_view){matrices, .stride = {width * n * n, width * (n + 1)}};
+}
+
+/* The matrix is D + R, where D has the 0s and 1s of `ones` on its diagonal. This moves to R each 1
+ * whose entry has fallen below a half, since R near -1 would have none of that entry's digits. */
+static void release_ones(const ad_exponential_plan *p, ad_view ones, ad_view r, ad_view *spare) {
+  ad_view none = {0};
+  pass(p, AD_ASSIGN, 1, spare[0], AD_FN_ADD, ones, r, 0);
+  pass(p, AD_ASSIGN, 1, spare[1], AD_FN_PARAMETER, none, none, 0.5);
+  pass(p, AD_ASSIGN, 1, spare[1], AD_FN_GREATER, spare[0], spare[1], 0);
+  pass(p, AD_ACCUMULATE, 1, r, AD_FN_SUB, ones, spare[1], 0);
+  pass(p, AD_ASSIGN, 1, ones, AD_FN_COPY, spare[1], none, 0);
+}
+
+/* to = D R + R D */
+static void anticommute(const ad_exponential_plan *p, double *ones, double *r, double *to) {
+  int64_t n = p->n;
+  ad_view from = {r, p->is_complex, false, {n * n, n, 1}}, out = from;
+  out.data = to;
+  pass(p, AD_ASSIGN, n, out, AD_FN_MUL, from, (ad_view){ones, .stride = {n, 1, 0}}, 0);
+  pass(p, AD_ACCUMULATE, n, out, AD_FN_MUL, from, (ad_view){ones, .stride = {n, 0, 1}}, 0);
+}
+
+/* Squares 1 + r by (D + R)^2 = D + (D R + R D + R^2). The powers are free to be overwritten. */
+static ad_dual square_without_identity(const ad_exponential_plan *p, const ad_dual *power,
+                                       ad_dual r, ad_dual next) {
+  ad_view none = {0}, ones = {power[0].value, .stride = {p->n, 1}},
+          spare[] = {{power[1].value, .stride = {p->n, 1}}, {power[2].value, .stride = {p->n, 1}}};
+  pass(p, AD_ASSIGN, 1, ones, AD_FN_PARAMETER, none, none, 1);
+  for (int i = 0; i < p->squarings; i++) {
+    release_ones(p, ones, real_diagonal(p, r.value), spare);
+    anticommute(p, ones.data, r.value, next.value);
+    if (r.derivative) anticommute(p, ones.data, r.derivative, next.derivative);
+    multiply(p, r, r, 1, next);
+    ad_dual old = r;
+    r = next;
+    next = old;
+  }
+  pass(p, AD_ACCUMULATE, 1, real_diagonal(p, r.value), AD_FN_COPY, ones, none, 0);
+  return r;
+}
+
 ad_dual ad_exponential(const ad_exponential_plan *plan, ad_complex scale, const double *a,
                        bool adjoint, const double *direction, double *work) {
   ad_dual slots[POWERS + 2], *power = slots, *sums = slots + POWERS;
@@ -80,11 +131,8 @@ ad_dual ad_exponential(const ad_exponential_plan *plan, ad_complex scale, const 
     combine(plan, power, lowest, POWERS - 1, sums[!at]);
     multiply(plan, sums[at], power[POWERS - 1], 1, sums[!at]);
   }
-  for (int i = 0; i < plan->squarings; i++, at = !at) {
-    /* (1 + R)^2 = 1 + (2 R + R^2) */
-    if (plan->defers_identity) axpy(plan, AD_ASSIGN, 2, sums[at], sums[!at]);
-    multiply(plan, sums[at], sums[at], plan->defers_identity, sums[!at]);
-  }
-  if (plan->defers_identity) add_identity(plan, 1, sums[at].value);
+  if (plan->defers_identity) return square_without_identity(plan, power, sums[at], sums[!at]);
+  for (int i = 0; i < plan->squarings; i++, at = !at)
+    multiply(plan, sums[at], sums[at], 0, sums[!at]);
   return sums[at];
 }

@@ -13,8 +13,8 @@ typedef struct {
   int64_t batch, n; /* that many matrices, of n by n */
   int order;        /* a multiple of AD_EXPONENTIAL_POWERS, up to AD_EXPONENTIAL_ORDER */
   int squarings;
-  /* The polynomial and its squares leave out the identity, which is added last. That keeps the
-   * digits of a small eigenvalue beside a large one, for one more pass in each squaring. */
+  /* The polynomial and its squares leave out the identity, where their diagonal is near it. That
+   * keeps the digits of a small eigenvalue beside a large one, for more passes in each squaring. */
   bool defers_identity;
   double weights[AD_EXPONENTIAL_ORDER + 1]; /* from the constant up */
 } ad_exponential_plan;

@@ -1,5 +1,5 @@
-/* The little of the Fortran run-time that those routines call. L-BFGS-B writes to standard output
- * even when told not to, and a library must not, so here writing does nothing. */
+/* The little of the Fortran run-time that LAPACK and L-BFGS-B call. The second writes to standard
+ * output even when told not to, and a library must not, so here writing does nothing. */
 #include <stddef.h>
 #include <string.h>
 
@@ -23,6 +23,17 @@ int _gfortran_compare_string(size_t left_length, const char *left, size_t right_
   right_length = _gfortran_string_len_trim(right_length, right);
   int order = memcmp(left, right, left_length < right_length ? left_length : right_length);
   return order ? order : (left_length > right_length) - (left_length < right_length);
+}
+
+void _gfortran_concat_string(size_t length, char *to, size_t left_length, const char *left,
+                             size_t right_length, const char *right) {
+  for (size_t i = 0; i < length; i++)
+    if (i < left_length)
+      to[i] = left[i];
+    else if (i - left_length < right_length)
+      to[i] = right[i - left_length];
+    else
+      to[i] = ' ';
 }
 // NOLINTEND(bugprone-reserved-identifier)
 
