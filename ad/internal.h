@@ -14,7 +14,8 @@ typedef struct {
   ad_tensor value;
   double *grad; /* NULL until the backward sweep reaches the node */
   void *saved;
-  bool wanted; /* depends on an input */
+  bool wanted;         /* depends on an input */
+  int64_t step_stride; /* on a child tape: how its entries follow that tape's sequence */
 } ad_node;
 
 struct ad_tape {
@@ -26,8 +27,10 @@ struct ad_tape {
   uint32_t epoch;
   ad_buffer *kept, *gradients, *scratch;
   ad_tape *child;
-  int64_t block_start; /* on a child tape: where its input lies in a longer sequence */
-  ad_var block_rows;   /* and what goes with that part of the sequence, if anything */
+  int64_t block_start;            /* on a child tape: where its input lies in a longer sequence */
+  ad_var block_rows;              /* and what goes with that part of the sequence, if anything */
+  bool start_was_asked, was_read; /* since whoever watches them last cleared these */
+  int busy; /* callbacks under way that a reset or a backward sweep would wreck */
   ad_error error;
 };
 
@@ -53,6 +56,8 @@ ad_shape_name ad_name_shape(ad_type type);
 /* A zeroed array for its maker to fill before first use. */
 ad_array *ad_array_zeros(ad_type type, ad_error *error);
 
+/* Fails the tape if it is busy. */
+bool ad_require_idle(ad_tape *tape, const char *function);
 /* False once the tape or its device has failed. */
 bool ad_ok(ad_tape *tape);
 /* NULL if `x` is stale or the tape has failed. Good until the next node is added. */

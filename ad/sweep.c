@@ -19,10 +19,12 @@ static void upload(ad_tape *tape, ad_tensor to, const double *host) {
 
 static void call_back(const ad_op *op, ad_stage stage, ad_call *call) {
   const ad_op_definition *definition = ad_definition_of(op);
+  call->tape->busy++;
   if (definition)
     ad_call_definition(definition, stage, call);
   else
     (stage == AD_IN_SHAPE ? op->shape : stage == AD_IN_VJP ? op->vjp : op->forward)(call);
+  call->tape->busy--;
 }
 
 /* Runs a callback, through host copies if it cannot address the device. */
@@ -156,7 +158,7 @@ void ad_forget_gradients(ad_tape *tape) {
 
 bool ad_backward(ad_var cost) {
   const ad_node *node = ad_node_of(cost);
-  if (!node) return false;
+  if (!node || !ad_require_idle(cost.tape, __func__)) return false;
   ad_tape *tape = cost.tape;
   ad_type type = node->value.type;
   if (type.dtype != AD_REAL || ad_size(type) != 1)

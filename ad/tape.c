@@ -35,8 +35,15 @@ ad_tape *ad_child(ad_tape *tape) {
   return tape->child;
 }
 
+bool ad_require_idle(ad_tape *tape, const char *function) {
+  return !tape->busy || ad_fail(&tape->error, AD_INVALID,
+                                "%s cannot be called on this tape inside a running cost or an op; "
+                                "use a tape of your own",
+                                function);
+}
+
 void ad_tape_reset(ad_tape *tape) {
-  if (!tape) return;
+  if (!tape || !ad_require_idle(tape, __func__)) return;
   ad_tape_reset(tape->child);
   ad_store_return(tape->store, &tape->scratch);
   ad_store_return(tape->store, &tape->gradients);
@@ -49,7 +56,7 @@ void ad_tape_reset(ad_tape *tape) {
 }
 
 void ad_tape_free(ad_tape *tape) {
-  if (!tape) return;
+  if (!tape || !ad_require_idle(tape, __func__)) return;
   ad_tape_reset(tape);
   ad_tape_free(tape->child);
   if (tape->owns_store) ad_store_free(tape->store);
@@ -146,6 +153,7 @@ static bool read_out(ad_var x, double *data, bool gradient) {
   const ad_node *node = ad_node_of(x);
   if (!node) return false;
   if (!data) return ad_fail(&x.tape->error, AD_INVALID, "the buffer to read into is NULL");
+  x.tape->was_read = true;
   const double *from = gradient ? node->grad : node->value.data;
   size_t bytes = ad_bytes(node->value.type);
   if (from)

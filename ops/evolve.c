@@ -78,7 +78,9 @@ static void evolve_forward(ad_call *c) {
   if (!plan) return;
   *plan = (ad_evolve_plan){r->generator, *r->options, r->substeps};
   if (!r->substeps.rows) plan->substeps.count = c->in[0].type.shape[0];
-  for (int i = 0; i < observers; i++) plan->observed[i] = (ad_observed){r->options->observers[i]};
+  for (int i = 0; i < observers; i++)
+    plan->observed[i] =
+        (ad_observed){r->options->observers[i], r->substeps.trusted && r->substeps.trusted[i]};
   if (!ad_plan_evolution(c, plan, c->wanted[0] || c->wanted[1] || c->wanted[2])) return;
   ad_propagator *p = plan->propagator;
   double *current = c->out.data;

@@ -13,6 +13,7 @@
 /* An observer, and what it has seen. */
 typedef struct {
   ad_observer observer;
+  bool trusted;     /* to treat each step alone */
   ad_tensor values; /* [steps, ...] */
   double *gradient; /* of the values, from when the backward sweep has passed them */
 } ad_observed;
@@ -62,6 +63,14 @@ static inline void ad_copy_block(ad_call *c, const ad_evolve_plan *plan, double 
                                  const double *from) {
   ad_device_of(c)->memory->copy(ad_device_of(c), to, from, (size_t)plan->block * sizeof *to);
 }
+
+typedef enum { AD_STEPS_APART, AD_STEPS_IN_DOUBT, AD_STEPS_MIXED } ad_step_use;
+/* The worst use that any observer makes of the steps. There must be two or more. */
+ad_step_use ad_audit_observers(ad_call *call, const ad_evolve_plan *plan);
+/* Tells the child tape which steps its observers are about to see. */
+void ad_open_block(ad_tape *child, const ad_call *call, int64_t first, int64_t count);
+/* An observer's values for a block. A final mean is taken for each step, where that can be done. */
+ad_var ad_run_observer(const ad_observed *observed, ad_var states, ad_step_use *use);
 
 /* Runs the observers on the blocks `after` steps first, first + 1, ... With `sources`, adds their
  * gradient with respect to those blocks there, in place of saving their values. */

@@ -1,13 +1,69 @@
 /* Running costs: a user's expression, recorded afresh on a scratch tape for each block of steps. */
 #include "ops/evolve.h"
+#include "ops/step_axis.h"
 #include <string.h>
 
 ad_var ad_trajectory(ad_var states, void *unused) { return states; }
-int64_t ad_block_start(ad_var states) { return states.tape ? states.tape->block_start : 0; }
+int64_t ad_block_start(ad_var states) {
+  if (!states.tape) return 0;
+  states.tape->start_was_asked = true;
+  return states.tape->block_start;
+}
 ad_var ad_block_rows(ad_var states) { return states.tape->block_rows; }
 
 static bool is_mean(const ad_node *node) {
   return node->value.type.rank == 0 && node->op && !strcmp(node->op->name, "mean");
+}
+
+static void mark_steps(ad_var x) {
+  ad_node *node = x.index ? ad_node_of(x) : NULL;
+  if (node) node->step_stride = ad_axis_of(node->value.type, 0).inner;
+}
+
+/* Steps that an op has hidden are taken to come first, if they can. */
+static int64_t stride_of_steps(const ad_node *node, int64_t steps) {
+  ad_type type = node->value.type;
+  return node->step_stride == AD_LOST_STEPS && type.rank > 0 && type.shape[0] == steps
+             ? ad_size(type) / steps
+             : node->step_stride;
+}
+
+/* `stride` is that of the steps in x. */
+static ad_var mean_of_each_step(ad_var x, int64_t steps, int64_t stride) {
+  x = ad_reshape(x, AD_SHAPE(-1, steps, stride));
+  return ad_mean_over(ad_mean_over(x, 2), 0);
+}
+
+ad_var ad_run_observer(const ad_observed *observed, ad_var states, ad_step_use *use) {
+  ad_tape *child = states.tape;
+  int64_t first = child->count, steps = ad_type_of(states).shape[0];
+  *use = AD_STEPS_APART;
+  if (!ad_ok(child)) return states;
+  child->start_was_asked = child->was_read = false;
+  child->busy++;
+  ad_var result = observed->observer.function(states, observed->observer.data);
+  child->busy--;
+  if (result.tape != child)
+    return ad_tape_fail(child, AD_INVALID,
+                        "a running cost must be computed from the states that it is given");
+  const ad_node *node = ad_node_of(result);
+  if (!node || observed->trusted) return result;
+  if (steps == 1) return is_mean(node) ? ad_reshape(result, AD_SHAPE(1)) : result;
+  mark_steps(states);
+  mark_steps(child->block_rows);
+  if (!ad_follow_steps(child, first, steps) || child->was_read) *use = AD_STEPS_IN_DOUBT;
+  if (is_mean(node)) {
+    ad_var terms = {child, node->inputs[0], child->epoch};
+    int64_t stride = stride_of_steps(ad_node_of(terms), steps);
+    if (stride > 0) return mean_of_each_step(terms, steps, stride);
+    if (stride != AD_NO_STEPS || ad_size(ad_type_of(terms)) > 1) *use = AD_STEPS_MIXED;
+    return ad_add(result, ad_pad(ad_reshape(ad_scalar(child, 0), AD_SHAPE(1)), 0, 0, steps - 1));
+  }
+  if (node->step_stride == AD_NO_STEPS
+          ? !child->start_was_asked
+          : stride_of_steps(node, steps) * steps != ad_size(node->value.type))
+    *use = AD_STEPS_MIXED;
+  return result;
 }
 
 /* Checks what an observer returned. The first block decides the type of its values. */
@@ -51,23 +107,28 @@ static ad_var borrow_rows(ad_tape *child, const ad_call *c, int64_t first, int64
   return rows;
 }
 
+void ad_open_block(ad_tape *child, const ad_call *c, int64_t first, int64_t count) {
+  child->block_start = first;
+  child->block_rows = borrow_rows(child, c, first, count);
+}
+
 static void observe_block(ad_call *c, ad_evolve_plan *plan, int64_t first, int64_t count,
                           double *after, double *sources) {
   ad_tape *child = ad_child(c->tape);
   if (!child) return;
-  child->block_start = first;
+  ad_open_block(child, c, first, count);
   ad_var states = borrow_states(child, plan, count, after, sources);
-  child->block_rows = borrow_rows(child, c, first, count);
   for (int i = 0; i < plan->options.observer_count && ad_ok(child); i++) {
     ad_observed *observed = &plan->observed[i];
     if (sources && !observed->gradient) continue;
-    ad_var result = observed->observer.function(states, observed->observer.data);
-    if (result.tape != child)
-      ad_tape_fail(child, AD_INVALID,
-                   "a running cost must be computed from the states that it is given");
-    if (!ad_ok(child) || !ad_node_of(result) ||
-        !admit(c, plan, observed, ad_node_of(result), count))
+    ad_step_use use;
+    ad_var result = ad_run_observer(observed, states, &use);
+    if (!ad_node_of(result) || !admit(c, plan, observed, ad_node_of(result), count)) break;
+    if (use == AD_STEPS_MIXED && count < observed->values.type.shape[0]) {
+      AD_REFUSE(c, "a running cost mixes the steps of some blocks, though not of a short one: "
+                   "compute each step's values from that step alone");
       break;
+    }
     ad_tensor whole = {observed->values.type, sources ? observed->gradient : observed->values.data};
     ad_strided part = ad_narrow(ad_all(whole), 0, first, count);
     if (sources)

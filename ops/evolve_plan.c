@@ -77,6 +77,33 @@ static void plan_memory(const ad_device *device, ad_evolve_plan *plan, bool for_
                                 capped ? fmax(FEWEST_CHECKPOINTS, allowed / 2) : steps);
 }
 
+/* An observer that may mix steps is given them all at once, whatever the memory mode. One that is
+ * only in doubt has passed a numerical test, so it can do with blocks if it must. */
+static bool plan_for_mixing(ad_call *c, ad_evolve_plan *plan) {
+  const ad_substeps *s = &plan->substeps;
+  int64_t steps = s->count / s->stride;
+  if (steps < 2 || (plan->observer_steps >= steps && plan->segment >= s->count)) return true;
+  ad_step_use use = ad_audit_observers(c, plan);
+  if (use == AD_STEPS_APART) return ad_ok(c->tape);
+  double rows = (double)s->count * s->row_bytes,
+         states = 8 * (double)plan->block * blocks_held(plan, AD_MEMORY_STORE, s->count),
+         needed = fmax(states + rows, 2 * rows);
+  if (needed <= plan->options.budget) {
+    plan->options.memory = AD_MEMORY_STORE;
+    plan->observer_steps = steps;
+    plan->segment = s->count;
+    plan->overlaps = false;
+    plan->slots = 0;
+  } else if (use == AD_STEPS_MIXED)
+    AD_REFUSE(
+        c,
+        "a running cost mixes steps, or depends on how many it is given, so it needs the whole "
+        "trajectory at once. That takes %.3g MB, and the memory budget is %.3g MB. Raise the "
+        "budget, or return a value for each step and combine those afterwards, as a reduction does",
+        1.01 * needed / 1e6, plan->options.budget / 1e6);
+  return ad_ok(c->tape);
+}
+
 bool ad_plan_evolution(ad_call *c, ad_evolve_plan *plan, bool for_gradient) {
   ad_device *device = ad_device_of(c);
   if (plan->options.tolerance == 0) plan->options.tolerance = DEFAULT_TOLERANCE;
@@ -88,6 +115,7 @@ bool ad_plan_evolution(ad_call *c, ad_evolve_plan *plan, bool for_gradient) {
   plan->block = 2 * ad_size(plan->block_type);
   if (!ad_plan_steps(c, plan)) return false;
   plan_memory(device, plan, for_gradient);
+  if (!plan_for_mixing(c, plan)) return false;
   double bytes = 8 * (double)plan->block;
   if (plan->options.memory == AD_MEMORY_STORE)
     plan->states = ad_keep(c->tape, bytes * (double)(plan->substeps.count + 1));

@@ -63,6 +63,11 @@ static void record_branch(int64_t index, int thread, void *call) {
   b->tape->check_finite = c->tape->check_finite;
   b->input = ad_borrow(b->tape, c->in[0], c->wanted[0]);
   b->output = t->spec.branch(b->input, index, t->spec.data);
+  if (ad_ok(b->tape) && b->input.epoch != b->tape->epoch)
+    ad_tape_fail(b->tape, AD_INVALID,
+                 "ad_tape_reset cannot be called on the tape that a cost is given");
+  if (b->output.tape != b->tape)
+    ad_tape_fail(b->tape, AD_INVALID, "a branch returned no value of its tape");
 }
 
 static void sweep_branch(int64_t index, int thread, void *t) {

@@ -5,6 +5,7 @@ ops_sources = files(
   'decompose.c',
   'density.c',
   'evolve.c',
+  'evolve_audit.c',
   'evolve_checkpoints.c',
   'evolve_observe.c',
   'evolve_plan.c',
@@ -23,5 +24,6 @@ ops_sources = files(
   'signals.c',
   'solve.c',
   'spectra.c',
+  'step_axis.c',
   'toolkit.c',
 )

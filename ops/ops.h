@@ -139,8 +139,11 @@ AD_API ad_var ad_convolve(ad_var x, ad_var taps, int axis);
 
 /* A running cost. `function` is given a block of consecutive states, [steps, states, dimension],
  * on a tape of its own, and returns a tensor whose first axis is those steps. It may instead end
- * in ad_mean, which then stands for every step of the block. It is called again for the gradient,
- * so it must be repeatable, and `data` must last until then. */
+ * in ad_mean, which is then taken for each step. It is called again for the gradient, and first on
+ * a few made-up states, so it must be repeatable, and `data` must last until then.
+ *
+ * One that mixes steps is given the whole trajectory as one block, and its mean stands for every
+ * step. If that does not fit the budget, it is refused. */
 typedef struct {
   ad_function *function;
   void *data;

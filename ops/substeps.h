@@ -14,6 +14,8 @@ typedef struct {
   double row_bytes; /* what recording one takes, with its gradient */
   /* Optional: a real row for each step that observers see, to use beside its states. */
   ad_var beside;
+  /* Optional: for each observer, whether it is known to treat each step alone. */
+  const bool *trusted;
 } ad_substeps;
 
 /* Inside an observer: its block's rows of `beside`. */

@@ -27,7 +27,8 @@ static ad_var observe(ad_var states, void *data) {
   ad_var later =
       ad_evolve(s->generator,
                 ad_constant(states.tape, (ad_type){AD_REAL, 2, {STEPS, TERMS}}, s->coefficients),
-                ad_at(states, 0, 0), &(ad_evolution){s->dt}, NULL);
+                ad_constant(states.tape, (ad_type){AD_COMPLEX, 1, {s->dimension}}, s->initial),
+                &(ad_evolution){s->dt}, NULL);
   return ad_mul(seen, ad_real(ad_slice(later, -1, 0, 2)));
 }
 

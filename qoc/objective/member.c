@@ -28,16 +28,19 @@ static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t
   ad_tape *tape = schedule.tape;
   ad_observer *observers = ad_keep_host(tape, (double)terms->count * sizeof *observers);
   ad_var *observed = ad_keep_host(tape, 2.0 * terms->count * sizeof *observed);
-  if (!observed) return NULL;
+  bool *trusted = ad_keep_host(tape, (double)terms->count * sizeof *trusted);
+  if (!trusted) return NULL;
   ad_var *running = observed + terms->count;
   ad_evolution evolution = *s->request->evolution;
   evolution.observers = observers;
   ad_substeps substeps = s->substeps;
+  substeps.trusted = trusted;
   for (int i = 0; i < terms->count; i++) {
     qoc_probe *probe = &s->member->probes[i];
     probe->first = first;
     probe->count = count;
     if (!qoc_is_observed(s->request, i) || probe->term->traits.reads != QOC_RUNNING) continue;
+    trusted[evolution.observer_count] = !probe->term->spec->custom;
     observers[evolution.observer_count++] = (ad_observer){probe->term->type->observe, probe};
     if (probe->term->traits.sees_inputs && !substeps.beside.tape)
       substeps.beside = qoc_moment_rows(probe);
