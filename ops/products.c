@@ -19,8 +19,8 @@ static void inner_forward(ad_call *c) {
 }
 static void inner_vjp(ad_call *c) {
   ad_strided g = with_unit_axis(c->out_grad);
-  ad_add_to(c, ad_all(c->in_grad[0]), 1, AD_FN_MUL, ad_conjugated(g), ad_all(c->in[1]));
-  ad_add_to(c, ad_all(c->in_grad[1]), 1, AD_FN_MUL, g, ad_all(c->in[0]));
+  ad_add_to(c, ad_all(c->in_grad[0]), 1, AD_FN_CHAIN, ad_conjugated(g), ad_all(c->in[1]));
+  ad_add_to(c, ad_all(c->in_grad[1]), 1, AD_FN_CHAIN, g, ad_all(c->in[0]));
 }
 static const ad_op inner_op = {"inner",
                                2,

@@ -16,7 +16,9 @@ static const struct {
      "less_equal log make_complex maximum minimum mul not_equal pow promote real relu scale shift "
      "sin sqrt stop_gradient sub tan tanh where "},
     {BATCHED, 1, " inner vectors "},
-    {BATCHED, 2, " diagonal expm partial_trace "},
+    {BATCHED, 2,
+     " det diagonal eigvalsh entropy expm fidelity inv logdet logm partial_trace powm solve sqrtm "
+     "svdvals "},
     {MATMUL, 2, " matmul "},
     {ALONG, 0, " concat convolve cumsum fft gather ifft pad slice "},
     {REDUCING, 0, " max mean norm sum "},
