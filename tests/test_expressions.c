@@ -75,7 +75,7 @@ static const char *const refusals[][2] = {
     {"{'controls.x.signal': 'drvie'}", "controls[0].signal: character 1: unknown name \"drvie\""},
     {"{'controls.x.signal': 'adga(t)'}",
      "controls[0].signal: character 1: unknown function \"adga\"; the functions here are sqrt, "
-     "exp, sin, cos, dag"},
+     "exp, log, sin, cos, inv, tan, tanh, erf, abs, arg, re, im, min, max, dag, conj, transpose"},
     {"{'controls.x.signal': 'drive'}",
      "controls[0].signal: must be a number, not an operator or a state"},
     {"{'controls.x.signal': '1/(ramp - 0.25)'}",
@@ -86,7 +86,7 @@ static const char *const refusals[][2] = {
      "controls[0].bounds[1]: character 1: unknown name \"phsae\""},
     {"{'controls.x.bounds': [0, 'phase']}",
      "controls[0].bounds[1]: character 1: phase is free, so it may appear only in the drift, the "
-     "controls' operators, signals and envelopes"},
+     "controls' operators, signals, envelopes, targets and formulas"},
     {"{'controls.x.guess': 'i*t'}", "controls[0].guess: must be real, but is complex at t = 0.05"}};
 
 START_TEST(refuses_a_bad_expression) {
@@ -147,7 +147,7 @@ static void assert_recorded_as_sampled(const char *text) {
   ck_assert(qoc_sample(c.expression, &b, times, 3, sampled, &(ad_error){0}));
   b.recorded_t = ad_constant(tape, (ad_type){AD_REAL, 1, {3}}, times);
   b.recorded_free = ad_input(tape, (ad_type){AD_REAL, 1, {1}}, b.free);
-  ck_assert_msg(ad_read(qoc_record(c.expression, &b), &recorded->re), "%s", text);
+  ck_assert_msg(ad_read(ad_promote(qoc_record(c.expression, &b)), &recorded->re), "%s", text);
   assert_close(&recorded->re, &sampled->re, 6, 1e-13);
   ad_tape_free(tape);
   release(&c);
@@ -156,8 +156,8 @@ static void assert_recorded_as_sampled(const char *text) {
 START_TEST(the_tape_computes_what_sampling_does) {
   assert_recorded_as_sampled("-(ramp - offset)/(1 + i*phase)^2 + gain^t * t^phase");
   int recordable = 0;
-  for (const qoc_function *f = qoc_functions; f->name; f++) {
-    if (!f->record || f->arguments != 1) continue;
+  for (const qoc_function *f = qoc_elementary_functions; f->name; f++) {
+    if (f->arguments != 1) continue;
     char text[100];
     snprintf(text, sizeof text, "%s(t - 1 + i*phase)", f->name);
     assert_recorded_as_sampled(text);

@@ -1,4 +1,5 @@
 #include "qoc/expr/compile.h"
+#include "qoc/expr/gates.h"
 #include "qoc/expr/parse.h"
 #include "qoc/files/spelling.h"
 #include <stdlib.h>
@@ -23,10 +24,16 @@ typedef struct {
 static const qoc_expression *compile(unit u, const qoc_source *source);
 
 static int dependency_of(const qoc_symbol *symbol) {
-  return symbol->kind == QOC_THE_TIME          ? QOC_TIME
-         : symbol->kind == QOC_FREE_PARAMETER  ? QOC_FREE
-         : symbol->kind == QOC_VARIED_CONSTANT ? QOC_MEMBER
-                                               : 0;
+  static const int dependencies[QOC_CALL] = {
+      [QOC_THE_TIME] = QOC_TIME,         [QOC_THE_FREQUENCY] = QOC_FREQUENCY,
+      [QOC_FREE_PARAMETER] = QOC_FREE,   [QOC_VARIED_CONSTANT] = QOC_MEMBER,
+      [QOC_CONTROL_VALUE] = QOC_CONTROL, [QOC_THE_KET] = QOC_STATE,
+      [QOC_THE_DENSITY] = QOC_STATE,     [QOC_THE_GATE] = QOC_GATE};
+  return dependencies[symbol->kind];
+}
+
+static const qoc_space *space_of(const unit *u) {
+  return u->allowed & QOC_GATES ? &u->compiler->scope->given_space : &u->compiler->scope->space;
 }
 
 /* A free parameter is found even where it is not allowed: its constant holds only its start. */
@@ -58,20 +65,50 @@ static bool would_do(const unit *u, const qoc_symbol *symbol) {
   return !is_matrix || !(u->allowed & QOC_NUMBERS);
 }
 
+static void refuse_state(const unit *u, const char *name) {
+  REFUSE("%s has no value here; only a cost of type \"formula\" sees the states", name);
+}
+
 static void refuse_name(const unit *u, const char *name) {
   const qoc_scope *scope = u->compiler->scope;
+  const qoc_symbol *elsewhere = qoc_find_symbol(scope, name, QOC_DEPENDENCIES - 1);
+  int needs = elsewhere ? dependency_of(elsewhere) : 0;
   qoc_speller speller = {name};
-  if (!strcmp(name, "t"))
+  if (needs == QOC_TIME)
     REFUSE("t has no value here; time dependence goes in a \"signal\"");
+  else if (needs == QOC_CONTROL)
+    REFUSE("%s is a control, which has a value only in a \"signal\", or in a formula with \"at\": "
+           "\"steps\"",
+           name);
   else if (qoc_find_mode(&scope->space, name) >= 0)
     REFUSE("%s is a mode; use it as in n(%s)", name, name);
+  else if (needs == QOC_STATE)
+    refuse_state(u, name);
   for (int i = 0; i < scope->count && !u->is_trial; i++)
     if (qoc_is_nearer(&speller, scope->symbols[i].name) && would_do(u, &scope->symbols[i]))
       qoc_offer(&speller, scope->symbols[i].name);
+  for (const qoc_fixed_gate *gate = qoc_fixed_gates; u->allowed & QOC_GATES && gate->name; gate++)
+    qoc_offer(&speller, gate->name);
   REFUSE("unknown name \"%s\"%s", name, qoc_advice(&speller, NULL));
 }
 
+/* Neither meaning of such a name may quietly win. */
+static bool is_ambiguous(const unit *u, const qoc_symbol *symbol) {
+  const qoc_scope *scope = u->compiler->scope;
+  int reserved = u->allowed & (QOC_STATE | QOC_GATE | QOC_FREQUENCY);
+  for (const qoc_symbol *s = symbol + 1; reserved && s < scope->symbols + scope->count; s++)
+    if (dependency_of(s) & reserved && !strcmp(s->name, symbol->name))
+      return !REFUSE(
+          "%s is ambiguous: here it is %s, but the problem defines that name too; rename yours",
+          s->name,
+          s->kind == QOC_THE_FREQUENCY ? "the frequency"
+          : s->kind == QOC_THE_GATE    ? "the gate that was made"
+                                       : "the state");
+  return false;
+}
+
 static void push(unit *u, qoc_node node, qoc_dims dims) {
+  node.dims = dims;
   u->out->nodes[u->out->count++] = node;
   u->types[u->height++] = dims;
   u->out->height = AD_MAX(u->out->height, u->height);
@@ -79,9 +116,7 @@ static void push(unit *u, qoc_node node, qoc_dims dims) {
 
 /* Takes the value's matrix over. */
 static void push_value(unit *u, int position, qoc_value value) {
-  const ad_matrix *m = value.matrix;
-  push(u, (qoc_node){QOC_FIXED_VALUE, position, .value = value},
-       m ? (qoc_dims){m->csr.rows, m->csr.columns} : (qoc_dims){0});
+  push(u, (qoc_node){QOC_FIXED_VALUE, position, .value = value}, qoc_dims_of(&value));
 }
 
 static qoc_value copy_of(qoc_value value) {
@@ -118,62 +153,56 @@ static void push_definition(unit *u, int position, const qoc_source *source) {
     push_value(u, position, copy_of(inner->nodes->value));
 }
 
+static void push_variable(unit *u, int position, const qoc_symbol *symbol) {
+  int64_t n = space_of(u)->dimension, states = u->compiler->states;
+  qoc_node_kind kind = symbol->kind;
+  if (u->compiler->open && (kind == QOC_THE_KET || kind == QOC_THE_GATE))
+    REFUSE("an open system has no %s; use rho", symbol->name);
+  u->out->depends |= dependency_of(symbol);
+  if (kind == QOC_FREE_PARAMETER) u->out->free_used |= (uint64_t)1 << symbol->index;
+  push(u, (qoc_node){kind, position, symbol->index},
+       kind == QOC_THE_KET       ? (qoc_dims){n, 1}
+       : kind == QOC_THE_DENSITY ? (qoc_dims){n, n}
+       : kind == QOC_THE_GATE    ? (qoc_dims){states, states}
+                                 : (qoc_dims){0});
+}
+
 /* Returns the source of a definition, if that is what the name stands for. */
 static const qoc_source *push_name(unit *u, const qoc_token *token) {
   const qoc_symbol *symbol = qoc_find_symbol(u->compiler->scope, token->name, u->allowed);
-  if (!symbol)
+  const qoc_fixed_gate *gate =
+      !symbol && u->allowed & QOC_GATES ? qoc_find_gate(token->name) : NULL;
+  if (gate)
+    push_value(u, token->position, qoc_matrix_value(qoc_gate_matrix(gate, u->error)));
+  else if (!symbol)
     refuse_name(u, token->name);
+  else if (is_ambiguous(u, symbol))
+    return NULL;
   else if (dependency_of(symbol) & ~u->allowed)
-    REFUSE("%s is free, so it may appear only in the drift, the controls' operators, signals and "
-           "envelopes",
+    REFUSE("%s is free, so it may appear only in the drift, the controls' operators, signals, "
+           "envelopes, targets and formulas",
            token->name);
   else if (symbol->definition)
     push_definition(u, token->position, symbol->definition);
   else if (symbol->kind == QOC_FIXED_VALUE)
     push_numbers(u, token->position, copy_of(symbol->value));
-  else {
-    u->out->depends |= dependency_of(symbol);
-    if (symbol->kind == QOC_FREE_PARAMETER) u->out->free_used |= (uint64_t)1 << symbol->index;
-    push(u, (qoc_node){symbol->kind, token->position, symbol->index}, (qoc_dims){0});
-  }
+  else
+    push_variable(u, token->position, symbol);
   return symbol ? symbol->definition : NULL;
-}
-
-static int find_mode(const unit *u, const char *name) {
-  const qoc_space *space = &u->compiler->scope->space;
-  int mode = qoc_find_mode(space, name);
-  if (mode >= 0) return mode;
-  qoc_speller speller = {name};
-  for (int i = 0; i < space->count; i++) qoc_offer(&speller, space->names[i]);
-  REFUSE("unknown mode \"%s\"%s", name, qoc_advice(&speller, "modes"));
-  return 0;
 }
 
 static void push_call(unit *u, const qoc_token *token) {
   qoc_expression *e = u->out;
   const qoc_function *f = token->function;
-  qoc_node node = {QOC_CALL, token->position, f->on_mode ? find_mode(u, token->name) : 0,
-                   token->operands, .function = f};
+  qoc_node node = {QOC_CALL,        token->position, 0,
+                   token->operands, .function = f,   .modes = token->modes};
   u->height -= node.operands;
-  qoc_dims dims = f->check(&(qoc_call){f, e->space, node.index, node.operands, .error = u->error},
-                           u->types + u->height);
+  node.dims = f->check(&(qoc_call){f, e->space, 0, node.operands, node.modes, .error = u->error},
+                       u->types + u->height);
   if (u->error->status) return;
-  if (f->on_mode) e->makeup.modes[f->use] |= (uint64_t)1 << node.index;
-  /* A fixed operand is a single node, so the last nodes show whether all of them are. */
-  qoc_value operands[QOC_MAX_ARGUMENTS];
-  bool fixed = true;
-  for (int i = 0; i < node.operands; i++) {
-    const qoc_node *operand = &e->nodes[e->count - node.operands + i];
-    fixed &= operand->kind == QOC_FIXED_VALUE;
-    operands[i] = operand->value;
-  }
-  if (fixed) {
-    e->count -= node.operands;
-    node = (qoc_node){QOC_FIXED_VALUE, node.position,
-                      .value = qoc_apply(&node, operands, e->space, u->error)};
-  } else
-    e->operations++;
-  push(u, node, dims);
+  if (f->on_mode) e->makeup.modes[f->use] |= node.modes;
+  qoc_append_call(e, node, u->error);
+  u->types[u->height++] = node.dims;
 }
 
 static void push_tokens(unit *u, const qoc_tokens *tokens) {
@@ -181,6 +210,10 @@ static void push_tokens(unit *u, const qoc_tokens *tokens) {
     const qoc_source *definition = NULL;
     if (t->function)
       push_call(u, t);
+    else if (t->is_state && !(u->allowed & QOC_STATE))
+      refuse_state(u, t[1].name);
+    else if (t->is_state)
+      push_variable(u, t->position, &(qoc_symbol){"rho", QOC_THE_DENSITY});
     else if (*t->name)
       definition = push_name(u, t);
     else
@@ -203,39 +236,49 @@ static bool may_be_complex(const qoc_expression *e) {
     bool is_whole_power = exponent && exponent->kind == QOC_FIXED_VALUE &&
                           exponent->value.scalar.re == floor(exponent->value.scalar.re);
     if (node->function ? !node->function->keeps_real && !is_whole_power
-                       : node->value.scalar.im != 0)
+                       : node->value.scalar.im != 0 || node->dims.rows)
       return true;
   }
   return false;
 }
 
-static void destroy(ad_shared *shared) {
-  qoc_expression *e = (qoc_expression *)shared;
-  for (int64_t i = 0; i < e->count; i++) {
-    ad_matrix_free(e->nodes[i].value.matrix);
-    ad_shared_release(e->nodes[i].definition);
-  }
-  free(e);
+typedef struct qoc_compiled {
+  struct qoc_compiled *next;
+  int allowed;
+  const qoc_expression *expression;
+} qoc_compiled;
+
+/* A source from outside the document has no slot, and is never found again. */
+static const qoc_expression *recall(const qoc_compiler *c, const qoc_source *source, int allowed) {
+  for (const qoc_compiled *k = source->slot ? c->compiled[source->slot] : NULL; k; k = k->next)
+    if (k->allowed == (allowed & ~QOC_NUMBERS)) return k->expression;
+  return NULL;
 }
 
-static const qoc_expression **memo_of(const qoc_compiler *c, const qoc_source *source,
-                                      int allowed) {
-  return &c->compiled[(int64_t)source->slot * QOC_DEPENDENCIES + allowed % QOC_DEPENDENCIES];
+/* Takes the unit's expression over. */
+static const qoc_expression *remember(const unit *u, const qoc_source *source) {
+  qoc_compiled *k = u->error->status ? NULL : AD_NEW(qoc_compiled, 1, u->error);
+  if (!k) {
+    ad_shared_release(u->out);
+    return NULL;
+  }
+  *k = (qoc_compiled){u->compiler->compiled[source->slot], u->allowed & ~QOC_NUMBERS, u->out};
+  u->compiler->compiled[source->slot] = k;
+  return u->out;
 }
 
 static const qoc_expression *compile(unit u, const qoc_source *source) {
-  const qoc_expression **memo = memo_of(u.compiler, source, u.allowed);
+  const qoc_expression *known = recall(u.compiler, source, u.allowed);
   qoc_tokens tokens = {.count = 1, .height = 1};
-  if (*memo || (source->text && !qoc_parse(source->text, &u.compiler->scope->space,
+  if (known || (source->text && !qoc_parse(source->text, &u.compiler->scope->space,
                                            u.allowed & QOC_NUMBERS, &tokens, u.error)))
-    return *memo;
+    return known;
   u.height = 0;
   u.types = AD_NEW(qoc_dims, tokens.height, u.error);
-  u.out = ad_allocate(1, sizeof *u.out + (size_t)tokens.count * sizeof(qoc_node), u.error);
-  if (u.out) ad_shared_init(&u.out->shared, destroy);
+  u.out = qoc_expression_new(tokens.count, u.error);
   if (u.out && u.types) {
     u.out->source = source;
-    u.out->space = &u.compiler->scope->space;
+    u.out->space = space_of(&u);
     if (source->text)
       push_tokens(&u, &tokens);
     else if (source->matrix.at)
@@ -247,15 +290,13 @@ static const qoc_expression *compile(unit u, const qoc_source *source) {
   }
   free(u.types);
   free(tokens.items);
-  if (!u.error->status) return *memo = u.out;
-  ad_shared_release(u.out);
-  return NULL;
+  return remember(&u, source);
 }
 
 const qoc_expression *qoc_compile(qoc_compiler *c, const qoc_source *source, int allowed,
                                   ad_error *error) {
   if (error->status || (!source->at && !source->text)) return NULL;
-  bool is_new = !*memo_of(c, source, allowed);
+  bool is_new = !recall(c, source, allowed);
   const qoc_expression *e = compile((unit){c, allowed, .error = error}, source);
   if (!e) qoc_locate(source->at, error);
   /* Checkpoints of format 1 count a file once for each point at which slopes are taken. */
@@ -266,14 +307,18 @@ const qoc_expression *qoc_compile(qoc_compiler *c, const qoc_source *source, int
 }
 
 bool qoc_compiler_open(qoc_compiler *c, const qoc_scope *scope, ad_error *error) {
-  *c = (qoc_compiler){
-      scope, AD_NEW(const qoc_expression *, (int64_t)(scope->slots + 1) * QOC_DEPENDENCIES, error)};
+  *c = (qoc_compiler){scope, AD_NEW(qoc_compiled *, scope->slots + 1, error)};
   return c->compiled != NULL;
 }
 
 void qoc_compiler_close(qoc_compiler *c) {
-  for (int64_t i = 0; c->compiled && i < (int64_t)(c->scope->slots + 1) * QOC_DEPENDENCIES; i++)
-    ad_shared_release(c->compiled[i]);
+  for (int slot = 0; c->compiled && slot <= c->scope->slots; slot++)
+    while (c->compiled[slot]) {
+      qoc_compiled *k = c->compiled[slot];
+      c->compiled[slot] = k->next;
+      ad_shared_release(k->expression);
+      free(k);
+    }
   free(c->compiled);
   c->compiled = NULL;
 }

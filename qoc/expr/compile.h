@@ -4,20 +4,25 @@
 
 #include "qoc/expr/expression.h"
 
-/* Goes with the dependencies that a place allows: it takes a number, so advice offers no matrix. */
-enum { QOC_NUMBERS = QOC_DEPENDENCIES };
+/* These go with the dependencies that a place allows. */
+enum {
+  QOC_NUMBERS = QOC_DEPENDENCIES, /* it takes a number, so advice offers no matrix */
+  /* It is written for the levels that the user gave, even if the space has been enlarged since; so
+   * its operators have that dimension. And it knows the gates of gates.h by name. */
+  QOC_GATES = 2 * QOC_DEPENDENCIES
+};
 
 typedef struct {
   const char *name;
   qoc_node_kind kind;
-  int index;       /* of a free parameter or a varied constant */
+  int index;       /* of a free parameter, a varied constant or a control */
   qoc_value value; /* of what is fixed; borrowed */
   const qoc_source *definition;
 } qoc_symbol;
 
 /* All that an expression can refer to. Of two symbols with one name, the first counts. */
 typedef struct {
-  qoc_space space;
+  qoc_space space, given_space; /* the second is before any enlargement */
   qoc_symbol *symbols;
   int count;
   int slots;          /* the highest slot of a source */
@@ -30,8 +35,12 @@ const qoc_symbol *qoc_find_symbol(const qoc_scope *scope, const char *name, int 
 /* Remembers what it has compiled, so that each text is parsed once, however many members use it. */
 typedef struct {
   const qoc_scope *scope;
-  const qoc_expression **compiled;
-  uint64_t file_hash; /* of the files behind all of it */
+  struct qoc_compiled **compiled; /* a list for each slot */
+  uint64_t file_hash;             /* of the files behind all of it */
+  /* For QOC_STATE and QOC_GATE: how many states there are, and whether they are density matrices.
+   */
+  int64_t states;
+  bool open;
 } qoc_compiler;
 
 bool qoc_compiler_open(qoc_compiler *compiler, const qoc_scope *scope, ad_error *error);

@@ -10,13 +10,27 @@
 #include "qoc/expr/source.h"
 
 /* What an expression depends on, or may depend on. */
-enum { QOC_TIME = 1, QOC_FREE = 2, QOC_MEMBER = 4, QOC_DEPENDENCIES = 8 };
+enum {
+  QOC_TIME = 1,
+  QOC_FREE = 2,
+  QOC_MEMBER = 4,
+  QOC_CONTROL = 8,
+  QOC_FREQUENCY = 16,
+  QOC_STATE = 32, /* psi or rho */
+  QOC_GATE = 64,  /* U */
+  QOC_DEPENDENCIES = 128
+};
 
 typedef enum {
   QOC_FIXED_VALUE,
   QOC_THE_TIME,
+  QOC_THE_FREQUENCY, /* which is bound in the place of t */
   QOC_FREE_PARAMETER,
   QOC_VARIED_CONSTANT, /* one that differs between the members of an ensemble */
+  QOC_CONTROL_VALUE,
+  QOC_THE_KET,
+  QOC_THE_DENSITY,
+  QOC_THE_GATE,
   QOC_DEFINITION,
   QOC_CALL
 } qoc_node_kind;
@@ -26,11 +40,13 @@ typedef struct qoc_expression qoc_expression;
 typedef struct {
   qoc_node_kind kind;
   int position; /* in the text, from 1 */
-  int index;    /* of a parameter, a constant or a call's mode */
+  int index;    /* of a parameter, a constant or a control */
   int operands;
   qoc_value value;
   const qoc_expression *definition;
   const qoc_function *function;
+  uint64_t modes; /* that a call names */
+  qoc_dims dims;
 } qoc_node;
 
 /* What is known of how a value was written. */
@@ -65,9 +81,18 @@ struct qoc_expression {
 /* The values of what is not fixed. */
 typedef struct {
   const double *varied, *free;
-  double t, t_radius;               /* the second only for qoc_enclose */
-  ad_var recorded_t, recorded_free; /* only for qoc_record */
+  double t, t_radius; /* the second only for qoc_enclose */
+  /* Only for qoc_record. t stays plain if the first is left out. The second always names the tape.
+   */
+  ad_var recorded_t, recorded_free;
+  const double *controls;
+  const ad_var *recorded_controls;
+  /* Kets as rows, or if `open` density matrices; and the gate that they make. */
+  ad_var states, gate;
+  bool open;
 } qoc_bindings;
+
+bool qoc_uses_control(const qoc_expression *e, int control);
 
 /* The caller frees the matrices. */
 qoc_value qoc_value_of(const qoc_expression *e, const qoc_bindings *bindings, ad_error *error);
@@ -80,15 +105,17 @@ bool qoc_sample(const qoc_expression *e, const qoc_bindings *bindings, const dou
 /* A number at the bindings' t, with its spread. Where it is not defined it is NaN, and fast.
  * `stack` has room for the expression's height. */
 qoc_value qoc_enclose(const qoc_expression *e, const qoc_bindings *bindings, qoc_value *stack);
-/* Complex numbers in the shape of `recorded_t`, or one if they do not depend on it. */
+/* A real or complex tensor. Its first axes are those of what it depends on, broadcast together;
+ * then comes one for a ket, and two for a matrix. */
 ad_var qoc_record(const qoc_expression *e, const qoc_bindings *bindings);
 
 static inline bool qoc_is_real(ad_complex z) { return fabs(z.im) <= 1e-12 * fmax(1, fabs(z.re)); }
 
-/* For the compiler. The first consumes its operands, and the second names a position in the
- * text in a recorded error, `depth` definitions down. */
-qoc_value qoc_apply(const qoc_node *node, qoc_value *operands, const qoc_space *space,
-                    ad_error *error);
+/* For compilers. The first makes an expression with room for some nodes. The second appends a
+ * call, or its value if all its operands are fixed. The third names a position in the text in a
+ * recorded error, `depth` definitions down. */
+qoc_expression *qoc_expression_new(int64_t nodes, ad_error *error);
+void qoc_append_call(qoc_expression *e, qoc_node node, ad_error *error);
 void qoc_blame_character(int position, const qoc_source *definition, int depth, ad_error *error);
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "ops/ops.h"
 #include "qoc/expr/space.h"
+#include "qoc/files/arena.h"
 
 enum { QOC_MAX_ARGUMENTS = 64, QOC_ANY_COUNT = -1 };
 
@@ -12,6 +13,8 @@ typedef struct {
   int64_t rows, columns;
 } qoc_dims;
 
+static inline bool qoc_is_vector(qoc_dims dims) { return dims.rows == 1 || dims.columns == 1; }
+
 /* How far a number can move while t stays in a disc of the complex plane. It is `fast` if some part
  * of it may oscillate, jump or have a narrow feature there, which a few samples could miss. */
 typedef struct {
@@ -19,13 +22,20 @@ typedef struct {
   bool fast;
 } qoc_spread;
 
-/* A matrix, which it owns; numbers on a tape; or else a plain number. */
+/* A matrix, which it owns; something on a tape, as in recorded.h; or else a plain number. */
 typedef struct {
   ad_complex scalar;
   ad_matrix *matrix;
   ad_var recorded;
   qoc_spread spread;
+  qoc_dims dims;                         /* of what is recorded */
+  const struct qoc_structure *structure; /* if there is one, `recorded` only names the tape */
 } qoc_value;
+
+static inline qoc_value qoc_matrix_value(ad_matrix *m) { return (qoc_value){.matrix = m}; }
+static inline qoc_dims qoc_dims_of(const qoc_value *x) {
+  return x->matrix ? (qoc_dims){x->matrix->csr.rows, x->matrix->csr.columns} : x->dims;
+}
 
 /* What an operator says of its mode: that it is an oscillator, cut off; or that its levels are all
  * there are. */
@@ -36,38 +46,63 @@ typedef struct qoc_function qoc_function;
 typedef struct {
   const qoc_function *function;
   const qoc_space *space;
-  int mode, count; /* `count` leaves the mode out */
-  ad_tape *tape;   /* only while recording */
+  int mode, count; /* `count` leaves modes out */
+  uint64_t modes;  /* a bit for each that is listed */
+  qoc_dims out;    /* once that has been checked */
   ad_error *error;
+  /* Only while recording. The arena lasts until the whole expression is on the tape. */
+  ad_tape *tape;
+  qoc_arena *arena;
 } qoc_call;
+
+#define QOC_REFUSE(call, ...) ad_fail((call)->error, AD_INVALID, __VA_ARGS__)
+/* The arguments of "%lld x %lld". */
+#define QOC_SHAPE(dims) (long long)(dims).rows, (long long)(dims).columns
 
 struct qoc_function {
   const char *name;
-  int arguments; /* after any mode */
+  int arguments; /* but for modes */
   /* Gives the type of the result, or refuses those of the arguments. */
   qoc_dims (*check)(const qoc_call *call, const qoc_dims *in);
   /* Computes now, from plain arguments. */
   qoc_value (*fold)(const qoc_call *call, const qoc_value *in);
-  /* Takes over once an argument is on a tape. Only functions of numbers have it. */
-  ad_var (*record)(const qoc_call *call, const qoc_value *in);
+  /* Takes over once an argument is on a tape. Functions of whole numbers lack it. */
+  qoc_value (*record)(const qoc_call *call, const qoc_value *in);
   /* The spread of its value `out`, from that of the arguments. Without it, all is taken as fast. */
   qoc_spread (*spread)(const qoc_value *in, ad_complex out);
-  bool keeps_real; /* real arguments give a real number */
-  bool on_mode;    /* the first argument is the name of a mode */
-  uint8_t use;     /* of that mode: a qoc_mode_use */
-  /* For rows of the table that share the functions above. */
+  bool keeps_real;  /* real arguments give a real number */
+  bool on_mode;     /* the first argument is the name of a mode */
+  bool lists_modes; /* the last ones are */
+  bool of_state;    /* it is given rho as one more argument */
+  uint8_t use;      /* of its mode: a qoc_mode_use */
+  /* For rows of a table that share the functions above. */
   int variant;
   double _Complex (*of_number)(double _Complex z);
-  ad_var (*op)(ad_var x);
+  ad_var (*op)(ad_var x), (*matrix_op)(ad_var x);
 };
 
-/* The table, which ends in a row without a name. */
-extern const qoc_function qoc_functions[];
+/* Each file's rows of the table, ending in one without a name. */
+extern const qoc_function qoc_elementary_functions[], qoc_matrix_functions[], qoc_mode_functions[],
+    qoc_state_functions[], qoc_gate_functions[];
 extern const qoc_function qoc_negation, qoc_sum, qoc_difference, qoc_product, qoc_quotient,
-    qoc_power;
+    qoc_power, qoc_subscript;
 
-static inline ad_var qoc_on_tape(ad_tape *tape, const qoc_value *x) {
-  return x->recorded.tape ? x->recorded : ad_constant(tape, (ad_type){AD_COMPLEX}, &x->scalar.re);
+/* Checks that many rows share. The first two give the type of a number. */
+static inline qoc_dims qoc_takes_numbers(const qoc_call *call, const qoc_dims *in) {
+  for (int i = 0; i < call->count; i++)
+    if (in[i].rows)
+      QOC_REFUSE(call, "%s takes numbers, not shape %lld x %lld", call->function->name,
+                 QOC_SHAPE(in[i]));
+  return (qoc_dims){0};
+}
+
+static inline qoc_dims qoc_takes_square(const qoc_call *call, const qoc_dims *in) {
+  if (!in->rows)
+    QOC_REFUSE(call, "%s takes a square matrix, not a number", call->function->name);
+  else if (in->rows != in->columns)
+    QOC_REFUSE(call, "%s takes a square matrix, not shape %lld x %lld", call->function->name,
+               QOC_SHAPE(*in));
+  return (qoc_dims){0};
 }
 
 #endif

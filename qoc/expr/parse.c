@@ -1,4 +1,5 @@
 #include "qoc/expr/parse.h"
+#include "qoc/expr/functions.h"
 #include "qoc/files/spelling.h"
 #include "qoc/files/text.h"
 #include <math.h>
@@ -87,26 +88,51 @@ static bool is_at_mode(parser *p) {
 }
 
 static const qoc_function *find_function(parser *p, const qoc_token *token) {
-  for (const qoc_function *f = qoc_functions; f->name; f++)
-    if (!strcmp(f->name, token->name)) return f;
+  for (int i = 0; qoc_function_at(i); i++)
+    if (!strcmp(qoc_function_at(i)->name, token->name)) return qoc_function_at(i);
   qoc_speller speller = {token->name};
-  for (const qoc_function *f = qoc_functions; f->name; f++)
-    if ((f->record || !p->of_numbers) && f->on_mode == is_at_mode(p)) qoc_offer(&speller, f->name);
+  for (int i = 0; qoc_function_at(i); i++) {
+    const qoc_function *f = qoc_function_at(i);
+    if ((f->of_number || f->spread || !p->of_numbers) && f->on_mode == is_at_mode(p))
+      qoc_offer(&speller, f->name);
+  }
   ad_fail(p->error, AD_INVALID, "character %d: unknown function \"%s\"%s", token->position,
           token->name, qoc_advice(&speller, "functions here"));
   return NULL;
 }
 
+static bool read_mode(parser *p, qoc_token *token) {
+  char name[QOC_MAX_NAME];
+  if (!read_name(p, name, "the name of a mode")) return false;
+  int mode = qoc_find_mode(p->space, name);
+  if (mode >= 0 && token->modes >> mode & 1)
+    return ad_fail(p->error, AD_INVALID, "character %d: mode %s is named twice", token->position,
+                   name);
+  if (mode >= 0) return token->modes |= (uint64_t)1 << mode;
+  qoc_speller speller = {name};
+  for (int i = 0; i < p->space->count; i++) qoc_offer(&speller, p->space->names[i]);
+  return ad_fail(p->error, AD_INVALID, "character %d: unknown mode \"%s\"%s", token->position, name,
+                 qoc_advice(&speller, "modes"));
+}
+
 static bool call(parser *p, qoc_token token) {
   const qoc_function *f = token.function = find_function(p, &token);
-  if (!f || (f->on_mode && !read_name(p, token.name, "the name of a mode"))) return false;
-  for (bool first = !f->on_mode; token.operands < QOC_MAX_ARGUMENTS && (first || accept(p, ","));
+  if (!f || (f->on_mode && !read_mode(p, &token))) return false;
+  int most = f->lists_modes ? f->arguments : QOC_MAX_ARGUMENTS;
+  for (bool first = !f->on_mode; token.operands < most && (first || accept(p, ","));
        first = false, token.operands++)
     if (!sum(p)) return false;
+  while (f->lists_modes && accept(p, ","))
+    if (!read_mode(p, &token)) return false;
+  if (f->lists_modes && !token.modes) return expected(p, "\",\" and the modes to keep");
   if (!accept(p, ")")) return expected(p, "\")\"");
   if (f->arguments != QOC_ANY_COUNT && token.operands != f->arguments)
-    return ad_fail(p->error, AD_INVALID, "character %d: %s takes %d arguments, not %d",
-                   token.position, f->name, f->arguments + f->on_mode, token.operands + f->on_mode);
+    return ad_fail(p->error, AD_INVALID, "character %d: %s takes %d argument%s, not %d",
+                   token.position, f->name, f->arguments + f->on_mode,
+                   f->arguments + f->on_mode > 1 ? "s" : "", token.operands + f->on_mode);
+  if (f->of_state && !emit(p, (qoc_token){.position = token.position, .is_state = true}))
+    return false;
+  token.operands += f->of_state;
   return emit(p, token);
 }
 
@@ -122,6 +148,18 @@ static bool atom(parser *p) {
                          token.position);
   return read_name(p, token.name, "a number, a name or \"(\"") &&
          (accept(p, "(") ? call(p, token) : emit(p, token));
+}
+
+static bool subscripted(parser *p) {
+  if (!atom(p)) return false;
+  for (int at = position(p); accept(p, "["); at = position(p)) {
+    qoc_token token = {&qoc_subscript, 1, at};
+    for (; token.operands == 1 || (token.operands < QOC_MAX_ARGUMENTS && accept(p, ","));
+         token.operands++)
+      if (!sum(p)) return false;
+    if (!(accept(p, "]") || expected(p, "\"]\"")) || !emit(p, token)) return false;
+  }
+  return true;
 }
 
 /* Reads the last operand of an operator that stands at `at`. */
@@ -141,7 +179,7 @@ static bool signed_power(parser *p) {
   else if (accept(p, "+"))
     ok = signed_power(p);
   else {
-    ok = atom(p);
+    ok = subscripted(p);
     at = position(p);
     if (ok && (accept(p, "^") || accept(p, "**"))) ok = operation(p, &qoc_power, signed_power, at);
   }

@@ -6,13 +6,16 @@
 
 enum { QOC_MAX_NAME = 64 };
 
-/* A call if it has a function; else a name if it has one; else a number. */
+/* A call if it has a function; else the state if it says so; else a name if it has one; else a
+ * number. */
 typedef struct {
   const qoc_function *function;
   int operands; /* taken from the stack */
   int position; /* in the text, from 1 */
   double number;
-  char name[QOC_MAX_NAME]; /* in a call, that of the mode */
+  char name[QOC_MAX_NAME];
+  uint64_t modes; /* a bit for each that a call names */
+  bool is_state;  /* rho, as a function such as expect takes it */
 } qoc_token;
 
 typedef struct {

@@ -33,6 +33,15 @@ ad_matrix *qoc_padded(const qoc_space *space, const ad_matrix *matrix, ad_error 
   return ad_builder_finish(&out);
 }
 
+ad_matrix *qoc_normalized(const ad_matrix *state, ad_error *error) {
+  double norm = 0;
+  for (int64_t i = 0; state && i < state->csr.count; i++)
+    norm = hypot(norm, ad_cabs(state->csr.value[i]));
+  if (norm != 0) return ad_matrix_scale(ad_c(1 / norm, 0), state, error);
+  ad_fail(error, AD_INVALID, "normalize needs a state that is not zero");
+  return NULL;
+}
+
 ad_builder qoc_on_mode(const qoc_space *space, int mode, ad_error *error) {
   return (ad_builder){.rows = space->levels[mode], .columns = space->levels[mode], .error = error};
 }

@@ -31,6 +31,9 @@ static inline bool qoc_is_enlarged(const qoc_space *space) {
 /* A state or an operator of the given space, with zeros for the added levels. */
 ad_matrix *qoc_padded(const qoc_space *space, const ad_matrix *matrix, ad_error *error);
 
+/* A state over its norm, which must not be zero. */
+ad_matrix *qoc_normalized(const ad_matrix *state, ad_error *error);
+
 /* Start a matrix on one mode, fill it, and embed it with the identity on the others. */
 ad_builder qoc_on_mode(const qoc_space *space, int mode, ad_error *error);
 ad_matrix *qoc_embed(const qoc_space *space, int mode, ad_builder *local);

@@ -63,3 +63,47 @@ qoc_spread qoc_spread_of_exp(const qoc_value *in, ad_complex out) {
 qoc_spread qoc_spread_of_wave(const qoc_value *in, ad_complex out) {
   return exponential(fabs(in->scalar.im), radius_of(in));
 }
+
+qoc_spread qoc_spread_of_log(const qoc_value *in, ad_complex out) {
+  double size = size_of(in), moved = radius_of(in);
+  if (!(moved < size)) return (qoc_spread){INFINITY, true};
+  bool meets_cut = in->scalar.re < 0 && in->scalar.im != 0 && fabs(in->scalar.im) <= moved;
+  return (qoc_spread){-log1p(-moved / size), meets_cut || moved > NEAREST_POLE * size};
+}
+
+/* Up to its sign, tanh z is 2 / (1 + w) - 1, with w = exp(-2 z) no larger than 1. */
+qoc_spread qoc_spread_of_tanh(const qoc_value *in, ad_complex out) {
+  double exponent = -2 * fabs(in->scalar.re);
+  const qoc_value divisor = {ad_cadd(ad_c(1, 0), ad_cpolar(exp(exponent), 2 * in->scalar.im)),
+                             .spread = exponential(exponent, 2 * radius_of(in))};
+  qoc_spread spread =
+      qoc_spread_of_quotient((qoc_value[]){{{2, 0}}, divisor}, ad_cdiv(ad_c(2, 0), divisor.scalar));
+  spread.fast |= divisor.spread.fast;
+  return spread;
+}
+
+qoc_spread qoc_spread_of_tan(const qoc_value *in, ad_complex out) {
+  return qoc_spread_of_tanh(&(qoc_value){{in->scalar.im, in->scalar.re}, .spread = in->spread},
+                            out);
+}
+
+/* Its slope is a Gaussian. */
+qoc_spread qoc_spread_of_erf(const qoc_value *in, ad_complex out) {
+  double x = fabs(in->scalar.re), moved = radius_of(in);
+  qoc_spread slope = exponential(-x * x, moved * (2 * x + moved));
+  return (qoc_spread){2 / sqrt(AD_PI) * moved * (exp(-x * x) + slope.radius), slope.fast};
+}
+
+/* It has a kink at zero, and elsewhere is the root of z times its conjugate. */
+qoc_spread qoc_spread_of_abs(const qoc_value *in, ad_complex out) {
+  double size = size_of(in), moved = radius_of(in);
+  return (qoc_spread){moved, !(moved < (in->scalar.im == 0 ? 1 : NEAREST_POLE) * size)};
+}
+
+/* There is a kink wherever the two may cross. */
+qoc_spread qoc_spread_of_choice(const qoc_value *in, ad_complex out) {
+  double reach = radius_of(&in[0]) + radius_of(&in[1]);
+  return fabs(in[0].scalar.re - in[1].scalar.re) > reach
+             ? (qoc_spread){radius_of(&in[out.re != in[0].scalar.re])}
+             : (qoc_spread){reach, true};
+}

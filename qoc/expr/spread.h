@@ -17,5 +17,11 @@ qoc_spread qoc_spread_of_power(const qoc_value *in, ad_complex out);
 qoc_spread qoc_spread_of_root(const qoc_value *in, ad_complex out);
 qoc_spread qoc_spread_of_exp(const qoc_value *in, ad_complex out);
 qoc_spread qoc_spread_of_wave(const qoc_value *in, ad_complex out); /* sin and cos */
+qoc_spread qoc_spread_of_log(const qoc_value *in, ad_complex out);  /* and arg */
+qoc_spread qoc_spread_of_tanh(const qoc_value *in, ad_complex out);
+qoc_spread qoc_spread_of_tan(const qoc_value *in, ad_complex out);
+qoc_spread qoc_spread_of_erf(const qoc_value *in, ad_complex out);
+qoc_spread qoc_spread_of_abs(const qoc_value *in, ad_complex out);
+qoc_spread qoc_spread_of_choice(const qoc_value *in, ad_complex out); /* min and max */
 
 #endif

@@ -29,14 +29,19 @@ static void spell(const qoc_place *place, path *out) {
     snprintf(out->text + used, room, "[%d]", place->index);
 }
 
-bool qoc_locate(const qoc_place *place, ad_error *error) {
-  if (!place) return false;
+bool qoc_locate_key(const qoc_place *place, ad_error *error) {
   path p = {""};
   spell(place, &p);
   if (place->parent && place->line > 0)
     ad_blame(error, "%s (line %d)", p.text, place->line);
   else if (place->parent)
     ad_blame(error, "%s", p.text);
+  return false;
+}
+
+bool qoc_locate(const qoc_place *place, ad_error *error) {
+  if (!place) return false;
+  qoc_locate_key(place, error);
   while (place->parent) place = place->parent;
   return place->key && ad_blame(error, "%s", place->key);
 }

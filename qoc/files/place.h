@@ -29,6 +29,7 @@ const qoc_place *qoc_at_item(const qoc_place *list, int64_t index);
 
 /* These put the place in front of a recorded or a new error, and return false. */
 bool qoc_locate(const qoc_place *place, ad_error *error);
+bool qoc_locate_key(const qoc_place *place, ad_error *error); /* without the file's name */
 bool qoc_refuse(const qoc_place *place, ad_error *error, const char *format, ...) AD_PRINTF(3, 4);
 
 #endif

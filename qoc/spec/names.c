@@ -174,10 +174,15 @@ bool qoc_open_scope(qoc_spec *spec, const qoc_problem *problem, ad_error *error)
   qoc_scope *scope = &spec->scope;
   const qoc_symbol built_in[] = {fixed("i", 0, 1), fixed("pi", AD_PI, 0),
                                  fixed("duration", keys->duration, 0)};
+  static const qoc_symbol reserved[] = {{"psi", QOC_THE_KET},
+                                        {"rho", QOC_THE_DENSITY},
+                                        {"U", QOC_THE_GATE},
+                                        {"f", QOC_THE_FREQUENCY}};
   qoc_symbol *next = scope->symbols =
       QOC_TAKE(&spec->arena, qoc_symbol,
                1 + keys->free.count + spec->varied_count + keys->constants.count +
-                   problem->attachment_count + keys->definitions.count + AD_COUNT(built_in),
+                   problem->attachment_count + keys->definitions.count + AD_COUNT(built_in) +
+                   keys->controls.count + AD_COUNT(reserved),
                error);
   if (!next) return false;
   *next++ = (qoc_symbol){"t", QOC_THE_TIME};
@@ -194,8 +199,15 @@ bool qoc_open_scope(qoc_spec *spec, const qoc_problem *problem, ad_error *error)
   QOC_FOR(const qoc_source, d, keys->definitions)
     *next++ = (qoc_symbol){d->at->key, QOC_DEFINITION, .definition = d};
   for (int i = 0; i < AD_COUNT(built_in); i++) *next++ = built_in[i];
+  for (int k = 0; k < keys->controls.count; k++)
+    *next++ = (qoc_symbol){keys->controls.items[k].name, QOC_CONTROL_VALUE, k};
+  for (int i = 0; i < AD_COUNT(reserved); i++) *next++ = reserved[i];
   scope->count = (int)(next - scope->symbols);
   scope->folder = problem->folder;
   scope->space.dropped = problem->dropped_modes;
-  return open_space(&scope->space, keys, problem->added_levels, error);
+  if (!open_space(&scope->space, keys, problem->added_levels, error)) return false;
+  scope->given_space = scope->space;
+  scope->given_space.dimension = scope->space.given_dimension;
+  memcpy(scope->given_space.levels, scope->space.given_levels, sizeof scope->space.levels);
+  return true;
 }
