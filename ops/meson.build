@@ -26,4 +26,5 @@ ops_sources = files(
   'spectra.c',
   'step_axis.c',
   'toolkit.c',
+  'walk.c',
 )

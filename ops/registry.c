@@ -34,12 +34,25 @@ static int64_t index_of(const ad_registry *registry, const char *name) {
 }
 
 ad_registry *ad_registry_new(ad_error *error) {
-  const ad_op *const *files[] = {ad_arithmetic_ops,      ad_function_ops, ad_reduction_ops,
-                                 ad_shape_ops,           ad_index_ops,    ad_product_ops,
-                                 ad_factor_ops,          ad_operator_ops, ad_signal_ops,
-                                 ad_evolve_ops,          ad_fork_ops,     ad_choice_ops,
-                                 ad_einsum_ops,          ad_spectrum_ops, ad_solve_ops,
-                                 ad_matrix_function_ops, ad_density_ops,  NULL};
+  const ad_op *const *files[] = {ad_arithmetic_ops,
+                                 ad_function_ops,
+                                 ad_reduction_ops,
+                                 ad_shape_ops,
+                                 ad_index_ops,
+                                 ad_product_ops,
+                                 ad_factor_ops,
+                                 ad_operator_ops,
+                                 ad_signal_ops,
+                                 ad_evolve_ops,
+                                 ad_fork_ops,
+                                 ad_walk_ops,
+                                 ad_choice_ops,
+                                 ad_einsum_ops,
+                                 ad_spectrum_ops,
+                                 ad_solve_ops,
+                                 ad_matrix_function_ops,
+                                 ad_density_ops,
+                                 NULL};
   ad_registry *registry = AD_NEW(ad_registry, 1, error);
   for (int file = 0; registry && files[file]; file++)
     for (const ad_op *const *op = files[file]; *op; op++)

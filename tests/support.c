@@ -49,11 +49,7 @@ void set_json(qoc_problem *p, const char *path, const char *json) {
   free(text);
 }
 
-qoc_problem *qubit_with(const char *changes) {
-  qoc_problem *p = qoc_problem_new("natural", 1, 10);
-  qoc_add_mode(p, "q", 2);
-  qoc_add_control(p, "x", "x(q)", -INFINITY, INFINITY);
-  qoc_add_transfer(p, "ket(0)", "ket(1)");
+void edit_with(qoc_problem *p, const char *changes) {
   char *text = double_quoted(changes);
   cJSON *edits = qoc_json_parse(text, false, NULL);
   ck_assert_msg(edits != NULL, "not JSON: %s", text);
@@ -61,6 +57,14 @@ qoc_problem *qubit_with(const char *changes) {
   ASSERT_OK(&p->error);
   cJSON_Delete(edits);
   free(text);
+}
+
+qoc_problem *qubit_with(const char *changes) {
+  qoc_problem *p = qoc_problem_new("natural", 1, 10);
+  qoc_add_mode(p, "q", 2);
+  qoc_add_control(p, "x", "x(q)", -INFINITY, INFINITY);
+  qoc_add_transfer(p, "ket(0)", "ket(1)");
+  edit_with(p, changes);
   return p;
 }
 

@@ -33,6 +33,7 @@ const char *test_path(const char *name);
 
 /* A qubit that is to be flipped in a time of 1, with the keys of `changes` put over it. */
 qoc_problem *qubit_with(const char *changes);
+void edit_with(qoc_problem *problem, const char *changes);
 void set_json(qoc_problem *problem, const char *path, const char *json);
 
 /* These free the problem, and must succeed. The pulse is the same at every step. */

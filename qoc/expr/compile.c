@@ -203,6 +203,7 @@ static void push_call(unit *u, const qoc_token *token) {
   if (f->on_mode) e->makeup.modes[f->use] |= node.modes;
   qoc_append_call(e, node, u->error);
   u->types[u->height++] = node.dims;
+  e->height = AD_MAX(e->height, u->height);
 }
 
 static void push_tokens(unit *u, const qoc_tokens *tokens) {

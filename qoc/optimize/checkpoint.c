@@ -55,6 +55,10 @@ static void visit_state(archive *a, qoc_run *r) {
   FIELD("samples", s->sampling.count);
   FIELD("sample_seed", s->sampling.seed);
   FIELD("margin", s->sampling.margin);
+  if (!r->starts.endings) return;
+  FIELD("start", r->starts.present);
+  FIELD("leader", r->starts.leader);
+  FIELD("has_origin", r->starts.has_origin);
 }
 
 static int64_t kept_count(const qoc_run *r) {
@@ -63,6 +67,13 @@ static int64_t kept_count(const qoc_run *r) {
              ? qoc_steps_for(r->whole, r->bracket.long_enough) * r->whole->spec->column_count +
                    keys->free.count
              : 0;
+}
+
+static void visit_starts(archive *a, qoc_starts *s) {
+  ARRAY("endings", s->endings, s->present);
+  ARRAY("origin", s->origin, s->has_origin ? s->model->ansatz.count : 0);
+  ARRAY("leader_pulse", s->pulse, s->present ? qoc_leader_size(s) : 0);
+  ARRAY("leader_weights", s->weights, 2 * (int64_t)s->model->terms.count);
 }
 
 static void visit_arrays(archive *a, qoc_run *r) {
@@ -86,6 +97,7 @@ static void visit_arrays(archive *a, qoc_run *r) {
   FIELD("saved_flags", m->lbfgsb.saved_flags);
   FIELD("saved_integers", m->lbfgsb.saved_integers);
   FIELD("saved_numbers", m->lbfgsb.saved_numbers);
+  if (r->starts.endings) visit_starts(a, &r->starts);
   /* A checkpoint may end here, which leaves these at zero. */
   if (a->out ? !s->refinement && !s->full_accuracy : a->at == a->end) return;
   FIELD("refinement", s->refinement);
@@ -107,11 +119,15 @@ qoc_buffer qoc_checkpoint_format(qoc_run *r) {
 static bool is_plausible(const qoc_run *r, size_t size) {
   const qoc_search *s = &r->search;
   const qoc_bracket *b = &r->bracket;
-  const int64_t counts[] = {r->stopped,         r->subproblem,    r->subproblem_iterations,
-                            r->iterations,      s->evaluations,   s->trend.window_age,
-                            s->trend.fruitless, s->sampling.count};
+  const int64_t counts[] = {r->stopped,         r->subproblem,     r->subproblem_iterations,
+                            r->iterations,      s->evaluations,    s->trend.window_age,
+                            s->trend.fruitless, s->sampling.count, r->starts.present,
+                            r->starts.leader};
   for (int i = 0; i < AD_COUNT(counts); i++)
     if (counts[i] < 0 || counts[i] > INT64_C(1) << 40) return false;
+  if (r->starts.present >= r->whole->spec->keys.optimizer.starts ||
+      r->starts.leader >= AD_MAX(1, r->starts.present))
+    return false;
   double longest = r->whole->grid.duration;
   return r->stopped < QOC_BROKEN && r->iterations * qoc_history_columns(r) <= (int64_t)size &&
          b->duration > 0 && b->duration <= longest && b->long_enough <= longest &&
@@ -148,5 +164,11 @@ bool qoc_checkpoint_restore(qoc_run *r, const char *bytes, size_t size) {
   if (r->search.refinement < 0 ||
       r->search.refinement > 1 + QOC_MAX_REFINEMENT * qoc_substep_limit(grid) / grid->steps)
     ad_fail(&r->error, AD_INVALID, "is damaged: its counters are out of range");
+  for (int64_t i = 0; i < r->starts.present; i++) {
+    const qoc_ending *end = &r->starts.endings[i];
+    if (end->stopped < 0 || end->stopped >= QOC_BROKEN || end->iterations < 0 ||
+        end->iterations > r->iterations)
+      ad_fail(&r->error, AD_INVALID, "is damaged: its counters are out of range");
+  }
   return !r->error.status;
 }

@@ -26,19 +26,37 @@ static void tick(job *j) {
   j->run.seconds += j->clock - before;
 }
 
+static const char *const stops[][2] = {
+    [QOC_RUNNING_ON] = {"running", "the run was still going when this was written"},
+    [QOC_MET] = {"met", "every requirement is met"},
+    [QOC_CONVERGED] = {"converged", "no further progress, even from nearby starts"},
+    [QOC_OUT_OF_ITERATIONS] = {"iterations", "the iteration limit was reached"},
+    [QOC_INTERRUPTED] = {"interrupted", "the run was interrupted"},
+    [QOC_BROKEN] = {"failed", "the run failed; this is its last good pulse"}};
+
+static bool describe_starts(const qoc_starts *s, qoc_result *result, ad_error *error) {
+  qoc_start_result *list = QOC_TAKE(&result->arena, qoc_start_result, s->present + 1, error);
+  if (!list) return false;
+  for (int64_t i = 0; i <= s->present; i++) {
+    const qoc_ending *end = &s->endings[i];
+    list[i] = (qoc_start_result){stops[end->stopped][0], AD_MAX(0, end->iterations - 1), end->cost,
+                                 end->ratio};
+  }
+  result->run.starts.items = list;
+  result->run.starts.count = (int)s->present + 1;
+  result->run.best_start = qoc_best_start(s);
+  return true;
+}
+
 static bool describe_run(const qoc_run *r, qoc_result *result, ad_error *error) {
-  static const char *const stops[][2] = {
-      [QOC_RUNNING_ON] = {"running", "the run was still going when this was written"},
-      [QOC_MET] = {"met", "every requirement is met"},
-      [QOC_CONVERGED] = {"converged", "no further progress, even from nearby starts"},
-      [QOC_OUT_OF_ITERATIONS] = {"iterations", "the iteration limit was reached"},
-      [QOC_INTERRUPTED] = {"interrupted", "the run was interrupted"},
-      [QOC_BROKEN] = {"failed", "the run failed; this is its last good pulse"}};
   static const char *const overturned[] = {
       "midpoint", "the requirements hold on the midpoint steps, but not in continuous time"};
-  bool falls_short =
-      (r->stopped == QOC_MET || r->stopped == QOC_CONVERGED) && !qoc_result_met(result);
-  const char *const *stop = !falls_short                    ? stops[r->stopped]
+  const qoc_starts *starts = &r->starts;
+  bool finished = r->stopped && r->stopped < QOC_INTERRUPTED;
+  int64_t stopped =
+      finished && starts->endings ? starts->endings[qoc_best_start(starts)].stopped : r->stopped;
+  bool falls_short = (stopped == QOC_MET || stopped == QOC_CONVERGED) && !qoc_result_met(result);
+  const char *const *stop = !falls_short                    ? stops[stopped]
                             : qoc_met_before_replay(result) ? overturned
                                                             : stops[QOC_CONVERGED];
   /* The check comes only at the end of a run that finishes. */
@@ -55,7 +73,9 @@ static bool describe_run(const qoc_run *r, qoc_result *result, ad_error *error) 
                                  .found_duration = r->kept != NULL,
                                  .history = history,
                                  .rows = r->iterations};
-  const double *weight = r->search.weights;
+  if (starts->endings && !describe_starts(starts, result, error)) return false;
+  const double *weight =
+      result->run.best_start == starts->present ? r->search.weights : starts->weights;
   QOC_FOR(qoc_term_result, term, result->terms) {
     term->weight = *weight++;
     term->peak_weight = *weight++;
@@ -176,7 +196,8 @@ static bool open_run(job *j, const qoc_problem *problem) {
   r->fingerprint = qoc_fingerprint(m->spec, m->file_hash, &r->error);
   return qoc_search_init(&r->search, m->terms.count, (uint64_t)optimizer->seed, &r->notes,
                          &r->error) &&
-         qoc_check_subproblems(r) && start_or_resume(r, j->config) &&
+         qoc_starts_init(&r->starts, m, &r->error) && qoc_check_subproblems(r) &&
+         start_or_resume(r, j->config) &&
          (!j->out || qoc_prepare_folder(j->out, !r->iterations, &r->notes, &r->error));
 }
 
@@ -216,6 +237,7 @@ qoc_result *qoc_optimize_with(const qoc_problem *problem, const qoc_config *conf
   ad_forward_error(error, &r->error);
   qoc_close_subproblem(r);
   qoc_search_free(&r->search);
+  qoc_starts_free(&r->starts);
   qoc_model_free(r->whole);
   free(r->kept);
   free(r->history);

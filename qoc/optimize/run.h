@@ -1,11 +1,12 @@
 /* One optimisation, which is a sequence of subproblems: the stages, then the problem itself, then
- * any trials of shorter durations. What it does next depends only on what a checkpoint holds, never
- * on a clock. */
+ * any trials of shorter durations. A start that misses the requirements gives way to the next, from
+ * the first stage. What a run does next depends only on what a checkpoint holds, never on a clock.
+ */
 #ifndef QOC_RUN_H
 #define QOC_RUN_H
 
 #include "qoc/optimize/shortest.h"
-#include "qoc/optimize/steering.h"
+#include "qoc/optimize/starts.h"
 
 typedef struct {
   ad_error error;
@@ -16,6 +17,7 @@ typedef struct {
   int64_t subproblem, subproblem_iterations, iterations;
   double seconds;
   qoc_search search;
+  qoc_starts starts;
   qoc_bracket bracket;
   double *kept; /* the pulse at the duration that is long enough, then its free parameters */
   double *history;

@@ -2,9 +2,11 @@
 #include "qoc/optimize/sampled.h"
 #include "qoc/optimize/stages.h"
 #include "qoc/output/judge.h"
+#include "qoc/pulse/scatter.h"
 #include "qoc/pulse/synthesis.h"
 #include "qoc/spec/derive.h"
 #include <stdlib.h>
+#include <string.h>
 
 static const qoc_optimizer_spec *optimizer_of(const qoc_run *r) {
   return &r->whole->spec->keys.optimizer;
@@ -51,10 +53,12 @@ void qoc_close_subproblem(qoc_run *r) {
 
 bool qoc_open_subproblem(qoc_run *r) {
   qoc_close_subproblem(r);
-  /* Sampling changes a model's states, and the whole one must stay exact. */
-  qoc_model *m = qoc_purpose_of(r) == QOC_FOR_RESULT && !optimizer_of(r)->samples
-                     ? r->whole
-                     : model_of(r, r->subproblem);
+  /* Sampling changes a model's states, and the whole one must stay exact. An earlier start may have
+   * mapped its bounds away. */
+  qoc_model *m =
+      qoc_purpose_of(r) == QOC_FOR_RESULT && !optimizer_of(r)->samples && !r->whole->ansatz.mapping
+          ? r->whole
+          : model_of(r, r->subproblem);
   return m && qoc_search_open(&r->search, m, qoc_purpose_of(r));
 }
 
@@ -75,15 +79,31 @@ static bool seed_from(qoc_run *r, const double *pulse, int64_t steps, const doub
   return ok;
 }
 
+/* A start has one seed for its guess and another for what scatters it. */
+static bool choose_point(qoc_run *r, const double *pulse, int64_t steps,
+                         const double *free_values) {
+  qoc_model *m = r->search.model;
+  qoc_starts *s = &r->starts;
+  double *x = r->search.minimizer.x;
+  uint64_t seed = qoc_seed_of_start(s, (uint64_t)optimizer_of(r)->seed);
+  size_t bytes = (size_t)m->ansatz.count * sizeof *x;
+  if (!pulse && s->has_origin)
+    memcpy(x, s->origin, bytes);
+  else if (!qoc_guess(&m->ansatz, &m->guesses, m->tape, seed, x, &r->error) ||
+           (pulse && !seed_from(r, pulse, steps, free_values)))
+    return false;
+  if (s->origin && pulse && !r->iterations) {
+    memcpy(s->origin, x, bytes);
+    s->has_origin = 1;
+  }
+  return pulse || !s->present || qoc_scatter(&m->ansatz, s->present, ~seed, x, &r->error);
+}
+
 bool qoc_start_subproblem(qoc_run *r, const double *pulse, int64_t steps,
                           const double *free_values) {
-  if (!qoc_open_subproblem(r)) return false;
+  if (!qoc_open_subproblem(r) || !choose_point(r, pulse, steps, free_values)) return false;
   qoc_model *m = r->search.model;
   int stages = optimizer_of(r)->stages.count;
-  if (!qoc_guess(&m->ansatz, &m->guesses, m->tape, (uint64_t)optimizer_of(r)->seed,
-                 r->search.minimizer.x, &r->error) ||
-      (pulse && !seed_from(r, pulse, steps, free_values)))
-    return false;
   r->subproblem_iterations = 0;
   if (qoc_purpose_of(r) == QOC_FOR_TRIAL)
     qoc_note(&r->notes, "a duration of %.6g meets the requirements; trying %.6g",
@@ -120,6 +140,20 @@ static void end_stage(qoc_run *r) {
   free(pulse);
 }
 
+/* A slew limit can contradict the bounds once the steps are shorter. */
+static bool can_last(qoc_run *r, double duration) {
+  bool doubtful = false;
+  QOC_FOR(const qoc_control_spec, control, r->whole->spec->keys.controls)
+    doubtful |= isfinite(control->slew);
+  if (!doubtful) return true;
+  ad_error own = {0};
+  qoc_problem *p = lasting(r, duration, NULL);
+  qoc_model_free(qoc_build_model(p, &r->whole->resources, &own));
+  qoc_problem_free(p);
+  if (own.status != AD_INVALID) ad_forward_error(&r->error, &own);
+  return own.status != AD_INVALID;
+}
+
 static void end_trial(qoc_run *r, bool met) {
   qoc_bracket *b = &r->bracket;
   double *pulse = met ? best_pulse(r, 0, &r->error) : r->kept;
@@ -128,6 +162,10 @@ static void end_trial(qoc_run *r, bool met) {
   r->kept = pulse;
   *(met ? &b->long_enough : &b->too_short) = b->duration;
   double next = qoc_next_duration(r->whole, b);
+  while (next > 0 && !can_last(r, next)) {
+    b->too_short = next;
+    next = qoc_next_duration(r->whole, b);
+  }
   if (next == 0) {
     r->stopped = QOC_MET;
     return;
@@ -136,36 +174,76 @@ static void end_trial(qoc_run *r, bool met) {
   start_next(r, pulse, qoc_steps_for(r->whole, b->long_enough));
 }
 
+/* The exact result of a pulse that is followed by its free parameters. */
+static qoc_result *judge(qoc_run *r, double duration, const double *pulse, ad_error *error) {
+  qoc_model *whole = r->whole;
+  const double *free_values = pulse + qoc_steps_for(whole, duration) * whole->spec->column_count;
+  return whole->spec->keys.free.count || r->kept
+             ? qoc_judge(lasting(r, duration, free_values), pulse, &whole->resources, error)
+             : qoc_evaluate(whole, pulse, NULL, error);
+}
+
+/* The search's best pulse on the problem's own grid, followed by its free parameters. */
+static double *present_pulse(qoc_run *r, ad_error *error) {
+  const qoc_model *whole = r->whole;
+  double *own = best_pulse(r, INT64_MAX, error);
+  if (!own || qoc_purpose_of(r) != QOC_FOR_STAGE) return own;
+  int64_t steps = whole->grid.steps, given = r->search.model->grid.steps,
+          columns = whole->spec->column_count, free_count = whole->spec->keys.free.count;
+  double *pulse = AD_NEW(double, steps *columns + free_count, error);
+  if (pulse) {
+    qoc_resample(own, given, columns, (double)given / (double)steps, pulse, steps);
+    memcpy(pulse + steps * columns, own + given * columns, (size_t)free_count * sizeof *own);
+  }
+  free(own);
+  if (pulse && qoc_keep_limits(&whole->ansatz, pulse + steps * columns, pulse, error)) return pulse;
+  free(pulse);
+  return NULL;
+}
+
+static void end_start(qoc_run *r, qoc_stop why) {
+  qoc_starts *s = &r->starts;
+  double *pulse = present_pulse(r, &r->error);
+  qoc_result *result = pulse ? judge(r, r->whole->grid.duration, pulse, &r->error) : NULL;
+  if (result && qoc_note_ending(s, result, why, r->iterations, &r->error)) {
+    qoc_leave_start(s, pulse, r->search.weights);
+    qoc_note(&r->notes, "start %lld of %lld, after one that ended at a cost of %.3e",
+             (long long)s->present + 1, (long long)optimizer_of(r)->starts, result->cost);
+    r->subproblem = s->has_origin ? optimizer_of(r)->stages.count : 0;
+    qoc_start_subproblem(r, NULL, 0, NULL);
+  }
+  qoc_result_free(result);
+  free(pulse);
+}
+
 void qoc_end_subproblem(qoc_run *r, qoc_stop why) {
   if (qoc_purpose_of(r) == QOC_FOR_STAGE)
     end_stage(r);
   else if (qoc_purpose_of(r) == QOC_FOR_TRIAL || (why == QOC_MET && optimizer_of(r)->shortest.at))
     end_trial(r, why == QOC_MET);
+  else if (why != QOC_MET && r->starts.present + 1 < optimizer_of(r)->starts)
+    end_start(r, why);
   else
     r->stopped = why;
 }
 
-qoc_result *qoc_best_result(qoc_run *r, ad_error *error) {
-  if (!r->kept && !r->search.best) return NULL;
-  qoc_model *whole = r->whole;
-  double duration = r->kept ? r->bracket.long_enough : whole->grid.duration;
-  int columns = whole->spec->column_count;
-  int64_t steps = qoc_steps_for(whole, duration),
-          given = r->kept ? steps : r->search.model->grid.steps;
-  double *own = r->kept ? NULL : best_pulse(r, INT64_MAX, error),
-         *pulse = AD_NEW(double, steps *columns, error);
-  const double *source = r->kept ? r->kept : own;
-  qoc_result *result = NULL;
-  if (source && pulse) {
-    qoc_resample(source, given, columns, (double)given / (double)steps, pulse, steps);
-    if (qoc_purpose_of(r) == QOC_FOR_STAGE)
-      qoc_clip(whole->ansatz.controls, whole->ansatz.control_count, steps, pulse);
-    result = whole->spec->keys.free.count || r->kept
-                 ? qoc_judge(lasting(r, duration, source + given * columns), pulse,
-                             &whole->resources, error)
-                 : qoc_evaluate(whole, pulse, NULL, error);
-  }
-  free(own);
+static qoc_result *present_result(qoc_run *r, ad_error *error) {
+  if (r->kept) return judge(r, r->bracket.long_enough, r->kept, error);
+  double *pulse = r->search.best ? present_pulse(r, error) : NULL;
+  qoc_result *result = pulse ? judge(r, r->whole->grid.duration, pulse, error) : NULL;
   free(pulse);
   return result;
+}
+
+qoc_result *qoc_best_result(qoc_run *r, ad_error *error) {
+  qoc_starts *s = &r->starts;
+  if (!s->endings) return present_result(r, error);
+  /* A start that broke down does not take the earlier ones with it. */
+  ad_error ignored = {0};
+  qoc_result *result = present_result(r, r->stopped == QOC_BROKEN && s->present ? &ignored : error);
+  bool ok = !error->status && qoc_note_ending(s, result, r->kept ? QOC_MET : (qoc_stop)r->stopped,
+                                              r->iterations, error);
+  if (ok && qoc_best_start(s) == s->present) return result;
+  qoc_result_free(result);
+  return ok ? judge(r, r->whole->grid.duration, s->pulse, error) : NULL;
 }

@@ -94,6 +94,18 @@ static void put_origin(cJSON *root, const qoc_result *r, ad_error *error) {
   qoc_put_text(root, "pulse_checksum", checksum, error);
 }
 
+static void put_starts(cJSON *root, const qoc_run_result *run, ad_error *error) {
+  qoc_put_number(root, "best_start", (double)run->best_start, error);
+  cJSON *list = qoc_put_list(root, "starts", error);
+  QOC_FOR(const qoc_start_result, start, run->starts) {
+    cJSON *item = qoc_put_object(list, NULL, error);
+    qoc_put_text(item, "stopped", start->stopped, error);
+    qoc_put_number(item, "iterations", (double)start->iterations, error);
+    qoc_put_number(item, "cost", start->cost, error);
+    if (isfinite(start->ratio)) qoc_put_number(item, "worst_ratio", start->ratio, error);
+  }
+}
+
 static void put_run(cJSON *root, const qoc_result *r, ad_error *error) {
   const qoc_keys *keys = &r->spec->keys;
   cJSON *found = qoc_put_object(root, "found", error);
@@ -105,6 +117,7 @@ static void put_run(cJSON *root, const qoc_result *r, ad_error *error) {
   qoc_put_number(root, "iterations", (double)r->run.iterations, error);
   qoc_put_number(root, "evaluations", (double)r->run.evaluations, error);
   qoc_put_number(root, "seconds", r->run.seconds, error);
+  if (r->run.starts.count) put_starts(root, &r->run, error);
   cJSON *weights = qoc_put_object(root, "weights", error);
   cJSON *peak_weights = qoc_put_object(root, "peak_weights", error);
   QOC_FOR(const qoc_term_result, t, r->terms) {

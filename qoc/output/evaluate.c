@@ -2,6 +2,7 @@
 #include "qoc/objective/objective.h"
 #include "qoc/output/document.h"
 #include "qoc/output/summary.h"
+#include "qoc/pulse/slew.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -42,6 +43,11 @@ static void describe_model(qoc_result *r, const qoc_model *m, ad_error *error) {
   for (int64_t i = 0; i < m->warnings.count; i++)
     qoc_warn(&r->warnings, error, "%s", m->warnings.items[i]);
   qoc_warn_of_limits(m->spec, m->ansatz.controls, r->pulse, &r->warnings, error);
+  for (int k = 0; k < m->ansatz.control_count; k++) {
+    const qoc_control *c = &m->ansatz.controls[k];
+    qoc_warn_of_slew(m->spec, k, r->pulse + c->first_column, m->grid.steps, m->spec->column_count,
+                     c->columns, m->grid.dt, &r->warnings, error);
+  }
   warn_of_losses(r, m, error);
   r->makeup = qoc_first_system(m)->hamiltonian.makeup;
   qoc_add_makeup(&r->makeup, &qoc_first_system(m)->collapses.makeup);

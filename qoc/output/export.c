@@ -8,6 +8,7 @@
 #include "qoc/output/qasm.h"
 #include "qoc/output/summary.h"
 #include "qoc/pulse/samples.h"
+#include "qoc/pulse/slew.h"
 #include "qoc/spec/derive.h"
 #include "qoc/spec/names.h"
 #include <stdlib.h>
@@ -140,8 +141,26 @@ static void explain_term(const exporting *e, const qoc_term_result *t, qoc_term_
              t->spec->name, t->value, now->value, e->table.dt, e->model->grid.dt);
 }
 
+/* The replay may hold a sample for several steps, so its own grid would overstate the rate. A limit
+ * on a waveform says nothing of its envelopes, so there the pulse is checked as it was given. */
+static void warn_of_slew(const exporting *e, const qoc_result *r) {
+  const qoc_spec *spec = r->spec;
+  qoc_warnings *warnings = &e->played->warnings;
+  for (int k = 0; k < spec->keys.controls.count; k++) {
+    const qoc_control_spec *given = &spec->keys.controls.items[k],
+                           *played = &e->model->spec->keys.controls.items[k];
+    qoc_warn_of_slew(spec, k, r->pulse + given->first_column, spec->keys.steps, spec->column_count,
+                     given->columns, spec->keys.duration / (double)spec->keys.steps, warnings,
+                     e->error);
+    if (given->columns == played->columns)
+      qoc_warn_of_slew(spec, k, e->samples.values + played->first_column, e->samples.rows,
+                       e->samples.columns, played->columns, e->table.dt, warnings, e->error);
+  }
+}
+
 static void add_warnings(const exporting *e, const qoc_result *r) {
   const qoc_keys *keys = &r->spec->keys;
+  warn_of_slew(e, r);
   if (fabs(e->model->grid.duration - keys->duration) > 1e-8 * keys->duration)
     qoc_warn(&e->played->warnings, e->error,
              "the duration is not a whole number of samples, so the last sample runs past it, as "

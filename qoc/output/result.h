@@ -18,6 +18,13 @@ typedef struct {
   const double *angles; /* of local phases, [members, modes]; or NULL */
 } qoc_term_result;
 
+/* How one of several starts ended. */
+typedef struct {
+  const char *stopped;
+  int64_t iterations;
+  double cost, ratio; /* the second is the worst of value over limit, if there are requirements */
+} qoc_start_result;
+
 /* How an optimisation went. */
 typedef struct {
   const char *stopped, *reason; /* NULL for a pulse that was only evaluated */
@@ -26,6 +33,8 @@ typedef struct {
   bool found_duration;   /* by a search for the shortest */
   const double *history; /* a row for each iteration: the cost, then each term */
   int64_t rows;
+  QOC_LIST_OF(qoc_start_result) starts; /* those that were begun, if the problem has several */
+  int64_t best_start;                   /* the one whose pulse this is */
 } qoc_run_result;
 
 typedef struct {

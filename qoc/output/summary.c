@@ -1,6 +1,8 @@
 #include "qoc/output/summary.h"
 #include <string.h>
 
+enum { MOST_STARTS = 16 }; /* beyond which only the best is listed */
+
 static void print_requirement(qoc_buffer *out, const char *on, double value, double continuous,
                               double limit) {
   if (isinf(limit)) return;
@@ -52,6 +54,16 @@ static void print_replay(qoc_buffer *out, const qoc_result *r) {
   }
 }
 
+static void print_starts(qoc_buffer *out, const qoc_result *r) {
+  for (int i = 0; i < r->run.starts.count; i++) {
+    const qoc_start_result *start = &r->run.starts.items[i];
+    if (r->run.starts.count > MOST_STARTS && i != r->run.best_start) continue;
+    qoc_print(out, "Start %d of %lld: cost %.5e after %lld iterations (%s)%s\n", i + 1,
+              (long long)r->spec->keys.optimizer.starts, start->cost, (long long)start->iterations,
+              start->stopped, i == r->run.best_start ? ", the best" : "");
+  }
+}
+
 void qoc_print_carriers(qoc_buffer *out, const qoc_result *r, const char *before) {
   const char *const *names = r->spec->column_names, *unit = r->spec->units.frequency;
   QOC_FOR(const qoc_control_spec, control, r->spec->keys.controls)
@@ -67,6 +79,7 @@ qoc_buffer qoc_summarize(const qoc_result *r) {
   if (r->run.stopped)
     qoc_print(&out, "Stopped after %lld iterations in %.3g s: %s.\n", (long long)r->run.iterations,
               r->run.seconds, r->run.reason);
+  print_starts(&out, r);
   print_terms(&out, r);
   if (r->replayed && !r->replay_failure) print_replay(&out, r);
   QOC_FOR(const qoc_term_result, t, r->terms)

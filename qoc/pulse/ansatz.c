@@ -1,5 +1,7 @@
 /* Laying the parameters out, with their units and bounds. */
 #include "qoc/pulse/ansatz.h"
+#include "qoc/pulse/slew.h"
+#include <string.h>
 
 /* A power of two, so that scaled bounds are exact. */
 static double unit_near(double size) { return ldexp(1, ilogb(fmin(fmax(size, 1e-100), 1e100))); }
@@ -44,11 +46,73 @@ static void bound_free(const qoc_ansatz *a, int f) {
   a->high[a->shaping + f] = bounds[1] / unit;
 }
 
+static bool takes_shares(const qoc_control *controls, int k) {
+  return qoc_is_slewed(controls, k) && controls[k].convex && !controls[k].frequencies;
+}
+
+/* A copy of the ansatz as it stands, in which no circle holds the controls that will take shares.
+ */
+static const qoc_ansatz *direct_copy(const qoc_ansatz *a, const qoc_context *c) {
+  qoc_ansatz *copy = QOC_KEEP(c, qoc_ansatz, 1);
+  qoc_control *controls = QOC_KEEP(c, qoc_control, a->control_count);
+  double *bounds = QOC_KEEP(c, double, 2 * a->count);
+  ad_array *units = qoc_keep_zeros(c, qoc_parameters_type(a));
+  if (!copy || !controls || !bounds || !units) return NULL;
+  *copy = *a;
+  copy->controls = memcpy(controls, a->controls, (size_t)a->control_count * sizeof *controls);
+  copy->low = memcpy(bounds, a->low, 2 * (size_t)a->count * sizeof *bounds);
+  copy->high = bounds + a->count;
+  memcpy(units->tensor.data, a->units->tensor.data, (size_t)a->count * sizeof *bounds);
+  copy->units = units;
+  for (int k = 0; k < a->control_count; k++) {
+    if (!takes_shares(a->controls, k)) continue;
+    controls[k].partner = -1;
+    controls[k].limits = NULL;
+  }
+  return copy;
+}
+
+/* The bounds that a control's parameters had go to its track. */
+static ad_track track_of(const qoc_ansatz *a, int k, const qoc_context *c) {
+  int64_t count = a->controls[k].count, first = a->offsets[k];
+  double *bounds = QOC_KEEP(c, double, 2 * count), *units = a->units->tensor.data + first;
+  if (!bounds) return (ad_track){0};
+  for (int64_t i = 0; i < count; i++) {
+    bounds[i] = a->low[first + i] * units[i];
+    bounds[count + i] = a->high[first + i] * units[i];
+    a->low[first + i] = -1;
+    a->high[first + i] = units[i] = 1;
+  }
+  return (ad_track){bounds, bounds + count, .size = a->sizes[k]};
+}
+
+static void take_shares(qoc_ansatz *a, int k, const qoc_context *c) {
+  if (!a->direct) {
+    a->direct = direct_copy(a, c);
+    a->walks = QOC_KEEP(c, const ad_walk *, a->control_count);
+    a->plain = false;
+  }
+  const int both[] = {k, a->controls[k].partner};
+  ad_track tracks[2] = {0};
+  for (int i = 0; i < 2 && both[i] >= 0; i++) tracks[i] = track_of(a, both[i], c);
+  if (!qoc_ok(c)) return;
+  const ad_walk *walk = a->walks[k] = qoc_walk_of_coefficients(a->controls, k, tracks, c);
+  for (int i = 0; walk && i < walk->width; i++)
+    ad_first_share(walk, i, a->low + a->offsets[both[i]], a->high + a->offsets[both[i]]);
+}
+
+static const qoc_control *build_controls(const qoc_context *c) {
+  qoc_control *controls = qoc_build_controls(c);
+  for (int k = 0; controls && k < c->spec->keys.controls.count; k++)
+    if (qoc_leads(controls, k) && controls[k].columns == 1 && qoc_is_slewed(controls, k))
+      controls[k].limits = qoc_walk_of_steps(controls, k, c);
+  return qoc_ok(c) ? controls : NULL;
+}
+
 bool qoc_build_ansatz(qoc_ansatz *a, const double *strengths, const qoc_context *c) {
   const qoc_keys *keys = &c->spec->keys;
   const ad_array *custom = c->spec->maps.map_guess;
-  *a =
-      (qoc_ansatz){c->spec, c->grid, qoc_build_controls(c), keys->controls.count, .plain = !custom};
+  *a = (qoc_ansatz){c->spec, c->grid, build_controls(c), keys->controls.count, .plain = !custom};
   a->offsets = QOC_KEEP(c, int64_t, a->control_count);
   a->sizes = QOC_KEEP(c, double, a->control_count);
   if (!a->controls || !a->offsets || !a->sizes) return false;
@@ -70,7 +134,38 @@ bool qoc_build_ansatz(qoc_ansatz *a, const double *strengths, const qoc_context 
   }
   for (int k = 0; !custom && k < a->control_count; k++) bound_control(a, k, strengths[k], c->error);
   for (int f = 0; f < keys->free.count; f++) bound_free(a, f);
+  for (int k = 0; qoc_ok(c) && k < a->control_count; k++)
+    if (qoc_leads(a->controls, k) && takes_shares(a->controls, k)) take_shares(a, k, c);
   return qoc_ok(c);
+}
+
+bool qoc_convert_shares(const qoc_ansatz *a, ad_walk_mode mode, double *parameters,
+                        ad_error *error) {
+  int64_t duration = a->shaping + a->grid->free_duration;
+  double stretch = qoc_is_stretched(a->grid)
+                       ? parameters[duration] * a->units->tensor.data[duration] / a->grid->duration
+                       : 1;
+  for (int k = 0; a->walks && k < a->control_count; k++) {
+    const ad_walk *walk = a->walks[k];
+    if (!walk) continue;
+    const int64_t first[] = {a->offsets[k],
+                             a->offsets[walk->width > 1 ? a->controls[k].partner : k]};
+    double *rows[] = {parameters + first[0], parameters + first[1]};
+    const double *units = a->direct->units->tensor.data;
+    for (int64_t i = 0; mode == AD_TO_SHARES && i < walk->width * walk->length; i++)
+      rows[i / walk->length][i % walk->length] *= units[first[i / walk->length]];
+    if (!ad_convert_walk(walk, mode, rows, 1, stretch, error)) return false;
+    for (int64_t i = 0; mode != AD_TO_SHARES && i < walk->width * walk->length; i++)
+      rows[i / walk->length][i % walk->length] /= units[first[i / walk->length]];
+  }
+  return true;
+}
+
+bool qoc_keep_limits(const qoc_ansatz *a, const double *free_values, double *pulse,
+                     ad_error *error) {
+  qoc_clip(a->controls, a->control_count, a->grid->steps, pulse);
+  return qoc_limit_slew(a->spec, a->controls,
+                        qoc_duration_with(a->grid, free_values) / a->grid->duration, pulse, error);
 }
 
 bool qoc_unbound(qoc_ansatz *a, double *parameters, qoc_arena *arena, ad_error *error) {

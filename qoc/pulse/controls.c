@@ -74,6 +74,7 @@ static bool read_control(const qoc_context *c, qoc_control *control, const qoc_c
                            .convex = true,
                            .partner = -1,
                            .radius = INFINITY,
+                           .slew = spec->slew,
                            .first_column = spec->first_column,
                            .columns = spec->columns};
   control->low = read_bound(c, bounds, -INFINITY);
@@ -91,6 +92,9 @@ static bool read_control(const qoc_context *c, qoc_control *control, const qoc_c
     qoc_refuse(spec->bounds.at, c->error,
                "with %s, the bounds must have zero between them at every step",
                spec->shape.at ? "this shape" : "carriers");
+  if (c->spec->maps.map_guess && isfinite(spec->slew))
+    qoc_refuse(qoc_at(spec->at, "slew"), c->error,
+               "a pulse map decides the whole pulse, so a slew limit belongs inside it");
   if (c->spec->maps.map_guess && (bounds || spec->shape.at || spec->carriers.at))
     qoc_refuse(
         spec->at, c->error,
@@ -146,7 +150,7 @@ static void follow_bounds(const qoc_context *c, qoc_control *controls, int k) {
   control->taper = taper;
 }
 
-const qoc_control *qoc_build_controls(const qoc_context *c) {
+qoc_control *qoc_build_controls(const qoc_context *c) {
   const qoc_keys *keys = &c->spec->keys;
   qoc_control *controls = QOC_KEEP(c, qoc_control, keys->controls.count);
   if (!controls) return NULL;

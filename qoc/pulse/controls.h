@@ -2,6 +2,7 @@
 #ifndef QOC_CONTROLS_H
 #define QOC_CONTROLS_H
 
+#include "ops/walk.h"
 #include "qoc/pulse/context.h"
 
 /* Its parameters are [envelopes, count]. */
@@ -15,11 +16,13 @@ typedef struct qoc_control {
   int partner;                 /* of an I/Q pair; or -1 */
   double radius;               /* the bound on a modulus; infinite if there is none */
   const ad_array *taper;       /* the share of it that each step allows its envelopes; or NULL */
+  double slew;                 /* the bound on its rate of change; infinite if there is none */
+  const ad_walk *limits;       /* of its steps and its partner's, if it leads and needs them */
   int first_column, columns;   /* of the pulse */
 } qoc_control;
 
 /* One for each control of the problem, or NULL. */
-const qoc_control *qoc_build_controls(const qoc_context *c);
+qoc_control *qoc_build_controls(const qoc_context *c);
 /* Brings a pulse within the bounds of each step. */
 void qoc_clip(const qoc_control *controls, int count, int64_t steps, double *pulse);
 /* Warns of each bound and pair that a pulse breaks. */

@@ -50,6 +50,15 @@ static void fill_splines(const qoc_shape_spec *shape, const qoc_context *c, ad_b
   }
 }
 
+/* A spline's slope is a mean of those between its coefficients, each taken at the mean of its
+ * knots. */
+static double spline_spacing(const qoc_shape_spec *shape, const qoc_grid *grid, int64_t index) {
+  int64_t degree = settings_of(shape)->degree, skipped = shape->zero_ends,
+          spans = settings_of(shape)->count + 2 * skipped - degree;
+  return (knot(index + skipped, spans) - knot(index + skipped - degree, spans)) *
+         (double)grid->steps / (double)degree;
+}
+
 static void fill_harmonics(const qoc_shape_spec *shape, const qoc_context *c, ad_builder *out) {
   if (!take_count(shape, c, out)) return;
   for (int64_t row = 0; row < out->rows; row++)
@@ -81,6 +90,11 @@ static void fill_samples(const qoc_shape_spec *shape, const qoc_context *c, ad_b
     ad_builder_add(out, row + skipped * llround(hold), row / llround(hold), ad_c(1, 0));
 }
 
+/* However long a sample is held, it jumps to the next in one step. */
+static double one_step(const qoc_shape_spec *shape, const qoc_grid *grid, int64_t index) {
+  return 1;
+}
+
 static double sample_time(const qoc_shape_spec *shape) { return 1 / settings_of(shape)->rate; }
 
 #define COUNT "count", QOC_WHOLE(settings, count), QOC_RANGE(1, QOC_MAX_STEPS), QOC_REQUIRED
@@ -90,12 +104,14 @@ static const qoc_shape_type shapes[] = {
       QOC_RULES({COUNT},
                 {"degree", QOC_WHOLE(settings, degree), QOC_RANGE(1, MAX_DEGREE), .fallback = 3})},
      fill_splines,
-     .convex = true},
+     .convex = true,
+     .spacing = spline_spacing},
     {{"fourier", "The lowest harmonics of the duration", QOC_RULES({COUNT})}, fill_harmonics},
     {{"samples", "Values held at an instrument's sample rate",
       QOC_RULES({"rate", QOC_POSITIVE(settings, rate), QOC_REQUIRED})},
      fill_samples,
      .convex = true,
+     .spacing = one_step,
      .hold = sample_time}};
 
 const qoc_kind *qoc_shape_at(int index) {

@@ -10,6 +10,10 @@ typedef struct {
    * so it must honour that or refuse it. */
   void (*fill_basis)(const qoc_shape_spec *shape, const qoc_context *c, ad_builder *out);
   bool convex; /* samples lie between parameters, so bounds on those suffice */
+  /* If it is convex: the steps over which parameter `index` takes over from the one before, such
+   * that no slope of the pulse is steeper than all of those between parameters. With zero ends it
+   * is also asked for the first, and for one past the last. */
+  double (*spacing)(const qoc_shape_spec *shape, const qoc_grid *grid, int64_t index);
   /* Optional: the time for which it holds a value. The duration must be a multiple of that. */
   double (*hold)(const qoc_shape_spec *shape);
 } qoc_shape_type;

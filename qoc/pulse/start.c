@@ -29,29 +29,41 @@ static double misfit(const double *x, double *gradient, void *data) {
   return ad_value(distance);
 }
 
-bool qoc_fit(const qoc_ansatz *a, ad_tape *tape, const double *pulse, double *parameters,
-             ad_error *error) {
-  if (a->plain) {
-    int64_t steps = a->grid->steps;
-    ad_tape_reset(tape);
-    qoc_put_pulse(a, tape, pulse, false);
-    for (int64_t i = 0; i < a->shaping; i++)
-      parameters[i] =
-          clipped(a, i, pulse[i % steps * a->control_count + i / steps] / a->units->tensor.data[i]);
-    return ad_forward_error(error, &tape->error);
-  }
-  qoc_minimizer fit = {qoc_fitting_method,        a->count, a->low, a->high, misfit,
-                       &(fitting){a, tape, pulse}};
+static bool copy_samples(const qoc_ansatz *a, ad_tape *tape, const double *pulse,
+                         double *parameters, ad_error *error) {
+  int64_t steps = a->grid->steps;
+  ad_tape_reset(tape);
+  qoc_put_pulse(a, tape, pulse, false);
+  for (int64_t i = 0; i < a->shaping; i++)
+    parameters[i] =
+        clipped(a, i, pulse[i % steps * a->control_count + i / steps] / a->units->tensor.data[i]);
+  return ad_forward_error(error, &tape->error);
+}
+
+static bool descend(fitting *f, double *parameters, ad_error *error) {
+  const qoc_ansatz *a = f->ansatz;
+  qoc_minimizer fit = {qoc_fitting_method, a->count, a->low, a->high, misfit, f};
   size_t bytes = (size_t)a->count * sizeof *parameters;
   bool ok = qoc_minimizer_open(&fit, error);
   if (ok) {
     memcpy(fit.x, parameters, bytes);
     while (fit.taken < FIT_ITERATIONS && qoc_minimizer_step(&fit) == QOC_STEPPED)
       memcpy(parameters, fit.x, bytes);
-    ok = ad_forward_error(error, &tape->error);
+    ok = ad_forward_error(error, &f->tape->error);
   }
   qoc_minimizer_close(&fit);
   return ok;
+}
+
+/* Coefficients are far easier to fit than shares. If they are too steep, their shares lag behind
+ * the pulse, and so are fitted in turn. */
+bool qoc_fit(const qoc_ansatz *a, ad_tape *tape, const double *pulse, double *parameters,
+             ad_error *error) {
+  if (a->plain) return copy_samples(a, tape, pulse, parameters, error);
+  return (!a->direct || (qoc_convert_shares(a, AD_FROM_SHARES, parameters, error) &&
+                         qoc_fit(a->direct, tape, pulse, parameters, error) &&
+                         qoc_convert_shares(a, AD_TO_SHARES, parameters, error))) &&
+         descend(&(fitting){a, tape, pulse}, parameters, error);
 }
 
 bool qoc_build_guesses(qoc_guesses *guesses, const qoc_context *c) {
@@ -108,8 +120,10 @@ bool qoc_guess(const qoc_ansatz *a, const qoc_guesses *guesses, ad_tape *tape, u
     memcpy(parameters, custom->tensor.data, (size_t)a->shaping * sizeof *parameters);
     return true;
   }
-  for (int k = 0; k < a->control_count; k++) draw(a, k, ad_random_bits(&seed), parameters);
+  for (int k = 0; k < a->control_count; k++)
+    draw(qoc_direct(a), k, ad_random_bits(&seed), parameters);
   ad_error own = {0};
-  follow_guesses(a, guesses, tape, parameters, &own);
+  if (qoc_convert_shares(a, AD_TO_SHARES, parameters, &own))
+    follow_guesses(a, guesses, tape, parameters, &own);
   return ad_forward_error(error, &own);
 }

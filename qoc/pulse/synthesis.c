@@ -1,6 +1,8 @@
 #include "qoc/pulse/synthesis.h"
 #include "ops/toolkit.h"
 #include "qoc/pulse/callback.h"
+#include "qoc/pulse/drive.h"
+#include "qoc/pulse/slew.h"
 
 static ad_var parameters_of(const qoc_ansatz *a, int k, ad_var all) {
   const qoc_control *c = &a->controls[k];
@@ -114,7 +116,7 @@ static ad_var waveform(const qoc_ansatz *a, int k, ad_var all, ad_var free) {
   return ad_reshape(ad_sum_over(waves, 0), AD_SHAPE(1, -1));
 }
 
-static ad_var rows_of(const qoc_ansatz *a, int k, ad_var all, ad_var free) {
+static ad_var within_radius(const qoc_ansatz *a, int k, ad_var all, ad_var free) {
   const qoc_control *c = &a->controls[k];
   if (c->columns > 1) return envelope_rows(a, k, all);
   ad_var row = waveform(a, k, all, free);
@@ -123,6 +125,30 @@ static ad_var rows_of(const qoc_ansatz *a, int k, ad_var all, ad_var free) {
                        ? ad_add(ad_abs2(row), ad_abs2(waveform(a, c->partner, all, free)))
                        : ad_abs2(row);
   return ad_mul(row, peak_factor(squares, c->radius));
+}
+
+static ad_var stretch_of(const qoc_ansatz *a, ad_var free) {
+  return qoc_is_stretched(a->grid) ? qoc_stretch(a->grid, free)
+                                   : ad_constant(free.tape, (ad_type){AD_REAL}, &(double){1});
+}
+
+/* The rows of a control that takes no walk. Zero is within its bounds, so scaling keeps them. */
+static ad_var rows_of(const qoc_ansatz *a, int k, ad_var all, ad_var free) {
+  const qoc_control *c = &a->controls[k];
+  ad_var rows = within_radius(a, k, all, free);
+  if (isinf(c->slew) || (c->convex && !c->frequencies) || a->grid->steps == 1) return rows;
+  ad_var changes = ad_div(ad_diff(rows, 1, 1), stretch_of(a, free));
+  return ad_mul(rows, peak_factor(ad_abs2(changes), c->slew * a->grid->dt));
+}
+
+/* Fills the rows of a control and of its partner. */
+static void take_walk(const qoc_ansatz *a, int k, ad_var all, ad_var free, ad_var *rows) {
+  const qoc_control *c = &a->controls[k];
+  ad_var shares = parameters_of(a, k, all);
+  if (c->partner >= 0) shares = ad_concat(shares, parameters_of(a, c->partner, all), 0);
+  ad_var both = sampled(c, ad_take_walk(a->walks[k], AD_FROM_SHARES, shares, stretch_of(a, free)));
+  rows[k] = ad_slice(both, 0, 0, 1);
+  if (c->partner >= 0) rows[c->partner] = ad_slice(both, 0, 1, 2);
 }
 
 /* The mapping's rows weigh 1, sin(x), x and x^2: two bounds take the sine, and one the square. */
@@ -144,9 +170,16 @@ ad_var qoc_record_pulse(const qoc_ansatz *a, ad_var parameters, ad_var *free) {
   if (a->plain)
     return ad_transpose(
         ad_reshape(ad_slice(all, 0, 0, a->shaping), AD_SHAPE(a->control_count, a->grid->steps)));
-  ad_var rows = rows_of(a, 0, all, *free);
-  for (int k = 1; k < a->control_count; k++) rows = ad_concat(rows, rows_of(a, k, all, *free), 0);
-  return ad_transpose(rows);
+  ad_var *rows = ad_keep_host(all.tape, (double)a->control_count * sizeof *rows);
+  if (!rows) return ad_failed(all.tape);
+  for (int k = 0; k < a->control_count; k++) {
+    int leader = qoc_leads(a->controls, k) ? k : a->controls[k].partner;
+    if (!a->walks || !a->walks[leader])
+      rows[k] = rows_of(a, k, all, *free);
+    else if (leader == k)
+      take_walk(a, k, all, *free, rows);
+  }
+  return ad_transpose(qoc_joined(rows, a->control_count, 0));
 }
 
 ad_var qoc_put_pulse(const qoc_ansatz *a, ad_tape *tape, const double *pulse, bool differentiated) {
@@ -169,10 +202,10 @@ bool qoc_synthesize(const qoc_ansatz *a, ad_tape *tape, const double *parameters
   ad_tape_reset(tape);
   ad_var free,
       played = qoc_record_pulse(a, ad_constant(tape, qoc_parameters_type(a), parameters), &free);
-  if (free_values && a->count > a->shaping) ad_read(free, free_values);
+  double own[QOC_MAX_FREE], *values = free_values ? free_values : own;
+  if (a->count > a->shaping) ad_read(free, values);
   if (pulse) ad_read(played, pulse);
-  if (!ad_forward_error(error, &tape->error)) return false;
-  /* Sums of basis functions, and the sine mapping, can pass a bound by a rounding error. */
-  if (pulse) qoc_clip(a->controls, a->control_count, a->grid->steps, pulse);
-  return true;
+  /* Sums of basis functions, and the sine mapping, can pass a limit by a rounding error. */
+  return ad_forward_error(error, &tape->error) &&
+         (!pulse || qoc_keep_limits(a, values, pulse, error));
 }

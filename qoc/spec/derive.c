@@ -139,6 +139,7 @@ qoc_problem *qoc_problem_as_played(const qoc_spec *spec, const qoc_playing *how)
   QOC_EACH(control, qoc_key(p->root, "controls")) {
     same_columns &= how->envelopes[k] == (keys->controls.items[k].columns > 1);
     cJSON_DeleteItemFromObjectCaseSensitive(control, "shape");
+    cJSON_DeleteItemFromObjectCaseSensitive(control, "slew");
     if (!how->envelopes[k++]) cJSON_DeleteItemFromObjectCaseSensitive(control, "carriers");
   }
   if (how->steps != keys->steps || !same_columns) drop_custom_pulse_terms(p, keys);

@@ -11,6 +11,7 @@
 #define STEPS QOC_RANGE(1, QOC_MAX_STEPS)
 #define ITERATIONS QOC_RANGE(0, 1e9)
 #define ITEMS(least) QOC_RANGE(least, QOC_MAX_ITEMS)
+#define MEMBERS QOC_RANGE(1, QOC_MAX_MEMBERS)
 #define TWO QOC_RANGE(2, 2)
 
 static const qoc_rule mode_keys[] = {{"name", QOC_TEXT(qoc_mode_spec, name), REQUIRED},
@@ -44,6 +45,7 @@ static const qoc_rule control_keys[] = {
     {"operator", OPERATOR(qoc_control_spec, matrix), REQUIRED},
     {"bounds", QOC_LIST(qoc_control_spec, bounds, .form = QOC_FORM_ONE_OF, .rules = bound_forms),
      TWO},
+    {"slew", QOC_POSITIVE(qoc_control_spec, slew), .fallback = INFINITY},
     {"guess", QOC_ONE_OF({SCALAR(qoc_control_spec, guess)},
                          {QOC_OBJECT(qoc_control_spec, spread, random_keys)})},
     {"signal", SCALAR(qoc_control_spec, signal)},
@@ -99,6 +101,7 @@ static const qoc_rule optimizer_keys[] = {
     {"iterations", QOC_WHOLE(qoc_optimizer_spec, iterations), ITERATIONS, .fallback = 5000},
     {"seed", QOC_WHOLE(qoc_optimizer_spec, seed), QOC_RANGE(0, 0x1p53)},
     {"samples", QOC_WHOLE(qoc_optimizer_spec, samples), QOC_RANGE(1, 1e6)},
+    {"starts", QOC_WHOLE(qoc_optimizer_spec, starts), QOC_RANGE(1, QOC_MAX_STARTS), .fallback = 1},
     {"stages", OBJECTS(qoc_optimizer_spec, stages, stage_keys), ITEMS(0)},
     {"shortest", QOC_OBJECT(qoc_optimizer_spec, shortest, shortest_keys)},
     {0}};
@@ -121,6 +124,23 @@ static const qoc_rule collapse_keys[] = {
 static const qoc_rule member_keys[] = {
     {"constants", NUMBERS(qoc_member_spec, constants)},
     {"weight", QOC_NUMBER(qoc_member_spec, weight), QOC_AT_LEAST(0), .fallback = 1},
+    {0}};
+
+static const qoc_rule range_keys[] = {
+    {"from", QOC_NUMBER(qoc_range_spec, from), REQUIRED},
+    {"to", QOC_NUMBER(qoc_range_spec, to), REQUIRED},
+    {"count", QOC_WHOLE(qoc_range_spec, count), MEMBERS, REQUIRED},
+    {0}};
+
+static const qoc_rule axis_forms[] = {
+    {QOC_LIST(qoc_axis_spec, values, .form = QOC_FORM_NUMBER), MEMBERS},
+    {QOC_OBJECT(qoc_axis_spec, range, range_keys)},
+    {0}};
+
+static const qoc_rule ensemble_forms[] = {
+    {OBJECTS(qoc_keys, ensemble, member_keys), MEMBERS, .default_item = true},
+    {QOC_MAP(qoc_keys, axes, .form = QOC_FORM_ONE_OF, .rules = axis_forms),
+     QOC_RANGE(0, QOC_MAX_AXES)},
     {0}};
 
 const qoc_rule qoc_problem_keys[] = {
@@ -148,5 +168,5 @@ const qoc_rule qoc_problem_keys[] = {
     {"response", QOC_KEYWORD(qoc_keys, needs_response, "custom")},
     {"pulse_map", QOC_KEYWORD(qoc_keys, needs_pulse_map, "custom")},
     {"collapse", OBJECTS(qoc_keys, collapse, collapse_keys), ITEMS(0)},
-    {"ensemble", OBJECTS(qoc_keys, ensemble, member_keys), ITEMS(1), .default_item = true},
+    {"ensemble", .form = QOC_FORM_ONE_OF, .rules = ensemble_forms},
     {0}};

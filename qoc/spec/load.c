@@ -1,5 +1,6 @@
 /* Reading a problem into its spec, with the checks that involve several keys. */
 #include "qoc/spec/load.h"
+#include "qoc/spec/members.h"
 #include "qoc/spec/names.h"
 #include "qoc/spec/problem.h"
 #include "qoc/spec/read.h"
@@ -63,15 +64,6 @@ static bool find_free(qoc_spec *spec, ad_error *error) {
   return true;
 }
 
-static bool normalize_weights(const qoc_keys *keys, ad_error *error) {
-  double total = 0;
-  QOC_FOR(const qoc_member_spec, member, keys->ensemble) total += member->weight;
-  if (!(total > 0) || !isfinite(total))
-    return qoc_refuse(keys->ensemble.at, error, "the weights must have a positive sum");
-  QOC_FOR(qoc_member_spec, member, keys->ensemble) member->weight /= total;
-  return true;
-}
-
 static bool find_pairs(const qoc_spec *spec, ad_error *error) {
   QOC_FOR(qoc_pair_spec, pair, spec->keys.pairs) {
     int *both = pair->controls;
@@ -113,7 +105,7 @@ static bool read_spec(qoc_spec *spec, const qoc_vocabulary *vocabulary, ad_error
          has_function(&spec->keys, "pulse_map", spec->keys.needs_pulse_map, spec->maps.pulse_map,
                       error) &&
          check_duration(&spec->keys, error) && find_free(spec, error) &&
-         normalize_weights(&spec->keys, error) && qoc_gather_varied(spec, error) &&
+         qoc_list_members(spec, error) && qoc_gather_varied(spec, error) &&
          qoc_open_scope(spec, spec->problem, error) && find_pairs(spec, error);
 }
 

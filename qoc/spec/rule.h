@@ -6,6 +6,7 @@
 #include "qoc/expr/source.h"
 
 enum { QOC_MAX_STEPS = 10000000, QOC_MAX_ITEMS = 4096, QOC_MAX_FREE = 64 };
+enum { QOC_MAX_MEMBERS = 100000, QOC_MAX_AXES = 64, QOC_MAX_STARTS = 100000 };
 
 /* The forms of a value, each with what is stored for it. */
 typedef enum {

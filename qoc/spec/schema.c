@@ -60,8 +60,10 @@ static void put_number(const writer *w, cJSON *out, const qoc_rule *rule) {
 static void put_items(const writer *w, cJSON *out, const qoc_rule *rule) {
   bool is_list = rule->form == QOC_FORM_LIST;
   qoc_put_text(out, "type", is_list ? "array" : "object", w->error);
-  if (rule->low > 0) qoc_put_number(out, "minItems", rule->low, w->error);
-  if (rule->high > 0) qoc_put_number(out, "maxItems", rule->high, w->error);
+  if (rule->low > 0)
+    qoc_put_number(out, is_list ? "minItems" : "minProperties", rule->low, w->error);
+  if (rule->high > 0)
+    qoc_put_number(out, is_list ? "maxItems" : "maxProperties", rule->high, w->error);
   put_rule(w, qoc_put_object(out, is_list ? "items" : "additionalProperties", w->error),
            rule->rules);
 }

@@ -46,6 +46,7 @@ typedef struct {
   qoc_source matrix, signal, guess;
   qoc_named_number spread; /* of a random guess */
   QOC_LIST_OF(qoc_bound_spec) bounds;
+  double slew; /* the limit on its rate of change; or infinite */
   qoc_shape_spec shape;
   qoc_sources carriers;
   qoc_filter_spec filter;
@@ -107,6 +108,19 @@ typedef struct {
 
 typedef struct {
   const qoc_place *at;
+  double from, to;
+  int64_t count;
+} qoc_range_spec;
+
+/* The values that one constant takes in a grid: a list or a range. */
+typedef struct {
+  const qoc_place *at;
+  qoc_numbers values;
+  qoc_range_spec range;
+} qoc_axis_spec;
+
+typedef struct {
+  const qoc_place *at;
   int64_t levels;
 } qoc_levels_spec;
 
@@ -132,7 +146,7 @@ typedef struct {
 typedef struct {
   const qoc_place *at;
   qoc_selection method;
-  int64_t iterations, seed, samples;
+  int64_t iterations, seed, samples, starts;
   QOC_LIST_OF(qoc_stage_spec) stages;
   qoc_shortest_spec shortest;
 } qoc_optimizer_spec;
@@ -168,6 +182,7 @@ typedef struct {
   QOC_LIST_OF(qoc_cost_spec) costs;
   QOC_LIST_OF(qoc_collapse_spec) collapse;
   QOC_LIST_OF(qoc_member_spec) ensemble;
+  QOC_LIST_OF(qoc_axis_spec) axes; /* of a grid, whose points go to `ensemble` once it is read */
   qoc_goal_spec goal;
   qoc_optimizer_spec optimizer;
   qoc_solver_spec solver;
