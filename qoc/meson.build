@@ -3,6 +3,7 @@ qoc_sources = files(
   'costs/custom.c',
   'costs/expectation.c',
   'costs/local.c',
+  'costs/mixed.c',
   'costs/moment.c',
   'costs/overlap.c',
   'costs/pulse.c',
@@ -110,7 +111,9 @@ qoc_sources = files(
   'system/gate.c',
   'system/hamiltonian.c',
   'system/lindblad.c',
+  'system/normalize.c',
   'system/states.c',
   'system/system.c',
+  'system/targets.c',
   'system/transfer.c',
 )

@@ -7,7 +7,7 @@
   X(edges) X(observers) \
   X(expressions) X(problems) X(physics) X(shapes) X(optimize) X(config) X(resume) X(time) \
   X(grids) X(slew) X(starts) \
-  X(exactness) X(gates) X(allocation)
+  X(exactness) X(gates) X(targets) X(allocation)
 // clang-format on
 #define DECLARE(name) SUITE_FUNCTION(name);
 #define MAKE(name) name##_suite(),

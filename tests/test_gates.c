@@ -61,6 +61,40 @@ START_TEST(average_fidelity_of_an_idle_qubit) {
 }
 END_TEST
 
+/* Each gate, and a Hamiltonian that makes it in a time of 1, phase and all. */
+static const struct {
+  const char *gate, *drift;
+  int qubits;
+} made[] = {{"Y", "pi/2*(y(q) - 1)", 1},
+            {"Z", "pi*n(q)", 1},
+            {"S", "-pi/2*n(q)", 1},
+            {"T", "-pi/4*n(q)", 1},
+            {"SX", "pi/4*(x(q) - 1)", 1},
+            {"RX(pi/2)", "pi/4*x(q)", 1},
+            {"exp(-0.3*i*y(q))", "0.3*y(q)", 1},
+            {"SQRT_ISWAP", "-pi/8*(x(q)*x(r) + y(q)*y(r))", 2},
+            {"kron(RZ(0.4), X)", "0.2*z(q) + pi/2*(x(r) - 1)", 2},
+            {"TOFFOLI", "pi/2*n(q)*n(r)*(x(s) - 1)", 3},
+            {"Toffoli", "pi/2*n(q)*n(r)*(x(s) - 1)", 3}};
+
+START_TEST(gates_are_what_their_hamiltonians_make) {
+  qoc_problem *p = qubit_with("{'modes.q.levels': 3, 'costs': [{'type': 'infidelity', 'phase': 'fixed'}]}");
+  if (made[_i].qubits > 1) qoc_add_mode(p, "r", 2);
+  if (made[_i].qubits > 2) qoc_add_mode(p, "s", 2);
+  qoc_add_drift(p, "%s", made[_i].drift);
+  qoc_set_gate(p, made[_i].gate, 2);
+  ASSERT_NEAR(value_at(p, (double[]){0}, "cost"), 0, 1e-11);
+}
+END_TEST
+
+START_TEST(only_a_matrix_takes_the_name_of_a_new_gate) {
+  ASSERT_VALUE("{'definitions.S': 'x(q)', 'goal': {'gate': 'S'}}", 0, "cost", 1);
+  ASSERT_VALUE("{'constants.S': 3, 'goal': {'gate': 'S'}}", 0, "cost", 0.5);
+  ASSERT_VALUE("{'definitions.S': '2*pi', 'goal': {'gate': 'S'}}", 0, "cost", 0.5);
+  ASSERT_VALUE("{'definitions.X': '1 + 0*x(q)', 'goal': {'gate': 'X'}}", 0, "cost", 1);
+}
+END_TEST
+
 static double modulus_at(const qoc_polynomial *p, int64_t size, const double *angles) {
   ad_complex sum = {0};
   for (int64_t i = 0; i < size; i++) {
@@ -117,6 +151,8 @@ START_TEST(a_dozen_angles_are_found) {
 END_TEST
 
 static const char *const refusals[][2] = {
+    {"{'modes.q.levels': 3, 'goal': {'gate': 'n(q)', 'subspace': 2}}",
+     "goal.gate: is not unitary on the subspace: columns 0 and 0 have the inner product 0+0i"},
     {"{" LOCAL "}", "costs[0].phase: \"local\" phases follow a gate, but the goal lists states"},
     {"{" AVERAGE ", 'costs.0.phase': 'each'}",
      "costs[0].measure: the \"average\" gate fidelity needs the phase \"global\" or \"local\""},
@@ -138,4 +174,4 @@ END_TEST
 SUITE(gates, {local_phases_of_a_controlled_phase, 2}, {each_member_has_its_own_angles},
       {the_rotations_come_after_the_gate, 2}, {average_fidelity_and_leakage, 3},
       {average_fidelity_of_an_idle_qubit}, {no_point_of_a_grid_beats_the_angles, 8},
-      {a_dozen_angles_are_found}, {what_has_no_meaning_is_refused, AD_COUNT(refusals)})
+      {a_dozen_angles_are_found}, {gates_are_what_their_hamiltonians_make, AD_COUNT(made)}, {only_a_matrix_takes_the_name_of_a_new_gate}, {what_has_no_meaning_is_refused, AD_COUNT(refusals)})

@@ -11,6 +11,10 @@ typedef struct {
 static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
   const settings *s = qoc_settings_of(p->term);
   ad_error *error = c->error;
+  if (p->states->traceless && p->term->traits.has_peak)
+    qoc_refuse(p->term->spec->at, error,
+               "a traceless operator has no populations for the term \"%s\" to forbid",
+               p->term->spec->name);
   ad_matrix *matrix = qoc_require_hermitian(qoc_operator_at(c, &s->matrix), s->matrix.at, error);
   const qoc_eigenbasis *labels = qoc_basis_of(&system->bases, s->basis, p->term->spec->at, c);
   if (labels && matrix) {

@@ -2,7 +2,9 @@
 #include "ops/toolkit.h"
 #include "qoc/costs/cost.h"
 #include "qoc/costs/local.h"
+#include "qoc/costs/mixed.h"
 #include "qoc/numerics/hermitian.h"
+#include "qoc/system/targets.h"
 #include <stdlib.h>
 
 typedef enum { GLOBAL, EACH, FIXED, LOCAL } phase_rule;
@@ -20,7 +22,21 @@ static bool is_average(const qoc_term *term) {
   return ((const settings *)qoc_settings_of(term))->measure == AVERAGE;
 }
 
+/* How many sums over the states a gate's fidelity is made from; or 0 if overlaps will do. */
+static int64_t sum_count(const qoc_probe *p) {
+  bool average = is_average(p->term);
+  return (phase_of(p->term) == LOCAL ? qoc_local_width(p->states) : average) + average;
+}
+
 /* ---- What a goal must be for each ---- */
+
+/* Processes that share the states out do not see the free parameters, so final states are gathered
+ * before they meet targets that move. */
+static void follow_targets(qoc_term *term, const qoc_context *c) {
+  if (!qoc_goal_moves(c)) return;
+  term->traits.sees_inputs = true;
+  term->traits.keeps_states = term->traits.reads == QOC_FINAL;
+}
 
 static void prepare(qoc_term *term, const qoc_context *c) {
   phase_rule phase = phase_of(term);
@@ -33,6 +49,7 @@ static void prepare(qoc_term *term, const qoc_context *c) {
   if (is_average(term) && !term->traits.needs_coherences)
     qoc_refuse(qoc_at(term->spec->at, "measure"), c->error,
                "the \"average\" gate fidelity needs the phase \"global\" or \"local\"");
+  follow_targets(term, c);
 }
 
 static bool require_targets(const qoc_probe *p, const qoc_context *c) {
@@ -71,14 +88,15 @@ static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
     require_orthonormal(p, p->states->initial, &goal->initial, c);
     require_orthonormal(p, p->states->target, &goal->target, c);
   }
-  if (phase == FIXED && p->states->open)
+  bool has_density = qoc_has_target(p->states, QOC_DENSITY) ||
+                     (p->states->open && (p->states->is_gate || qoc_has_target(p->states, QOC_KET)));
+  if (phase == FIXED && has_density)
     qoc_refuse(qoc_at(at, "phase"), c->error,
                "a density matrix has no phase to fix: use \"global\" or \"each\"");
-  if (phase == GLOBAL && p->states->mixed && p->states->count > 1)
+  if (phase == GLOBAL && p->states->mixed && !p->states->mixed_targets && p->states->count > 1)
     qoc_refuse(at ? at : goal->at, c->error,
                "mixed initial states have no common phase: give the term \"phase\": \"each\"");
-  if (phase == LOCAL || is_average(p->term))
-    p->sums = (phase == LOCAL ? qoc_local_width(p->states) : 1) + is_average(p->term);
+  if (!p->term->traits.keeps_states) p->sums = sum_count(p);
 }
 
 static void bind_leakage(qoc_probe *p, qoc_system *system, const qoc_context *c) {
@@ -126,15 +144,36 @@ static ad_var gate_sums(const qoc_probe *p, ad_var wanted, ad_var states) {
   return ad_concat(sums, summed(p, as_column(populations(p->states, wanted, states)), 0), -1);
 }
 
-static ad_var overlaps(ad_var states, void *data) {
-  const qoc_probe *p = data;
-  ad_var wanted = ad_use(states.tape, p->states->wanted);
-  return p->sums ? gate_sums(p, wanted, states) : ad_inner(own_share(p, wanted), states);
+static ad_var wanted_for(const qoc_probe *p, ad_var states) {
+  return p->states->moving ? qoc_record_wanted(p->states, qoc_moment_of(p, states).free)
+                           : ad_use(states.tape, p->states->wanted);
 }
 
-static ad_var kept(ad_var states, void *data) {
+static ad_var overlaps(const qoc_probe *p, ad_var states) {
+  ad_var wanted = wanted_for(p, states);
+  if (p->states->mixed_targets)
+    return qoc_mixed_fidelities(p->states, p->first, own_share(p, wanted), states,
+                                phase_of(p->term) == EACH);
+  return sum_count(p) ? gate_sums(p, wanted, states) : ad_inner(own_share(p, wanted), states);
+}
+
+static ad_var observe_overlaps(ad_var states, void *data) {
   const qoc_probe *p = data;
-  return populations(p->states, ad_use(states.tape, p->states->wanted), states);
+  return p->term->traits.keeps_states ? states : overlaps(p, states);
+}
+
+static ad_var all_overlaps(ad_var observed, const qoc_probe *p) {
+  if (!p->term->traits.keeps_states) return observed;
+  qoc_probe whole = *p;
+  whole.first = 0;
+  whole.count = qoc_evolved_count(p->states);
+  return overlaps(&whole, observed);
+}
+
+static ad_var observe_populations(ad_var states, void *data) {
+  const qoc_probe *p = data;
+  return p->term->traits.keeps_states ? states
+                                      : populations(p->states, wanted_for(p, states), states);
 }
 
 /* ---- The terms ---- */
@@ -153,7 +192,7 @@ static ad_var open_fidelity(ad_var o, const qoc_probe *p) {
 
 /* With a row for each step that was observed. */
 static ad_var overlap_sums(ad_var sums, const qoc_probe *p) {
-  return ad_slice(ad_reshape(sums, AD_SHAPE(-1, p->sums)), 1, 0, p->sums - is_average(p->term));
+  return ad_slice(ad_reshape(sums, AD_SHAPE(-1, sum_count(p))), 1, 0, sum_count(p) - is_average(p->term));
 }
 
 static ad_var gate_fidelity(ad_var sums, const qoc_probe *p) {
@@ -162,24 +201,28 @@ static ad_var gate_fidelity(ad_var sums, const qoc_probe *p) {
   if (phase_of(p->term) == LOCAL) overlap = qoc_rotated_overlap(p->states, overlap);
   ad_var square = ad_mean(p->states->open ? ad_real(overlap) : ad_abs2(overlap));
   if (!is_average(p->term)) return ad_scale(square, 1 / (states * states));
-  ad_var population = ad_mean(ad_real(ad_at(sums, -1, p->sums - 1)));
+  ad_var population = ad_mean(ad_real(ad_at(sums, -1, sum_count(p) - 1)));
   return ad_scale(ad_add(square, population), 1 / (states * (states + 1)));
 }
 
-static ad_var infidelity(ad_var o, const qoc_probe *p) {
-  if (p->sums) return ad_one_minus(gate_fidelity(o, p));
+static ad_var infidelity(ad_var observed, const qoc_probe *p) {
+  ad_var o = all_overlaps(observed, p);
+  if (p->states->mixed_targets) return ad_one_minus(ad_mean(ad_real(o)));
+  if (sum_count(p)) return ad_one_minus(gate_fidelity(o, p));
   return ad_one_minus(
       ad_mean(p->states->open ? open_fidelity(o, p) : closed_fidelity(o, phase_of(p->term))));
 }
 
-static ad_var final_angles(ad_var sums, const qoc_probe *p) {
-  ad_var rows = overlap_sums(sums, p);
+static ad_var final_angles(ad_var observed, const qoc_probe *p) {
+  ad_var rows = overlap_sums(all_overlaps(observed, p), p);
   int64_t count = ad_type_of(rows).shape[0];
   return qoc_local_angles(p->states, ad_slice(rows, 0, count - 1, count));
 }
 
-static ad_var leakage(ad_var populations, const qoc_probe *p) {
-  return ad_one_minus(ad_mean(ad_real(qoc_without_coherences(p, populations, -1))));
+static ad_var leakage(ad_var observed, const qoc_probe *p) {
+  if (p->term->traits.keeps_states)
+    observed = populations(p->states, wanted_for(p, observed), observed);
+  return ad_one_minus(ad_mean(ad_real(qoc_without_coherences(p, observed, -1))));
 }
 
 static const qoc_rule keys[] = {
@@ -195,20 +238,21 @@ const qoc_cost_type qoc_overlap_costs[] = {
      {QOC_FINAL, .is_infidelity = true, .tests_truncation = true},
      prepare,
      bind,
-     overlaps,
+     observe_overlaps,
      infidelity,
      .angles = final_angles},
     {{"speed", "The mean of the infidelity over time", keys},
      {QOC_RUNNING, .is_infidelity = true, .tests_truncation = true},
      prepare,
      bind,
-     overlaps,
+     observe_overlaps,
      infidelity,
      .angles = final_angles},
     {{"leakage", "The population that ends outside the span of the targets",
       QOC_RULES({QOC_WORST_CASE})},
      {QOC_FINAL, .is_infidelity = true, .tests_truncation = true},
-     .bind = bind_leakage,
-     .observe = kept,
-     .reduce = leakage},
+     follow_targets,
+     bind_leakage,
+     observe_populations,
+     leakage},
     {{0}}};

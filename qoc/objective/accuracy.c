@@ -1,6 +1,7 @@
 #include "qoc/objective/accuracy.h"
 
 #define DEFAULT_TOLERANCE 1e-12
+#define LEAST_TOLERANCE 1e-16
 #define TERM_TOLERANCE 1e-7
 #define SHARE_OF_LIMIT 0.01
 #define SAFETY 0.5 /* an estimate must stay this far within what is allowed */
@@ -24,6 +25,9 @@ double qoc_allowed_error(double value, double limit, int64_t exponentials) {
 
 /* Errors of the exponentials can add up, and must stay far below what is asked of the terms. */
 static double full_tolerance(const qoc_model *m, const qoc_mesh *mesh) {
+  const qoc_states *states = &qoc_first_system(m)->states;
+  /* Uhlmann's fidelity takes the roots of eigenvalues, and so of the errors in those that are 0. */
+  if (states->open && qoc_has_target(states, QOC_DENSITY)) return LEAST_TOLERANCE;
   double tolerance = DEFAULT_TOLERANCE, steps = (double)m->grid.steps;
   QOC_FOR(const qoc_term, term, m->terms) {
     if (term->traits.is_infidelity && term->spec->below > 0)
@@ -35,7 +39,7 @@ static double full_tolerance(const qoc_model *m, const qoc_mesh *mesh) {
     /* Series are made for each tolerance, so meshes share a few. */
     if (each < tolerance) tolerance = pow(10, floor(log10(each)));
   }
-  return fmax(1e-16, tolerance);
+  return fmax(LEAST_TOLERANCE, tolerance);
 }
 
 ad_evolution qoc_evolution_of(const qoc_model *m, const qoc_mesh *mesh, bool loosely) {

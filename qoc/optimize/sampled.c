@@ -7,6 +7,9 @@ bool qoc_check_sampling(const qoc_model *m, ad_error *error) {
   bool is_trace = states->is_gate && !states->open;
   QOC_FOR(const qoc_term, term, m->terms)
     is_trace &= !term->traits.needs_basis && isinf(term->spec->peak_below);
+  if (optimizer->samples && states->moving)
+    return qoc_refuse(qoc_at(optimizer->at, "samples"), error,
+                      "random states cannot stand in for a goal that free parameters move");
   return !optimizer->samples || is_trace ||
          qoc_refuse(
              qoc_at(optimizer->at, "samples"), error,

@@ -1,5 +1,6 @@
 #include "qoc/output/dynamics.h"
 #include "ops/toolkit.h"
+#include "qoc/numerics/hermitian.h"
 #include "qoc/objective/accuracy.h"
 #include "qoc/output/chart.h"
 #include "qoc/output/wigner.h"
@@ -22,7 +23,12 @@ typedef struct {
   int64_t stride, snapshots;
   ad_complex *states;
   double *populations; /* [snapshots, shown, series] */
+  double *parts;       /* [snapshots, shown, PARTS], of traceless operators */
 } replay;
+
+/* A traceless operator has no populations, but a norm, and parts along the initial one and the
+ * target. */
+enum { NORM, ALONG_INITIAL, ALONG_TARGET, PARTS };
 
 static bool is_joint(const replay *r) { return r->space->dimension <= LARGEST_JOINT; }
 
@@ -32,7 +38,20 @@ static ad_complex density_at(const replay *r, int64_t s, int64_t i, int64_t j) {
                                 : ad_cmul(state[i], ad_cconj(state[j]));
 }
 
+static void take_parts(const replay *r, int64_t s, double *parts) {
+  const qoc_states *states = &r->system->states;
+  const ad_complex *others[PARTS] = {r->states, qoc_entries(states->initial),
+                                     states->target ? qoc_entries(states->target) : NULL};
+  for (int k = 0; k < PARTS && others[k]; k++) {
+    ad_complex overlap;
+    qoc_inner_products(1, r->length, others[k] + s * r->length, r->states + s * r->length, &overlap);
+    parts[k] = k == NORM ? sqrt(overlap.re) : overlap.re;
+  }
+}
+
 static void take_snapshot(const replay *r, int64_t snapshot) {
+  for (int64_t s = 0; s < r->shown; s++)
+    if (qoc_is_traceless(&r->system->states, s)) take_parts(r, s, r->parts + (snapshot * r->shown + s) * PARTS);
   for (int64_t s = 0; s < r->shown; s++)
     for (int64_t i = 0; i < r->space->dimension; i++) {
       double population = density_at(r, s, i, i).re,
@@ -121,6 +140,18 @@ static void draw_populations(qoc_buffer *out, const replay *r, int64_t s, ad_err
   free(peaks);
 }
 
+static void draw_parts(qoc_buffer *out, const replay *r, int64_t s, ad_error *error) {
+  const char *const names[PARTS] = {"norm", "along the initial one", "along the target"};
+  char *title = qoc_format(error, "The operator from initial operator %lld of %lld", (long long)s + 1,
+                           (long long)r->system->states.count);
+  qoc_chart chart = {title,        "time", r->model->spec->units.time,           "real part", NULL,
+                     r->snapshots, 0,      r->model->grid.dt * (double)r->stride};
+  for (int k = 0; k < PARTS - !r->system->states.target; k++)
+    chart.lines[chart.line_count++] = (qoc_line){names[k], r->parts + s * PARTS + k, r->shown * PARTS};
+  if (title) qoc_draw_chart(out, &chart);
+  free(title);
+}
+
 static void draw_wigner(qoc_buffer *out, const replay *r, int mode, ad_error *error) {
   int64_t levels = r->space->levels[mode], kept = AD_MIN(levels, LARGEST_WIGNER),
           after = qoc_stride(r->space, mode);
@@ -155,10 +186,13 @@ void qoc_draw_dynamics(qoc_buffer *out, qoc_model *m, const qoc_result *result, 
   r.snapshots = m->grid.steps / r.stride + 1;
   r.states = AD_NEW(ad_complex, r.shown * r.length, error);
   r.populations = AD_NEW(double, r.snapshots *r.shown *r.series, error);
-  if (r.states && r.populations && run(&r, result, error)) {
-    for (int64_t s = 0; s < r.shown; s++) draw_populations(out, &r, s, error);
+  r.parts = AD_NEW(double, r.snapshots *r.shown *PARTS, error);
+  if (r.states && r.populations && r.parts && run(&r, result, error)) {
+    for (int64_t s = 0; s < r.shown; s++)
+      (qoc_is_traceless(&system->states, s) ? draw_parts : draw_populations)(out, &r, s, error);
     if (wigner_mode >= 0) draw_wigner(out, &r, wigner_mode, error);
   }
   free(r.states);
   free(r.populations);
+  free(r.parts);
 }

@@ -68,7 +68,14 @@ static void draw_history(qoc_buffer *out, const qoc_result *r) {
 }
 
 /* Without a name, the largest oscillator; or -1 if all modes are qubits. */
-static int choose_mode(const qoc_spec *spec, const char *name, ad_error *error) {
+static int choose_mode(const qoc_model *m, const char *name, ad_error *error) {
+  const qoc_spec *spec = m->spec;
+  if (qoc_is_traceless(&qoc_first_system(m)->states, 0)) {
+    if (name)
+      qoc_refuse(qoc_at(spec->keys.goal.at, "initial"), error,
+                 "the Wigner function is drawn for a state, not for a traceless operator");
+    return -1;
+  }
   const qoc_space *space = &spec->scope.space;
   int chosen = name ? qoc_find_mode(space, name) : -1;
   if (name && chosen < 0)
@@ -110,7 +117,7 @@ bool qoc_write_report(const qoc_result *r, const char *wigner_mode, const char *
   ad_error own = {0};
   qoc_resources alone = qoc_alone(resources);
   qoc_model *m = qoc_build_model(r->spec->problem, &alone, &own);
-  int mode = m ? choose_mode(m->spec, wigner_mode, &own) : -1;
+  int mode = m ? choose_mode(m, wigner_mode, &own) : -1;
   qoc_buffer page = m && !own.status ? draw_page(r, m, mode, &own) : (qoc_buffer){0};
   if (own.status)
     free(page.data);

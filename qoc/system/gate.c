@@ -1,104 +1,111 @@
 #include "qoc/system/gate.h"
 #include "backends/linalg/products.h"
+#include "qoc/expr/gates.h"
 #include "qoc/expr/parse.h"
 #include "qoc/files/spelling.h"
 #include "qoc/numerics/hermitian.h"
+#include "qoc/spec/names.h"
+#include "qoc/system/targets.h"
 #include <stdlib.h>
 #include <string.h>
 
-static int64_t swapped(int64_t two_bits) { return (two_bits >> 1) | (two_bits & 1) << 1; }
-
-static ad_complex flip(int64_t size, int64_t row, int64_t column) { return ad_c(row != column, 0); }
 static ad_complex hadamard(int64_t size, int64_t row, int64_t column) {
   return ad_c((__builtin_parityll((uint64_t)(row & column)) ? -1 : 1) / sqrt((double)size), 0);
-}
-static ad_complex cnot(int64_t size, int64_t row, int64_t column) {
-  return ad_c(row == (column ^ (column >> 1)), 0);
-}
-static ad_complex cz(int64_t size, int64_t row, int64_t column) {
-  return ad_c(row != column ? 0 : row == 3 ? -1 : 1, 0);
-}
-static ad_complex swap(int64_t size, int64_t row, int64_t column) {
-  return ad_c(row == swapped(column), 0);
-}
-static ad_complex iswap(int64_t size, int64_t row, int64_t column) {
-  return swapped(column) == column ? ad_c(row == column, 0) : ad_c(0, row == swapped(column));
 }
 static ad_complex fourier(int64_t size, int64_t row, int64_t column) {
   return ad_cpolar(1 / sqrt((double)size),
                    2 * AD_PI * (double)(row * column % size) / (double)size);
 }
 
-enum { ANY_SIZE = 0, ANY_QUBITS = -1 };
-
+/* The gates that take their size from the subspace. */
 typedef struct {
   const char *name;
-  int size;
+  bool needs_qubits;
   ad_complex (*entry)(int64_t size, int64_t row, int64_t column);
+} sized_gate;
+static const sized_gate sized_gates[] = {{"H", true, hadamard}, {"QFT", false, fourier}, {0}};
+
+/* At most one is set; and none if the gate is to be computed as a matrix. */
+typedef struct {
+  const sized_gate *sized;
+  const qoc_fixed_gate *fixed;
 } named_gate;
 
-static const named_gate gates[] = {
-    {"X", 2, flip},    {"H", ANY_QUBITS, hadamard}, {"CNOT", 4, cnot},         {"CZ", 4, cz},
-    {"SWAP", 4, swap}, {"ISWAP", 4, iswap},         {"QFT", ANY_SIZE, fourier}};
-
-static bool fits(const named_gate *gate, int64_t size) {
-  return gate->size == ANY_QUBITS ? !(size & (size - 1))
-                                  : gate->size == ANY_SIZE || gate->size == size;
+static const qoc_expression *compile_gate(const qoc_context *c) {
+  return qoc_expression_at(c, &c->spec->keys.goal.gate, QOC_FREE | QOC_MEMBER | QOC_GATES);
 }
 
-/* NULL if the gate is to be computed as a matrix. */
-static const named_gate *find_gate(const qoc_context *c, const qoc_source *source, int64_t size) {
-  if (!source->text || !qoc_is_identifier(source->text)) return NULL;
-  qoc_speller speller = {source->text};
-  for (const named_gate *gate = gates; gate < gates + AD_COUNT(gates); gate++) {
-    qoc_offer(&speller, gate->name);
-    if (strcmp(gate->name, source->text) != 0) continue;
-    if (!fits(gate, size))
-      qoc_refuse(source->at, c->error,
-                 "%s does not act on a space of dimension %lld; set \"subspace\"", gate->name,
-                 (long long)size);
-    return gate;
-  }
-  const qoc_symbol *symbol = qoc_find_symbol(&c->spec->scope, source->text, QOC_MEMBER);
-  if (!symbol || (!symbol->definition && !symbol->value.matrix))
-    qoc_refuse(source->at, c->error, "unknown gate \"%s\"; the names are %s", source->text,
-               speller.valid);
-  return NULL;
+/* Whether the name of the gate is that of a matrix, or a definition of one, in the problem. */
+static bool is_own_matrix(const qoc_context *c, const char *name) {
+  const qoc_symbol *symbol = qoc_find_symbol(&c->spec->scope, name, QOC_MEMBER);
+  if (!symbol || !symbol->definition) return symbol && symbol->value.matrix;
+  const qoc_expression *e = compile_gate(c);
+  return !e || e->dims.rows;
 }
 
-static ad_matrix *read_matrix(const qoc_context *c, const qoc_source *source, int64_t size) {
-  ad_matrix *matrix = qoc_matrix_at(c, source);
-  /* A gate on the whole space stays on the levels that it had, when more are added. */
-  const qoc_space *space = &c->spec->scope.space;
-  if (matrix && qoc_is_enlarged(space) && size == space->given_dimension &&
-      matrix->csr.rows == space->dimension && matrix->csr.columns == space->dimension) {
-    ad_builder out = {size, size, c->error};
-    for (int64_t i = 0; i < size * size; i++)
-      ad_builder_add(&out, i / size, i % size,
-                     ad_matrix_at(matrix, qoc_index_in_space(space, space->given_levels, i / size),
-                                  qoc_index_in_space(space, space->given_levels, i % size)));
-    ad_matrix_replace(&matrix, ad_builder_finish(&out));
-  }
-  if (!matrix || matrix->csr.rows != size || matrix->csr.columns != size)
-    qoc_refuse(source->at, c->error, "has shape %lld x %lld, but the subspace has dimension %lld",
-               matrix ? (long long)matrix->csr.rows : 1,
-               matrix ? (long long)matrix->csr.columns : 1, (long long)size);
-  return matrix;
+static named_gate find_gate(const qoc_context *c) {
+  /* The names of release 1.0.0 come before the problem's own, and later ones after. */
+  static const char *const reserved[] = {"X", "CNOT", "CZ", "SWAP", "ISWAP"};
+  const qoc_source *source = &c->spec->keys.goal.gate;
+  const char *name = source->text;
+  if (!name || !qoc_is_identifier(name)) return (named_gate){0};
+  for (const sized_gate *gate = sized_gates; gate->name; gate++)
+    if (!strcmp(gate->name, name)) return (named_gate){gate};
+  if (qoc_find_name(reserved, AD_COUNT(reserved), name) < 0 && is_own_matrix(c, name))
+    return (named_gate){0};
+  const qoc_fixed_gate *fixed = qoc_find_gate(name);
+  if (fixed) return (named_gate){.fixed = fixed};
+  qoc_speller speller = {name};
+  for (fixed = qoc_fixed_gates; fixed->name; fixed++) qoc_offer(&speller, fixed->name);
+  for (const sized_gate *gate = sized_gates; gate->name; gate++) qoc_offer(&speller, gate->name);
+  qoc_refuse(source->at, c->error, "unknown gate \"%s\"; the names are %s", name, speller.valid);
+  return (named_gate){0};
+}
+
+const qoc_expression *qoc_gate_expression(const qoc_context *c) {
+  named_gate gate = find_gate(c);
+  return gate.sized || gate.fixed ? NULL : compile_gate(c);
+}
+
+static bool fits(named_gate gate, int64_t size) {
+  return gate.fixed ? gate.fixed->size == size : !gate.sized->needs_qubits || !(size & (size - 1));
 }
 
 /* A gate that was typed to a few digits becomes the nearest unitary. */
-static void make_unitary(const ad_array *columns, const qoc_place *at, ad_error *error) {
-  int64_t count = columns->tensor.type.shape[0], n = columns->tensor.type.shape[1];
+static void make_unitary(int64_t count, ad_complex *columns, const char *where, const qoc_place *at,
+                         ad_error *error) {
   ad_complex *gram = AD_NEW(ad_complex, count * count, error);
   if (!gram) return;
-  qoc_inner_products(count, n, qoc_entries(columns), qoc_entries(columns), gram);
+  qoc_inner_products(count, count, columns, columns, gram);
   for (int64_t i = 0; i < count * count; i++)
     if (hypot(gram[i].re - (i % (count + 1) == 0), gram[i].im) > 2e-6)
       qoc_refuse(at, error,
-                 "is not unitary: columns %lld and %lld have the inner product %.9g%+.9gi",
+                 "is not unitary%s: columns %lld and %lld have the inner product %.9g%+.9gi", where,
                  (long long)(i / count), (long long)(i % count), gram[i].re, gram[i].im);
   free(gram);
-  if (!error->status) qoc_orthonormalize(count, n, qoc_entries(columns), error);
+  if (!error->status) qoc_orthonormalize(count, count, columns, error);
+}
+
+/* The gate's columns, for free(). An operator on the whole space is restricted to the subspace. */
+static ad_complex *read_columns(const qoc_expression *e, const qoc_states *s,
+                                const qoc_context *c) {
+  ad_matrix *matrix = qoc_value_of(e, &c->bindings, c->error).matrix;
+  int64_t size = s->count, rows = matrix ? matrix->csr.rows : 1;
+  if (qoc_ok(c) && (!matrix || rows != matrix->csr.columns || (rows != size && rows != e->space->dimension)))
+    qoc_refuse(e->source->at, c->error, "has shape %lld x %lld, but the subspace has dimension %lld",
+               (long long)rows, matrix ? (long long)matrix->csr.columns : 1, (long long)size);
+  ad_complex *columns = matrix && qoc_ok(c) ? AD_NEW(ad_complex, size * size, c->error) : NULL;
+  for (int64_t i = 0; columns && i < size * size; i++)
+    columns[i] = rows == size ? ad_matrix_at(matrix, i % size, i / size)
+                              : ad_matrix_at(matrix, qoc_index_in_space(e->space, s->levels, i % size),
+                                             qoc_index_in_space(e->space, s->levels, i / size));
+  if (columns) make_unitary(size, columns, rows == size ? "" : " on the subspace", e->source->at, c->error);
+  ad_matrix_free(matrix);
+  return columns;
+}
+
+static void check_unitary(const qoc_expression *e, const void *states, const qoc_context *c) {
+  free(read_columns(e, states, c));
 }
 
 /* Gives the levels of each mode that the subspace takes, and returns its dimension. */
@@ -147,23 +154,32 @@ void qoc_read_gate(qoc_states *states, const qoc_eigenbasis *basis, const qoc_co
   if (!levels) return;
   states->levels = levels;
   int64_t n = states->dimension, size = states->count = read_subspace(c, levels);
-  const named_gate *gate = find_gate(c, &goal->gate, size);
-  ad_matrix *matrix = gate ? NULL : read_matrix(c, &goal->gate, size);
+  named_gate gate = find_gate(c);
+  bool is_named = gate.sized || gate.fixed;
+  if (is_named && !fits(gate, size))
+    qoc_refuse(goal->gate.at, c->error, "%s does not act on a space of dimension %lld; set \"subspace\"",
+               goal->gate.text, (long long)size);
   if (32 * (double)size * (double)n > ad_physical_memory())
     ad_fail(c->error, AD_NO_MEMORY, "out of memory: the gate's states need %.4g MB",
             32e-6 * (double)size * (double)n);
   ad_array *initial = qoc_keep_zeros(c, (ad_type){AD_COMPLEX, 2, {size, n}});
   ad_array *target = qoc_keep_zeros(c, (ad_type){AD_COMPLEX, 2, {size, n}});
-  for (int64_t row = 0; initial && target && row < size; row++) {
+  const qoc_expression *e = is_named ? NULL : compile_gate(c);
+  ad_complex *columns = e ? read_columns(e, states, c) : NULL;
+  for (int64_t row = 0; initial && target && (is_named || columns) && row < size; row++) {
     int64_t at = qoc_index_in_space(&c->spec->scope.space, levels, row);
     qoc_entries(initial)[row * n + at].re = 1;
     qoc_check_label(basis, at, c);
     for (int64_t s = 0; s < size; s++)
-      qoc_entries(target)[s * n + at] =
-          gate ? gate->entry(size, row, s) : ad_matrix_at(matrix, row, s);
+      qoc_entries(target)[s * n + at] = gate.sized   ? gate.sized->entry(size, row, s)
+                                        : gate.fixed ? gate.fixed->entry(row, s)
+                                                     : columns[s * size + row];
   }
-  if (matrix && target) make_unitary(target, goal->gate.at, c->error);
-  ad_matrix_free(matrix);
+  free(columns);
+  if (e) {
+    qoc_check_within_bounds(e, check_unitary, states, c);
+    qoc_note_target(states, 0, e, NULL, c);
+  }
   if (basis && initial && target) {
     change_basis(initial, basis->matrix, c->error);
     change_basis(target, basis->matrix, c->error);

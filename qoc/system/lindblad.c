@@ -90,9 +90,9 @@ static ad_array *outer_products(const ad_array *kets, bool with_pairs, ad_error 
 }
 
 bool qoc_vectorize(qoc_states *s, bool coherences, ad_error *error) {
-  bool with_pairs = coherences && !s->mixed;
+  bool with_pairs = coherences && !s->mixed && !s->mixed_targets;
   s->evolved =
       s->mixed ? ad_shared_retain(s->initial) : outer_products(s->initial, with_pairs, error);
-  if (s->target) s->wanted = outer_products(s->target, with_pairs, error);
+  if (s->target) s->wanted = s->mixed_targets ? ad_shared_retain(s->target) : outer_products(s->target, with_pairs, error);
   return error->status == AD_OK;
 }

@@ -1,6 +1,7 @@
 #include "qoc/system/system.h"
 #include "ops/evolve.h"
 #include "qoc/system/gate.h"
+#include "qoc/system/normalize.h"
 #include "qoc/system/transfer.h"
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,6 +25,17 @@ static bool build_states(qoc_system *system, bool coherences, const qoc_context 
   s->evolved = ad_shared_retain(s->initial);
   s->wanted = ad_shared_retain(s->target);
   return true;
+}
+
+bool qoc_goal_moves(const qoc_context *c) {
+  if (!c->spec->keys.free.count) return false;
+  const qoc_expression *gate = qoc_gate_expression(c);
+  bool moves = gate && gate->free_used;
+  QOC_FOR(const qoc_source, source, c->spec->keys.goal.target) {
+    const qoc_expression *target = qoc_expression_at(c, source, QOC_FREE | QOC_MEMBER);
+    moves |= target && target->free_used;
+  }
+  return moves;
 }
 
 static bool build_generator(qoc_system *system, const qoc_context *c) {

@@ -4,8 +4,6 @@
 #include "qoc/system/basis.h"
 #include "qoc/system/states.h"
 
-enum { QOC_LARGEST_OPEN = 4096 };
-
 /* A goal that lists its states. `basis` is NULL for the bare one. */
 void qoc_read_transfer(qoc_states *states, const qoc_eigenbasis *basis, const qoc_context *c);
 
