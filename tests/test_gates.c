@@ -78,7 +78,8 @@ static const struct {
             {"Toffoli", "pi/2*n(q)*n(r)*(x(s) - 1)", 3}};
 
 START_TEST(gates_are_what_their_hamiltonians_make) {
-  qoc_problem *p = qubit_with("{'modes.q.levels': 3, 'costs': [{'type': 'infidelity', 'phase': 'fixed'}]}");
+  qoc_problem *p =
+      qubit_with("{'modes.q.levels': 3, 'costs': [{'type': 'infidelity', 'phase': 'fixed'}]}");
   if (made[_i].qubits > 1) qoc_add_mode(p, "r", 2);
   if (made[_i].qubits > 2) qoc_add_mode(p, "s", 2);
   qoc_add_drift(p, "%s", made[_i].drift);
@@ -174,4 +175,6 @@ END_TEST
 SUITE(gates, {local_phases_of_a_controlled_phase, 2}, {each_member_has_its_own_angles},
       {the_rotations_come_after_the_gate, 2}, {average_fidelity_and_leakage, 3},
       {average_fidelity_of_an_idle_qubit}, {no_point_of_a_grid_beats_the_angles, 8},
-      {a_dozen_angles_are_found}, {gates_are_what_their_hamiltonians_make, AD_COUNT(made)}, {only_a_matrix_takes_the_name_of_a_new_gate}, {what_has_no_meaning_is_refused, AD_COUNT(refusals)})
+      {a_dozen_angles_are_found}, {gates_are_what_their_hamiltonians_make, AD_COUNT(made)},
+      {only_a_matrix_takes_the_name_of_a_new_gate},
+      {what_has_no_meaning_is_refused, AD_COUNT(refusals)})

@@ -171,7 +171,8 @@ static const char *const refusals[][2] = {
     {"{" TIPPED ", 'costs': [{'type': 'forbidden', 'operator': 'n(q)'}]}",
      "costs[0]: a traceless operator has no populations for the term \"forbidden\" to forbid"},
     {"{" FREE ", 'goal.target': ['2.5*b*ket(1)']}",
-     "goal.target[0]: the state's norm is 0.2502, not 1; use normalize(...); this is at b = 0.1001"},
+     "goal.target[0]: the state's norm is 0.2502, not 1; use normalize(...); this is at b = "
+     "0.1001"},
     {"{" FREE ", 'goal.target': ['(1 + 1.2*b*z(q))/2']}",
      "goal.target[0]: as a density matrix, this has a negative eigenvalue; this is at b = 0.8999"},
     {"{" FREE ", 'goal': {'gate': '2.5*b*X'}}",
@@ -179,7 +180,9 @@ static const char *const refusals[][2] = {
      "b = 0.1001"},
     {"{" FREE ", 'goal': {'gate': 'RX(b)'}, 'optimizer.samples': 1}",
      "optimizer.samples: random states cannot stand in for a goal that free parameters move"},
-    {"{" FREE ", 'goal.initial': ['coherent(q, b)']}", "goal.initial[0]: character 13: b is free, so it may appear only in the drift, the controls' operators, signals, envelopes, targets and formulas"}};
+    {"{" FREE ", 'goal.initial': ['coherent(q, b)']}",
+     "goal.initial[0]: character 13: b is free, so it may appear only in the drift, the controls' "
+     "operators, signals, envelopes, targets and formulas"}};
 
 START_TEST(what_has_no_meaning_is_refused) {
   assert_problem_refused(qubit_with(refusals[_i][0]), refusals[_i][1]);
@@ -189,4 +192,5 @@ END_TEST
 SUITE(targets, {fidelity_to_a_density_matrix}, {kets_and_density_matrices_share_a_goal, 2},
       {a_pure_state_has_the_gradient_of_its_ket, 3}, {transfers_between_traceless_operators},
       {a_free_target_has_the_value_and_slope_of_fixed_ones, AD_COUNT(moving)},
-      {a_result_has_the_target_that_was_found}, {what_has_no_meaning_is_refused, AD_COUNT(refusals)})
+      {a_result_has_the_target_that_was_found},
+      {what_has_no_meaning_is_refused, AD_COUNT(refusals)})

@@ -88,8 +88,9 @@ static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
     require_orthonormal(p, p->states->initial, &goal->initial, c);
     require_orthonormal(p, p->states->target, &goal->target, c);
   }
-  bool has_density = qoc_has_target(p->states, QOC_DENSITY) ||
-                     (p->states->open && (p->states->is_gate || qoc_has_target(p->states, QOC_KET)));
+  bool has_density =
+      qoc_has_target(p->states, QOC_DENSITY) ||
+      (p->states->open && (p->states->is_gate || qoc_has_target(p->states, QOC_KET)));
   if (phase == FIXED && has_density)
     qoc_refuse(qoc_at(at, "phase"), c->error,
                "a density matrix has no phase to fix: use \"global\" or \"each\"");
@@ -192,7 +193,8 @@ static ad_var open_fidelity(ad_var o, const qoc_probe *p) {
 
 /* With a row for each step that was observed. */
 static ad_var overlap_sums(ad_var sums, const qoc_probe *p) {
-  return ad_slice(ad_reshape(sums, AD_SHAPE(-1, sum_count(p))), 1, 0, sum_count(p) - is_average(p->term));
+  return ad_slice(ad_reshape(sums, AD_SHAPE(-1, sum_count(p))), 1, 0,
+                  sum_count(p) - is_average(p->term));
 }
 
 static ad_var gate_fidelity(ad_var sums, const qoc_probe *p) {

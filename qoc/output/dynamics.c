@@ -44,14 +44,16 @@ static void take_parts(const replay *r, int64_t s, double *parts) {
                                      states->target ? qoc_entries(states->target) : NULL};
   for (int k = 0; k < PARTS && others[k]; k++) {
     ad_complex overlap;
-    qoc_inner_products(1, r->length, others[k] + s * r->length, r->states + s * r->length, &overlap);
+    qoc_inner_products(1, r->length, others[k] + s * r->length, r->states + s * r->length,
+                       &overlap);
     parts[k] = k == NORM ? sqrt(overlap.re) : overlap.re;
   }
 }
 
 static void take_snapshot(const replay *r, int64_t snapshot) {
   for (int64_t s = 0; s < r->shown; s++)
-    if (qoc_is_traceless(&r->system->states, s)) take_parts(r, s, r->parts + (snapshot * r->shown + s) * PARTS);
+    if (qoc_is_traceless(&r->system->states, s))
+      take_parts(r, s, r->parts + (snapshot * r->shown + s) * PARTS);
   for (int64_t s = 0; s < r->shown; s++)
     for (int64_t i = 0; i < r->space->dimension; i++) {
       double population = density_at(r, s, i, i).re,
@@ -142,12 +144,13 @@ static void draw_populations(qoc_buffer *out, const replay *r, int64_t s, ad_err
 
 static void draw_parts(qoc_buffer *out, const replay *r, int64_t s, ad_error *error) {
   const char *const names[PARTS] = {"norm", "along the initial one", "along the target"};
-  char *title = qoc_format(error, "The operator from initial operator %lld of %lld", (long long)s + 1,
-                           (long long)r->system->states.count);
+  char *title = qoc_format(error, "The operator from initial operator %lld of %lld",
+                           (long long)s + 1, (long long)r->system->states.count);
   qoc_chart chart = {title,        "time", r->model->spec->units.time,           "real part", NULL,
                      r->snapshots, 0,      r->model->grid.dt * (double)r->stride};
   for (int k = 0; k < PARTS - !r->system->states.target; k++)
-    chart.lines[chart.line_count++] = (qoc_line){names[k], r->parts + s * PARTS + k, r->shown * PARTS};
+    chart.lines[chart.line_count++] =
+        (qoc_line){names[k], r->parts + s * PARTS + k, r->shown * PARTS};
   if (title) qoc_draw_chart(out, &chart);
   free(title);
 }

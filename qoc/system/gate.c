@@ -91,15 +91,19 @@ static ad_complex *read_columns(const qoc_expression *e, const qoc_states *s,
                                 const qoc_context *c) {
   ad_matrix *matrix = qoc_value_of(e, &c->bindings, c->error).matrix;
   int64_t size = s->count, rows = matrix ? matrix->csr.rows : 1;
-  if (qoc_ok(c) && (!matrix || rows != matrix->csr.columns || (rows != size && rows != e->space->dimension)))
-    qoc_refuse(e->source->at, c->error, "has shape %lld x %lld, but the subspace has dimension %lld",
-               (long long)rows, matrix ? (long long)matrix->csr.columns : 1, (long long)size);
+  if (qoc_ok(c) &&
+      (!matrix || rows != matrix->csr.columns || (rows != size && rows != e->space->dimension)))
+    qoc_refuse(e->source->at, c->error,
+               "has shape %lld x %lld, but the subspace has dimension %lld", (long long)rows,
+               matrix ? (long long)matrix->csr.columns : 1, (long long)size);
   ad_complex *columns = matrix && qoc_ok(c) ? AD_NEW(ad_complex, size * size, c->error) : NULL;
   for (int64_t i = 0; columns && i < size * size; i++)
-    columns[i] = rows == size ? ad_matrix_at(matrix, i % size, i / size)
-                              : ad_matrix_at(matrix, qoc_index_in_space(e->space, s->levels, i % size),
-                                             qoc_index_in_space(e->space, s->levels, i / size));
-  if (columns) make_unitary(size, columns, rows == size ? "" : " on the subspace", e->source->at, c->error);
+    columns[i] = rows == size
+                     ? ad_matrix_at(matrix, i % size, i / size)
+                     : ad_matrix_at(matrix, qoc_index_in_space(e->space, s->levels, i % size),
+                                    qoc_index_in_space(e->space, s->levels, i / size));
+  if (columns)
+    make_unitary(size, columns, rows == size ? "" : " on the subspace", e->source->at, c->error);
   ad_matrix_free(matrix);
   return columns;
 }
@@ -157,8 +161,9 @@ void qoc_read_gate(qoc_states *states, const qoc_eigenbasis *basis, const qoc_co
   named_gate gate = find_gate(c);
   bool is_named = gate.sized || gate.fixed;
   if (is_named && !fits(gate, size))
-    qoc_refuse(goal->gate.at, c->error, "%s does not act on a space of dimension %lld; set \"subspace\"",
-               goal->gate.text, (long long)size);
+    qoc_refuse(goal->gate.at, c->error,
+               "%s does not act on a space of dimension %lld; set \"subspace\"", goal->gate.text,
+               (long long)size);
   if (32 * (double)size * (double)n > ad_physical_memory())
     ad_fail(c->error, AD_NO_MEMORY, "out of memory: the gate's states need %.4g MB",
             32e-6 * (double)size * (double)n);

@@ -93,6 +93,8 @@ bool qoc_vectorize(qoc_states *s, bool coherences, ad_error *error) {
   bool with_pairs = coherences && !s->mixed && !s->mixed_targets;
   s->evolved =
       s->mixed ? ad_shared_retain(s->initial) : outer_products(s->initial, with_pairs, error);
-  if (s->target) s->wanted = s->mixed_targets ? ad_shared_retain(s->target) : outer_products(s->target, with_pairs, error);
+  if (s->target)
+    s->wanted = s->mixed_targets ? ad_shared_retain(s->target)
+                                 : outer_products(s->target, with_pairs, error);
   return error->status == AD_OK;
 }

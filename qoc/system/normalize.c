@@ -65,8 +65,7 @@ static double slack_of(const ad_matrix *a) {
 static ad_matrix *require_density(ad_matrix *rho, const qoc_place *at, ad_error *error) {
   double slack = slack_of(rho), trace = trace_of(rho).re;
   if (fabs(trace - 1) > slack)
-    qoc_refuse(at, error,
-               "as a density matrix, this has trace %.9g, not 1; nor is it traceless",
+    qoc_refuse(at, error, "as a density matrix, this has trace %.9g, not 1; nor is it traceless",
                trace);
   rho = qoc_require_hermitian(rho, at, error);
   if (!rho || is_positive(rho, ROUND_OFF, error)) return rho;

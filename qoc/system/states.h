@@ -11,8 +11,8 @@ typedef enum { QOC_KET, QOC_DENSITY, QOC_TRACELESS } qoc_state_kind;
 typedef struct {
   int64_t count, dimension;
   bool is_gate;
-  bool mixed, mixed_targets; /* `initial`, or `target`, holds matrices and not kets */
-  bool traceless; /* some of those matrices are no states */
+  bool mixed, mixed_targets;        /* `initial`, or `target`, holds matrices and not kets */
+  bool traceless;                   /* some of those matrices are no states */
   bool open;                        /* density matrices are evolved */
   const ad_array *initial, *target; /* the second may be NULL */
   const qoc_state_kind *initial_kinds, *target_kinds; /* as they were given; NULL for a gate */
