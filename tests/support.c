@@ -31,7 +31,7 @@ const char *test_path(const char *name) {
 qoc_problem *sample_problem(int index) {
   static const char *const names[SAMPLE_PROBLEMS] = {"terms",   "shapes", "open",  "lossy",
                                                      "free",    "stages", "mixed", "continuous",
-                                                     "delayed", "local"};
+                                                     "delayed", "local",  "moving"};
   char path[4096];
   snprintf(path, sizeof path, TESTS_FOLDER "/problems/%s.json", names[index]);
   return qoc_problem_load(path);

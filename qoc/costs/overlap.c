@@ -4,6 +4,7 @@
 #include "qoc/costs/local.h"
 #include "qoc/costs/mixed.h"
 #include "qoc/numerics/hermitian.h"
+#include "qoc/system/gate.h"
 #include "qoc/system/targets.h"
 #include <stdlib.h>
 
@@ -97,10 +98,12 @@ static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
   if (phase == GLOBAL && p->states->mixed && !p->states->mixed_targets && p->states->count > 1)
     qoc_refuse(at ? at : goal->at, c->error,
                "mixed initial states have no common phase: give the term \"phase\": \"each\"");
+  if (sum_count(p)) qoc_make_subspace(&system->states, c);
   if (!p->term->traits.keeps_states) p->sums = sum_count(p);
 }
 
 static void bind_leakage(qoc_probe *p, qoc_system *system, const qoc_context *c) {
+  qoc_make_subspace(&system->states, c);
   if (require_targets(p, c))
     require_orthonormal(p, p->states->target, &c->spec->keys.goal.target, c);
 }

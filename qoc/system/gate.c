@@ -142,13 +142,6 @@ static void change_basis(ad_array *states, const ad_matrix *basis, ad_error *err
   states->tensor.data = product;
 }
 
-static ad_matrix *bras_of(const ad_array *kets, ad_error *error) {
-  const int64_t *shape = kets->tensor.type.shape;
-  ad_matrix *rows = ad_matrix_dense(AD_COMPLEX, shape[0], shape[1], kets->tensor.data, error);
-  ad_matrix_replace(&rows, ad_matrix_flip(rows, false, true, error));
-  return rows;
-}
-
 void qoc_read_gate(qoc_states *states, const qoc_eigenbasis *basis, const qoc_context *c) {
   const qoc_goal_spec *goal = &c->spec->keys.goal;
   if (goal->initial.at || goal->target.at)
@@ -190,6 +183,13 @@ void qoc_read_gate(qoc_states *states, const qoc_eigenbasis *basis, const qoc_co
     change_basis(target, basis->matrix, c->error);
   }
   states->initial = initial;
-  states->subspace = qoc_ok(c) ? qoc_keep(c, bras_of(initial, c->error)) : NULL;
   states->target = target;
+}
+
+void qoc_make_subspace(qoc_states *s, const qoc_context *c) {
+  if (!s->is_gate || s->subspace || !qoc_ok(c)) return;
+  ad_matrix *kets =
+      ad_matrix_dense(AD_COMPLEX, s->count, s->dimension, s->initial->tensor.data, c->error);
+  s->subspace = qoc_keep(c, ad_matrix_flip(kets, false, true, c->error));
+  ad_matrix_free(kets);
 }

@@ -29,6 +29,7 @@ def ranks(count):
         ("continuous", 2),
         ("delayed", 3),
         ("local", 3),
+        ("moving", 2),
     ],
 )
 def test_results_match_one_process(name, count):
