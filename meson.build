@@ -6,11 +6,11 @@ fs = import('fs')
 nvcc = find_program('nvcc', '/usr/local/cuda/bin/nvcc', required: get_option('cuda'))
 toolkit = ''
 foreach folder : nvcc.found() ? ['/usr/local/cuda', fs.parent(fs.parent(nvcc.full_path()))] : []
-  if fs.exists(folder / 'include/cufft.h') and fs.exists(folder / 'lib64/libcublas.so')
+  if fs.exists(folder / 'include/cufft.h') and fs.exists(folder / 'lib64/libcublas.so') and fs.exists(folder / 'lib64/libcusolver.so')
     toolkit = folder
   endif
 endforeach
-has_cuda = get_option('cuda').require(toolkit != '', error_message: 'no toolkit with cuBLAS and cuFFT').allowed()
+has_cuda = get_option('cuda').require(toolkit != '', error_message: 'no toolkit with cuBLAS, cuFFT and cuSOLVER').allowed()
 add_project_arguments(
   '-D_GNU_SOURCE', '-Wno-unused-parameter', '-Wno-missing-field-initializers', '-fno-math-errno',
   '-DQOC_VERSION="@0@"'.format(meson.project_version()),

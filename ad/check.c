@@ -7,10 +7,10 @@
 
 enum { DIRECTIONS = 3, STEP_SIZES = 4 };
 
-/* The function under test is a fixed random projection of its output onto the reals. */
+/* The function under test is a fixed random projection of its outputs onto the reals. */
 typedef struct {
   ad_tape *tape;
-  ad_var (*build)(const ad_var *inputs, const void *context);
+  int (*build)(const ad_var *inputs, const void *context, ad_var *outputs); /* how many */
   const void *context;
   int count;
   ad_type types[AD_MAX_INPUTS];
@@ -19,6 +19,15 @@ typedef struct {
   double *point, *moved, *direction, *gradient;
 } subject;
 
+/* One value may be several outputs, or an input too. */
+static void add_to_seed(ad_var x, const double *values) {
+  ad_tensor seed = ad_seed(x);
+  double *sum = ad_on_host(x.tape, seed);
+  if (!sum) return;
+  for (size_t i = 0; i < ad_bytes(seed.type) / sizeof *sum; i++) sum[i] += values[i];
+  x.tape->device->memory->upload(x.tape->device, seed.data, sum, ad_bytes(seed.type));
+}
+
 /* A VJP must add to the gradient that it finds. So each input starts from one, which is as large
  * as what an earlier sweep gave it, in order to cost no digits. */
 static void sweep_from_offsets(subject *s, const ad_var *inputs) {
@@ -26,16 +35,27 @@ static void sweep_from_offsets(subject *s, const ad_var *inputs) {
   double *offset = s->moved;
   for (int input = 0; input < s->count; input++) {
     int64_t first = s->offsets[input], end = s->offsets[input + 1];
-    ad_tensor start = ad_seed(inputs[input]);
     double size = 0;
     for (int64_t i = first; i < end; i++) size = fmax(size, fabs(s->gradient[i]));
-    for (int64_t i = first; i < end; i++) offset[i] = start.data ? size : 0;
-    if (start.data)
-      tape->device->memory->upload(tape->device, start.data, offset + first, ad_bytes(start.type));
+    for (int64_t i = first; i < end; i++) offset[i] = s->fixed[input] ? 0 : size;
+    add_to_seed(inputs[input], offset + first);
   }
   ad_sweep(tape);
   for (int i = 0; i < s->count; i++) ad_read_gradient(inputs[i], s->gradient + s->offsets[i]);
   for (int64_t i = 0; i < s->offsets[s->count]; i++) s->gradient[i] -= offset[i];
+}
+
+static double project(ad_var output, uint64_t *random, bool with_gradient) {
+  size_t bytes = ad_bytes(ad_type_of(output));
+  double *values = ad_keep_host(output.tape, (double)bytes), sum = 0;
+  if (!values || !ad_read(output, values)) return NAN;
+  for (size_t i = 0; i < bytes / sizeof *values; i++) {
+    double weight = 0.5 + ad_random_uniform(random);
+    sum += weight * values[i];
+    values[i] = weight;
+  }
+  if (with_gradient) add_to_seed(output, values);
+  return sum;
 }
 
 static double evaluate(subject *s, double step, bool with_gradient) {
@@ -47,23 +67,14 @@ static double evaluate(subject *s, double step, bool with_gradient) {
   ad_var inputs[AD_MAX_INPUTS];
   for (int i = 0; i < s->count; i++)
     inputs[i] = (s->fixed[i] ? ad_constant : ad_input)(tape, s->types[i], s->moved + s->offsets[i]);
-  ad_var output = s->build(inputs, s->context);
-  if (output.tape != tape)
+  ad_var outputs[AD_MAX_OUTPUTS];
+  int count = s->build(inputs, s->context, outputs);
+  if (outputs->tape != tape)
     ad_tape_fail(tape, AD_INVALID, "the function returned no value of this tape");
-  if (!ad_ok(tape)) return NAN;
-  size_t bytes = ad_bytes(ad_type_of(output));
-  double *values = ad_keep_host(tape, (double)bytes), sum = 0;
-  if (!values || !ad_read(output, values)) return NAN;
   uint64_t random = 7;
-  for (size_t i = 0; i < bytes / sizeof *values; i++) {
-    double weight = 0.5 + ad_random_uniform(&random);
-    sum += weight * values[i];
-    values[i] = weight;
-  }
-  if (!with_gradient) return sum;
-  ad_tensor seed = ad_seed(output);
-  if (seed.data) tape->device->memory->upload(tape->device, seed.data, values, bytes);
-  sweep_from_offsets(s, inputs);
+  double sum = 0;
+  for (int i = 0; i < count && ad_ok(tape); i++) sum += project(outputs[i], &random, with_gradient);
+  if (with_gradient && ad_ok(tape)) sweep_from_offsets(s, inputs);
   return ad_ok(tape) ? sum : NAN;
 }
 
@@ -123,9 +134,10 @@ typedef struct {
   void *data;
 } closure;
 
-static ad_var call_function(const ad_var *inputs, const void *context) {
+static int call_function(const ad_var *inputs, const void *context, ad_var *outputs) {
   const closure *c = context;
-  return c->function(inputs[0], c->data);
+  *outputs = c->function(inputs[0], c->data);
+  return 1;
 }
 
 double ad_check_gradient(ad_tape *tape, ad_function *function, void *data, ad_type type,
@@ -149,9 +161,14 @@ typedef struct {
   const ad_sample *sample;
 } trial;
 
-static ad_var call_sample(const ad_var *inputs, const void *context) {
+static int call_sample(const ad_var *inputs, const void *context, ad_var *outputs) {
   const trial *t = context;
-  return t->sample->build ? t->sample->build(inputs) : ad_invoke(t->op, inputs, &t->sample->args);
+  if (t->sample->build) {
+    *outputs = t->sample->build(inputs);
+    return 1;
+  }
+  ad_invoke_outputs(t->op, inputs, &t->sample->args, outputs);
+  return ad_op_output_count(t->op);
 }
 
 static double check_sample(ad_tape *tape, const ad_op *op, const ad_sample *sample) {

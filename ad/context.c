@@ -7,7 +7,9 @@ struct ad_context {
   const ad_op_definition *definition;
   ad_stage stage;
   ad_call *call;
-  bool has_output_type;
+  ad_invocation *invocation; /* or, in compose: */
+  ad_var *composed;
+  bool has_output_type[AD_MAX_OUTPUTS];
 };
 
 /* A call's `saved` is the newest of these. */
@@ -28,30 +30,42 @@ static bool hold(ad_tape *tape, const ad_op_definition *definition) {
          ad_store_insert(tape->store, key, (void *)definition, &tape->error);
 }
 
-void ad_call_definition(const ad_op_definition *definition, ad_stage stage, ad_call *call) {
-  ad_context context = {definition, stage, call};
+void ad_call_definition(const ad_op_definition *definition, ad_stage stage,
+                        ad_invocation *invocation) {
+  ad_call *call = &invocation->call;
+  ad_context context = {definition, stage, call, invocation};
   if (stage != AD_IN_SHAPE)
     (stage == AD_IN_VJP ? definition->vjp : definition->forward)(&context);
   else if (hold(call->tape, definition)) {
     definition->shape(&context);
-    if (!context.has_output_type)
+    if (definition->outputs == 1 && !context.has_output_type[0])
       ad_fail(call->error, AD_INVALID, "the shape rule gave the output no type");
+    for (int i = 0; i < definition->outputs; i++)
+      if (!context.has_output_type[i])
+        ad_fail(call->error, AD_INVALID, "the shape rule gave output %d no type", i);
   }
 }
 
-ad_var ad_compose_definition(const ad_op_definition *definition, const ad_var *inputs,
-                             const ad_args *args) {
+void ad_compose_definition(const ad_op_definition *definition, const ad_var *inputs,
+                           const ad_args *args, ad_var *outputs) {
   ad_tape *tape = inputs->tape;
-  if (!hold(tape, definition)) return ad_failed(tape);
+  if (!hold(tape, definition)) return;
+  for (int i = 0; i < definition->outputs; i++) outputs[i] = (ad_var){0};
   ad_call call = {.error = &tape->error, .args = *args, .tape = tape};
   for (int i = 0; i < definition->op.inputs; i++) {
     call.in[i] = tape->nodes[inputs[i].index].value;
     call.wanted[i] = tape->nodes[inputs[i].index].wanted;
   }
-  ad_var result = definition->compose(&(ad_context){definition, AD_IN_COMPOSE, &call}, inputs);
-  if (result.tape == tape && ad_node_of(result)) return result;
-  return ad_tape_fail(tape, AD_INVALID, "compose returned no value of this tape");
+  outputs[0] = definition->compose(
+      &(ad_context){definition, AD_IN_COMPOSE, &call, .composed = outputs}, inputs);
+  if (outputs[0].tape != tape || !ad_node_of(outputs[0]))
+    ad_fail(call.error, AD_INVALID, "compose returned no value of this tape");
+  for (int i = 1; i < definition->outputs; i++)
+    if (outputs[i].tape != tape || !ad_node_of(outputs[i]))
+      ad_fail(call.error, AD_INVALID, "compose gave output %d no value of this tape", i);
 }
+
+ad_call *ad_call_of(ad_context *context) { return context->call; }
 
 /* Whether the running callback is one of `first` to `last`. */
 static bool is_in(ad_context *context, ad_stage first, ad_stage last, const char *function) {
@@ -70,7 +84,7 @@ static bool is_input(ad_context *context, int index) {
   return context && is_among(context, "input", index, context->definition->op.inputs);
 }
 static bool is_output(ad_context *context, int index) {
-  return is_among(context, "output", index, 1);
+  return is_among(context, "output", index, context->definition->outputs);
 }
 
 ad_tensor ad_context_input(ad_context *context, int index) {
@@ -84,20 +98,29 @@ bool ad_context_set_output_type(ad_context *context, int index, ad_type type) {
   if (!is_in(context, AD_IN_SHAPE, AD_IN_SHAPE, __func__) || !is_output(context, index) ||
       !ad_check_type(type, context->call->error))
     return false;
-  context->call->out.type = type;
-  context->has_output_type = true;
+  ad_output(context->invocation, index)->type = type;
+  context->has_output_type[index] = true;
+  return true;
+}
+
+bool ad_context_set_output(ad_context *context, int index, ad_var value) {
+  if (!is_in(context, AD_IN_COMPOSE, AD_IN_COMPOSE, __func__) || !is_output(context, index))
+    return false;
+  if (index == 0)
+    return ad_fail(context->call->error, AD_INVALID, "output 0 is what compose returns");
+  context->composed[index] = value;
   return true;
 }
 
 ad_tensor ad_context_output(ad_context *context, int index) {
   return is_in(context, AD_IN_FORWARD, AD_IN_VJP, __func__) && is_output(context, index)
-             ? context->call->out
+             ? *ad_output(context->invocation, index)
              : nothing;
 }
 
 ad_tensor ad_context_output_gradient(ad_context *context, int index) {
   return is_in(context, AD_IN_VJP, AD_IN_VJP, __func__) && is_output(context, index)
-             ? context->call->out_grad
+             ? *ad_output_gradient(context->invocation, index)
              : nothing;
 }
 

@@ -36,6 +36,7 @@ ad_op_definition *ad_op_new(const char *name, int inputs, ad_error *error) {
   if (!d) return NULL;
   ad_shared_init(&d->shared, destroy);
   d->op.inputs = inputs;
+  d->outputs = 1;
   d->op.on_host = true;
   if (set_text(&d->op.name, name, "name", error)) return d;
   ad_op_free(d);
@@ -70,6 +71,15 @@ bool ad_op_set_vjp(ad_op_definition *definition, ad_op_callback *vjp) {
 bool ad_op_set_compose(ad_op_definition *definition, ad_op_composition *compose) {
   if (!is_open(definition)) return false;
   definition->compose = compose;
+  return true;
+}
+
+bool ad_op_set_outputs(ad_op_definition *definition, int count) {
+  if (!is_open(definition)) return false;
+  if (count < 1 || count > AD_MAX_OUTPUTS)
+    return ad_fail(&definition->error, AD_INVALID, "an op has 1 to %d outputs, not %d",
+                   AD_MAX_OUTPUTS, count);
+  definition->outputs = count;
   return true;
 }
 
@@ -128,6 +138,11 @@ const ad_op *ad_op_finish(ad_op_definition *definition, ad_error *error) {
   else
     d->op.samples[0].args.object = &d->op;
   return d->op.samples[0].args.object;
+}
+
+int ad_op_output_count(const ad_op *op) {
+  const ad_op_definition *d = op ? ad_definition_of(op) : NULL;
+  return d ? d->outputs : op != NULL;
 }
 
 const ad_sample *ad_op_sample(const ad_op *op, int64_t index) {

@@ -8,7 +8,8 @@
 #include "ad/support.h"
 
 typedef struct {
-  const ad_op *op; /* NULL for an input or a constant */
+  const ad_op *op; /* NULL for an input or a constant, or for an output after the first */
+  int output;      /* which of them: their nodes follow one another */
   ad_args args;
   uint32_t inputs[AD_MAX_INPUTS];
   ad_tensor value;
@@ -83,5 +84,8 @@ ad_tape *ad_sibling(ad_tape *tape);
 void ad_forget_gradients(ad_tape *tape);
 ad_tensor ad_seed(ad_var x);
 bool ad_sweep(ad_tape *tape);
+/* While recording: the gradient of `y` for the input `x`, through the nodes since x, from a seed on
+ * the host. It is on the host until the tape is reset, and no other gradient is changed. */
+const double *ad_local_gradient(ad_var y, const double *seed, ad_var x);
 
 #endif

@@ -8,6 +8,7 @@
 AD_BEGIN
 
 enum { AD_MAX_INPUTS = 4 };
+enum { AD_MAX_OUTPUTS = 8 };
 
 typedef struct {
   ad_type type;
@@ -58,10 +59,16 @@ typedef struct {
   const char *parameters, *summary;
 } ad_op;
 
-/* Runs `op` and records it. `args` may be NULL. */
+/* Runs `op`, records it, and gives its first output. `args` may be NULL. */
 AD_API ad_var ad_invoke(const ad_op *op, const ad_var *inputs, const ad_args *args);
+/* The same for all of its outputs. After a failure, each of them carries it. */
+AD_API bool ad_invoke_outputs(const ad_op *op, const ad_var *inputs, const ad_args *args,
+                              ad_var *outputs);
+/* 1, unless ad_op_set_outputs said otherwise; 0 for NULL. */
+AD_API int ad_op_output_count(const ad_op *op);
 
-/* ad_check_gradient over all the op's samples. NaN if it has none or one of them fails. */
+/* ad_check_gradient over all the op's samples and outputs. NaN if it has none or one of them fails.
+ */
 AD_API double ad_check_op(ad_tape *tape, const ad_op *op);
 
 /* An op that is defined by calls, and what its callbacks are given. A context is good only until
@@ -81,6 +88,8 @@ AD_API bool ad_op_set_forward(ad_op_definition *definition, ad_op_callback *forw
 AD_API bool ad_op_set_vjp(ad_op_definition *definition, ad_op_callback *vjp);
 /* An op made of other ops gives this in place of the three above. */
 AD_API bool ad_op_set_compose(ad_op_definition *definition, ad_op_composition *compose);
+/* From 1, the default, to AD_MAX_OUTPUTS. */
+AD_API bool ad_op_set_outputs(ad_op_definition *definition, int count);
 /* True by default. If it is false, the callbacks are given device memory on a GPU. */
 AD_API bool ad_op_set_on_host(ad_op_definition *definition, bool on_host);
 /* `release` may be NULL. It is called once the definition, and every tape and registry that holds
@@ -96,16 +105,18 @@ AD_API bool ad_op_add_sample(ad_op_definition *definition, const char *inputs, c
 AD_API const ad_op *ad_op_finish(ad_op_definition *definition, ad_error *error);
 
 /* A call below that is out of range, or in the wrong callback, fails the op. It then returns zero,
- * or a tensor with no entries and no data. An op has one output, whose index is 0. */
+ * or a tensor with no entries and no data. Inputs and outputs are counted from 0. */
 
 /* In the shape rule and in compose, an input has its type but no data. */
 AD_API ad_tensor ad_context_input(ad_context *context, int index);
-/* For the shape rule. */
+/* For the shape rule, which gives every output a type. */
 AD_API bool ad_context_set_output_type(ad_context *context, int index, ad_type type);
+/* For compose, which returns output 0 and gives each later one here. */
+AD_API bool ad_context_set_output(ad_context *context, int index, ad_var value);
 /* For forward, which fills it, and for the VJP. */
 AD_API ad_tensor ad_context_output(ad_context *context, int index);
 /* For the VJP, which adds to the gradient of each input. One that is not wanted has no entries
- * and no data. */
+ * and no data. The gradient of an output that was not used is zero. */
 AD_API ad_tensor ad_context_output_gradient(ad_context *context, int index);
 AD_API ad_tensor ad_context_input_gradient(ad_context *context, int index);
 AD_API bool ad_context_wants_gradient(ad_context *context, int index);

@@ -17,82 +17,107 @@ static void upload(ad_tape *tape, ad_tensor to, const double *host) {
     tape->device->memory->upload(tape->device, to.data, host, ad_bytes(to.type));
 }
 
-static void call_back(const ad_op *op, ad_stage stage, ad_call *call) {
+static void call_back(const ad_op *op, ad_stage stage, ad_invocation *invocation) {
   const ad_op_definition *definition = ad_definition_of(op);
+  ad_call *call = &invocation->call;
   call->tape->busy++;
   if (definition)
-    ad_call_definition(definition, stage, call);
+    ad_call_definition(definition, stage, invocation);
   else
     (stage == AD_IN_SHAPE ? op->shape : stage == AD_IN_VJP ? op->vjp : op->forward)(call);
   call->tape->busy--;
 }
 
-/* Runs a callback, through host copies if it cannot address the device. */
-static void run(const ad_op *op, ad_call *call, bool backward) {
+static void run_on_copies(const ad_op *op, ad_stage stage, ad_invocation *device) {
+  ad_call *call = &device->call;
   ad_tape *tape = call->tape;
-  ad_stage stage = backward ? AD_IN_VJP : AD_IN_FORWARD;
-  if (!op->on_host || tape->device->is_host) {
-    call_back(op, stage, call);
-    return;
-  }
-  ad_call host = *call;
+  ad_later_outputs later;
+  ad_invocation host = {*call, device->outputs, later};
   for (int i = 0; i < op->inputs; i++) {
-    host.in[i].data = ad_on_host(tape, call->in[i]);
-    host.in_grad[i].data = ad_on_host(tape, call->in_grad[i]);
+    host.call.in[i].data = ad_on_host(tape, call->in[i]);
+    host.call.in_grad[i].data = ad_on_host(tape, call->in_grad[i]);
     for (int twin = 0; twin < i; twin++)
-      if (call->in_grad[twin].data == call->in_grad[i].data) host.in_grad[i] = host.in_grad[twin];
+      if (call->in_grad[twin].data == call->in_grad[i].data)
+        host.call.in_grad[i] = host.call.in_grad[twin];
   }
-  host.out.data =
-      backward ? ad_on_host(tape, call->out) : ad_keep_host(tape, (double)ad_bytes(call->out.type));
-  host.out_grad.data = ad_on_host(tape, call->out_grad);
+  for (int i = 0; i < host.outputs; i++) {
+    ad_tensor out = *ad_output(device, i), g = *ad_output_gradient(device, i);
+    out.data =
+        stage == AD_IN_VJP ? ad_on_host(tape, out) : ad_keep_host(tape, (double)ad_bytes(out.type));
+    *ad_output(&host, i) = out;
+    *ad_output_gradient(&host, i) = (ad_tensor){g.type, ad_on_host(tape, g)};
+  }
   if (!ad_ok(tape)) return;
   call_back(op, stage, &host);
-  call->saved = host.saved;
-  if (!backward) upload(tape, call->out, host.out.data);
-  for (int i = 0; i < op->inputs; i++) upload(tape, call->in_grad[i], host.in_grad[i].data);
+  call->saved = host.call.saved;
+  for (int i = 0; i < host.outputs && stage == AD_IN_FORWARD; i++)
+    upload(tape, *ad_output(device, i), ad_output(&host, i)->data);
+  for (int i = 0; i < op->inputs; i++) upload(tape, call->in_grad[i], host.call.in_grad[i].data);
 }
 
-static ad_var record(const ad_op *op, const ad_var *inputs, const ad_args *args) {
+/* Runs a callback, through host copies if it cannot address the device. */
+static void run(const ad_op *op, ad_stage stage, ad_invocation *invocation) {
+  ad_tape *tape = invocation->call.tape;
+  if (!ad_ok(tape)) return;
+  (op->on_host && !tape->device->is_host ? run_on_copies : call_back)(op, stage, invocation);
+  ad_store_return(tape->store, &tape->scratch);
+}
+
+static void record(const ad_op *op, const ad_var *inputs, const ad_args *args, ad_var *outputs) {
   ad_tape *tape = inputs[0].tape;
-  ad_call call = {.error = &tape->error, .args = *args, .tape = tape};
+  ad_later_outputs later;
+  ad_invocation invocation = {
+      {.error = &tape->error, .args = *args, .tape = tape}, ad_op_output_count(op), later};
+  for (int i = 1; i < invocation.outputs; i++)
+    *ad_output(&invocation, i) = *ad_output_gradient(&invocation, i) = (ad_tensor){0};
+  ad_call *call = &invocation.call;
   ad_node node = {.op = op};
   for (int i = 0; i < op->inputs; i++) {
     const ad_node *input = &tape->nodes[inputs[i].index];
     node.inputs[i] = inputs[i].index;
-    call.in[i] = input->value;
-    call.wanted[i] = input->wanted;
+    call->in[i] = input->value;
+    call->wanted[i] = input->wanted;
   }
-  call_back(op, AD_IN_SHAPE, &call);
+  call_back(op, AD_IN_SHAPE, &invocation);
   /* A shape rule may have said that no gradient flows to an input. */
-  for (int i = 0; i < op->inputs; i++) node.wanted |= call.wanted[i];
-  if (!ad_ok(tape) || !ad_check_type(call.out.type, call.error)) return ad_failed(tape);
+  for (int i = 0; i < op->inputs; i++) node.wanted |= call->wanted[i];
+  if (!ad_ok(tape) || !ad_check_type(call->out.type, call->error)) return;
   /* A shape rule may have pointed the output at data that exists already. */
-  if (!call.out.data) {
-    call.out.data = ad_keep(tape, (double)ad_bytes(call.out.type));
-    if (call.out.data) run(op, &call, false);
+  if (!call->out.data) {
+    for (int i = 0; i < invocation.outputs; i++) {
+      ad_tensor *out = ad_output(&invocation, i);
+      out->data = ad_keep(tape, (double)ad_bytes(out->type));
+    }
+    run(op, AD_IN_FORWARD, &invocation);
   }
-  ad_store_return(tape->store, &tape->scratch);
-  if (tape->check_finite && ad_ok(tape)) check_finite(tape, call.out, "value");
-  node.args = call.args;
-  node.value = call.out;
-  node.saved = call.saved;
-  return ad_push(tape, &node);
+  node.args = call->args;
+  node.saved = call->saved;
+  for (; node.output < invocation.outputs; node.output++, node.op = NULL) {
+    node.value = *ad_output(&invocation, node.output);
+    if (tape->check_finite && ad_ok(tape)) check_finite(tape, node.value, "value");
+    outputs[node.output] = ad_push(tape, &node);
+  }
 }
 
-static ad_var compose_or_record(const ad_op *op, const ad_var *inputs, const ad_args *args) {
+static void compose_or_record(const ad_op *op, const ad_var *inputs, const ad_args *args,
+                              ad_var *outputs) {
   const ad_op_definition *definition = ad_definition_of(op);
-  if (definition && definition->compose) return ad_compose_definition(definition, inputs, args);
-  return op->compose ? op->compose(inputs, args) : record(op, inputs, args);
+  if (definition && definition->compose)
+    ad_compose_definition(definition, inputs, args, outputs);
+  else if (op->compose)
+    *outputs = op->compose(inputs, args);
+  else
+    record(op, inputs, args, outputs);
 }
 
-ad_var ad_invoke(const ad_op *op, const ad_var *inputs, const ad_args *args) {
+static bool invoke(const ad_op *op, const ad_var *inputs, const ad_args *args, ad_var *outputs) {
   static const ad_args none;
   ad_tape *tape = inputs ? inputs[0].tape : NULL;
-  if (!tape || !ad_ok(tape)) return ad_failed(tape);
+  if (!tape || !ad_ok(tape)) return false;
   if (!op || !op->name || op->inputs < 1 || op->inputs > AD_MAX_INPUTS ||
       !(op->compose || (op->shape && op->forward && op->vjp) || ad_definition_of(op)))
-    return ad_tape_fail(
-        tape, AD_INVALID,
+    return ad_fail(
+        &tape->error, AD_INVALID,
         "an op needs a name, 1 to 4 inputs, and either compose or shape, forward and vjp");
   if (!args) args = &none;
   if (args->count < 0 || args->count > AD_MAX_RANK)
@@ -103,11 +128,24 @@ ad_var ad_invoke(const ad_op *op, const ad_var *inputs, const ad_args *args) {
       ad_fail(&tape->error, AD_INVALID, "its inputs are on different tapes");
     else
       ad_node_of(inputs[i]);
-  ad_var result = ad_failed(tape);
-  if (ad_ok(tape)) result = compose_or_record(op, inputs, args);
-  if (ad_ok(tape)) return result;
-  ad_blame(&tape->error, "%s", op->name);
-  return ad_failed(tape);
+  if (ad_ok(tape)) compose_or_record(op, inputs, args, outputs);
+  return ad_ok(tape) || ad_blame(&tape->error, "%s", op->name);
+}
+
+ad_var ad_invoke(const ad_op *op, const ad_var *inputs, const ad_args *args) {
+  ad_var outputs[AD_MAX_OUTPUTS];
+  return invoke(op, inputs, args, outputs) ? *outputs : ad_failed(inputs ? inputs->tape : NULL);
+}
+
+bool ad_invoke_outputs(const ad_op *op, const ad_var *inputs, const ad_args *args,
+                       ad_var *outputs) {
+  ad_tape *tape = inputs ? inputs->tape : NULL;
+  if (!outputs) ad_tape_fail(tape, AD_INVALID, "the list of outputs is NULL");
+  ad_var made[AD_MAX_OUTPUTS]; /* `outputs` may be `inputs` */
+  bool ok = invoke(op, inputs, args, made);
+  for (int i = 0; outputs && i < AD_MAX(1, ad_op_output_count(op)); i++)
+    outputs[i] = ok ? made[i] : ad_failed(tape);
+  return ok;
 }
 
 static ad_tensor gradient_of(ad_tape *tape, ad_node *node) {
@@ -124,31 +162,51 @@ ad_tensor ad_seed(ad_var x) {
   return node ? gradient_of(x.tape, node) : (ad_tensor){0};
 }
 
-static void pull_back(ad_tape *tape, const ad_node *node) {
+/* No gradient goes to a node before `first`. */
+static void pull_back(ad_tape *tape, ad_node *node, int64_t first) {
   const ad_op *op = node->op;
-  ad_call call = {.error = &tape->error,
-                  .args = node->args,
-                  .out = node->value,
-                  .out_grad = {node->value.type, node->grad},
-                  .tape = tape,
-                  .saved = node->saved};
+  ad_later_outputs later;
+  ad_invocation invocation = {
+      {.error = &tape->error, .args = node->args, .tape = tape, .saved = node->saved},
+      ad_op_output_count(op),
+      later};
+  ad_call *call = &invocation.call;
+  bool is_wanted = false;
+  for (int i = 0; i < invocation.outputs; i++) {
+    *ad_output(&invocation, i) = node[i].value;
+    *ad_output_gradient(&invocation, i) = gradient_of(tape, &node[i]);
+  }
   for (int i = 0; i < op->inputs; i++) {
     ad_node *input = &tape->nodes[node->inputs[i]];
-    call.in[i] = input->value;
-    call.in_grad[i] = gradient_of(tape, input);
-    call.wanted[i] = input->wanted;
+    call->in[i] = input->value;
+    is_wanted |= call->wanted[i] = input->wanted && node->inputs[i] >= first;
+    call->in_grad[i] = call->wanted[i] ? gradient_of(tape, input) : (ad_tensor){input->value.type};
   }
-  if (ad_ok(tape)) run(op, &call, true);
-  ad_store_return(tape->store, &tape->scratch);
+  if (is_wanted) run(op, AD_IN_VJP, &invocation);
   for (int i = 0; tape->check_finite && i < op->inputs; i++)
-    check_finite(tape, call.in_grad[i], "gradient");
+    check_finite(tape, call->in_grad[i], "gradient");
   if (!ad_ok(tape)) ad_blame(&tape->error, "%s", op->name);
 }
 
-bool ad_sweep(ad_tape *tape) {
-  for (int64_t index = tape->count - 1; index > 0 && ad_ok(tape); index--)
-    if (tape->nodes[index].op && tape->nodes[index].grad) pull_back(tape, &tape->nodes[index]);
+static bool sweep_down_to(ad_tape *tape, int64_t first) {
+  for (int64_t index = tape->count - 1; index >= first && ad_ok(tape); index--) {
+    ad_node *node = &tape->nodes[index];
+    if (node->grad && node->output) gradient_of(tape, node - node->output);
+    if (node->grad && node->op) pull_back(tape, node, first);
+  }
   return ad_ok(tape);
+}
+
+bool ad_sweep(ad_tape *tape) { return sweep_down_to(tape, 1); }
+
+const double *ad_local_gradient(ad_var y, const double *seed, ad_var x) {
+  ad_tape *tape = x.tape;
+  double *gradient = ad_keep_host(tape, (double)ad_bytes(ad_type_of(x)));
+  if (!gradient) return NULL;
+  if (y.index >= x.index) upload(tape, ad_seed(y), seed);
+  bool ok = sweep_down_to(tape, x.index) && ad_read_gradient(x, gradient);
+  for (int64_t index = x.index; index < tape->count; index++) tape->nodes[index].grad = NULL;
+  return ok ? gradient : NULL;
 }
 
 void ad_forget_gradients(ad_tape *tape) {

@@ -59,7 +59,7 @@ static ad_decomposition *finish(ad_call *call, ad_decomposition *d) {
 ad_decomposition *ad_diagonalize(ad_call *call, ad_tensor x, bool with_vectors) {
   ad_decomposition *d = begin(call, x);
   if (!d) return NULL;
-  ad_tensor a = ad_hermitian_part(call, x, 1);
+  ad_tensor a = ad_hermitian_part(call, x);
   ad_factoring f = factoring(call, a, with_vectors);
   f.values = d->values.data;
   if (ad_ok(call->tape)) ad_device_of(call)->kernels->eigh(ad_device_of(call), &f);

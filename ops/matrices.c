@@ -45,10 +45,10 @@ ad_tensor ad_computed(ad_call *call, ad_type type, ad_fn fn, ad_strided a, ad_st
   return out;
 }
 
-ad_tensor ad_hermitian_part(ad_call *call, ad_tensor x, double sign) {
+ad_tensor ad_hermitian_part(ad_call *call, ad_tensor x) {
   ad_tensor out = ad_scratch(call->tape, x.type);
   ad_set(call, ad_all(out), 0.5, AD_FN_COPY, ad_all(x), AD_NOTHING);
-  ad_add_to(call, ad_all(out), sign / 2, AD_FN_COPY, ad_conjugated(ad_transposed(x)), AD_NOTHING);
+  ad_add_to(call, ad_all(out), 0.5, AD_FN_COPY, ad_conjugated(ad_transposed(x)), AD_NOTHING);
   return out;
 }
 

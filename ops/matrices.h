@@ -25,8 +25,8 @@ ad_strided ad_as_entries(ad_tensor x);
 
 /* fn(a, b), broadcast to `type`. */
 ad_tensor ad_computed(ad_call *call, ad_type type, ad_fn fn, ad_strided a, ad_strided b);
-/* (x + sign x^H) / 2 */
-ad_tensor ad_hermitian_part(ad_call *call, ad_tensor x, double sign);
+/* (x + x^H) / 2 */
+ad_tensor ad_hermitian_part(ad_call *call, ad_tensor x);
 
 /* Which factor of a product is taken as its adjoint. Batches broadcast. */
 typedef enum { AD_A_B, AD_AH_B, AD_A_BH } ad_product_form;

@@ -109,7 +109,7 @@ static void hermitian_vjp(ad_call *c, const evaluation *e) {
                        : divided_difference(&e->f, d->spectrum[k], d->spectrum[other],
                                             ad_entry(&values, k), ad_entry(&values, other)));
   ad_tensor g = ad_daleckii_krein(c, d->u, ad_to_basis(c, d->u, c->out_grad), differences);
-  ad_pull(c, 0, e->f.general ? g : ad_hermitian_part(c, g, 1));
+  ad_pull(c, 0, e->f.general ? g : ad_hermitian_part(c, g));
 }
 
 static bool factor_general(ad_call *c, const ad_schur *s, const ad_tensor *x, int64_t first) {

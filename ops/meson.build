@@ -13,6 +13,7 @@ ops_sources = files(
   'factors.c',
   'fork.c',
   'functions.c',
+  'hermitian_function.c',
   'indexing.c',
   'matrices.c',
   'matrix_functions.c',

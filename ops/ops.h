@@ -105,8 +105,14 @@ AD_API ad_var ad_expm(ad_var x);
 
 /* The ascending eigenvalues of the Hermitian part, (x + x^H) / 2. */
 AD_API ad_var ad_eigvalsh(ad_var x);
+/* With the eigenvectors as columns. The first of the largest entries of each is real and positive.
+ * No gradient turns the vectors of equal eigenvalues into each other. */
+AD_API ad_var ad_eigh(ad_var x, ad_var *vectors);
 /* The descending singular values. */
 AD_API ad_var ad_svdvals(ad_var x);
+/* With the thin factors of x = u diag(values) vh, where the columns of u have those phases. In the
+ * registry, the values are the first output of both. Any of these pointers may be NULL. */
+AD_API ad_var ad_svd(ad_var x, ad_var *u, ad_var *vh);
 /* The matrix x for which a x = b. These two refuse a matrix that is singular to round-off. */
 AD_API ad_var ad_solve(ad_var a, ad_var b);
 AD_API ad_var ad_inv(ad_var x);
@@ -120,6 +126,9 @@ AD_API ad_var ad_sqrtm(ad_var x);
 AD_API ad_var ad_logm(ad_var x);
 /* The principal power of the Hermitian part. */
 AD_API ad_var ad_powm(ad_var x, double p);
+/* Any function of the Hermitian part. `f` is called once, with the eigenvalues, and must act on
+ * each by itself. It may give complex values, and may use other values of the tape. */
+AD_API ad_var ad_hermitian_function(ad_var x, ad_function *f, void *data);
 /* -tr(rho ln rho), in which eigenvalues below 0 count as 0. */
 AD_API ad_var ad_entropy(ad_var rho);
 /* Uhlmann's (tr sqrt(sqrt(a) b sqrt(a)))^2. Eigenvalues below 1e-14 of the trace count as 0. */

@@ -52,6 +52,7 @@ ad_registry *ad_registry_new(ad_error *error) {
                                  ad_solve_ops,
                                  ad_matrix_function_ops,
                                  ad_density_ops,
+                                 ad_hermitian_function_ops,
                                  NULL};
   ad_registry *registry = AD_NEW(ad_registry, 1, error);
   for (int file = 0; registry && files[file]; file++)

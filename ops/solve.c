@@ -128,7 +128,7 @@ static double complex logarithm_of(product p) {
 static product determinant(const ad_lu *lu, int64_t matrix) {
   int64_t n = lu->factors.rows;
   product p = {1, 0};
-  for (int64_t k = 0; k < n; k++) {
+  for (int64_t k = 0; k < n && p.mantissa != 0; k++) {
     p = times(p, split(ad_entry(&lu->host, matrix * n * n + k * (n + 1))));
     if (lu->pivots[matrix * n + k] != k + 1) p.mantissa = -p.mantissa;
   }

@@ -23,6 +23,7 @@ extern const ad_op *const ad_spectrum_ops[];
 extern const ad_op *const ad_solve_ops[];
 extern const ad_op *const ad_matrix_function_ops[];
 extern const ad_op *const ad_density_ops[];
+extern const ad_op *const ad_hermitian_function_ops[];
 
 typedef struct {
   int rank;

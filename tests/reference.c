@@ -184,6 +184,41 @@ ad_op_definition *define_wave(void) {
   return definition;
 }
 
+static void circle_shape(ad_context *c) {
+  ad_type type = ad_context_input(c, 0).type;
+  ad_context_set_output_type(c, 0, type);
+  ad_context_set_output_type(c, 1, type);
+  ad_context_set_output_type(c, 2, (ad_type){AD_COMPLEX});
+}
+
+static void circle_forward(ad_context *c) {
+  ad_tensor x = ad_context_input(c, 0);
+  double *sum = memset(ad_context_output(c, 2).data, 0, 2 * sizeof *sum);
+  for (int64_t i = 0; i < ad_size(x.type); i++) {
+    sum[0] += ad_context_output(c, 0).data[i] = cos(x.data[i]);
+    sum[1] += ad_context_output(c, 1).data[i] = sin(x.data[i]);
+  }
+}
+
+static void circle_vjp(ad_context *c) {
+  ad_tensor to = ad_context_input_gradient(c, 0);
+  const double *g[3], fault = 1 + ad_context_number(c);
+  for (int k = 0; k < 3; k++) g[k] = ad_context_output_gradient(c, k).data;
+  for (int64_t i = 0; i < ad_size(to.type); i++)
+    to.data[i] += (g[1][i] + fault * g[2][1]) * ad_context_output(c, 0).data[i] -
+                  (g[0][i] + g[2][0]) * ad_context_output(c, 1).data[i];
+}
+
+ad_op_definition *define_circle(void) {
+  ad_op_definition *definition = ad_op_new("circle", 1, NULL);
+  ad_op_set_outputs(definition, 3);
+  ad_op_set_shape(definition, circle_shape);
+  ad_op_set_forward(definition, circle_forward);
+  ad_op_set_vjp(definition, circle_vjp);
+  ad_op_add_sample(definition, "r2x3", NULL);
+  return definition;
+}
+
 const char *instruction_set(int index) {
   const char *name;
   for (int i = 0; (name = ad_backend_name(i)); i++) {

@@ -31,6 +31,8 @@ ad_var system_cost(ad_var coefficients, void *system);
 
 /* An unfinished op of real a and x, a sin(number x), whose VJP reads only what it has saved. */
 ad_op_definition *define_wave(void);
+/* Three outputs: cos x, sin x and the sum of exp(i x). A `number` spoils the VJP of the last. */
+ad_op_definition *define_circle(void);
 
 /* How many of the CPU's instruction sets this processor has, and the back end of each. */
 int instruction_sets(void);

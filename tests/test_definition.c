@@ -68,6 +68,69 @@ START_TEST(a_composed_op_sees_its_arguments_and_data) {
 }
 END_TEST
 
+START_TEST(any_of_several_outputs_may_be_used) {
+  ad_tape *tape = tape_on(NULL, 1);
+  ad_op_definition *definition = define_circle();
+  const ad_op *op = ad_op_finish(definition, NULL);
+  ck_assert(ad_op_output_count(op) == 3 && ad_op_output_count(NULL) == 0);
+  ad_var x = ad_input(tape, pair, (double[]){0.5, -1}), y[3];
+  ck_assert(ad_invoke_outputs(op, &x, NULL, y));
+  ASSERT_NEAR(ad_value(ad_imag(y[2])), sin(0.5) - sin(1), 1e-15);
+  const ad_var costs[] = {ad_sum(y[1]), ad_imag(y[2]), ad_sum(ad_mul(y[0], y[1])),
+                          ad_sum(ad_invoke(op, &x, NULL))};
+  const double wanted[][2] = {
+      {cos(0.5), cos(1)}, {cos(0.5), cos(1)}, {cos(1), cos(2)}, {-sin(0.5), sin(1)}};
+  for (int i = 0; i < AD_COUNT(costs); i++) {
+    double gradient[2];
+    ck_assert(ad_backward(costs[i]) && ad_read_gradient(x, gradient));
+    assert_close(gradient, wanted[i], 2, 1e-15);
+  }
+  ck_assert(!ad_invoke_outputs(op, &x, NULL, NULL));
+  ck_assert_str_eq(ad_tape_error(tape)->message, "the list of outputs is NULL");
+  ck_assert(!ad_invoke_outputs(op, &x, NULL, y) && y[2].tape == tape && isnan(ad_value(y[2])));
+  ad_op_free(definition);
+  ad_tape_free(tape);
+}
+END_TEST
+
+START_TEST(the_checker_reaches_every_output) {
+  ad_tape *tape = tape_on(NULL, 1);
+  ad_op_definition *right = define_circle(), *wrong = define_circle();
+  ad_op_add_sample(wrong, "r3", &(ad_args){.number = 0.1});
+  ck_assert_double_lt(ad_check_op(tape, ad_op_finish(right, NULL)), 1e-8);
+  ck_assert_double_gt(ad_check_op(tape, ad_op_finish(wrong, NULL)), 1e-3);
+  ad_op_free(right);
+  ad_op_free(wrong);
+  ad_tape_free(tape);
+}
+END_TEST
+
+/* The input itself, and one value twice. */
+static ad_var repeat(ad_context *context, const ad_var *inputs) {
+  ad_var sine = ad_sin(*inputs);
+  ad_context_set_output(context, 1, *inputs);
+  if (ad_context_number(context) == 0) ad_context_set_output(context, 2, sine);
+  return sine;
+}
+
+START_TEST(a_composed_op_gives_each_of_its_outputs) {
+  ad_tape *tape = tape_on(NULL, 1);
+  ad_op_definition *definition = ad_op_new("repeat", 1, NULL);
+  ck_assert(ad_op_set_outputs(definition, 3) && ad_op_set_compose(definition, repeat) &&
+            ad_op_add_sample(definition, "c3", NULL));
+  const ad_op *op = ad_op_finish(definition, NULL);
+  ck_assert_double_lt(ad_check_op(tape, op), 1e-8);
+  ad_var y[3] = {ad_input(tape, pair, (double[]){1, 2})};
+  ck_assert(ad_invoke_outputs(op, y, NULL, y));
+  ASSERT_NEAR(ad_value(ad_sum(ad_mul(y[1], y[2]))), sin(1) + 2 * sin(2), 1e-15);
+  ad_invoke(op, y, &(ad_args){.number = 1});
+  ck_assert_str_eq(ad_tape_error(tape)->message,
+                   "repeat: compose gave output 2 no value of this tape");
+  ad_op_free(definition);
+  ad_tape_free(tape);
+}
+END_TEST
+
 static void count_release(void *count) { ++*(int *)count; }
 
 START_TEST(tapes_and_registries_keep_a_definition_alive) {
@@ -117,6 +180,9 @@ START_TEST(an_incomplete_definition_is_refused) {
   assert_refused(both, "wave: an op needs either compose, or shape, forward and vjp");
   ck_assert(!ad_op_add_sample(spoilt, NULL, NULL) && !ad_op_set_summary(spoilt, NULL));
   assert_refused(spoilt, "wave: the sample is NULL");
+  ad_op_definition *many = define_circle();
+  ck_assert(!ad_op_set_outputs(many, 9));
+  assert_refused(many, "circle: an op has 1 to 8 outputs, not 9");
 }
 END_TEST
 
@@ -183,7 +249,20 @@ START_TEST(a_misuse_of_the_context_fails_the_op) {
 }
 END_TEST
 
-SUITE(definition, {an_op_finds_what_it_saved}, {the_checker_reaches_every_sample},
+START_TEST(every_output_needs_a_type) {
+  ad_tape *tape = tape_on(NULL, 1);
+  ad_op_definition *definition = define_circle();
+  ad_op_set_outputs(definition, 4);
+  ad_invoke(ad_op_finish(definition, NULL), (ad_var[]){ad_scalar(tape, 1)}, NULL);
+  ck_assert_str_eq(ad_tape_error(tape)->message, "circle: the shape rule gave output 3 no type");
+  ad_op_free(definition);
+  ad_tape_free(tape);
+}
+END_TEST
+
+SUITE(definition, {any_of_several_outputs_may_be_used}, {the_checker_reaches_every_output},
+      {a_composed_op_gives_each_of_its_outputs}, {every_output_needs_a_type},
+      {an_op_finds_what_it_saved}, {the_checker_reaches_every_sample},
       {a_composed_op_sees_its_arguments_and_data}, {tapes_and_registries_keep_a_definition_alive},
       {an_incomplete_definition_is_refused}, {a_copy_of_the_op_is_refused},
       {a_misuse_of_the_context_fails_the_op, AD_COUNT(misuses)})

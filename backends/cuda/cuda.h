@@ -7,6 +7,7 @@
 #include <cublas_v2.h>
 #include <cuda_runtime_api.h>
 #include <cufft.h>
+#include <cusolverDn.h>
 
 AD_BEGIN
 
@@ -21,6 +22,9 @@ typedef struct {
   ad_device base;
   cudaStream_t stream;
   cublasHandle_t blas;
+  cusolverDnHandle_t solver;
+  syevjInfo_t eigh_settings;
+  gesvdjInfo_t svd_settings;
   ad_complex *partials; /* three runs of AD_CUDA_PARTIALS: a kernel's own, then two for reducing */
   double *conjugates[2];
   int64_t conjugate_capacity[2];
@@ -29,6 +33,7 @@ typedef struct {
 } ad_cuda;
 
 bool ad_cuda_check(ad_device *device, cudaError_t status, const char *action);
+bool ad_cuda_check_blas(ad_device *device, cublasStatus_t status);
 
 void ad_cuda_map(ad_device *device, const ad_map *map);
 /* out[i] (combine) the sum of row i of the kernel's own partials, which are [count, parts]. */
@@ -46,6 +51,11 @@ bool ad_cuda_fft(ad_device *device, ad_store *store, int64_t count, int64_t leng
                  double *data);
 bool ad_cuda_open_libraries(ad_cuda *cuda);
 void ad_cuda_close_libraries(ad_cuda *cuda);
+void ad_cuda_eigh(ad_device *device, const ad_factoring *f);
+void ad_cuda_svd(ad_device *device, const ad_factoring *f);
+void ad_cuda_lu(ad_device *device, const ad_factoring *f);
+void ad_cuda_lu_solve(ad_device *device, const ad_factoring *f, bool adjoint, int count, double *b);
+void ad_cuda_close_solver(ad_cuda *cuda);
 ad_propagator *ad_cuda_propagator(ad_device *device, const ad_generator *generator, int64_t states,
                                   ad_error *error);
 

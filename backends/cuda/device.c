@@ -56,6 +56,7 @@ static void zero(ad_device *device, void *memory, size_t bytes) {
 
 static void close_device(ad_device *device) {
   ad_cuda *cuda = (ad_cuda *)device;
+  ad_cuda_close_solver(cuda);
   ad_cuda_close_libraries(cuda);
   if (cuda->partials) cudaFree(cuda->partials);
   if (cuda->stream) cudaStreamDestroy(cuda->stream);
@@ -103,8 +104,9 @@ static bool start(ad_cuda *cuda) {
 ad_device *ad_cuda_open(ad_error *error) {
   static const ad_memory memory = {allocate, release, upload, download, copy, zero, close_device};
   static const struct ad_kernels kernels = {
-      describe,    ad_cuda_map,          ad_cuda_scan,          ad_cuda_gather,    ad_cuda_gemm,
-      ad_cuda_fft, ad_cuda_sparse_apply, ad_cuda_sparse_expect, ad_cuda_propagator};
+      describe,    ad_cuda_map,          ad_cuda_scan,          ad_cuda_gather,     ad_cuda_gemm,
+      ad_cuda_fft, ad_cuda_sparse_apply, ad_cuda_sparse_expect, ad_cuda_propagator, ad_cuda_eigh,
+      ad_cuda_svd, ad_cuda_lu,           ad_cuda_lu_solve};
   ad_cuda *cuda = AD_NEW(ad_cuda, 1, error);
   if (!cuda) return NULL;
   cuda->base = (ad_device){.memory = &memory, .kernels = &kernels, .threads = 1};

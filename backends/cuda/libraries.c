@@ -3,7 +3,7 @@
 #include "backends/cuda/cuda.h"
 #include <limits.h>
 
-static bool check_blas(ad_device *device, cublasStatus_t status) {
+bool ad_cuda_check_blas(ad_device *device, cublasStatus_t status) {
   return status == CUBLAS_STATUS_SUCCESS ||
          ad_fail(&device->error, status == CUBLAS_STATUS_ALLOC_FAILED ? AD_NO_MEMORY : AD_DEVICE,
                  "cuda: cuBLAS failed: %s", cublasGetStatusString(status));
@@ -22,8 +22,8 @@ static bool fits_int(ad_device *device, int64_t size) {
 }
 
 bool ad_cuda_open_libraries(ad_cuda *cuda) {
-  return check_blas(&cuda->base, cublasCreate(&cuda->blas)) &&
-         check_blas(&cuda->base, cublasSetStream(cuda->blas, cuda->stream));
+  return ad_cuda_check_blas(&cuda->base, cublasCreate(&cuda->blas)) &&
+         ad_cuda_check_blas(&cuda->base, cublasSetStream(cuda->blas, cuda->stream));
 }
 
 void ad_cuda_close_libraries(ad_cuda *cuda) {
@@ -83,8 +83,8 @@ void ad_cuda_gemm(ad_device *device, const ad_gemm *g) {
   function(cuda->blas, b.operation, a.operation, (int)g->n, (int)g->m, (int)g->k, alpha, b.data,   \
            (int)b.leading, b.batch_stride, a.data, (int)a.leading, a.batch_stride, beta,           \
            (void *)g->c.data, (int)g->c.row_stride, g->c.batch_stride, (int)g->batch)
-  check_blas(device, g->is_complex ? GEMM(cublasZgemmStridedBatched, &alpha, &beta)
-                                   : GEMM(cublasDgemmStridedBatched, &alpha.x, &beta.x));
+  ad_cuda_check_blas(device, g->is_complex ? GEMM(cublasZgemmStridedBatched, &alpha, &beta)
+                                           : GEMM(cublasDgemmStridedBatched, &alpha.x, &beta.x));
 }
 
 static const ad_fft_plan *plan_for(ad_cuda *cuda, int64_t count, int64_t length) {

@@ -1,5 +1,6 @@
-/* A strict stand-in for the CUDA runtime, cuBLAS and cuFFT. It aborts on any broken precondition.
- * Device memory is unreadable outside kernels and copies, starts as NaN, and has guarded ends. */
+/* A strict stand-in for the CUDA runtime, cuBLAS, cuFFT and cuSOLVER. It aborts on any broken
+ * precondition. Device memory is unreadable outside kernels and copies, starts as NaN, and has
+ * guarded ends. */
 #ifndef TESTS_CUDA_DOUBLE_H
 #define TESTS_CUDA_DOUBLE_H
 
@@ -12,9 +13,13 @@ typedef struct {
   int64_t calls, launches, allocations, uploads, downloads, synchronizations, bytes_up, bytes_down;
   int64_t live;         /* buffers, streams, handles and plans */
   int64_t failing_call; /* the value of `calls` at which one fails; 0 for none */
-  bool no_driver;
+  bool no_driver, diverges;
 } double_counts;
 extern double_counts counts;
+
+struct cublasContext {
+  cudaStream_t stream;
+};
 
 void double_require(bool holds, const char *precondition);
 #define REQUIRE(condition) double_require(condition, #condition)

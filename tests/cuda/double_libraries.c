@@ -12,10 +12,6 @@ static struct {
   cudaStream_t stream;
 } plans[MOST_PLANS];
 
-struct cublasContext {
-  cudaStream_t stream;
-};
-
 cublasStatus_t cublasCreate(cublasHandle_t *handle) {
   if (double_fails()) return CUBLAS_STATUS_ALLOC_FAILED;
   *handle = calloc(1, sizeof **handle);

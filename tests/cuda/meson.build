@@ -7,6 +7,6 @@ hosted = []
 foreach name, source : cuda_kernel_sources
   hosted += configure_file(input: 'hosted.cpp.in', output: name + '.cpp', configuration: {'name': name})
 endforeach
-executable('double', hosted, cuda_host_sources, 'double_libraries.c', 'double_runtime.c', 'test_device.c',
-  'test_double.c', c_args: cuda_headers, link_args: linked_in, dependencies: test_libraries,
+executable('double', hosted, cuda_host_sources, 'double_libraries.c', 'double_runtime.c', 'double_solver.c',
+  'test_device.c', 'test_double.c', c_args: cuda_headers, link_args: linked_in, dependencies: test_libraries,
   cpp_args: cuda_headers + ['-DTHRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP'], kwargs: whole)

@@ -1,12 +1,13 @@
 /* The CUDA back end against the CPU. The same tests run on a GPU and on the double. */
+#include "ad/definition.h"
 #include "backends/cuda/loader.h"
 #include "tests/reference.h"
 
 // NOLINTNEXTLINE(bugprone-reserved-identifier): the back end is linked in here, not loaded
 ad_device *__wrap_ad_cuda_load(ad_error *error) { return ad_cuda_open(error); }
 
-static ad_var on_sample(ad_tape *tape, const ad_op *op, const ad_sample *sample) {
-  ad_var inputs[AD_MAX_INPUTS];
+static ad_var on_sample(ad_tape *tape, const ad_op *op, const ad_sample *sample, int output) {
+  ad_var inputs[AD_MAX_INPUTS], outputs[AD_MAX_OUTPUTS];
   char *at = (char *)sample->inputs;
   for (int i = 0; *at; i++, at += *at == ' ') {
     char kind = *at++;
@@ -18,7 +19,9 @@ static ad_var on_sample(ad_tape *tape, const ad_op *op, const ad_sample *sample)
     inputs[i] = ad_constant(tape, type, values);
     free(values);
   }
-  return sample->build ? sample->build(inputs) : ad_invoke(op, inputs, &sample->args);
+  if (sample->build) return sample->build(inputs);
+  ad_invoke_outputs(op, inputs, &sample->args, outputs);
+  return outputs[output];
 }
 
 static void assert_same_value(ad_var got, ad_var wanted) {
@@ -38,8 +41,10 @@ START_TEST(every_op_matches_the_cpu_and_finite_differences) {
     double difference = ad_check_op(gpu, op);
     ck_assert_msg(difference < 1e-7, "%s is off by %g %s", op->name, difference,
                   ad_tape_error(gpu)->message);
-    for (int s = 0; s < AD_COUNT(op->samples) && op->samples[s].inputs; s++)
-      assert_same_value(on_sample(gpu, op, &op->samples[s]), on_sample(cpu, op, &op->samples[s]));
+    const ad_sample *sample;
+    for (int s = 0; (sample = ad_op_sample(op, s)); s++)
+      for (int k = 0; k < ad_op_output_count(op); k++)
+        assert_same_value(on_sample(gpu, op, sample, k), on_sample(cpu, op, sample, k));
   }
   ad_registry_free(registry);
   ad_tape_free(gpu);
@@ -77,7 +82,7 @@ static void sine_on_device_vjp(ad_context *c) {
 
 START_TEST(a_defined_op_saves_data_where_its_callbacks_work) {
   ad_tape *gpu = tape_on("cuda", 0);
-  ad_op_definition *definitions[] = {define_wave(), ad_op_new("sine", 1, NULL)},
+  ad_op_definition *definitions[] = {define_wave(), ad_op_new("sine", 1, NULL), define_circle()},
                    *sine = definitions[1];
   ad_op_set_on_host(sine, false);
   ad_op_set_data(sine, ad_tape_device(gpu), NULL);
@@ -85,7 +90,7 @@ START_TEST(a_defined_op_saves_data_where_its_callbacks_work) {
   ad_op_set_forward(sine, sine_on_device);
   ad_op_set_vjp(sine, sine_on_device_vjp);
   ad_op_add_sample(sine, "r5", NULL);
-  for (int i = 0; i < 2; i++) {
+  for (int i = 0; i < AD_COUNT(definitions); i++) {
     double difference = ad_check_op(gpu, ad_op_finish(definitions[i], NULL));
     ck_assert_msg(difference < 1e-8, "off by %g %s", difference, ad_tape_error(gpu)->message);
     ad_op_free(definitions[i]);
