@@ -19,6 +19,12 @@ typedef struct {
   int64_t step_stride; /* on a child tape: how its entries follow that tape's sequence */
 } ad_node;
 
+/* An object, such as a fixed matrix, that ops are to use in place of another. */
+typedef struct ad_substitute {
+  const struct ad_substitute *next;
+  const void *original, *replacement;
+} ad_substitute;
+
 struct ad_tape {
   ad_device *device;
   ad_store *store;
@@ -32,6 +38,7 @@ struct ad_tape {
   ad_var block_rows;              /* and what goes with that part of the sequence, if anything */
   bool start_was_asked, was_read; /* since whoever watches them last cleared these */
   int busy; /* callbacks under way that a reset or a backward sweep would wreck */
+  const ad_substitute *substitutes;
   ad_error error;
 };
 

@@ -120,6 +120,13 @@ static bool invoke(const ad_op *op, const ad_var *inputs, const ad_args *args, a
         &tape->error, AD_INVALID,
         "an op needs a name, 1 to 4 inputs, and either compose or shape, forward and vjp");
   if (!args) args = &none;
+  ad_args replaced;
+  for (const ad_substitute *s = tape->substitutes; s; s = s->next)
+    if (args->object == s->original) {
+      replaced = *args;
+      replaced.object = s->replacement;
+      args = &replaced;
+    }
   if (args->count < 0 || args->count > AD_MAX_RANK)
     ad_fail(&tape->error, AD_INVALID, "%d integer arguments are outside 0 to %d", args->count,
             AD_MAX_RANK);

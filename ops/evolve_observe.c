@@ -11,6 +11,17 @@ int64_t ad_block_start(ad_var states) {
 }
 ad_var ad_block_rows(ad_var states) { return states.tape->block_rows; }
 
+/* Their gradient may go to any one row. As a leaf, they do not count as mixing the steps. */
+ad_var ad_block_constants(ad_var states, int64_t first) {
+  const ad_node *node = ad_node_of(ad_block_rows(states));
+  if (!node) return ad_failed(states.tape);
+  const ad_tensor part = {{AD_REAL, 1, {node->value.type.shape[1] - first}},
+                          node->value.data + first};
+  return ad_push(states.tape, &(ad_node){.value = part,
+                                         .grad = node->grad ? node->grad + first : NULL,
+                                         .wanted = node->wanted});
+}
+
 static bool is_mean(const ad_node *node) {
   return node->value.type.rank == 0 && node->op && !strcmp(node->op->name, "mean");
 }

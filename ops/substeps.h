@@ -20,6 +20,8 @@ typedef struct {
 
 /* Inside an observer: its block's rows of `beside`. */
 ad_var ad_block_rows(ad_var states);
+/* The columns from `first` on, as one vector, if they are the same in every row. */
+ad_var ad_block_constants(ad_var states, int64_t first);
 
 ad_var ad_evolve_substeps(const ad_generator *generator, ad_var input, ad_var states,
                           const ad_evolution *evolution, const ad_substeps *substeps,

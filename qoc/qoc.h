@@ -33,7 +33,8 @@ AD_API bool qoc_problem_save(const qoc_problem *problem, const char *path, ad_er
 
 AD_API void qoc_add_mode(qoc_problem *problem, const char *name, int64_t levels);
 AD_API void qoc_add_drift(qoc_problem *problem, const char *operator_format, ...) AD_PRINTF(2, 3);
-/* A bound may be infinite. */
+/* A bound may be infinite. Without an operator, the control acts through the signals that name it.
+ */
 AD_API void qoc_add_control(qoc_problem *problem, const char *name, const char *operator_expression,
                             double low, double high);
 /* A named gate or an expression, on the lowest `levels` of every mode; 0 means all. */
@@ -42,6 +43,10 @@ AD_API void qoc_add_transfer(qoc_problem *problem, const char *initial, const ch
 /* A built-in term. `name` and `operator_expression` may be NULL. */
 AD_API void qoc_add_cost(qoc_problem *problem, const char *type, const char *name,
                          const char *operator_expression, double weight);
+/* A term that is an expression, such as "1 - entropy(ptrace(rho, q))": of the final states, or
+ * with `at_steps` a mean over the steps. */
+AD_API void qoc_add_formula(qoc_problem *problem, const char *name, double weight, bool at_steps,
+                            const char *formula);
 /* Requires a term, or its largest value over time, to end below `limit`. The optimiser finds its
  * weight. */
 AD_API void qoc_require(qoc_problem *problem, const char *name, double limit);
@@ -58,7 +63,8 @@ AD_API void qoc_free(void *memory);
 
 /* Names a matrix, or a state as one column, for use in expressions. The problem keeps it alive. */
 AD_API void qoc_define(qoc_problem *problem, const char *name, const ad_matrix *matrix);
-/* The matrix of an expression, for use in a cost. The problem owns it. */
+/* The matrix of an expression, for use in a cost. The problem owns it. In ad_apply and ad_expect,
+ * a cost of the states gets it with the constants of its member of the ensemble. */
 AD_API const ad_matrix *qoc_operator(qoc_problem *problem, const char *expression);
 
 /* ---- Costs and maps of your own ----
@@ -74,6 +80,38 @@ typedef enum {
 /* Adds a term, or gives its function to a "custom" term of that name, whose weight stays. */
 AD_API void qoc_add_custom_cost(qoc_problem *problem, const char *name, double weight,
                                 qoc_cost_kind kind, ad_function *function, void *data);
+
+/* The same for a function that asks a view for whatever it needs. It returns real values, which are
+ * averaged. A view is good until the function returns. */
+typedef struct qoc_view qoc_view;
+typedef ad_var qoc_view_function(qoc_view *view, void *data);
+AD_API void qoc_add_cost_function(qoc_problem *problem, const char *name, double weight,
+                                  qoc_cost_kind kind, qoc_view_function *function, void *data);
+
+/* In a running cost, these have one more axis in front, for the block's steps. A cost of kind
+ * QOC_PULSE cannot ask for them. */
+AD_API ad_var qoc_view_states(qoc_view *view); /* [states, dimension] */
+/* The density matrix of some modes, such as "p, q": [states, kept, kept]. */
+AD_API ad_var qoc_view_reduced(qoc_view *view, const char *modes);
+AD_API ad_var qoc_view_expect(qoc_view *view, const char *operator_expression); /* [states] */
+/* The gate that was made, U[r, s] = <initial r, state s>, in a closed system. */
+AD_API ad_var qoc_view_gate(qoc_view *view);
+/* Its entry between two states such as "p=1, q=1". A mode that is not named is in level 0. */
+AD_API ad_var qoc_view_amplitude(qoc_view *view, const char *from, const char *to);
+
+/* These have a row for each step: of the block in a running cost, and otherwise of the whole pulse.
+ * Values are those before any filter, and times those at the steps' ends. */
+AD_API ad_var qoc_view_pulse(qoc_view *view);                     /* [steps, controls] */
+AD_API ad_var qoc_view_control(qoc_view *view, const char *name); /* [steps, 1] */
+AD_API ad_var qoc_view_times(qoc_view *view);                     /* [steps, 1] */
+
+AD_API ad_var qoc_view_duration(qoc_view *view);
+/* The member's value of a constant, or the present value of a free parameter. */
+AD_API ad_var qoc_view_constant(qoc_view *view, const char *name);
+/* Any formula, which may be a ket or a matrix. It is compiled once. For QOC_FINAL it is taken at
+ * the end; for the other kinds, at the steps. */
+AD_API ad_var qoc_view_formula(qoc_view *view, const char *formula);
+
 /* Replaces a running cost's average with a function of its values at all steps. */
 AD_API void qoc_set_reduction(qoc_problem *problem, const char *name, ad_function *function,
                               void *data);

@@ -37,7 +37,7 @@ typedef struct {
 
 /* A term of the states, as one member of the ensemble sees it. */
 typedef struct {
-  const qoc_term *term;
+  qoc_term *term;
   const qoc_states *states;
   const void *data;     /* whatever `bind` has left */
   int64_t first, count; /* the evolved states that are being observed */
@@ -49,15 +49,15 @@ typedef struct {
  * steps; elsewhere they are all. */
 typedef struct {
   ad_var pulse, free;
-  int64_t first_step, steps;
+  int64_t steps;
 } qoc_moment;
 
 qoc_moment qoc_moment_of(const qoc_probe *probe, ad_var states);
 /* What evolve must hand to running costs for that: the pulse, with the free parameters beside it.
  */
 ad_var qoc_moment_rows(const qoc_probe *probe);
-/* The time at the end of each of the moment's steps. */
-ad_var qoc_moment_times(const qoc_moment *moment, const qoc_grid *grid);
+/* The time in each of the moment's steps when the share `within` of it has passed, as a column. */
+ad_var qoc_moment_times(const qoc_moment *moment, const qoc_grid *grid, double within);
 
 struct qoc_cost_type {
   qoc_kind kind;
@@ -65,7 +65,8 @@ struct qoc_cost_type {
   /* Optional, once for the model. It may change the term's traits. */
   void (*prepare)(qoc_term *term, const qoc_context *c);
 
-  /* A cost of the states. `bind` is optional, and runs for each member. */
+  /* A cost of the states. `bind` is optional, and runs for each member. It may settle the traits
+   * that depend on the states, but for `needs_coherences`. */
   void (*bind)(qoc_probe *probe, qoc_system *system, const qoc_context *c);
   /* Takes the probe. It gives one value for each state, so that processes can share the states. */
   ad_function *observe;
@@ -83,7 +84,7 @@ struct qoc_cost_type {
 
 /* Each file's rows of the table, ending in one without a name. */
 extern const qoc_cost_type qoc_overlap_costs[], qoc_expectation_costs[], qoc_pulse_costs[],
-    qoc_custom_costs[];
+    qoc_formula_costs[], qoc_custom_costs[];
 
 static inline const void *qoc_settings_of(const qoc_term *term) {
   return term->spec->type.settings;

@@ -1,13 +1,14 @@
 /* Costs whose function the user gives from C or Python. */
-#include "qoc/costs/cost.h"
+#include "qoc/costs/view.h"
 #include "qoc/pulse/callback.h"
 
-/* The states that the function was written for, in a space that has been enlarged. */
 typedef struct {
-  int64_t dimension;
-  const int64_t *indices;
-} given_space;
+  qoc_scene *scene;
+  qoc_formulas *formulas;
+  const ad_substitute *operators;
+} bound;
 
+/* A function with a view may use its member's constants, so even one of the pulse runs for each. */
 static void prepare(qoc_term *term, const qoc_context *c) {
   const qoc_cost_spec *spec = term->spec;
   if (!spec->custom) {
@@ -15,50 +16,90 @@ static void prepare(qoc_term *term, const qoc_context *c) {
                "the custom term \"%s\" has no function; give it one from C or Python", spec->name);
     return;
   }
-  qoc_cost_kind reads = spec->custom->kind;
+  qoc_cost_kind kind = spec->custom->kind,
+                reads = spec->custom->viewer && kind == QOC_PULSE ? QOC_FINAL : kind;
   term->traits = (qoc_traits){reads,
                               .has_peak = reads == QOC_RUNNING && isfinite(spec->peak_below),
-                              .needs_basis = reads != QOC_PULSE,
+                              .needs_basis = kind != QOC_PULSE,
                               .keeps_states = reads == QOC_FINAL,
                               .mixes_states = reads == QOC_RUNNING,
-                              .tests_truncation = reads != QOC_PULSE};
-  const qoc_space *space = &c->spec->scope.space;
-  given_space *given = qoc_is_enlarged(space) ? QOC_KEEP(c, given_space, 1) : NULL;
-  int64_t *indices = given ? QOC_KEEP(c, int64_t, space->given_dimension) : NULL;
-  if (!indices) return;
-  for (int64_t i = 0; i < space->given_dimension; i++)
-    indices[i] = qoc_index_in_space(space, space->given_levels, i);
-  *given = (given_space){space->given_dimension, indices};
-  term->data = given;
+                              .sees_inputs = spec->custom->viewer != NULL,
+                              .tests_truncation = kind != QOC_PULSE};
 }
 
-/* What a user's function sees: the states themselves, and density matrices as matrices. */
-static ad_var presented(ad_var states, const qoc_probe *p) {
-  if (p->states->open) {
-    states = qoc_without_coherences(p, states, -2);
-    ad_type type = ad_type_of(states);
-    if (type.rank == 0) return states;
-    type.shape[type.rank - 1] = type.shape[type.rank] = p->states->dimension;
-    states = ad_reshape(states, type.rank + 1, type.shape);
+/* NULL if the matrix is the same for every member. */
+static const ad_matrix *member_operator(const qoc_attachment *a, const qoc_context *c) {
+  const qoc_source source = {.text = a->expression};
+  ad_error own = {0};
+  qoc_compiler compiler;
+  if (!qoc_compiler_open(&compiler, c->compiler->scope, c->error)) return NULL;
+  const qoc_expression *e = qoc_compile(&compiler, &source, QOC_MEMBER | QOC_AS_GIVEN, &own);
+  if (own.status == AD_NO_MEMORY) ad_forward_error(c->error, &own);
+  ad_matrix *matrix = NULL;
+  if (e && e->depends) {
+    matrix = qoc_matrix_or_operator_of(qoc_compile(&compiler, &source, QOC_AS_GIVEN, c->error),
+                                       &c->bindings, c->error);
+    if (matrix && qoc_matrix_hash(matrix) != qoc_matrix_hash(a->matrix))
+      ad_fail(c->error, AD_INVALID,
+              "it varies over the ensemble, but the problem has changed since it was made; make it "
+              "last");
+    ad_matrix_replace(&matrix, qoc_matrix_or_operator_of(e, &c->bindings, c->error));
+    if (!qoc_ok(c)) ad_blame(c->error, "the operator \"%.60s\"", a->expression);
   }
-  const given_space *given = p->term->data;
-  for (int axis = -1 - p->states->open; given && axis < 0; axis++)
-    states = ad_gather(states, axis, given->dimension, given->indices);
-  return states;
+  qoc_compiler_close(&compiler);
+  return qoc_keep(c, matrix);
+}
+
+/* Each matrix from qoc_operator stands for the one that has the member's constants. */
+static const ad_substitute *member_operators(const qoc_context *c) {
+  const ad_substitute *list = NULL;
+  for (int64_t i = 0; c->spec->varied_count && i < c->spec->attachment_count && qoc_ok(c); i++) {
+    const qoc_attachment *a = &c->spec->attachments[i];
+    const ad_matrix *own = a->expression ? member_operator(a, c) : NULL;
+    ad_substitute *item = own ? QOC_KEEP(c, ad_substitute, 1) : NULL;
+    if (!item) continue;
+    *item = (ad_substitute){list, a->matrix, own};
+    list = item;
+  }
+  return list;
+}
+
+static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
+  bound *b = qoc_of_states(p->term) ? QOC_KEEP(c, bound, 1) : NULL;
+  if (b)
+    *b = (bound){qoc_open_scene(p, c), p->term->spec->custom->viewer ? qoc_keep_formulas(c) : NULL,
+                 member_operators(c)};
+  p->data = b;
+}
+
+static ad_var call_with_view(ad_var states, void *data) {
+  const qoc_probe *p = data;
+  const bound *b = p->data;
+  const qoc_attachment *custom = p->term->spec->custom;
+  return custom->viewer(&(qoc_view){p, b->scene, b->formulas, states}, custom->cost.data);
+}
+
+static ad_var call(ad_var states, const qoc_probe *p, int rank) {
+  const qoc_cost_spec *spec = p->term->spec;
+  const bound *b = p->data;
+  states.tape->substitutes = b->operators;
+  ad_var result =
+      spec->custom->viewer
+          ? qoc_call_user(spec->name, (ad_observer){call_with_view, (void *)p}, states, -1, NULL)
+          : qoc_call_user(spec->name, spec->custom->cost, qoc_shown_states(b->scene, states), rank,
+                          NULL);
+  states.tape->substitutes = NULL;
+  return result;
 }
 
 static ad_var observe(ad_var states, void *data) {
   const qoc_probe *p = data;
-  const qoc_cost_spec *spec = p->term->spec;
-  return p->term->traits.keeps_states
-             ? states
-             : qoc_call_user(spec->name, spec->custom->cost, presented(states, p), -1, NULL);
+  return p->term->traits.keeps_states ? states : call(states, p, -1);
 }
 
 static ad_var reduce(ad_var observed, const qoc_probe *p) {
   const qoc_cost_spec *spec = p->term->spec;
-  if (p->term->traits.keeps_states)
-    return qoc_call_user(spec->name, spec->custom->cost, presented(observed, p), 0, NULL);
+  if (p->term->traits.keeps_states) observed = call(observed, p, 0);
   return spec->custom->reduction.function
              ? qoc_call_user(spec->name, spec->custom->reduction, observed, 0, NULL)
              : ad_mean(observed);
@@ -73,6 +114,7 @@ static ad_var of_pulse(const qoc_term *term, ad_var pulse, ad_var free) {
 const qoc_cost_type qoc_custom_costs[] = {
     {{"custom", "A function given from C or Python", QOC_RULES({QOC_PEAK_BELOW}, {QOC_WORST_CASE})},
      .prepare = prepare,
+     .bind = bind,
      .observe = observe,
      .reduce = reduce,
      .profile = profile,

@@ -14,21 +14,20 @@ ad_var qoc_moment_rows(const qoc_probe *p) {
 qoc_moment qoc_moment_of(const qoc_probe *p, ad_var states) {
   const qoc_term *term = p->term;
   if (states.tape == p->inputs.free.tape)
-    return (qoc_moment){p->inputs.pulse, p->inputs.free, 0, term->grid->steps};
+    return (qoc_moment){p->inputs.pulse, p->inputs.free, term->grid->steps};
   ad_var rows = ad_block_rows(states);
-  qoc_moment moment = {rows, rows, ad_block_start(states), ad_type_of(states).shape[0]};
-  if (!term->free_count) return moment;
-  /* Each row has the same free parameters, and a block's gradient may go to any one of them. */
-  moment.pulse = ad_slice(rows, 1, 0, term->columns);
-  moment.free = ad_slice(ad_at(rows, 0, 0), 0, term->columns, term->columns + term->free_count);
-  return moment;
+  int64_t steps = ad_type_of(states).shape[0];
+  return term->free_count ? (qoc_moment){ad_slice(rows, 1, 0, term->columns),
+                                         ad_block_constants(states, term->columns), steps}
+                          : (qoc_moment){rows, rows, steps};
 }
 
-ad_var qoc_moment_times(const qoc_moment *moment, const qoc_grid *grid) {
+ad_var qoc_moment_times(const qoc_moment *moment, const qoc_grid *grid, double within) {
   ad_tape *tape = moment->free.tape;
-  double *ends = ad_keep_host(tape, 8 * (double)moment->steps);
-  for (int64_t j = 0; ends && j < moment->steps; j++)
-    ends[j] = (double)(moment->first_step + j + 1) * grid->dt;
-  ad_var times = ad_constant(tape, (ad_type){AD_REAL, 1, {moment->steps}}, ends);
+  int64_t first = ad_block_start(moment->free);
+  double *values = ad_keep_host(tape, 8 * (double)moment->steps);
+  for (int64_t j = 0; values && j < moment->steps; j++)
+    values[j] = ((double)(first + j) + within) * grid->dt;
+  ad_var times = ad_constant(tape, (ad_type){AD_REAL, 2, {moment->steps, 1}}, values);
   return qoc_is_stretched(grid) ? ad_mul(times, qoc_stretch(grid, moment->free)) : times;
 }

@@ -2,7 +2,8 @@
 
 const qoc_kind *qoc_cost_at(int index) {
   static const qoc_cost_type *const files[] = {qoc_overlap_costs, qoc_expectation_costs,
-                                               qoc_pulse_costs, qoc_custom_costs};
+                                               qoc_pulse_costs, qoc_formula_costs,
+                                               qoc_custom_costs};
   for (int i = 0; i < AD_COUNT(files); i++)
     for (const qoc_cost_type *type = files[i]; type->kind.name; type++)
       if (index-- == 0) return &type->kind;
@@ -33,7 +34,7 @@ bool qoc_build_terms(qoc_terms *terms, const qoc_context *c) {
 qoc_probe *qoc_bind_terms(const qoc_terms *terms, qoc_system *system, const qoc_context *c) {
   qoc_probe *probes = QOC_KEEP(c, qoc_probe, terms->count);
   for (int i = 0; probes && i < terms->count && qoc_ok(c); i++) {
-    const qoc_term *term = &terms->items[i];
+    qoc_term *term = &terms->items[i];
     probes[i] = (qoc_probe){term, &system->states};
     if (term->type->bind) term->type->bind(&probes[i], system, c);
   }

@@ -33,7 +33,7 @@ static int dependency_of(const qoc_symbol *symbol) {
 }
 
 static const qoc_space *space_of(const unit *u) {
-  return u->allowed & QOC_GATES ? &u->compiler->scope->given_space : &u->compiler->scope->space;
+  return u->allowed & QOC_AS_GIVEN ? &u->compiler->scope->given_space : &u->compiler->scope->space;
 }
 
 /* A free parameter is found even where it is not allowed: its constant holds only its start. */
@@ -87,7 +87,8 @@ static void refuse_name(const unit *u, const char *name) {
   for (int i = 0; i < scope->count && !u->is_trial; i++)
     if (qoc_is_nearer(&speller, scope->symbols[i].name) && would_do(u, &scope->symbols[i]))
       qoc_offer(&speller, scope->symbols[i].name);
-  for (const qoc_fixed_gate *gate = qoc_fixed_gates; u->allowed & QOC_GATES && gate->name; gate++)
+  for (const qoc_fixed_gate *gate = qoc_fixed_gates; u->allowed & QOC_GATE_NAMES && gate->name;
+       gate++)
     qoc_offer(&speller, gate->name);
   REFUSE("unknown name \"%s\"%s", name, qoc_advice(&speller, NULL));
 }
@@ -171,7 +172,7 @@ static void push_variable(unit *u, int position, const qoc_symbol *symbol) {
 static const qoc_source *push_name(unit *u, const qoc_token *token) {
   const qoc_symbol *symbol = qoc_find_symbol(u->compiler->scope, token->name, u->allowed);
   const qoc_fixed_gate *gate =
-      !symbol && u->allowed & QOC_GATES ? qoc_find_gate(token->name) : NULL;
+      !symbol && u->allowed & QOC_GATE_NAMES ? qoc_find_gate(token->name) : NULL;
   if (gate)
     push_value(u, token->position, qoc_matrix_value(qoc_gate_matrix(gate, u->error)));
   else if (!symbol)
@@ -201,7 +202,12 @@ static void push_call(unit *u, const qoc_token *token) {
                        u->types + u->height);
   if (u->error->status) return;
   if (f->on_mode) e->makeup.modes[f->use] |= node.modes;
-  qoc_append_call(e, node, u->error);
+  qoc_node *last = f->after_product ? &e->nodes[e->count - 1] : NULL;
+  if (last && last->function == &qoc_product) {
+    last->function = f->after_product;
+    last->dims = node.dims;
+  } else
+    qoc_append_call(e, node, u->error);
   u->types[u->height++] = node.dims;
   e->height = AD_MAX(e->height, u->height);
 }

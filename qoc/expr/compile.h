@@ -7,9 +7,10 @@
 /* These go with the dependencies that a place allows. */
 enum {
   QOC_NUMBERS = QOC_DEPENDENCIES, /* it takes a number, so advice offers no matrix */
-  /* It is written for the levels that the user gave, even if the space has been enlarged since; so
-   * its operators have that dimension. And it knows the gates of gates.h by name. */
-  QOC_GATES = 2 * QOC_DEPENDENCIES
+  /* It is written for the levels that the user gave, even if the space has been enlarged since. */
+  QOC_AS_GIVEN = 2 * QOC_DEPENDENCIES,
+  QOC_GATE_NAMES = 4 * QOC_DEPENDENCIES,    /* it knows those of gates.h */
+  QOC_GATES = QOC_AS_GIVEN | QOC_GATE_NAMES /* which are never enlarged */
 };
 
 typedef struct {

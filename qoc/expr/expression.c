@@ -189,6 +189,11 @@ ad_matrix *qoc_operator_of(const qoc_expression *e, const qoc_bindings *b, ad_er
   return m;
 }
 
+ad_matrix *qoc_matrix_or_operator_of(const qoc_expression *e, const qoc_bindings *b,
+                                     ad_error *error) {
+  return e && e->dims.rows ? qoc_value_of(e, b, error).matrix : qoc_operator_of(e, b, error);
+}
+
 double qoc_real_of(const qoc_expression *e, const qoc_bindings *b, ad_error *error) {
   qoc_value value = qoc_value_of(e, b, error);
   if (e && (value.matrix || !qoc_is_real(value.scalar)))

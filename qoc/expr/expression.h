@@ -98,6 +98,9 @@ bool qoc_uses_control(const qoc_expression *e, int control);
 qoc_value qoc_value_of(const qoc_expression *e, const qoc_bindings *bindings, ad_error *error);
 /* A number becomes that multiple of the identity. */
 ad_matrix *qoc_operator_of(const qoc_expression *e, const qoc_bindings *bindings, ad_error *error);
+/* The same, but a matrix may have any shape. */
+ad_matrix *qoc_matrix_or_operator_of(const qoc_expression *e, const qoc_bindings *bindings,
+                                     ad_error *error);
 double qoc_real_of(const qoc_expression *e, const qoc_bindings *bindings, ad_error *error);
 /* The values of a number at `count` times. */
 bool qoc_sample(const qoc_expression *e, const qoc_bindings *bindings, const double *times,

@@ -70,11 +70,12 @@ struct qoc_function {
   qoc_value (*record)(const qoc_call *call, const qoc_value *in);
   /* The spread of its value `out`, from that of the arguments. Without it, all is taken as fast. */
   qoc_spread (*spread)(const qoc_value *in, ad_complex out);
-  bool keeps_real;  /* real arguments give a real number */
-  bool on_mode;     /* the first argument is the name of a mode */
-  bool lists_modes; /* the last ones are */
-  bool of_state;    /* it is given rho as one more argument */
-  uint8_t use;      /* of its mode: a qoc_mode_use */
+  bool keeps_real;                   /* real arguments give a real number */
+  bool on_mode;                      /* the first argument is the name of a mode */
+  bool lists_modes;                  /* the last ones are */
+  bool of_state;                     /* it is given rho as one more argument */
+  uint8_t use;                       /* of its mode: a qoc_mode_use */
+  const qoc_function *after_product; /* optional: takes the two factors of its one argument */
   /* For rows of a table that share the functions above. */
   int variant;
   double _Complex (*of_number)(double _Complex z);

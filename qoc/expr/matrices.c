@@ -62,6 +62,23 @@ static qoc_value record_trace(const qoc_call *call, const qoc_value *in) {
   return qoc_recorded_number(qoc_record_trace(call, in));
 }
 
+static qoc_value fold_trace_of_product(const qoc_call *call, const qoc_value *in) {
+  qoc_call inner = *call;
+  inner.out = qoc_product_dims(qoc_dims_of(&in[0]), qoc_dims_of(&in[1]));
+  qoc_value product = qoc_product.fold(&inner, in),
+            sum = product.matrix ? fold_trace(call, &product) : product;
+  ad_matrix_free(product.matrix);
+  return sum;
+}
+
+static qoc_value record_trace_of_product(const qoc_call *call, const qoc_value *in) {
+  int first = !qoc_dims_of(&in[1]).rows || (qoc_dims_of(&in[0]).rows && in[1].matrix);
+  return qoc_recorded_number(qoc_record_trace_of_product(call, &in[first], &in[1 - first]));
+}
+
+static const qoc_function trace_of_product = {"trace", 2, NULL, fold_trace_of_product,
+                                              record_trace_of_product};
+
 static qoc_value record_factorisation(const qoc_call *call, const qoc_value *in) {
   qoc_fits_densely(call, qoc_dims_of(in));
   return qoc_recorded_number(call->function->op(qoc_matrix_of(call, in)));
@@ -104,7 +121,7 @@ const qoc_function qoc_matrix_functions[] = {
     {"transpose", FLIP(TRANSPOSE)},
     {"normalize", 1, check_normalize, fold_normalize, record_normalize},
     {"norm", 1, takes_matrices, qoc_fold_by_recording, record_norm},
-    {"trace", 1, qoc_takes_square, fold_trace, record_trace},
+    {"trace", 1, qoc_takes_square, fold_trace, record_trace, .after_product = &trace_of_product},
     {"det", 1, qoc_takes_square, qoc_fold_by_recording, record_factorisation, .op = ad_det},
     {"tracenorm", 1, takes_matrices, qoc_fold_by_recording, record_factorisation, .op = trace_norm},
     {"kron", QOC_ANY_COUNT, check_kron, fold_kron, record_kron},

@@ -5,10 +5,7 @@
 bool qoc_build_ensemble(qoc_ensemble *e, const qoc_terms *terms, const qoc_context *c) {
   const qoc_keys *keys = &c->spec->keys;
   bool coherences = false;
-  QOC_FOR(const qoc_term, term, *terms) {
-    coherences |= term->traits.needs_coherences;
-    e->has_pulse |= term->traits.sees_inputs;
-  }
+  QOC_FOR(const qoc_term, term, *terms) coherences |= term->traits.needs_coherences;
   e->members = QOC_KEEP(c, qoc_member, keys->ensemble.count);
   e->weights = qoc_keep_zeros(c, (ad_type){AD_REAL, 1, {keys->ensemble.count}});
   if (!e->members || !e->weights) return false;
@@ -22,6 +19,7 @@ bool qoc_build_ensemble(qoc_ensemble *e, const qoc_terms *terms, const qoc_conte
     member->probes = qoc_bind_terms(terms, &member->system, &own);
     if (!member->probes) return false;
   }
+  QOC_FOR(const qoc_term, term, *terms) e->has_pulse |= term->traits.sees_inputs;
   return true;
 }
 

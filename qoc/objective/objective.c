@@ -83,6 +83,7 @@ static double read_all(const qoc_model *m, const qoc_query *q, const qoc_measure
 typedef struct {
   ad_var input, cost;
   double value;
+  const qoc_measure *measures;
 } recording;
 
 static recording record(const qoc_model *m, const qoc_query *q) {
@@ -99,7 +100,8 @@ static recording record(const qoc_model *m, const qoc_query *q) {
   const qoc_measure *measures = record_terms(m, q, pulse, free);
   if (!measures) return (recording){.value = NAN};
   ad_var cost = total(m, measures, q->weights, pulse);
-  return (recording){input, cost, q->readings ? read_all(m, q, measures, cost) : ad_value(cost)};
+  return (recording){input, cost, q->readings ? read_all(m, q, measures, cost) : ad_value(cost),
+                     measures};
 }
 
 /* The largest difference between two trials over what is allowed, and the term that has it. */
@@ -180,13 +182,32 @@ static recording settle(const qoc_model *m, qoc_query *q) {
   }
 }
 
+static bool has_finite_gradient(ad_var cost, ad_var input, double *gradient) {
+  return ad_backward(cost) && ad_read_gradient(input, gradient) &&
+         all_finite(gradient, ad_size(ad_type_of(input)));
+}
+
 static double attempt(const qoc_model *m, qoc_query *q) {
   recording r = qoc_has_substeps(m) && !q->refinement ? settle(m, q) : record(m, q);
   if (!q->gradient || !isfinite(r.value)) return r.value;
-  return ad_backward(r.cost) && ad_read_gradient(r.input, q->gradient) &&
-                 all_finite(q->gradient, ad_size(ad_type_of(r.input)))
-             ? r.value
-             : NAN;
+  return has_finite_gradient(r.cost, r.input, q->gradient) ? r.value : NAN;
+}
+
+/* The first term whose value is not finite, or else whose gradient is not; or NULL. */
+static const qoc_term *term_to_blame(const qoc_model *m, const qoc_query *q) {
+  if (qoc_has_substeps(m) && !q->refinement) return NULL;
+  recording r = {0};
+  for (int pass = 0; pass <= (q->gradient != NULL); pass++)
+    for (int i = 0; i < m->terms.count; i++) {
+      if (!q->readings && m->terms.items[i].spec->weight == 0) continue;
+      if (pass || !r.measures) r = record(m, q);
+      if (!r.measures || !ad_ok(m->tape)) return NULL;
+      ad_var value = r.measures[i].value;
+      bool is_finite =
+          pass ? has_finite_gradient(value, r.input, q->gradient) : isfinite(ad_value(value));
+      if (!is_finite) return &m->terms.items[i];
+    }
+  return NULL;
 }
 
 double qoc_measure_at(qoc_model *m, qoc_query *query, ad_error *error) {
@@ -196,15 +217,19 @@ double qoc_measure_at(qoc_model *m, qoc_query *query, ad_error *error) {
   }
   double value = attempt(m, query);
   if (isfinite(value)) return value;
+  const qoc_term *term = NULL;
   if (m->tape->error.status == AD_OK ||
       (m->tape->error.status == AD_NONFINITE && m->resources.ranks <= 1)) {
-    /* Once more, slowly, to find the op that is to blame. */
+    /* Once more, slowly, to find the term and the op that are to blame. */
+    term = term_to_blame(m, query);
     ad_tape_check_finite(m->tape, true);
     attempt(m, query);
     ad_tape_check_finite(m->tape, false);
   }
   ad_error cause = m->tape->error;
   ad_fail(&cause, AD_NONFINITE, "the cost is not finite");
+  if (term && !strstr(cause.message, "the term \""))
+    ad_blame(&cause, "the term \"%s\"", term->spec->name);
   qoc_locate(m->spec->keys.at, &cause);
   ad_forward_error(error, &cause);
   return NAN;

@@ -11,10 +11,10 @@ bool qoc_check_sampling(const qoc_model *m, ad_error *error) {
     return qoc_refuse(qoc_at(optimizer->at, "samples"), error,
                       "random states cannot stand in for a goal that free parameters move");
   return !optimizer->samples || is_trace ||
-         qoc_refuse(
-             qoc_at(optimizer->at, "samples"), error,
-             "random states stand in only for a gate in a closed system, with no \"each\" "
-             "or \"local\" phase, \"average\" measure, required peak or custom cost of the states");
+         qoc_refuse(qoc_at(optimizer->at, "samples"), error,
+                    "random states stand in only for a gate in a closed system, with no \"each\" "
+                    "or \"local\" phase, \"average\" measure, required peak, or formula or custom "
+                    "cost of the states");
 }
 
 static int64_t basis_size(const qoc_search *s) { return qoc_first_system(s->model)->states.count; }

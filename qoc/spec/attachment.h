@@ -10,6 +10,8 @@ typedef struct {
   ad_matrix *matrix;
   qoc_cost_kind kind;
   ad_observer cost, reduction;
+  qoc_view_function *viewer; /* takes the place of the cost's function, and gets its data */
+  char *expression;          /* of a matrix from qoc_operator */
 } qoc_attachment;
 
 /* A user's functions on the way from parameters to the Hamiltonian. */

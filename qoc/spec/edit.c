@@ -74,9 +74,7 @@ void qoc_add_drift(qoc_problem *p, const char *operator_format, ...) {
 
 void qoc_add_control(qoc_problem *p, const char *name, const char *operator_expression, double low,
                      double high) {
-  if (!qoc_has_argument(p, name, "the control's name") ||
-      !qoc_has_argument(p, operator_expression, "the control's operator"))
-    return;
+  if (!qoc_has_argument(p, name, "the control's name")) return;
   if (!(low < INFINITY && high > -INFINITY))
     ad_fail(&p->error, AD_INVALID, "control %s: bounds of %g and %g allow no value", name, low,
             high);
@@ -104,15 +102,28 @@ void qoc_add_transfer(qoc_problem *p, const char *initial, const char *target) {
   if (target) set(p, "goal.target.+", cJSON_CreateString(target));
 }
 
+static void add_cost(qoc_problem *p, const char *name, double weight, cJSON *cost) {
+  if (!isfinite(weight)) ad_fail(&p->error, AD_INVALID, "cost %s: the weight is not finite", name);
+  qoc_put_number(cost, "weight", weight, &p->error);
+  set(p, "costs.+", cost);
+}
+
 void qoc_add_cost(qoc_problem *p, const char *type, const char *name,
                   const char *operator_expression, double weight) {
   if (!qoc_has_argument(p, type, "the cost's type")) return;
-  if (!isfinite(weight))
-    ad_fail(&p->error, AD_INVALID, "cost %s: the weight is not finite", name ? name : type);
-  cJSON *cost = object_of(
-      p, 3, (const char *[]){"type", type, "name", name, "operator", operator_expression});
-  qoc_put_number(cost, "weight", weight, &p->error);
-  set(p, "costs.+", cost);
+  add_cost(
+      p, name ? name : type, weight,
+      object_of(p, 3,
+                (const char *[]){"type", type, "name", name, "operator", operator_expression}));
+}
+
+void qoc_add_formula(qoc_problem *p, const char *name, double weight, bool at_steps,
+                     const char *formula) {
+  if (!qoc_has_argument(p, formula, "the formula")) return;
+  add_cost(p, name ? name : "formula", weight,
+           object_of(p, 4,
+                     (const char *[]){"type", "formula", "name", name, "value", formula, "at",
+                                      at_steps ? "steps" : NULL}));
 }
 
 static cJSON *cost_named(const qoc_problem *p, const char *name) {
@@ -149,17 +160,29 @@ void qoc_define(qoc_problem *p, const char *name, const ad_matrix *matrix) {
   qoc_attach_matrix(p, name, ad_shared_retain(matrix));
 }
 
-void qoc_add_custom_cost(qoc_problem *p, const char *name, double weight, qoc_cost_kind kind,
-                         ad_function *function, void *data) {
+static void add_custom(qoc_problem *p, const char *name, double weight, qoc_attachment custom) {
   if (!qoc_has_argument(p, name, "the cost's name")) return;
   const cJSON *cost = cost_named(p, name);
-  if (!function || (unsigned)kind > QOC_PULSE)
+  if (!(custom.cost.function || custom.viewer) || (unsigned)custom.kind > QOC_PULSE)
     ad_fail(&p->error, AD_INVALID, "cost %s: the function is NULL or the kind is unknown", name);
   if (cost && strcmp(qoc_text_or(cost, "type", ""), "custom") != 0)
     ad_fail(&p->error, AD_INVALID, "there is already a built-in term named \"%s\"", name);
   if (!cost) qoc_add_cost(p, "custom", name, NULL, weight);
   qoc_attachment *a = qoc_attach(p, name, false);
-  if (a) *a = (qoc_attachment){a->name, NULL, kind, {function, data}};
+  if (!a) return;
+  custom.name = a->name;
+  *a = custom;
+}
+
+void qoc_add_custom_cost(qoc_problem *p, const char *name, double weight, qoc_cost_kind kind,
+                         ad_function *function, void *data) {
+  add_custom(p, name, weight, (qoc_attachment){.kind = kind, .cost = {function, data}});
+}
+
+void qoc_add_cost_function(qoc_problem *p, const char *name, double weight, qoc_cost_kind kind,
+                           qoc_view_function *function, void *data) {
+  add_custom(p, name, weight,
+             (qoc_attachment){.kind = kind, .cost = {NULL, data}, .viewer = function});
 }
 
 void qoc_set_reduction(qoc_problem *p, const char *name, ad_function *function, void *data) {

@@ -204,6 +204,8 @@ bool qoc_open_scope(qoc_spec *spec, const qoc_problem *problem, ad_error *error)
   for (int i = 0; i < AD_COUNT(reserved); i++) *next++ = reserved[i];
   scope->count = (int)(next - scope->symbols);
   scope->folder = problem->folder;
+  spec->attachments = problem->attachments;
+  spec->attachment_count = problem->attachment_count;
   scope->space.dropped = problem->dropped_modes;
   if (!open_space(&scope->space, keys, problem->added_levels, error)) return false;
   scope->given_space = scope->space;

@@ -27,13 +27,12 @@ const ad_matrix *qoc_operator(qoc_problem *p, const char *expression) {
   if (read_scope(&spec, p, &root) && qoc_compiler_open(&compiler, &spec.scope, &p->error)) {
     qoc_source source = {.text = expression};
     const qoc_expression *e = qoc_compile(&compiler, &source, 0, &p->error);
-    if (e)
-      matrix = e->dims.rows ? qoc_value_of(e, &(qoc_bindings){0}, &p->error).matrix
-                            : qoc_operator_of(e, &(qoc_bindings){0}, &p->error);
-    else
-      ad_blame(&p->error, "\"%.80s\"", expression);
+    matrix = qoc_matrix_or_operator_of(e, &(qoc_bindings){0}, &p->error);
+    if (!e) ad_blame(&p->error, "\"%.80s\"", expression);
   }
   qoc_compiler_close(&compiler);
   qoc_arena_free(&spec.arena);
-  return qoc_attach_matrix(p, NULL, matrix);
+  if (!qoc_attach_matrix(p, NULL, matrix)) return NULL;
+  p->attachments[p->attachment_count - 1].expression = qoc_format(&p->error, "%s", expression);
+  return qoc_usable(p) ? matrix : NULL;
 }

@@ -61,9 +61,11 @@ qoc_problem *qoc_problem_copy(const qoc_problem *from) {
   for (int64_t i = 0; i < from->attachment_count; i++) {
     const qoc_attachment *original = &from->attachments[i];
     qoc_attachment *copy = qoc_attach(p, original->name, original->matrix);
-    if (copy)
-      *copy = (qoc_attachment){copy->name, ad_shared_retain(original->matrix), original->kind,
-                               original->cost, original->reduction};
+    if (!copy) continue;
+    *copy = (qoc_attachment){copy->name,          ad_shared_retain(original->matrix),
+                             original->kind,      original->cost,
+                             original->reduction, original->viewer};
+    if (original->expression) copy->expression = qoc_format(&p->error, "%s", original->expression);
   }
   return p;
 }
@@ -79,6 +81,7 @@ void qoc_problem_free(qoc_problem *p) {
   if (!p) return;
   for (int64_t i = 0; i < p->attachment_count; i++) {
     free(p->attachments[i].name);
+    free(p->attachments[i].expression);
     ad_matrix_free(p->attachments[i].matrix);
   }
   free(p->attachments);

@@ -201,6 +201,8 @@ typedef struct {
   qoc_arena arena;
   qoc_keys keys;
   qoc_maps maps;
+  const qoc_attachment *attachments; /* the problem's */
+  int64_t attachment_count;
   qoc_units units;
   qoc_scope scope;
   const char **control_names, **column_names, **term_names, **varied_names;
