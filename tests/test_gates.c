@@ -164,7 +164,8 @@ static const char *const refusals[][2] = {
      "goal.target: the term \"leakage\" needs orthogonal states, but 0 and 1 overlap by 0.6"},
     {"{" LOCAL ", " IDLE ", 'optimizer.samples': 1}",
      "optimizer.samples: random states stand in only for a gate in a closed system, with no "
-     "\"each\" or \"local\" phase, \"average\" measure, required peak or custom cost of the "
+     "\"each\" or \"local\" phase, \"average\" measure, required peak, or formula or custom cost "
+     "of the "
      "states"}};
 
 START_TEST(what_has_no_meaning_is_refused) {

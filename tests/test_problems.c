@@ -74,7 +74,8 @@ static const char *const refusals[][2] = {
      "ensemble[0].constants.offset: unknown constant; list it under \"constants\""},
     {"{'optimizer.samples': 2}",
      "optimizer.samples: random states stand in only for a gate in a closed system, with no "
-     "\"each\" or \"local\" phase, \"average\" measure, required peak or custom cost of the "
+     "\"each\" or \"local\" phase, \"average\" measure, required peak, or formula or custom cost "
+     "of the "
      "states"},
     {"{'optimizer.stages': [{'modes': ['r']}]}",
      "optimizer.stages[0].modes[0]: there is no such mode; the modes are q"},
@@ -185,8 +186,9 @@ START_TEST(every_cost_has_the_functions_that_its_traits_call_for) {
     const qoc_cost_type *type = (const qoc_cost_type *)qoc_cost_at(count);
     const char *name = type->kind.name;
     bool may_peak = type->traits.has_peak || qoc_find_rule(type->kind.keys, "peak_below");
-    ck_assert_msg(type->traits.reads == QOC_PULSE ? type->of_pulse != NULL
-                                                  : type->observe && type->reduce,
+    ck_assert_msg(type->traits.reads == QOC_PULSE
+                      ? type->of_pulse != NULL
+                      : type->observe && (type->reduce || type->profile),
                   "%s lacks the functions for what it reads", name);
     ck_assert_msg(!may_peak || (type->profile && (type->traits.has_peak || type->prepare)),
                   "%s needs has_peak and a profile", name);
