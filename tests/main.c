@@ -4,7 +4,7 @@
 // clang-format off
 #define SUITES(X) \
   X(tape) X(definition) X(ops) X(graphs) X(evolve) X(rational) X(layouts) X(threads) X(files) \
-  X(edges) X(observers) \
+  X(edges) X(matrices) X(observers) \
   X(expressions) X(problems) X(physics) X(shapes) X(optimize) X(config) X(resume) X(time) \
   X(grids) X(slew) X(starts) \
   X(exactness) X(gates) X(targets) X(allocation)

@@ -22,7 +22,7 @@ foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', '_Znwm', 'ad_exp
 endforeach
 executable('unit', 'main.c', 'new.cpp', 'fuzz/targets.c', 'test_allocation.c', 'test_definition.c',
   'test_config.c', 'test_evolve.c', 'test_exactness.c', 'test_expressions.c',
-  'test_edges.c', 'test_observers.c',
+  'test_edges.c', 'test_matrices.c', 'test_observers.c',
   'test_files.c', 'test_gates.c', 'test_graphs.c', 'test_layouts.c', 'test_ops.c', 'test_optimize.c',
   'test_physics.c', 'test_problems.c', 'test_rational.c', 'test_resume.c', 'test_shapes.c',
   'test_grids.c', 'test_slew.c', 'test_starts.c',

@@ -79,6 +79,57 @@ START_TEST(every_failing_call_becomes_an_error) {
 }
 END_TEST
 
+/* Through each kernel that factorises, and back. */
+static bool factorise(ad_tape *tape, int64_t batch) {
+  double *entries = noise(8 * batch, 1);
+  ad_var x = ad_input(tape, (ad_type){AD_COMPLEX, 3, {batch, 2, 2}}, entries), u;
+  free(entries);
+  ad_svd(ad_sqrtm(ad_inv(x)), &u, NULL);
+  return ad_backward(ad_sum(ad_entropy(u)));
+}
+
+START_TEST(every_failing_call_of_a_factorisation_becomes_an_error) {
+  for (int64_t failing = 1;; failing++) {
+    ad_tape *tape = tape_on("cuda", 0);
+    int64_t doomed = counts.failing_call = counts.calls + failing;
+    bool ok = factorise(tape, 1 + _i), was_reached = counts.calls >= doomed;
+    ad_status status = ad_tape_error(tape)->status;
+    counts.failing_call = 0;
+    ad_tape_free(tape);
+    ck_assert_int_eq(counts.live, 0);
+    ck_assert_msg(was_reached ? status == AD_DEVICE || status == AD_NO_MEMORY : ok && failing > 50,
+                  "call %d", (int)failing);
+    if (!was_reached) return;
+  }
+}
+END_TEST
+
+START_TEST(a_batch_of_small_matrices_takes_no_more_calls_than_two) {
+  int64_t calls[2];
+  for (int i = 0; i < 2; i++) {
+    ad_tape *tape = tape_on("cuda", 0);
+    for (int pass = 0; pass < 2; pass++) {
+      counts = (double_counts){0};
+      ad_tape_reset(tape);
+      ck_assert(factorise(tape, i ? 400 : 2));
+    }
+    ck_assert_int_eq(counts.allocations, 0);
+    calls[i] = counts.calls;
+    ad_tape_free(tape);
+  }
+  ck_assert_int_le(calls[1], calls[0] + 10); /* a long sum takes another launch or two */
+}
+END_TEST
+
+START_TEST(a_lack_of_convergence_is_read_from_the_device) {
+  ad_tape *tape = tape_on("cuda", 0);
+  counts.diverges = true;
+  ck_assert(!factorise(tape, 1 + _i));
+  ck_assert_str_eq(ad_tape_error(tape)->message, "svd: the factorisation did not converge");
+  ad_tape_free(tape);
+}
+END_TEST
+
 START_TEST(says_when_there_is_no_driver) {
   ad_error error = {0};
   counts.no_driver = true;
@@ -112,7 +163,13 @@ START_TEST(the_double_catches_a_misuse) {
 END_TEST
 
 SUITE(stand_in, {the_time_loop_only_launches, 3}, {every_failing_call_becomes_an_error, 2},
-      {says_when_there_is_no_driver}, {the_double_catches_a_misuse, 4})
+      {every_failing_call_of_a_factorisation_becomes_an_error, 2},
+      {a_batch_of_small_matrices_takes_no_more_calls_than_two},
+      {a_lack_of_convergence_is_read_from_the_device, 2}, {says_when_there_is_no_driver},
+      {the_double_catches_a_misuse, 4})
 
 Suite *device_suite(void);
-int main(void) { return run_suites((Suite *[]){device_suite(), stand_in_suite()}, 2); }
+Suite *matrices_suite(void);
+int main(void) {
+  return run_suites((Suite *[]){device_suite(), matrices_suite(), stand_in_suite()}, 3);
+}
