@@ -42,8 +42,8 @@ static void collect_differences(const qoc_states *s, const int64_t *shape, int64
 
 /* On the host, until the tape is reset; or NULL. */
 static double *find_angles(const qoc_states *s, ad_var sums) {
-  int64_t shape[QOC_MAX_MODES], size = 1, width = qoc_local_width(s),
-                                rows = ad_type_of(sums).shape[0];
+  int64_t shape[QOC_MAX_MODES] = {0}, size = 1, width = qoc_local_width(s),
+          rows = ad_type_of(sums).shape[0];
   for (int mode = 0; mode < s->modes; mode++)
     size *= shape[mode] = s->open ? 2 * s->levels[mode] - 1 : s->levels[mode];
   ad_complex *values = ad_keep_host(sums.tape, 16 * (double)(rows * width + 3 * size));

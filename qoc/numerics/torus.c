@@ -178,7 +178,7 @@ static double try_step(const polynomial *p, point *x, const quadratic *model, do
 }
 
 static void polish(const polynomial *p, point *x) {
-  quadratic model;
+  quadratic model = {0};
   double damping = 1e-10, gain = 0;
   for (int step = 0; step < MOST_NEWTON_STEPS; step++) {
     if (gain >= 0) expand(p, x, &model);

@@ -14,6 +14,6 @@ typedef struct {
 
 /* Gives an angle from -pi to pi for each axis, and 0 for an axis of length 1. `work` has room for
  * twice the coefficients. The same polynomial always gives the same angles. */
-void qoc_maximize_modulus(const qoc_polynomial *polynomial, ad_complex *work, double *angles);
+void qoc_maximize_modulus(const qoc_polynomial *given, ad_complex *work, double *angles);
 
 #endif
