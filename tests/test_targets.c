@@ -71,6 +71,8 @@ START_TEST(transfers_between_traceless_operators) {
 #define COHERENCE                                                                                  \
   "'drift': '0.4*z(q)', 'modes.q.T2': 2, 'goal': {'initial': ['ketbra(q,0,1)'], 'target': "        \
   "['-i*ketbra(q,0,1)']}"
+  ASSERT_VALUE("{" COHERENCE ", 'costs': [{'type': 'formula', 'value': 'im(expect(x(q)))'}]}", 0,
+               "cost", -exp(-0.5) * sin(0.8));
   ASSERT_VALUE("{" COHERENCE "}", 0, "cost", 1 - exp(-0.5) * sin(0.8));
   ASSERT_VALUE("{" COHERENCE ", " PHASE("each") "}", 0, "cost", 1 - exp(-1));
 }
@@ -157,6 +159,8 @@ START_TEST(a_result_has_the_target_that_was_found) {
 END_TEST
 
 static const char *const refusals[][2] = {
+    {"{" TIPPED ", 'definitions.s': 'entropy(rho)', 'costs': [{'type': 'formula', 'value': '-s'}]}",
+     "costs[0].value: entropy has no meaning where rho is a traceless operator"},
     {"{'goal.target': ['z(q)']}", "goal.target[0]: is a traceless operator, but its initial one is "
                                   "a state; neither can become the other"},
     {"{'goal.initial': ['z(q)']}", "goal.target[0]: is a state, but its initial one is a traceless "

@@ -4,7 +4,6 @@
 #include "qoc/costs/local.h"
 #include "qoc/costs/mixed.h"
 #include "qoc/numerics/hermitian.h"
-#include "qoc/system/gate.h"
 #include "qoc/system/targets.h"
 #include <stdlib.h>
 
@@ -33,10 +32,14 @@ static int64_t sum_count(const qoc_probe *p) {
 
 /* Processes that share the states out do not see the free parameters, so final states are gathered
  * before they meet targets that move. */
-static void follow_targets(qoc_term *term, const qoc_context *c) {
-  if (!qoc_goal_moves(c)) return;
-  term->traits.sees_inputs = true;
-  term->traits.keeps_states = term->traits.reads == QOC_FINAL;
+static void follow_targets(qoc_probe *p) {
+  if (!p->states->moving) return;
+  p->term->traits.sees_inputs = true;
+  p->term->traits.keeps_states = p->term->traits.reads == QOC_FINAL;
+}
+
+static void make_subspace(qoc_states *s, const qoc_context *c) {
+  if (s->is_gate && !s->subspace) s->subspace = qoc_keep(c, qoc_initial_bras(s, c->error));
 }
 
 static void prepare(qoc_term *term, const qoc_context *c) {
@@ -50,7 +53,6 @@ static void prepare(qoc_term *term, const qoc_context *c) {
   if (is_average(term) && !term->traits.needs_coherences)
     qoc_refuse(qoc_at(term->spec->at, "measure"), c->error,
                "the \"average\" gate fidelity needs the phase \"global\" or \"local\"");
-  follow_targets(term, c);
 }
 
 static bool require_targets(const qoc_probe *p, const qoc_context *c) {
@@ -98,12 +100,14 @@ static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
   if (phase == GLOBAL && p->states->mixed && !p->states->mixed_targets && p->states->count > 1)
     qoc_refuse(at ? at : goal->at, c->error,
                "mixed initial states have no common phase: give the term \"phase\": \"each\"");
-  if (sum_count(p)) qoc_make_subspace(&system->states, c);
+  follow_targets(p);
+  if (sum_count(p)) make_subspace(&system->states, c);
   if (!p->term->traits.keeps_states) p->sums = sum_count(p);
 }
 
 static void bind_leakage(qoc_probe *p, qoc_system *system, const qoc_context *c) {
-  qoc_make_subspace(&system->states, c);
+  follow_targets(p);
+  make_subspace(&system->states, c);
   if (require_targets(p, c))
     require_orthonormal(p, p->states->target, &c->spec->keys.goal.target, c);
 }
@@ -256,8 +260,7 @@ const qoc_cost_type qoc_overlap_costs[] = {
     {{"leakage", "The population that ends outside the span of the targets",
       QOC_RULES({QOC_WORST_CASE})},
      {QOC_FINAL, .is_infidelity = true, .tests_truncation = true},
-     follow_targets,
-     bind_leakage,
-     observe_populations,
-     leakage},
+     .bind = bind_leakage,
+     .observe = observe_populations,
+     .reduce = leakage},
     {{0}}};

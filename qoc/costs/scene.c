@@ -2,6 +2,7 @@
 #include "ops/toolkit.h"
 #include "qoc/expr/member.h"
 #include "qoc/expr/recorded.h"
+#include <string.h>
 
 enum { MAX_OPERATIONS = 10000 };
 
@@ -35,11 +36,18 @@ qoc_scene *qoc_open_scene(const qoc_probe *probe, const qoc_context *c) {
 }
 
 static const ad_matrix *bras_of(const qoc_states *s, qoc_arena *arena, ad_error *error) {
-  if (s->subspace) return s->subspace;
-  ad_matrix *rows =
-      ad_matrix_dense(AD_COMPLEX, s->count, s->dimension, s->initial->tensor.data, error);
-  ad_matrix_replace(&rows, ad_matrix_flip(rows, false, true, error));
-  return qoc_arena_hold(arena, rows, error);
+  return s->subspace ? s->subspace : qoc_arena_hold(arena, qoc_initial_bras(s, error), error);
+}
+
+/* The name of a function in `e` that has a meaning only for states; or NULL. */
+static const char *function_of_states(const qoc_expression *e) {
+  for (const qoc_node *node = e->nodes; node < e->nodes + e->count; node++) {
+    const char *name = node->function     ? node->function->name
+                       : node->definition ? function_of_states(node->definition)
+                                          : NULL;
+    if (name && (!strcmp(name, "entropy") || !strcmp(name, "fidelity"))) return name;
+  }
+  return NULL;
 }
 
 const qoc_expression *qoc_compile_formula(qoc_scene *scene, const qoc_source *source, bool at_steps,
@@ -54,6 +62,10 @@ const qoc_expression *qoc_compile_formula(qoc_scene *scene, const qoc_source *so
   if (e && e->operations > MAX_OPERATIONS)
     qoc_refuse(source->at, error, "the formula has %.0f operations that vary, past the limit of %d",
                e->operations, MAX_OPERATIONS);
+  const char *unfit =
+      e && e->depends & QOC_STATE && scene->states->traceless ? function_of_states(e) : NULL;
+  if (unfit)
+    qoc_refuse(source->at, error, "%s has no meaning where rho is a traceless operator", unfit);
   if (e && e->depends & QOC_GATE && !scene->bras)
     scene->bras = bras_of(scene->states, arena, error);
   return qoc_for_member(e, scene->varied, error);

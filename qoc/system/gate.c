@@ -32,7 +32,7 @@ typedef struct {
 } named_gate;
 
 static const qoc_expression *compile_gate(const qoc_context *c) {
-  return qoc_expression_at(c, &c->spec->keys.goal.gate, QOC_FREE | QOC_MEMBER | QOC_GATES);
+  return qoc_expression_at(c, &c->spec->keys.goal.gate, QOC_FREE | QOC_GATES);
 }
 
 /* Whether the name of the gate is that of a matrix, or a definition of one, in the problem. */
@@ -60,11 +60,6 @@ static named_gate find_gate(const qoc_context *c) {
   for (const sized_gate *gate = sized_gates; gate->name; gate++) qoc_offer(&speller, gate->name);
   qoc_refuse(source->at, c->error, "unknown gate \"%s\"; the names are %s", name, speller.valid);
   return (named_gate){0};
-}
-
-const qoc_expression *qoc_gate_expression(const qoc_context *c) {
-  named_gate gate = find_gate(c);
-  return gate.sized || gate.fixed ? NULL : compile_gate(c);
 }
 
 static bool fits(named_gate gate, int64_t size) {
@@ -184,12 +179,4 @@ void qoc_read_gate(qoc_states *states, const qoc_eigenbasis *basis, const qoc_co
   }
   states->initial = initial;
   states->target = target;
-}
-
-void qoc_make_subspace(qoc_states *s, const qoc_context *c) {
-  if (!s->is_gate || s->subspace || !qoc_ok(c)) return;
-  ad_matrix *kets =
-      ad_matrix_dense(AD_COMPLEX, s->count, s->dimension, s->initial->tensor.data, c->error);
-  s->subspace = qoc_keep(c, ad_matrix_flip(kets, false, true, c->error));
-  ad_matrix_free(kets);
 }

@@ -1,7 +1,13 @@
-/* Estimating a large gate's fidelity from a few random states. */
 #include "qoc/system/states.h"
 #include "qoc/numerics/hermitian.h"
 #include <stdlib.h>
+
+ad_matrix *qoc_initial_bras(const qoc_states *s, ad_error *error) {
+  ad_matrix *rows =
+      ad_matrix_dense(AD_COMPLEX, s->count, s->dimension, s->initial->tensor.data, error);
+  ad_matrix_replace(&rows, ad_matrix_flip(rows, false, true, error));
+  return rows;
+}
 
 /* The rows of `basis` in the `count` combinations that `mix` gives. */
 static ad_array *combined(const ad_complex *mix, int64_t count, const ad_array *basis,

@@ -21,7 +21,7 @@ typedef struct {
   /* What is evolved and compared with, each held by a reference of its own: the same, a random
    * sample of a gate's subspace, or density matrices. */
   ad_array *evolved, *wanted;
-  /* Of a gate: the levels of each mode that it acts on, and the initial states' bras as rows. */
+  /* Of a gate: the levels of each mode that it acts on, and qoc_initial_bras if a term needs it. */
   int modes;
   const int64_t *levels;
   const ad_matrix *subspace;
@@ -43,6 +43,8 @@ static inline bool qoc_has_target(const qoc_states *s, qoc_state_kind kind) {
   return false;
 }
 
+/* The matrix whose rows are the bras of the initial kets. The caller frees it. */
+ad_matrix *qoc_initial_bras(const qoc_states *states, ad_error *error);
 /* Stands `count` random states of a gate's subspace in for its basis; 0 goes back to the basis. */
 bool qoc_sample_states(qoc_states *states, int64_t count, uint64_t seed, ad_error *error);
 

@@ -27,17 +27,6 @@ static bool build_states(qoc_system *system, bool coherences, const qoc_context 
   return true;
 }
 
-bool qoc_goal_moves(const qoc_context *c) {
-  if (!c->spec->keys.free.count) return false;
-  const qoc_expression *gate = qoc_gate_expression(c);
-  bool moves = gate && gate->free_used;
-  QOC_FOR(const qoc_source, source, c->spec->keys.goal.target) {
-    const qoc_expression *target = qoc_expression_at(c, source, QOC_FREE | QOC_MEMBER);
-    moves |= target && target->free_used;
-  }
-  return moves;
-}
-
 static bool build_generator(qoc_system *system, const qoc_context *c) {
   const qoc_hamiltonian *h = &system->hamiltonian;
   bool open = system->states.open, scaled = qoc_scales_drift(c->grid);

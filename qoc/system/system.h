@@ -20,8 +20,6 @@ typedef struct {
 bool qoc_build_system(qoc_system *system, const qoc_system *first, bool coherences,
                       const qoc_context *c);
 void qoc_release_system(qoc_system *system);
-/* Whether free parameters stand in the gate or the targets. It needs no member. */
-bool qoc_goal_moves(const qoc_context *c);
 /* Raises each control's entry to the norm of what it multiplies. */
 void qoc_measure_strengths(const qoc_system *system, double *strengths);
 
