@@ -3,6 +3,10 @@
 #include "ops/toolkit.h"
 #include <stdlib.h>
 
+/* A tape with its buffers is far larger than a small branch's own data. So past the first number,
+ * branches go in waves over the second number of tapes, and are recorded again for the gradient. */
+enum { MOST_KEPT = 4096, WAVE = 256 };
+
 typedef struct {
   ad_tape *tape;
   ad_var input, output;
@@ -10,12 +14,14 @@ typedef struct {
 
 typedef struct {
   ad_branches spec;
+  int64_t size;        /* of `branches` */
+  int64_t first, live; /* the wave that they hold */
   branch branches[];
 } team;
 
 static void free_team(ad_device *device, void *value) {
   team *t = value;
-  for (int64_t i = 0; i < t->spec.count; i++) ad_tape_free(t->branches[i].tape);
+  for (int64_t i = 0; i < t->size; i++) ad_tape_free(t->branches[i].tape);
   free(t);
 }
 
@@ -23,13 +29,15 @@ static void free_team(ad_device *device, void *value) {
 static team *team_of(ad_call *c, const ad_branches *spec) {
   ad_cache_key key = {NULL, free_team, {(double)spec->count, (double)c->tape->count}};
   team *t = ad_store_find(c->tape->store, key);
+  int64_t size = spec->count > MOST_KEPT ? WAVE : spec->count;
   if (!t) {
-    t = ad_allocate(1, sizeof *t + (size_t)spec->count * sizeof(branch), c->error);
+    t = ad_allocate(1, sizeof *t + (size_t)size * sizeof(branch), c->error);
     t = ad_store_insert(c->tape->store, key, t, c->error);
   }
   if (!t) return NULL;
   t->spec = *spec;
-  for (int64_t i = 0; i < spec->count; i++)
+  t->size = size;
+  for (int64_t i = 0; i < size; i++)
     if (!t->branches[i].tape) t->branches[i].tape = ad_sibling(c->tape);
   return ad_ok(c->tape) ? t : NULL;
 }
@@ -41,8 +49,7 @@ static int threads_for(const ad_call *c, const team *t) {
 }
 
 static bool gather_errors(ad_call *c, const team *t) {
-  for (int64_t i = 0; i < t->spec.count; i++)
-    ad_forward_error(c->error, &t->branches[i].tape->error);
+  for (int64_t i = 0; i < t->live; i++) ad_forward_error(c->error, &t->branches[i].tape->error);
   return ad_ok(c->tape);
 }
 
@@ -62,7 +69,7 @@ static void record_branch(int64_t index, int thread, void *call) {
   ad_tape_reset(b->tape);
   b->tape->check_finite = c->tape->check_finite;
   b->input = ad_borrow(b->tape, c->in[0], c->wanted[0]);
-  b->output = t->spec.branch(b->input, index, t->spec.data);
+  b->output = t->spec.branch(b->input, t->first + index, t->spec.data);
   if (ad_ok(b->tape) && b->input.epoch != b->tape->epoch)
     ad_tape_fail(b->tape, AD_INVALID,
                  "ad_tape_reset cannot be called on the tape that a cost is given");
@@ -74,47 +81,68 @@ static void sweep_branch(int64_t index, int thread, void *t) {
   ad_sweep(((team *)t)->branches[index].tape);
 }
 
-/* The output's type is only known by recording the branches, so that happens here. */
+static bool record_wave(ad_call *c, int64_t first) {
+  team *t = c->saved;
+  t->first = first;
+  t->live = AD_MIN(t->size, t->spec.count - first);
+  ad_cpu_share(threads_for(c, t), t->live, record_branch, c);
+  return gather_errors(c, t);
+}
+
+/* Puts the wave from `first` on the tapes, unless it is there. */
+static bool turn_to_wave(ad_call *c, int64_t first) {
+  const team *t = c->saved;
+  if (!ad_ok(c->tape) || (t->first != first && !record_wave(c, first))) return false;
+  for (int64_t i = 0; i < t->live; i++)
+    if (!ad_same_shape(ad_without_axis(c->out.type, 0), ad_type_of(t->branches[i].output)))
+      AD_REFUSE(c, "the branches differ in shape");
+  return ad_ok(c->tape);
+}
+
+/* The output's type is only known by recording branches, so that begins here. */
 static void fork_shape(ad_call *c) {
   team *t = c->saved = c->args.object ? team_of(c, c->args.object) : NULL;
   if (!t) {
     AD_REFUSE(c, "there are no branches");
     return;
   }
-  ad_cpu_share(threads_for(c, t), t->spec.count, record_branch, c);
-  if (!gather_errors(c, t)) return;
+  if (!record_wave(c, 0)) return;
   ad_type each = ad_type_of(t->branches[0].output);
   c->out.type = (ad_type){each.dtype, each.rank + 1, {t->spec.count}};
   for (int axis = 0; axis < each.rank && axis + 1 < AD_MAX_RANK; axis++)
     c->out.type.shape[axis + 1] = each.shape[axis];
-  for (int64_t i = 1; i < t->spec.count; i++)
-    if (!ad_same_shape(each, ad_type_of(t->branches[i].output)))
-      AD_REFUSE(c, "the branches differ in shape");
 }
 
 static void fork_forward(ad_call *c) {
   const team *t = c->saved;
-  for (int64_t i = 0; i < t->spec.count; i++)
-    ad_copy(c, ad_narrow(ad_all(c->out), 0, i, 1),
-            ad_all(ad_node_of(t->branches[i].output)->value));
+  for (int64_t first = 0; first < t->spec.count && turn_to_wave(c, first); first += t->size)
+    for (int64_t i = 0; i < t->live; i++)
+      ad_copy(c, ad_narrow(ad_all(c->out), 0, first + i, 1),
+              ad_all(ad_node_of(t->branches[i].output)->value));
   sum_over_processes(c, t, c->out);
 }
 
-static void fork_vjp(ad_call *c) {
+static void sweep_wave(ad_call *c, ad_tensor total) {
   const team *t = c->saved;
-  for (int64_t i = 0; i < t->spec.count; i++) {
+  for (int64_t i = 0; i < t->live; i++) {
     ad_forget_gradients(t->branches[i].tape);
     ad_accumulate(c, ad_all(ad_seed(t->branches[i].output)),
-                  ad_narrow(ad_all(c->out_grad), 0, i, 1));
+                  ad_narrow(ad_all(c->out_grad), 0, t->first + i, 1));
   }
-  ad_cpu_share(threads_for(c, t), t->spec.count, sweep_branch, c->saved);
-  ad_tensor total = ad_scratch(c->tape, c->in[0].type);
-  ad_clear(c, total);
-  for (int64_t i = 0; i < t->spec.count; i++) {
+  ad_cpu_share(threads_for(c, t), t->live, sweep_branch, c->saved);
+  for (int64_t i = 0; i < t->live; i++) {
     ad_tensor part = ad_seed(t->branches[i].input);
     if (part.data) ad_accumulate(c, ad_all(total), ad_all(part));
   }
   gather_errors(c, t);
+}
+
+static void fork_vjp(ad_call *c) {
+  const team *t = c->saved;
+  ad_tensor total = ad_scratch(c->tape, c->in[0].type);
+  ad_clear(c, total);
+  for (int64_t first = 0; first < t->spec.count && turn_to_wave(c, first); first += t->size)
+    sweep_wave(c, total);
   sum_over_processes(c, t, total);
   ad_accumulate(c, ad_all(c->in_grad[0]), ad_all(total));
 }

@@ -6,7 +6,8 @@
 
 typedef struct {
   int64_t count;
-  /* Records branch `index` on a tape of its own. All branches return one type. */
+  /* Records branch `index` on a tape of its own. All branches return one type. Of very many, each
+   * is recorded again for the gradient, so `data` must last until then. */
   ad_var (*branch)(ad_var input, int64_t index, void *data);
   void *data;
   /* Optional: adds `values` up over processes, each of which computes a share of every branch. */

@@ -17,6 +17,7 @@ ops_sources = files(
   'indexing.c',
   'matrices.c',
   'matrix_functions.c',
+  'join.c',
   'operators.c',
   'products.c',
   'reductions.c',

@@ -46,6 +46,7 @@ ad_registry *ad_registry_new(ad_error *error) {
                                  ad_evolve_ops,
                                  ad_fork_ops,
                                  ad_walk_ops,
+                                 ad_join_ops,
                                  ad_choice_ops,
                                  ad_einsum_ops,
                                  ad_spectrum_ops,

@@ -18,6 +18,7 @@ extern const ad_op *const ad_arithmetic_ops[],
                                                                               *const ad_fork_ops[];
 extern const ad_op *const ad_choice_ops[];
 extern const ad_op *const ad_walk_ops[];
+extern const ad_op *const ad_join_ops[];
 extern const ad_op *const ad_einsum_ops[];
 extern const ad_op *const ad_spectrum_ops[];
 extern const ad_op *const ad_solve_ops[];

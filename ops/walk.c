@@ -63,13 +63,15 @@ static interval within_reach(const ad_track *t, int64_t j, double stretch, inter
                     most(least(bounds.high, high), bounds.low)};
 }
 
-/* [length, width]: the values from which all later bounds can be kept. */
-static void look_ahead(const ad_walk *w, double stretch, interval *safe) {
+/* [length, width]: the values from which all later bounds can be kept. Shares need an end to their
+ * room, which the square about the circle gives. It would turn a point that is only cut back. */
+static void look_ahead(const ad_walk *w, ad_walk_mode mode, double stretch, interval *safe) {
+  double edge = mode == AD_NEAREST ? INFINITY : w->radius;
   for (int k = 0; k < w->width; k++) {
     const ad_track *t = &w->tracks[k];
     interval next = {0};
     for (int64_t j = w->length - 1; j >= 0; j--) {
-      interval bounds = {fixed(fmax(t->low[j], -w->radius)), fixed(fmin(t->high[j], w->radius))};
+      interval bounds = {fixed(fmax(t->low[j], -edge)), fixed(fmin(t->high[j], edge))};
       next = safe[j * w->width + k] = within_reach(t, j + 1, stretch, next, bounds);
     }
   }
@@ -191,7 +193,7 @@ static void advance(const step *s, ad_walk_mode mode, const double *input, dual 
 static void run(const ad_walk *w, ad_walk_mode mode, double *const *rows, int64_t stride,
                 double stretch, interval *safe) {
   double last[2] = {0}, input[2] = {0};
-  look_ahead(w, stretch, safe);
+  look_ahead(w, mode, stretch, safe);
   for (int64_t j = 0; j < w->length; j++) {
     step s = step_at(w, j, last, stretch, safe);
     dual next[2] = {0};
@@ -263,7 +265,8 @@ static void walk_vjp(ad_call *c) {
   interval *safe = room_to_look(c, w);
   if (!safe) return;
   double stretch = *c->in[1].data, carried[2] = {0}, last[2] = {0}, input[2] = {0};
-  look_ahead(w, stretch, safe);
+  ad_walk_mode mode = (ad_walk_mode)c->args.ints[0];
+  look_ahead(w, mode, stretch, safe);
   for (int64_t j = w->length - 1; j >= 0; j--) {
     for (int k = 0; k < w->width; k++) {
       last[k] = j ? c->out.data[k * w->length + j - 1] : 0;
@@ -271,7 +274,7 @@ static void walk_vjp(ad_call *c) {
     }
     step s = step_at(w, j, last, stretch, safe);
     dual next[2] = {0}, sum = {0};
-    advance(&s, (ad_walk_mode)c->args.ints[0], input, next);
+    advance(&s, mode, input, next);
     for (int k = 0; k < w->width; k++)
       sum = chain(0, 1, sum, c->out_grad.data[k * w->length + j] + carried[k], next[k]);
     for (int k = 0; k < w->width; k++) {

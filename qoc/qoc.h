@@ -225,6 +225,12 @@ AD_API const char *qoc_result_summary(const qoc_result *result);
 AD_API const qoc_problem *qoc_result_problem(const qoc_result *result);
 /* One row per iteration: the cost, then each term. */
 AD_API const double *qoc_result_history(const qoc_result *result, int64_t *rows, int64_t *columns);
+/* What an optimisation varied, in the problem's units: "controls.x" for the coefficients of a
+ * control, "controls.d.I1" and "controls.d.Q1" for those on its first carrier, "free.detuning", and
+ * "pulse_map". Both give NULL if there is no such thing, and `count` may be NULL. */
+AD_API const char *qoc_result_parameter_name(const qoc_result *result, int64_t index);
+AD_API const double *qoc_result_parameter(const qoc_result *result, const char *name,
+                                          int64_t *count);
 
 /* Replays the pulse with more levels, and adds the outcome to the result. */
 AD_API bool qoc_check_truncation(qoc_result *result, const qoc_options *options, ad_error *error);
@@ -252,6 +258,13 @@ AD_API void qoc_config_threads(qoc_config *config, int threads);
 /* Its size must be the problem's. NULL goes back to the guess. */
 AD_API void qoc_config_start(qoc_config *config, const double *pulse, int64_t steps,
                              int64_t controls);
+/* In place of a pulse, a run can start from parameters, which must be all those of the problem.
+ * The first sets one, by its name in a result. The others replace all with those of a result, or of
+ * a parameters.json or the folder that holds it; NULL goes back to the guess. */
+AD_API void qoc_config_parameter(qoc_config *config, const char *name, const double *values,
+                                 int64_t count);
+AD_API void qoc_config_parameters_of(qoc_config *config, const qoc_result *result);
+AD_API void qoc_config_parameters_file(qoc_config *config, const char *path);
 AD_API void qoc_config_folder(qoc_config *config, const char *folder);
 AD_API void qoc_config_resume(qoc_config *config, bool resume);
 AD_API void qoc_config_progress(qoc_config *config,

@@ -6,7 +6,7 @@
   X(tape) X(definition) X(ops) X(graphs) X(evolve) X(rational) X(layouts) X(threads) X(files) \
   X(edges) X(matrices) X(observers) \
   X(expressions) X(problems) X(physics) X(shapes) X(optimize) X(config) X(resume) X(time) \
-  X(grids) X(slew) X(starts) \
+  X(formula_shapes) X(grids) X(parameters) X(slew) X(starts) \
   X(exactness) X(gates) X(targets) X(allocation)
 // clang-format on
 #define DECLARE(name) SUITE_FUNCTION(name);

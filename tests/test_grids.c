@@ -43,6 +43,24 @@ START_TEST(a_range_of_one_is_its_start) {
 }
 END_TEST
 
+/* More than keep a tape each. Their gradient is the mean of those of their two halves, which do. */
+START_TEST(very_many_members_give_the_same_gradient) {
+  static const char *const gains[] = {"[0.9, 1.2]", "[0.9]", "[1.2]"};
+  double pulse[] = {1, 0.5}, gradients[3][2], costs[3];
+  for (int i = 0; i < 3; i++) {
+    qoc_problem *p = with_ensemble("{'d': {'from': -1, 'to': 2, 'count': 2060}}");
+    qoc_set(p, "ensemble.g", gains[i]);
+    qoc_set_number(p, "steps", 2);
+    qoc_model *m = model_of(p, NULL, 2);
+    costs[i] = qoc_cost(m, pulse, gradients[i], NULL);
+    qoc_model_free(m);
+  }
+  ASSERT_NEAR(costs[0], (costs[1] + costs[2]) / 2, 1e-13);
+  for (int j = 0; j < 2; j++)
+    ASSERT_NEAR(gradients[0][j], (gradients[1][j] + gradients[2][j]) / 2, 1e-13);
+}
+END_TEST
+
 static const char *const bad_grids[][2] = {
     {"{'d': {'from': 0, 'to': 1, 'count': 1e9}, 'g': {'from': 0, 'to': 1, 'count': 1e9}}",
      "ensemble.d.count: 1000000000 is outside the limits of 1 and 100000"},
@@ -60,4 +78,4 @@ START_TEST(refuses_a_bad_grid) {
 END_TEST
 
 SUITE(grids, {the_first_name_changes_slowest}, {a_range_of_one_is_its_start},
-      {refuses_a_bad_grid, AD_COUNT(bad_grids)})
+      {very_many_members_give_the_same_gradient}, {refuses_a_bad_grid, AD_COUNT(bad_grids)})

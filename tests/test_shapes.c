@@ -70,6 +70,35 @@ START_TEST(filters) {
 }
 END_TEST
 
+/* The bytes that the tape holds after a gradient, where every control has a shape and a filter. */
+static double bytes_for(int controls, const char *time) {
+  qoc_problem *p = qubit_with("{'steps': 64, 'controls': []}");
+  set_json(p, "solver.time", time);
+  for (int k = 0; k < controls; k++) {
+    char *control = qoc_format(
+        NULL,
+        "{'name': 'u%d', 'operator': 'x(q)/%d', 'shape': {'type': 'bspline', 'count': 8}, "
+        "'filter': {'type': 'fir', 'taps': [0.5, 0.5], 'rate': 128}}",
+        k, controls);
+    set_json(p, "controls.+", control);
+    free(control);
+  }
+  qoc_model *m = model_of(p, NULL, 1);
+  double *x = noise(2 * m->ansatz.count, 0), bytes = 0;
+  ck_assert(isfinite(qoc_objective(m, x, x + m->ansatz.count, NULL)));
+  for (const ad_node *node = m->tape->nodes + 1; node < m->tape->nodes + m->tape->count; node++)
+    bytes += (double)ad_bytes(node->value.type) * (node->grad ? 2 : 1);
+  free(x);
+  qoc_model_free(m);
+  return bytes;
+}
+
+START_TEST(memory_is_linear_in_the_filtered_controls) {
+  const char *time = _i ? "'continuous'" : "'midpoint'";
+  ck_assert_double_le(bytes_for(64, time), 16.1 * bytes_for(4, time));
+}
+END_TEST
+
 START_TEST(resampling_keeps_the_area) {
   double coarse[3], fine[6];
   qoc_resample((double[]){3, 6, 9, 12}, 4, 1, 1.5, coarse, 3);
@@ -99,4 +128,5 @@ END_TEST
 
 SUITE(shapes, {shapes_keep_their_bounds_whatever_the_parameters},
       {a_shape_fits_a_curve_that_it_spans, AD_COUNT(curves)}, {filters},
-      {resampling_keeps_the_area}, {the_wigner_function_of_a_coherent_state})
+      {memory_is_linear_in_the_filtered_controls, 2}, {resampling_keeps_the_area},
+      {the_wigner_function_of_a_coherent_state})

@@ -1,5 +1,6 @@
 /* Reading and printing JSON. A node's line is kept in `valueint`, which cJSON no longer uses. */
 #include "qoc/files/json.h"
+#include "qoc/files/file.h"
 #include "qoc/files/place.h"
 #include <math.h>
 #include <pthread.h>
@@ -91,6 +92,16 @@ cJSON *qoc_json_parse(const char *text, bool keep_lines, ad_error *error) {
   if (inspect(root, &(qoc_place){0}, &(cursor){text, 1}, keep_lines, 0, error)) return root;
   cJSON_Delete(root);
   return NULL;
+}
+
+cJSON *qoc_json_load(const char *path, ad_error *error) {
+  qoc_buffer bytes;
+  if (!qoc_read_file(path, QOC_MAX_TEXT_BYTES, &bytes, error)) return NULL;
+  char *text = qoc_decode(bytes.data, (size_t)bytes.size, error);
+  free(bytes.data);
+  cJSON *root = text ? qoc_json_parse(text, true, error) : NULL;
+  free(text);
+  return root;
 }
 
 static void print_string(qoc_buffer *out, const char *text) {

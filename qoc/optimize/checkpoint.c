@@ -73,6 +73,7 @@ static void visit_starts(archive *a, qoc_starts *s) {
   ARRAY("endings", s->endings, s->present);
   ARRAY("origin", s->origin, s->has_origin ? s->model->ansatz.count : 0);
   ARRAY("leader_pulse", s->pulse, s->present ? qoc_leader_size(s) : 0);
+  ARRAY("leader_coefficients", s->coefficients.values, s->present ? s->coefficients.count : 0);
   ARRAY("leader_weights", s->weights, 2 * (int64_t)s->model->terms.count);
 }
 
@@ -98,10 +99,18 @@ static void visit_arrays(archive *a, qoc_run *r) {
   FIELD("saved_integers", m->lbfgsb.saved_integers);
   FIELD("saved_numbers", m->lbfgsb.saved_numbers);
   if (r->starts.endings) visit_starts(a, &r->starts);
-  /* A checkpoint may end here, which leaves these at zero. */
-  if (a->out ? !s->refinement && !s->full_accuracy : a->at == a->end) return;
+  /* A checkpoint may end here or after the next two, which leaves the rest at zero. */
+  qoc_coefficient_list *kept = &r->kept_coefficients;
+  if (a->out ? !s->refinement && !s->full_accuracy && !kept->count : a->at == a->end) return;
   FIELD("refinement", s->refinement);
   FIELD("full_accuracy", s->full_accuracy);
+  if (a->out ? !kept->count : a->at == a->end) return;
+  if (!FIELD("coefficient_count", kept->count)) return;
+  if (kept->count < 1 || kept->count > r->whole->ansatz.count)
+    ad_fail(a->error, AD_INVALID, "is damaged: its counters are out of range");
+  else if (!a->out)
+    kept->values = AD_NEW(double, kept->count, a->error);
+  ARRAY("kept_coefficients", kept->values, kept->count);
 }
 
 qoc_buffer qoc_checkpoint_format(qoc_run *r) {

@@ -1,4 +1,6 @@
 #include "qoc/optimize/config.h"
+#include "qoc/output/parameter_files.h"
+#include "qoc/output/result.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -39,6 +41,42 @@ void qoc_config_start(qoc_config *c, const double *pulse, int64_t steps, int64_t
   if (copy) c->start = memcpy(copy, pulse, (size_t)(steps * controls) * sizeof *pulse);
   c->start_steps = steps;
   c->start_controls = controls;
+}
+
+void qoc_config_parameter(qoc_config *c, const char *name, const double *values, int64_t count) {
+  if (!is_usable(c)) return;
+  if (!name || !values || count < 1) {
+    ad_fail(&c->error, AD_INVALID, "a starting parameter needs a name and at least one value");
+    return;
+  }
+  qoc_parameter_set *set = &c->parameters;
+  if (!qoc_add_parameter(set, (qoc_parameter){name, values, count}, &c->arena, &c->error)) return;
+  qoc_parameter *first = qoc_find_parameter(set, name);
+  if (first != &set->items[set->count - 1]) *first = set->items[--set->count];
+  c->from_parameters = true;
+}
+
+/* Returns whether there is anything to fill them from. */
+static bool clear_parameters(qoc_config *c, const void *source) {
+  if (!is_usable(c)) return false;
+  c->parameters = (qoc_parameter_set){0};
+  return c->from_parameters = source != NULL;
+}
+
+void qoc_config_parameters_of(qoc_config *c, const qoc_result *result) {
+  if (!clear_parameters(c, result)) return;
+  const qoc_parameter_set *found = &result->parameters;
+  if (!found->units)
+    ad_fail(&c->error, AD_INVALID,
+            "this result has no parameters, so start from its pulse: only an optimisation that "
+            "is past its stages gives them");
+  c->parameters = (qoc_parameter_set){.units = found->units, .duration = found->duration};
+  for (int64_t i = 0; i < found->count; i++)
+    qoc_add_parameter(&c->parameters, found->items[i], &c->arena, &c->error);
+}
+
+void qoc_config_parameters_file(qoc_config *c, const char *path) {
+  if (clear_parameters(c, path)) qoc_load_parameters(&c->parameters, path, &c->arena, &c->error);
 }
 
 void qoc_config_folder(qoc_config *c, const char *folder) {

@@ -4,12 +4,15 @@
 
 #include "qoc/files/arena.h"
 #include "qoc/objective/resources.h"
+#include "qoc/output/parameters.h"
 #include "qoc/qoc.h"
 
 struct qoc_config {
   qoc_resources resources;
   const double *start;
   int64_t start_steps, start_controls; /* 0 if the caller did not say */
+  bool from_parameters;
+  qoc_parameter_set parameters;
   const char *out;
   bool resume;
   bool (*progress)(const qoc_progress *progress, void *data);

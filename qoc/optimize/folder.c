@@ -1,6 +1,7 @@
 #include "qoc/optimize/folder.h"
 #include "qoc/files/file.h"
 #include "qoc/files/numpy.h"
+#include "qoc/output/parameter_files.h"
 #include "qoc/output/pulse_files.h"
 #include "qoc/output/report.h"
 #include "qoc/output/result.h"
@@ -13,10 +14,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { PULSE_NPY, PULSE_CSV, SOLVED, HISTORY, RESULT, REPORT, CHECKPOINT, FILE_COUNT };
-static const char *const names[FILE_COUNT] = {"pulse.npy",     "pulse.csv",   "solved.json",
-                                              "history.csv",   "result.json", "report.html",
-                                              "checkpoint.bin"};
+enum { PULSE_NPY, PULSE_CSV, SOLVED, HISTORY, RESULT, PARAMETERS, REPORT, CHECKPOINT, FILE_COUNT };
+static const char *const names[FILE_COUNT] = {"pulse.npy",   "pulse.csv",     "solved.json",
+                                              "history.csv", "result.json",   QOC_PARAMETERS_FILE,
+                                              "report.html", "checkpoint.bin"};
 
 typedef struct {
   char text[PATH_MAX + 64];
@@ -114,9 +115,13 @@ bool qoc_save_result(const char *folder, const qoc_result *r, ad_error *error) {
                       {names[PULSE_CSV], qoc_csv_format(&table, r->pulse)},
                       {names[SOLVED], qoc_problem_format(r->spec->problem)},
                       {names[HISTORY], format_history(r)},
-                      {names[RESULT]}};
+                      {names[RESULT]},
+                      {names[PARAMETERS]}};
+  bool has_parameters = r->parameters.units != NULL;
+  if (has_parameters) files[PARAMETERS].content = qoc_parameters_format(&r->parameters);
   qoc_append(&files[RESULT].content, r->json, strlen(r->json));
-  if (!qoc_write_files(folder, files, AD_COUNT(files), error)) return false;
+  if (!qoc_write_files(folder, files, AD_COUNT(files) - !has_parameters, error)) return false;
+  if (!has_parameters && holds(folder, PARAMETERS)) unlink(path_in(folder, names[PARAMETERS]).text);
   if (holds(folder, REPORT)) unlink(path_in(folder, names[REPORT]).text);
   return true;
 }

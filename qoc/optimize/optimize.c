@@ -2,6 +2,7 @@
 #include "qoc/optimize/checkpoint.h"
 #include "qoc/optimize/config.h"
 #include "qoc/optimize/folder.h"
+#include "qoc/optimize/outcome.h"
 #include "qoc/optimize/subproblems.h"
 #include "qoc/output/evaluate.h"
 #include "qoc/output/truncation.h"
@@ -162,6 +163,9 @@ static void iterate(job *j) {
 }
 
 static bool check_start(const qoc_config *c, const qoc_model *m, ad_error *error) {
+  if (c->start && c->from_parameters)
+    return ad_fail(error, AD_INVALID,
+                   "a run starts from a pulse or from parameters, not from both");
   return !c->start || !c->start_steps ||
          (c->start_steps == m->grid.steps && c->start_controls == m->spec->column_count) ||
          ad_fail(
@@ -183,8 +187,11 @@ static bool start_or_resume(qoc_run *r, const qoc_config *c) {
   }
   if (c->resume) qoc_note(&r->notes, "there is no checkpoint, so the run starts afresh");
   /* Stages only serve to find a start. */
-  if (c->start) r->subproblem = r->whole->spec->keys.optimizer.stages.count;
-  return !r->error.status && qoc_start_subproblem(r, c->start, r->whole->grid.steps, NULL);
+  if (c->start || c->from_parameters) r->subproblem = r->whole->spec->keys.optimizer.stages.count;
+  return !r->error.status &&
+         qoc_start_subproblem(
+             r, &(qoc_origin){c->start, r->whole->grid.steps,
+                              .parameters = c->from_parameters ? &c->parameters : NULL});
 }
 
 static bool open_run(job *j, const qoc_problem *problem) {
@@ -240,6 +247,7 @@ qoc_result *qoc_optimize_with(const qoc_problem *problem, const qoc_config *conf
   qoc_starts_free(&r->starts);
   qoc_model_free(r->whole);
   free(r->kept);
+  free(r->kept_coefficients.values);
   free(r->history);
   return result;
 }

@@ -20,10 +20,19 @@ typedef struct {
   qoc_starts starts;
   qoc_bracket bracket;
   double *kept; /* the pulse at the duration that is long enough, then its free parameters */
+  qoc_coefficient_list kept_coefficients; /* empty if an old checkpoint did not have them */
   double *history;
   int64_t history_capacity;
 } qoc_run;
 
+static inline const qoc_optimizer_spec *qoc_optimizer_of(const qoc_run *r) {
+  return &r->whole->spec->keys.optimizer;
+}
+/* NULL after the last stage. */
+static inline const qoc_stage_spec *qoc_stage_at(const qoc_run *r, int64_t index) {
+  return index < qoc_optimizer_of(r)->stages.count ? &qoc_optimizer_of(r)->stages.items[index]
+                                                   : NULL;
+}
 static inline qoc_purpose qoc_purpose_of(const qoc_run *r) {
   int stages = r->whole->spec->keys.optimizer.stages.count;
   return r->subproblem < stages    ? QOC_FOR_STAGE

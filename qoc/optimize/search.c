@@ -44,10 +44,10 @@ bool qoc_search_open(qoc_search *s, qoc_model *m, qoc_purpose purpose) {
 }
 
 /* Adapts the model to the method and the sampling, and with it the point `x` if there is one. */
-static bool adapt_model(qoc_search *s, double *x) {
+static bool adapt_model(qoc_search *s, double *x, bool exactly) {
   qoc_model *m = s->model;
   if (!qoc_method_of(&s->minimizer)->takes_bounds &&
-      !qoc_unbound(&m->ansatz, x, &m->arena, s->error))
+      !qoc_unbound(&m->ansatz, x, exactly, &m->arena, s->error))
     return false;
   if (s->sampling.count &&
       !qoc_sample_ensemble(&m->ensemble, s->sampling.count, s->sampling.seed, s->error))
@@ -57,7 +57,7 @@ static bool adapt_model(qoc_search *s, double *x) {
   return s->best != NULL;
 }
 
-bool qoc_search_begin(qoc_search *s) {
+bool qoc_search_begin(qoc_search *s, bool exactly) {
   int64_t samples = s->model->spec->keys.optimizer.samples;
   s->trend = (qoc_trend){.best_merit = INFINITY, .stalled_merit = INFINITY};
   s->sampling = (qoc_sampling){samples < qoc_first_system(s->model)->states.count ? samples : 0,
@@ -65,13 +65,13 @@ bool qoc_search_begin(qoc_search *s) {
   s->refinement = s->full_accuracy = 0;
   qoc_first_weights(&s->model->terms, s->weights);
   qoc_search_restart(s);
-  return adapt_model(s, s->minimizer.x);
+  return adapt_model(s, s->minimizer.x, exactly);
 }
 
 bool qoc_search_rejoin(qoc_search *s) {
   if (s->sampling.count >= qoc_first_system(s->model)->states.count)
     return ad_fail(s->error, AD_INVALID, "is damaged: it has too many sampled states");
-  return adapt_model(s, NULL);
+  return adapt_model(s, NULL, false);
 }
 
 void qoc_search_restart(qoc_search *s) {

@@ -54,7 +54,7 @@ void qoc_search_free(qoc_search *s);
 /* Turns to a model, which it borrows. The caller then fills the minimizer's x and calls
  * qoc_search_begin, or calls qoc_search_rejoin and puts a checkpoint's arrays back. */
 bool qoc_search_open(qoc_search *s, qoc_model *model, qoc_purpose purpose);
-bool qoc_search_begin(qoc_search *s);
+bool qoc_search_begin(qoc_search *s, bool exactly); /* as for qoc_unbound */
 bool qoc_search_rejoin(qoc_search *s);
 void qoc_search_close(qoc_search *s);
 /* After the point, the weights or the states have changed. */

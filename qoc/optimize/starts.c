@@ -12,7 +12,8 @@ bool qoc_starts_init(qoc_starts *s, const qoc_model *m, ad_error *error) {
   s->pulse = AD_NEW(double, qoc_leader_size(s), error);
   s->weights = AD_NEW(double, 2 * (int64_t)m->terms.count, error);
   s->origin = AD_NEW(double, m->ansatz.count, error);
-  return s->endings && s->pulse && s->weights && s->origin;
+  s->coefficients = (qoc_coefficient_list){AD_NEW(double, m->ansatz.count, error), m->ansatz.count};
+  return s->coefficients.values && s->endings && s->pulse && s->weights && s->origin;
 }
 
 void qoc_starts_free(qoc_starts *s) {
@@ -20,6 +21,7 @@ void qoc_starts_free(qoc_starts *s) {
   free(s->pulse);
   free(s->weights);
   free(s->origin);
+  free(s->coefficients.values);
 }
 
 /* Hashed, so that the runs of neighbouring seeds share no start. */
@@ -57,10 +59,12 @@ int64_t qoc_best_start(const qoc_starts *s) {
   return wins ? s->present : s->leader;
 }
 
-void qoc_leave_start(qoc_starts *s, const double *pulse, const double *weights) {
+void qoc_leave_start(qoc_starts *s, const double *pulse, const double *coefficients,
+                     const double *weights) {
   s->leader = qoc_best_start(s);
   if (s->leader == s->present++) {
     memcpy(s->pulse, pulse, (size_t)qoc_leader_size(s) * sizeof *pulse);
+    memcpy(s->coefficients.values, coefficients, (size_t)s->coefficients.count * sizeof *pulse);
     memcpy(s->weights, weights, 2 * (size_t)s->model->terms.count * sizeof *weights);
   }
 }

@@ -5,6 +5,12 @@
 
 #include "qoc/optimize/steering.h"
 
+/* As qoc_read_coefficients gives them. */
+typedef struct {
+  double *values;
+  int64_t count;
+} qoc_coefficient_list;
+
 /* The figures are exact. Checkpoints hold arrays of these. */
 typedef struct {
   int64_t stopped, iterations;
@@ -16,7 +22,8 @@ typedef struct {
   const qoc_model *model;
   int64_t present, leader; /* the second is the best of those before the first */
   qoc_ending *endings;
-  double *pulse, *weights; /* the leader's; its free parameters follow its pulse */
+  double *pulse, *weights;           /* the leader's; its free parameters follow its pulse */
+  qoc_coefficient_list coefficients; /* the leader's too */
   /* The parameters of a start that the user gave, which the later ones are scattered about. */
   int64_t has_origin;
   double *origin;
@@ -36,6 +43,7 @@ bool qoc_note_ending(qoc_starts *starts, const qoc_result *result, qoc_stop why,
                      ad_error *error);
 /* These two follow that. The first counts the present start too. */
 int64_t qoc_best_start(const qoc_starts *starts);
-void qoc_leave_start(qoc_starts *starts, const double *pulse, const double *weights);
+void qoc_leave_start(qoc_starts *starts, const double *pulse, const double *coefficients,
+                     const double *weights);
 
 #endif

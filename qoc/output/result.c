@@ -13,6 +13,16 @@ const double *qoc_result_history(const qoc_result *r, int64_t *rows, int64_t *co
   return r ? r->run.history : NULL;
 }
 
+const char *qoc_result_parameter_name(const qoc_result *r, int64_t index) {
+  return r && index >= 0 && index < r->parameters.count ? r->parameters.items[index].name : NULL;
+}
+
+const double *qoc_result_parameter(const qoc_result *r, const char *name, int64_t *count) {
+  const qoc_parameter *p = r ? qoc_find_parameter(&r->parameters, name) : NULL;
+  if (count) *count = p ? p->count : 0;
+  return p ? p->values : NULL;
+}
+
 bool qoc_met_before_replay(const qoc_result *r) {
   QOC_FOR(const qoc_term_result, t, r->terms)
     if (!qoc_within(t->value, t->spec->below) || !qoc_within(t->peak, t->spec->peak_below))

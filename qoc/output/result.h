@@ -3,6 +3,7 @@
 #define QOC_RESULT_H
 
 #include "qoc/files/warnings.h"
+#include "qoc/output/parameters.h"
 #include "qoc/spec/spec.h"
 
 typedef struct {
@@ -53,6 +54,7 @@ struct qoc_result {
   QOC_LIST_OF(qoc_term_result) terms;
   qoc_warnings warnings;
   qoc_run_result run;
+  qoc_parameter_set parameters; /* of a run that knows them, which sets the units */
   qoc_truncation truncation;
   qoc_makeup makeup; /* of the Hamiltonian and the collapse operators */
   /* For each column: the frequency that it is an envelope on, if it is one. */

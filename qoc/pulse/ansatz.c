@@ -18,6 +18,7 @@ static double natural_size(const qoc_control *control, const qoc_grid *grid, dou
 
 static void bound_control(const qoc_ansatz *a, int k, double strength, ad_error *error) {
   const qoc_control *c = &a->controls[k];
+  if (c->formula) return;
   a->sizes[k] =
       natural_size(c, a->grid, strength) / sqrt(c->envelopes * (c->convex ? 1 : (double)c->count));
   double unit = unit_near(a->sizes[k]), *low = a->low + a->offsets[k],
@@ -46,8 +47,9 @@ static void bound_free(const qoc_ansatz *a, int f) {
   a->high[a->shaping + f] = bounds[1] / unit;
 }
 
-static bool takes_shares(const qoc_control *controls, int k) {
-  return qoc_is_slewed(controls, k) && controls[k].convex && !controls[k].frequencies;
+static bool needs_walk(const qoc_control *controls, int k) {
+  return qoc_is_slewed(controls, k) && controls[k].convex && !controls[k].frequencies &&
+         !controls[k].formula;
 }
 
 /* A copy of the ansatz as it stands, in which no circle holds the controls that will take shares.
@@ -65,7 +67,7 @@ static const qoc_ansatz *direct_copy(const qoc_ansatz *a, const qoc_context *c) 
   memcpy(units->tensor.data, a->units->tensor.data, (size_t)a->count * sizeof *bounds);
   copy->units = units;
   for (int k = 0; k < a->control_count; k++) {
-    if (!takes_shares(a->controls, k)) continue;
+    if (!needs_walk(a->controls, k)) continue;
     controls[k].partner = -1;
     controls[k].limits = NULL;
   }
@@ -104,7 +106,8 @@ static void take_shares(qoc_ansatz *a, int k, const qoc_context *c) {
 static const qoc_control *build_controls(const qoc_context *c) {
   qoc_control *controls = qoc_build_controls(c);
   for (int k = 0; controls && k < c->spec->keys.controls.count; k++)
-    if (qoc_leads(controls, k) && controls[k].columns == 1 && qoc_is_slewed(controls, k))
+    if (qoc_leads(controls, k) && controls[k].columns == 1 &&
+        (controls[k].formula || qoc_is_slewed(controls, k)))
       controls[k].limits = qoc_walk_of_steps(controls, k, c);
   return qoc_ok(c) ? controls : NULL;
 }
@@ -120,9 +123,12 @@ bool qoc_build_ansatz(qoc_ansatz *a, const double *strengths, const qoc_context 
     const qoc_control *control = &a->controls[k];
     a->offsets[k] = a->shaping;
     a->shaping += control->count * control->envelopes;
-    a->plain &= !control->basis && !control->frequencies && control->partner < 0;
+    a->plain &=
+        !control->basis && !control->formula && !control->frequencies && control->partner < 0;
   }
   if (custom) a->shaping = ad_size(custom->tensor.type);
+  /* A tensor cannot be empty, so formulas with nothing free get a parameter that does nothing. */
+  if (!a->shaping && !keys->free.count) a->shaping = 1;
   a->count = a->shaping + keys->free.count;
   a->low = QOC_KEEP(c, double, 2 * a->count);
   a->units = qoc_keep_zeros(c, qoc_parameters_type(a));
@@ -135,7 +141,7 @@ bool qoc_build_ansatz(qoc_ansatz *a, const double *strengths, const qoc_context 
   for (int k = 0; !custom && k < a->control_count; k++) bound_control(a, k, strengths[k], c->error);
   for (int f = 0; f < keys->free.count; f++) bound_free(a, f);
   for (int k = 0; qoc_ok(c) && k < a->control_count; k++)
-    if (qoc_leads(a->controls, k) && takes_shares(a->controls, k)) take_shares(a, k, c);
+    if (qoc_leads(a->controls, k) && needs_walk(a->controls, k)) take_shares(a, k, c);
   return qoc_ok(c);
 }
 
@@ -168,23 +174,25 @@ bool qoc_keep_limits(const qoc_ansatz *a, const double *free_values, double *pul
                         qoc_duration_with(a->grid, free_values) / a->grid->duration, pulse, error);
 }
 
-bool qoc_unbound(qoc_ansatz *a, double *parameters, qoc_arena *arena, ad_error *error) {
+bool qoc_unbound(qoc_ansatz *a, double *parameters, bool exactly, qoc_arena *arena,
+                 ad_error *error) {
   int64_t n = a->count;
   a->mapping = qoc_arena_hold(arena, ad_array_zeros((ad_type){AD_REAL, 2, {4, n}}, error), error);
   if (!a->mapping) return false;
   double *constant = a->mapping->tensor.data, *sine = constant + n, *linear = sine + n,
          *square = linear + n;
   /* A start exactly on a bound is moved in a little, because the mapping is flat there. */
+  double highest = exactly ? 1 - 1e-15 : 0.9999, nearest = exactly ? 1e-15 : 1e-4;
   for (int64_t i = 0; i < n; i++) {
     double low = a->low[i], high = a->high[i], x = parameters ? parameters[i] : 0;
     if (isfinite(low) && isfinite(high)) {
       constant[i] = low / 2 + high / 2;
       sine[i] = high / 2 - low / 2;
-      x = sine[i] > 0 ? asin(fmin(fmax((x - constant[i]) / sine[i], -0.9999), 0.9999)) : 0;
+      x = sine[i] > 0 ? asin(fmin(fmax((x - constant[i]) / sine[i], -highest), highest)) : 0;
     } else if (isfinite(low) || isfinite(high)) {
       constant[i] = isfinite(low) ? low : high;
       square[i] = isfinite(low) ? 1 : -1;
-      x = sqrt(fmax(fabs(x - constant[i]), 1e-4));
+      x = sqrt(fmax(fabs(x - constant[i]), nearest));
     } else
       linear[i] = 1;
     a->low[i] = -(a->high[i] = INFINITY);

@@ -25,11 +25,16 @@ typedef struct qoc_ansatz {
 /* `strengths` are the norms of the controls' operators, in radians per unit time. */
 bool qoc_build_ansatz(qoc_ansatz *ansatz, const double *strengths, const qoc_context *c);
 /* From now on parameters are unbounded, and bounds hold through x = middle + half sin(theta).
- * Converts `parameters` if they are given. */
-bool qoc_unbound(qoc_ansatz *ansatz, double *parameters, qoc_arena *arena, ad_error *error);
+ * Converts `parameters` if they are given, and unless `exactly` moves them off their bounds. */
+bool qoc_unbound(qoc_ansatz *ansatz, double *parameters, bool exactly, qoc_arena *arena,
+                 ad_error *error);
 
 static inline const qoc_ansatz *qoc_direct(const qoc_ansatz *ansatz) {
   return ansatz->direct ? ansatz->direct : ansatz;
+}
+static inline bool qoc_takes_shares(const qoc_ansatz *a, int k) {
+  return a->walks &&
+         (a->walks[k] || (a->controls[k].partner >= 0 && a->walks[a->controls[k].partner]));
 }
 /* Turns bounded parameters into those of the direct ansatz, or with AD_TO_SHARES back again. */
 bool qoc_convert_shares(const qoc_ansatz *ansatz, ad_walk_mode mode, double *parameters,

@@ -41,6 +41,23 @@ static bool can_taper(const qoc_control *control, int64_t steps) {
          isfinite(symmetric_bound(control, steps, fmax));
 }
 
+static void read_formula(const qoc_context *c, qoc_control *control, const qoc_control_spec *spec) {
+  const char *const keys[] = {"carriers", "guess"};
+  const bool given[] = {spec->carriers.at, spec->guess.at || spec->spread.at};
+  for (int i = 0; i < AD_COUNT(keys); i++)
+    if (given[i])
+      qoc_refuse(qoc_at(spec->at, keys[i]), c->error,
+                 "does not go with a formula, which gives the whole control");
+  if (spec->shape.zero_ends)
+    qoc_refuse(qoc_at(spec->shape.at, "zero_ends"), c->error,
+               "does not go with a formula; write one that is zero at the ends");
+  control->count = 0;
+  control->formula = qoc_signal_at(c, qoc_shape_type_of(&spec->shape)->formula(&spec->shape));
+  ad_array *start = qoc_keep_zeros(c, (ad_type){AD_REAL, 2, {1, c->grid->steps}});
+  if (start) qoc_sample_real(c->grid, control->formula, &c->bindings, start->tensor.data, c->error);
+  control->formula_start = start;
+}
+
 static void read_shape(const qoc_context *c, qoc_control *control, const qoc_shape_spec *shape) {
   ad_builder basis = {.rows = c->grid->steps, .error = c->error};
   qoc_shape_type_of(shape)->fill_basis(shape, c, &basis);
@@ -84,7 +101,10 @@ static bool read_control(const qoc_context *c, qoc_control *control, const qoc_c
     if (control->low[j] > control->high[j])
       return qoc_refuse(spec->bounds.at, c->error, "the bounds are reversed: %g to %g at step %lld",
                         control->low[j], control->high[j], (long long)j);
-  if (spec->shape.at) read_shape(c, control, &spec->shape);
+  if (spec->shape.at && qoc_shape_type_of(&spec->shape)->formula)
+    read_formula(c, control, spec);
+  else if (spec->shape.at)
+    read_shape(c, control, &spec->shape);
   if (spec->carriers.at) read_carriers(c, control, &spec->carriers);
   if (spec->carriers.at || !control->convex)
     control->radius = symmetric_bound(control, steps, can_taper(control, steps) ? fmax : fmin);
@@ -115,7 +135,8 @@ static bool same_carriers(const qoc_control *a, const qoc_control *b) {
 
 static void read_pair(const qoc_context *c, qoc_control *controls, const qoc_pair_spec *pair) {
   qoc_control *both[] = {&controls[pair->controls[0]], &controls[pair->controls[1]]};
-  if (!same_basis(both[0]->basis, both[1]->basis) || both[0]->convex != both[1]->convex)
+  if (!same_basis(both[0]->basis, both[1]->basis) || both[0]->convex != both[1]->convex ||
+      !both[0]->formula != !both[1]->formula)
     qoc_refuse(pair->names.at, c->error, "the two controls must have the same shape");
   if (!same_carriers(both[0], both[1]))
     qoc_refuse(pair->names.at, c->error, "the two controls must have the same carriers");

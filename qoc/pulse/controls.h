@@ -9,17 +9,24 @@
 typedef struct qoc_control {
   const double *low, *high; /* at each step */
   int64_t count;
-  int envelopes;               /* one; or an I and a Q for each carrier */
-  const ad_matrix *basis;      /* [steps, count]; NULL for a value per step */
-  bool convex;                 /* samples lie between parameters */
-  const ad_array *frequencies; /* of its carriers, angular, as a column; or NULL */
-  int partner;                 /* of an I/Q pair; or -1 */
-  double radius;               /* the bound on a modulus; infinite if there is none */
-  const ad_array *taper;       /* the share of it that each step allows its envelopes; or NULL */
-  double slew;                 /* the bound on its rate of change; infinite if there is none */
-  const ad_walk *limits;       /* of its steps and its partner's, if it leads and needs them */
-  int first_column, columns;   /* of the pulse */
+  int envelopes;                 /* one; or an I and a Q for each carrier */
+  const ad_matrix *basis;        /* [steps, count]; NULL for a value per step */
+  bool convex;                   /* samples lie between parameters */
+  const qoc_expression *formula; /* in place of parameters; or NULL */
+  const ad_array *formula_start; /* its row with the free parameters at their start */
+  const ad_array *frequencies;   /* of its carriers, angular, as a column; or NULL */
+  int partner;                   /* of an I/Q pair; or -1 */
+  double radius;                 /* the bound on a modulus; infinite if there is none */
+  const ad_array *taper;         /* the share of it that each step allows its envelopes; or NULL */
+  double slew;                   /* the bound on its rate of change; infinite if there is none */
+  const ad_walk *limits;         /* of its steps and its partner's, if it leads and needs them */
+  int first_column, columns;     /* of the pulse */
 } qoc_control;
+
+/* The part of its radius that each carrier may take. */
+static inline double qoc_share_of_radius(const qoc_control *c) {
+  return 2 * c->radius / c->envelopes;
+}
 
 /* One for each control of the problem, or NULL. */
 qoc_control *qoc_build_controls(const qoc_context *c);

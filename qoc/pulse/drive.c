@@ -1,4 +1,5 @@
 #include "qoc/pulse/drive.h"
+#include "ops/join.h"
 #include "ops/toolkit.h"
 #include "qoc/pulse/callback.h"
 
@@ -21,29 +22,28 @@ bool qoc_build_drive(qoc_drive *d, const qoc_control *controls, const qoc_contex
   return qoc_ok(c);
 }
 
-ad_var qoc_joined(ad_var *parts, int64_t count, int axis) {
-  for (; count > 1; count = (count + 1) / 2)
-    for (int64_t i = 0; i < count; i += 2)
-      parts[i / 2] = i + 1 < count ? ad_concat(parts[i], parts[i + 1], axis) : parts[i];
-  return *parts;
-}
+ad_var qoc_joined(ad_var *parts, int64_t count, int axis) { return ad_join(parts, count, axis); }
 
 static ad_var respond(const qoc_drive *d, ad_var x) {
   return qoc_call_user("the response", d->response, x, AD_SHAPE(d->grid->steps, d->columns));
 }
 
-ad_var qoc_record_drive(const qoc_drive *d, ad_var pulse, ad_var free) {
-  bool continuous = d->grid->continuous;
-  ad_var out = pulse;
-  for (int k = 0; d->has_filters && k < d->control_count; k++) {
+static ad_var filtered(const qoc_drive *d, ad_var pulse, ad_var free) {
+  ad_var *parts = ad_keep_host(pulse.tape, (double)d->control_count * sizeof *parts);
+  if (!parts) return ad_failed(pulse.tape);
+  for (int k = 0; k < d->control_count; k++) {
     const qoc_filter *filter = &d->filters[k];
     const qoc_control *c = &d->controls[k];
-    ad_var own = ad_slice(pulse, 1, c->first_column, c->first_column + c->columns);
-    if (filter->type && !(continuous && filter->varies))
-      own = filter->type->apply(filter, d->grid, own, free);
-    out = k ? ad_concat(out, own, 1) : own;
+    parts[k] = ad_slice(pulse, 1, c->first_column, c->first_column + c->columns);
+    if (filter->type && !(d->grid->continuous && filter->varies))
+      parts[k] = filter->type->apply(filter, d->grid, parts[k], free);
   }
-  return d->response.function && !(continuous && d->varies) ? respond(d, out) : out;
+  return ad_join(parts, d->control_count, 1);
+}
+
+ad_var qoc_record_drive(const qoc_drive *d, ad_var pulse, ad_var free) {
+  ad_var out = d->has_filters ? filtered(d, pulse, free) : pulse;
+  return d->response.function && !(d->grid->continuous && d->varies) ? respond(d, out) : out;
 }
 
 /* The weight at each node of every step that the filter reaches: [past + 1 + future, count]. */
@@ -59,28 +59,36 @@ static ad_var kernel_of(const qoc_drive *d, const qoc_filter *filter, const qoc_
   return ad_scale(ad_diff(ad_reshape(rises, AD_SHAPE(edges, -1)), 0, 1), -1);
 }
 
-/* For each step, the column's values that the filter reaches. They are zero outside the pulse. */
+/* For each step, the column's values that the filter reaches. They are zero outside the pulse.
+ * `near` holds the rows from `skipped` on. */
 static ad_var windows_of(const qoc_drive *d, const qoc_filter *filter, const qoc_nodes *nodes,
-                         ad_var held, int column) {
+                         ad_var near, int64_t skipped, int column) {
   int64_t width = filter->past + 1 + filter->future, count = nodes->steps * width,
           start = nodes->first_step - filter->past, end = start + nodes->steps + width - 1,
           first = AD_MAX(0, start), last = AD_MIN(d->grid->steps, end);
-  int64_t *indices = ad_keep_host(held.tape, (double)count * sizeof *indices);
+  int64_t *indices = ad_keep_host(near.tape, (double)count * sizeof *indices);
   for (int64_t i = 0; indices && i < count; i++) indices[i] = i / width + i % width;
-  ad_var reached =
-      ad_pad(ad_at(ad_slice(held, 0, first, last), 1, column), 0, first - start, end - last);
+  ad_var reached = ad_pad(ad_slice(ad_at(near, 1, column), 0, first - skipped, last - skipped), 0,
+                          first - start, end - last);
   return ad_reshape(ad_gather(reached, 0, count, indices), AD_SHAPE(nodes->steps, width));
 }
 
 static void filter_columns(const qoc_drive *d, const qoc_nodes *nodes, ad_var held, ad_var free,
                            ad_var *columns) {
-  ad_var own = ad_slice(held, 0, nodes->first_step, nodes->first_step + nodes->steps);
+  int64_t end = nodes->first_step + nodes->steps, first = nodes->first_step, last = end;
+  for (const qoc_filter *f = d->filters; f < d->filters + d->control_count; f++) {
+    if (!f->varies) continue;
+    first = AD_MAX(0, AD_MIN(first, nodes->first_step - f->past));
+    last = AD_MIN(d->grid->steps, AD_MAX(last, end + f->future));
+  }
+  ad_var own = ad_slice(held, 0, nodes->first_step, end),
+         near = d->varies ? ad_slice(held, 0, first, last) : own;
   for (int k = 0; k < d->control_count; k++) {
     const qoc_filter *filter = &d->filters[k];
     const qoc_control *c = &d->controls[k];
     ad_var kernel = filter->varies ? kernel_of(d, filter, nodes, free) : own;
     for (int i = c->first_column; i < c->first_column + c->columns; i++)
-      columns[i] = filter->varies ? ad_matmul(windows_of(d, filter, nodes, held, i), kernel)
+      columns[i] = filter->varies ? ad_matmul(windows_of(d, filter, nodes, near, first, i), kernel)
                                   : ad_slice(own, 1, i, i + 1);
   }
 }
@@ -92,11 +100,11 @@ static void respond_within(const qoc_drive *d, const qoc_nodes *nodes, ad_var he
   if (!responses) return;
   for (int64_t p = 0; p < nodes->count; p++) {
     filter_columns(d, &(qoc_nodes){0, d->grid->steps, 1, nodes->places + p}, held, free, columns);
-    responses[p] = ad_slice(respond(d, qoc_joined(columns, d->columns, 1)), 0, nodes->first_step,
+    responses[p] = ad_slice(respond(d, ad_join(columns, d->columns, 1)), 0, nodes->first_step,
                             nodes->first_step + nodes->steps);
   }
   ad_var all =
-      ad_reshape(qoc_joined(responses, nodes->count, 1), AD_SHAPE(nodes->steps, -1, d->columns));
+      ad_reshape(ad_join(responses, nodes->count, 1), AD_SHAPE(nodes->steps, -1, d->columns));
   for (int i = 0; i < d->columns; i++) columns[i] = ad_at(all, 2, i);
 }
 

@@ -97,6 +97,14 @@ static double one_step(const qoc_shape_spec *shape, const qoc_grid *grid, int64_
 
 static double sample_time(const qoc_shape_spec *shape) { return 1 / settings_of(shape)->rate; }
 
+typedef struct {
+  qoc_source value;
+} formula_settings;
+
+static const qoc_source *formula_of(const qoc_shape_spec *shape) {
+  return &((const formula_settings *)shape->type.settings)->value;
+}
+
 #define COUNT "count", QOC_WHOLE(settings, count), QOC_RANGE(1, QOC_MAX_STEPS), QOC_REQUIRED
 
 static const qoc_shape_type shapes[] = {
@@ -112,7 +120,10 @@ static const qoc_shape_type shapes[] = {
      fill_samples,
      .convex = true,
      .spacing = one_step,
-     .hold = sample_time}};
+     .hold = sample_time},
+    {{"formula", "An expression in t and free parameters",
+      QOC_RULES({"value", QOC_SOURCE(formula_settings, value, qoc_scalar_forms), QOC_REQUIRED})},
+     .formula = formula_of}};
 
 const qoc_kind *qoc_shape_at(int index) {
   return index < AD_COUNT(shapes) ? &shapes[index].kind : NULL;

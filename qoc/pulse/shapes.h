@@ -1,4 +1,5 @@
-/* A shape makes a control a sum of basis functions, whose weights are its parameters. */
+/* A shape makes a control a sum of basis functions, whose weights are its parameters; or a formula.
+ */
 #ifndef QOC_SHAPES_H
 #define QOC_SHAPES_H
 
@@ -16,6 +17,8 @@ typedef struct {
   double (*spacing)(const qoc_shape_spec *shape, const qoc_grid *grid, int64_t index);
   /* Optional: the time for which it holds a value. The duration must be a multiple of that. */
   double (*hold)(const qoc_shape_spec *shape);
+  /* In place of all those: the control is this expression, and has no parameters of its own. */
+  const qoc_source *(*formula)(const qoc_shape_spec *shape);
 } qoc_shape_type;
 
 const qoc_kind *qoc_shape_at(int index);

@@ -1,7 +1,8 @@
 /* Limits on how fast a control changes.
  *
  * A control whose samples lie between its coefficients takes those from a walk (ops/walk.h), so its
- * parameters are shares. A formula is cut back step by step, and any other shape is scaled down. */
+ * parameters are shares. A formula is cut back step by step, to its bounds too, and any other shape
+ * is scaled down. */
 #ifndef QOC_SLEW_H
 #define QOC_SLEW_H
 

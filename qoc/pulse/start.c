@@ -15,7 +15,17 @@ typedef struct {
   const qoc_ansatz *ansatz;
   ad_tape *tape;
   const double *pulse;
+  /* If any free parameters may move, a bit for each. Then only the formulas are compared. */
+  uint64_t moving;
 } fitting;
+
+static ad_var formulas_alone(const qoc_ansatz *a, ad_var difference) {
+  int columns = a->spec->column_count;
+  double *mask = ad_keep_host(difference.tape, 8.0 * columns);
+  for (const qoc_control *c = a->controls; mask && c < a->controls + a->control_count; c++)
+    for (int i = 0; i < c->columns; i++) mask[c->first_column + i] = c->formula != NULL;
+  return ad_mul(difference, ad_constant(difference.tape, (ad_type){AD_REAL, 1, {columns}}, mask));
+}
 
 static double misfit(const double *x, double *gradient, void *data) {
   const fitting *f = data;
@@ -23,9 +33,11 @@ static double misfit(const double *x, double *gradient, void *data) {
   ad_tape_reset(f->tape);
   ad_var free, wanted = qoc_put_pulse(a, f->tape, f->pulse, false);
   ad_var parameters = ad_input(f->tape, qoc_parameters_type(a), x);
-  ad_var distance = ad_sum(ad_abs2(ad_sub(qoc_record_pulse(a, parameters, &free), wanted)));
+  ad_var difference = ad_sub(qoc_record_pulse(a, parameters, &free), wanted);
+  ad_var distance = ad_sum(ad_abs2(f->moving ? formulas_alone(a, difference) : difference));
   if (!ad_backward(distance) || !ad_read_gradient(parameters, gradient)) return NAN;
-  memset(gradient + a->shaping, 0, (size_t)(a->count - a->shaping) * sizeof *gradient);
+  for (int64_t i = a->shaping; i < a->count; i++)
+    if (!(f->moving >> (i - a->shaping) & 1)) gradient[i] = 0;
   return ad_value(distance);
 }
 
@@ -64,6 +76,18 @@ bool qoc_fit(const qoc_ansatz *a, ad_tape *tape, const double *pulse, double *pa
                          qoc_fit(a->direct, tape, pulse, parameters, error) &&
                          qoc_convert_shares(a, AD_TO_SHARES, parameters, error))) &&
          descend(&(fitting){a, tape, pulse}, parameters, error);
+}
+
+/* A pulse does not say how long it is, so the duration moves only if nothing else can match it. */
+bool qoc_fit_formulas(const qoc_ansatz *a, ad_tape *tape, const double *pulse, double *parameters,
+                      ad_error *error) {
+  uint64_t used = 0,
+           duration = qoc_is_stretched(a->grid) ? UINT64_C(1) << a->grid->free_duration : 0;
+  for (const qoc_control *c = a->controls; c < a->controls + a->control_count; c++)
+    if (c->formula) used |= c->formula->free_used | (c->formula->depends & QOC_TIME ? duration : 0);
+  return (!(used & ~duration) ||
+          descend(&(fitting){a, tape, pulse, used & ~duration}, parameters, error)) &&
+         (!(used & duration) || descend(&(fitting){a, tape, pulse, used}, parameters, error));
 }
 
 bool qoc_build_guesses(qoc_guesses *guesses, const qoc_context *c) {

@@ -1,4 +1,4 @@
-/* Where an optimisation starts: the guess, or a fit to a given pulse. Both reset the tape. */
+/* Where an optimisation starts: the guess, or a fit to a given pulse. All reset the tape. */
 #ifndef QOC_START_H
 #define QOC_START_H
 
@@ -15,5 +15,8 @@ bool qoc_guess(const qoc_ansatz *ansatz, const qoc_guesses *guesses, ad_tape *ta
 /* Moves `parameters` until their pulse is as near to `pulse` as they can get. */
 bool qoc_fit(const qoc_ansatz *ansatz, ad_tape *tape, const double *pulse, double *parameters,
              ad_error *error);
+/* That leaves the free parameters. This moves those that formula shapes use. */
+bool qoc_fit_formulas(const qoc_ansatz *ansatz, ad_tape *tape, const double *pulse,
+                      double *parameters, ad_error *error);
 
 #endif

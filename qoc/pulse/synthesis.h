@@ -14,5 +14,9 @@ ad_var qoc_put_free(const qoc_ansatz *ansatz, ad_tape *tape);
 /* The same as numbers. It resets the tape, and both outputs may be NULL. */
 bool qoc_synthesize(const qoc_ansatz *ansatz, ad_tape *tape, const double *parameters,
                     double *pulse, double *free_values, ad_error *error);
+/* What the parameters stand for, in their own layout and the problem's units: the weights of each
+ * control's basis functions, and the free parameters. It resets the tape too. */
+bool qoc_read_coefficients(const qoc_ansatz *ansatz, ad_tape *tape, const double *parameters,
+                           double *coefficients, ad_error *error);
 
 #endif

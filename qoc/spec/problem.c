@@ -21,12 +21,7 @@ qoc_problem *qoc_problem_new(const char *units, double duration, int64_t steps) 
 }
 
 static void read_document(qoc_problem *p, const char *path) {
-  qoc_buffer bytes;
-  if (!qoc_read_file(path, QOC_MAX_TEXT_BYTES, &bytes, &p->error)) return;
-  char *text = qoc_decode(bytes.data, (size_t)bytes.size, &p->error);
-  free(bytes.data);
-  if (text) p->root = qoc_json_parse(text, true, &p->error);
-  free(text);
+  p->root = qoc_json_load(path, &p->error);
   if (p->root && !cJSON_IsObject(p->root))
     ad_fail(&p->error, AD_INVALID, "a problem must be a JSON object");
 }

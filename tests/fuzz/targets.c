@@ -111,6 +111,7 @@ static bool read_checkpoint(const char *bytes, size_t size, ad_error *error) {
   qoc_model_free(r.whole);
   qoc_problem_free(p);
   free(r.kept);
+  free(r.kept_coefficients.values);
   free(r.history);
   free(copy);
   return ad_forward_error(error, &r.error);

@@ -10,6 +10,8 @@ static const struct {
 } flags[FLAG_COUNT] = {
     [OUT] = {"out", "PATH", "the folder for results, or the file to write"},
     [PULSE] = {"pulse", "FILE", "a pulse, as .npy or a table; for optimize, the start"},
+    [PARAMETERS] = {"parameters", "PATH",
+                    "start from a parameters.json, or from the folder of a run"},
     [SEED] = {"seed", "N", "the seed of the random start"},
     [ITERATIONS] = {"iterations", "N", "the most iterations"},
     [RESUME] = {"resume", NULL, "go on from the checkpoint in the output folder"},

@@ -16,14 +16,28 @@ static int show(const request *r, const qoc_result *result) {
   return EXIT_DONE;
 }
 
+static qoc_config *configure(const request *r) {
+  const qoc_options *o = &r->options;
+  qoc_config *config = qoc_config_new();
+  qoc_config_backend(config, o->backend);
+  qoc_config_threads(config, o->threads);
+  qoc_config_processes(config, o->rank, o->ranks, o->sum, o->data);
+  qoc_config_progress(config, o->progress, o->data);
+  qoc_config_start(config, r->pulse, qoc_model_size(r->model, QOC_STEPS),
+                   qoc_model_size(r->model, QOC_CONTROLS));
+  qoc_config_parameters_file(config, r->flags[PARAMETERS]);
+  qoc_config_folder(config, r->flags[OUT]);
+  qoc_config_resume(config, r->flags[RESUME] != NULL);
+  return config;
+}
+
 static int optimize(request *r) {
+  begin_progress(r);
+  qoc_config *config = configure(r);
   qoc_model_free(r->model);
   r->model = NULL;
-  r->options.start = r->pulse;
-  r->options.out = r->flags[OUT];
-  r->options.resume = r->flags[RESUME] != NULL;
-  begin_progress(r);
-  r->result = qoc_optimize(r->problem, &r->options, &r->error);
+  r->result = qoc_optimize_with(r->problem, config, &r->error);
+  qoc_config_free(config);
   end_progress();
   show(r, r->result);
   if (speaks(r) && r->flags[JSON] && !r->flags[QUIET]) fputs(qoc_result_summary(r->result), stderr);
@@ -147,7 +161,7 @@ static int backends(request *r) {
 #define COMMON (BIT(LEVELS) | BIT(SET) | BIT(THREADS) | BIT(BACKEND) | BIT(JSON) | BIT(QUIET))
 const command commands[] = {
     {"optimize", "find a pulse", BIT(OUT),
-     COMMON | BIT(PULSE) | BIT(SEED) | BIT(ITERATIONS) | BIT(RESUME), optimize},
+     COMMON | BIT(PULSE) | BIT(PARAMETERS) | BIT(SEED) | BIT(ITERATIONS) | BIT(RESUME), optimize},
     {"evaluate", "give every cost term of a pulse", BIT(PULSE), COMMON | BIT(GRADIENT), evaluate},
     {"report", "draw a pulse and what it does, as one HTML page", BIT(PULSE) | BIT(OUT),
      COMMON | BIT(WIGNER), report},
