@@ -1,7 +1,12 @@
+/* What Python needs beyond the public API. */
+#include "ad/internal.h"
+#include "qoc/files/text.h"
+#include "qoc/output/result.h"
+#include "qoc/spec/problem.h"
+#include <string.h>
+
 /* Python's callbacks answer through a pointer. ctypes cannot return a struct from one, and returns
  * garbage from one that an exception has cut short. */
-#include "qoc/qoc.h"
-
 typedef void python_function(const ad_var *x, ad_var *y);
 typedef void python_progress(const qoc_progress *progress, bool *go_on);
 
@@ -15,4 +20,45 @@ AD_API bool qoc_python_progress(const qoc_progress *progress, void *callback) {
   bool go_on = false;
   (*(python_progress **)callback)(progress, &go_on);
   return go_on;
+}
+
+/* Keeps an object for as long as the tape's recordings use it. */
+AD_API void qoc_python_hold(ad_tape *tape, void *object, void (*retain)(void *object),
+                            void (*release)(ad_device *device, void *object)) {
+  ad_cache_key key = {NULL, release, {(double)(uintptr_t)object}};
+  if (ad_store_find(tape->store, key)) return;
+  retain(object);
+  ad_store_insert(tape->store, key, object, &tape->error);
+}
+
+/* The rest is for pickles. This gives the name of a defined matrix, or NULL past the last. */
+AD_API const char *qoc_python_matrix(const qoc_problem *p, int64_t index,
+                                     const ad_matrix **matrix) {
+  for (int64_t i = 0; i < p->attachment_count; i++) {
+    *matrix = p->attachments[i].matrix;
+    if (*matrix && p->attachments[i].name && index-- == 0) return p->attachments[i].name;
+  }
+  return NULL;
+}
+
+AD_API void qoc_python_origin(const qoc_problem *p, const char **path, const char **folder) {
+  *path = p->path;
+  *folder = p->folder;
+}
+
+/* For a problem that has none yet. */
+AD_API void qoc_python_set_origin(qoc_problem *p, const char *path, const char *folder) {
+  if (path) p->path = qoc_format(&p->error, "%s", path);
+  p->folder = qoc_format(&p->error, "%s", folder);
+}
+
+AD_API bool qoc_python_set_history(qoc_result *r, const double *history, int64_t rows,
+                                   int64_t columns, ad_error *error) {
+  if (columns != r->terms.count + 1)
+    return ad_fail(error, AD_INVALID, "the history does not fit the result's terms");
+  double *copy = QOC_TAKE(&r->arena, double, rows *columns, error);
+  if (!copy) return false;
+  r->run.history = memcpy(copy, history, (size_t)(rows * columns) * sizeof *copy);
+  r->run.rows = rows;
+  return true;
 }

@@ -3,10 +3,14 @@ python = import('python').find_installation(pure: false)
 python.install_sources(
   'qoctape/__init__.py',
   'qoctape/__main__.py',
+  'qoctape/_attachments.py',
   'qoctape/_callbacks.py',
+  'qoctape/_evolve.py',
+  'qoctape/_gradient.py',
   'qoctape/_matrix.py',
   'qoctape/_model.py',
   'qoctape/_native.py',
+  'qoctape/_op.py',
   'qoctape/_problem.py',
   'qoctape/_progress.py',
   'qoctape/_replay.py',
@@ -15,6 +19,19 @@ python.install_sources(
   'qoctape/ops.py',
   'qoctape/py.typed',
   subdir: 'qoctape',
+)
+python.install_sources(
+  'qoctape/_numpy/__init__.py',
+  'qoctape/_numpy/common.py',
+  'qoctape/_numpy/entrywise.py',
+  'qoctape/_numpy/fourier.py',
+  'qoctape/_numpy/indexing.py',
+  'qoctape/_numpy/joining.py',
+  'qoctape/_numpy/linalg.py',
+  'qoctape/_numpy/products.py',
+  'qoctape/_numpy/reductions.py',
+  'qoctape/_numpy/shapes.py',
+  subdir: 'qoctape/_numpy',
 )
 library_folder = python.get_install_dir() / 'qoctape/native'
 

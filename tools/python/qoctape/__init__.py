@@ -1,14 +1,16 @@
 """Quantum optimal control with exact gradients from a reverse-mode tape.
 
-Start with `Problem`. Costs of your own are expressions in `Var`, with the functions in `ops`.
+Start with `Problem`. Costs of your own are expressions in `Var`, with NumPy or with `ops`.
 """
 
 from . import ops
-from ._callbacks import value_and_grad
+from ._evolve import Generator
+from ._gradient import check_gradient, value_and_grad
 from ._matrix import Operator
 from ._model import Model
 from ._native import Error, InputError, backends
 from ._native import version as _version
+from ._op import Op, OpContext
 from ._problem import Problem
 from ._progress import Progress
 from ._replay import Replay
@@ -18,8 +20,11 @@ from ._var import Var
 __version__ = _version()
 __all__ = [
     "Error",
+    "Generator",
     "InputError",
     "Model",
+    "Op",
+    "OpContext",
     "Operator",
     "Problem",
     "Progress",
@@ -27,6 +32,7 @@ __all__ = [
     "Result",
     "Var",
     "backends",
+    "check_gradient",
     "ops",
     "value_and_grad",
 ]

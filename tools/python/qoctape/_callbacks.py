@@ -4,56 +4,76 @@ from __future__ import annotations
 
 import ctypes as ct
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-import numpy.typing as npt
-
-from ._native import CVar, Error, FunctionCallback, Handle, call, lib, text
-from ._var import Recording, Var
+from ._native import CVar, Error, FunctionCallback, lib
+from ._var import Recording, Scope, Var, cause_of
 
 Function = Callable[[Var], Any]
 BRIDGE = ct.cast(lib.qoc_python_bridge, ct.c_void_p)
+# ctypes takes the GIL for these, which C does not hold.
+RETAIN = ct.CFUNCTYPE(None, ct.c_void_p)(lambda token: ct.pythonapi.Py_IncRef(ct.c_void_p(token)))
+RELEASE = ct.CFUNCTYPE(None, ct.c_void_p, ct.c_void_p)(
+    lambda device, token: ct.pythonapi.Py_DecRef(ct.c_void_p(token))
+)
 
 
 class Callback:
-    """Keeps a function alive for C, and holds what it raises until C has returned."""
+    """Keeps a function alive for C, and holds what it raises until C has returned.
 
-    def __init__(self, function: Function) -> None:
+    One that runs on the tape of a recording under way is given that `outer` recording.
+    """
+
+    def __init__(self, function: Function, outer: Recording | None = None) -> None:
         if not callable(function):
             raise TypeError(f"a {type(function).__name__} is not a function")
-        raised: list[BaseException] = []
-        self.raised = raised
+        self.function = function
+        self.scope = scope = outer.scope if outer else Scope()
 
         def record(argument: Any, result: Any) -> None:
             x = CVar.from_buffer_copy(argument.contents)
-            recording = Recording(x.tape)
+            shared = outer if outer and outer.tape == x.tape else None
+            recording = shared or Recording(x.tape, scope)
             try:
-                result[0] = recording.leaf(function(Var(recording, x)))._native
+                if not scope.is_interrupted():
+                    result[0] = recording.leaf(function(Var(recording, x)))._native
             except BaseException as exception:
-                raised.append(exception)
+                scope.note(lib.ad_tape_error(x.tape), exception)
             finally:
-                recording.close()
+                if not shared:
+                    recording.close()
 
         self._pointer = FunctionCallback(record)
         self.arguments = (BRIDGE, ct.addressof(self._pointer))
 
 
+def hold(recording: Recording, value: Any) -> int:
+    """Keeps an object alive while the tape may yet use it, and gives a token for `held`."""
+    lib.qoc_python_hold(recording.tape, id(value), RETAIN, RELEASE)
+    recording.check()
+    return id(value)
+
+
+def held(token: int) -> Any:
+    return ct.cast(token, ct.py_object).value
+
+
 @contextmanager
-def reraising(callbacks: list[Callback]) -> Iterator[None]:
+def reraising(callbacks: Iterable[Callback]) -> Iterator[None]:
     """Raises what a callback raised, in place of the library's error about it."""
     try:
         yield
     except Error as error:
-        raised = [exception for callback in callbacks for exception in callback.raised]
-        for callback in callbacks:
-            callback.raised.clear()
-        if not raised:
+        scopes = [callback.scope for callback in callbacks]
+        cause = cause_of(error, scopes)
+        for scope in scopes:
+            scope.raised.clear()
+        if cause is None:
             raise
-        vars(raised[0])["result"] = error.result
-        raise raised[0] from None
+        vars(cause)["result"] = error.result
+        raise cause from None
 
 
 @contextmanager
@@ -65,28 +85,3 @@ def exclusive(lock: threading.Lock) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def value_and_grad(
-    function: Function, backend: str | None = None
-) -> Callable[[npt.ArrayLike], tuple[float, npt.NDArray[Any]]]:
-    """Turns a real expression of one `Var` into a function that gives its value and gradient.
-
-    The gradient with respect to a complex entry is dL/dRe + i dL/dIm. For the cost of a control
-    problem, see `Model.value_and_grad`.
-    """
-
-    def evaluate(point: npt.ArrayLike) -> tuple[float, npt.NDArray[Any]]:
-        address = call(lib.ad_tape_new, text(backend), 0)
-        tape, recording = Handle(address, lib.ad_tape_free), Recording(address)
-        try:
-            x = recording.leaf(np.asarray(point), lib.ad_input)
-            cost = recording.leaf(function(x))
-            lib.ad_backward(cost._native)
-            recording.check()
-            return float(cost.numpy().item()), x._read(lib.ad_read_gradient)
-        finally:
-            recording.close()
-            del tape
-
-    return evaluate

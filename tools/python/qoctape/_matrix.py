@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes as ct
 import hashlib
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,50 @@ def is_matrix(value: object) -> bool:
         or hasattr(value, "tocoo")
         or hasattr(value, "dims")
     )
+
+
+def dims_of(value: Any) -> list[int] | None:
+    """The levels of each factor of a QuTiP object, or of an Operator made from one."""
+    if isinstance(value, Operator):
+        return value._dims
+    if not hasattr(value, "dims") or not hasattr(value, "isbra"):
+        return None
+    if value.isbra:
+        raise InputError("this QuTiP object is a bra: give the ket, which is its .dag()")
+    rows, columns = value.dims
+    if isinstance(rows[0], list):  # in Liouville space
+        return None
+    if np.prod(rows) == np.prod(columns):
+        check_dims(rows, [columns], "those of its own columns")
+    return list(rows)
+
+
+def check_dims(
+    dims: list[int] | None, spaces: list[list[int]], whose: str = "the system's levels"
+) -> None:
+    """Refuses factors that are out of order. They may be merged or split, as 6 is 2 by 3."""
+    if not dims or not spaces:
+        return
+    same_size = [levels for levels in spaces if np.prod(levels) == np.prod(dims)]
+    cuts = {1, *np.cumprod(dims)}
+    clashes = [
+        levels
+        for levels in same_size
+        if not (cuts <= (others := {1, *np.cumprod(levels)}) or others <= cuts)
+    ]
+    # A smaller object may be on some of the modes, and then in their order.
+    factors, remaining = [n for n in dims if n > 1], iter(spaces[0])
+    if (
+        not same_size
+        and Counter(factors) <= Counter(spaces[0])
+        and not all(n in remaining for n in factors)
+    ):
+        clashes = spaces[:1]
+    if clashes:
+        raise InputError(
+            f"a QuTiP object has dims {dims}, but {whose} are {clashes[0]}: "
+            "put its factors in that order, as its .permute() can"
+        )
 
 
 def read_entries(matrix: Any) -> Entries:
@@ -69,8 +114,18 @@ def _entries_of(value: Any) -> Entries:
 class Operator:
     """A fixed matrix, converted once: from an array, a SciPy sparse matrix or a Qobj."""
 
+    _dims: list[int] | None = None
+
     def __init__(self, value: Any) -> None:
+        self._dims = dims_of(value)
         self._adopt(_entries_of(value))
+
+    def __getstate__(self) -> tuple[Entries, list[int] | None]:
+        return read_entries(self.handle), self._dims
+
+    def __setstate__(self, state: tuple[Entries, list[int] | None]) -> None:
+        entries, self._dims = state
+        self._adopt(entries)
 
     def _adopt(self, entries: Entries) -> None:
         self.shape, row, column, values = entries

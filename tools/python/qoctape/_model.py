@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ._callbacks import Callback, exclusive, reraising
+from ._attachments import Extras
+from ._callbacks import exclusive, reraising
 from ._native import (
     CONTROLS,
     DIMENSION,
@@ -36,8 +37,8 @@ class Model:
     A pulse is an array of shape `pulse_shape`, or the path of a file that holds one.
     """
 
-    def __init__(self, problem: Any, callbacks: list[Callback], options: COptions) -> None:
-        self._callbacks, self._options, self._lock = list(callbacks), options, threading.Lock()
+    def __init__(self, problem: Any, extras: Extras, options: COptions) -> None:
+        self._extras, self._options, self._lock = extras, options, threading.Lock()
         self._handle = Handle(
             call(lib.qoc_model_new, problem, ct.byref(options)), lib.qoc_model_free
         )
@@ -48,7 +49,7 @@ class Model:
         return int(lib.qoc_model_size(self._handle, extent))
 
     def _call(self, function: Any, *arguments: Any) -> Any:
-        with exclusive(self._lock), reraising(self._callbacks):
+        with exclusive(self._lock), reraising(self._extras.callbacks):
             return call(
                 function,
                 self._handle,
@@ -70,7 +71,7 @@ class Model:
         """Every term of a pulse."""
         return Result(
             self._call(lib.qoc_evaluate, self.read_pulse(pulse), None),
-            self._callbacks,
+            self._extras,
             self._options,
         )
 

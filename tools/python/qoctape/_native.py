@@ -31,6 +31,10 @@ class InputError(Error, ValueError):
     """Bad input. The message names the key and the cause."""
 
 
+class UnsupportedError(InputError, TypeError):
+    """Something that cannot be done with a Var, or with a native object."""
+
+
 class OutOfMemoryError(Error, MemoryError):
     """The message says how much was needed."""
 
@@ -38,10 +42,15 @@ class OutOfMemoryError(Error, MemoryError):
 class CError(ct.Structure):
     _fields_ = [("status", ct.c_int), ("message", ct.c_char * 1020)]
 
+    def exception(self) -> Error | None:
+        if not self.status:
+            return None
+        kind = {INVALID: InputError, NO_MEMORY: OutOfMemoryError}.get(self.status, Error)
+        return kind(self.message.decode(errors="replace"))
+
     def check(self) -> None:
-        if self.status:
-            kind = {INVALID: InputError, NO_MEMORY: OutOfMemoryError}.get(self.status, Error)
-            raise kind(self.message.decode(errors="replace"))
+        if error := self.exception():
+            raise error
 
 
 class CVar(ct.Structure):
@@ -89,6 +98,26 @@ class CProgress(ct.Structure):
     ]
 
 
+class CTensor(ct.Structure):
+    _fields_ = [("type", CType), ("data", ct.c_void_p)]
+
+
+class CObserver(ct.Structure):
+    _fields_ = [("function", ct.c_void_p), ("data", ct.c_void_p)]
+
+
+class CEvolution(ct.Structure):
+    _fields_ = [
+        ("dt", ct.c_double),
+        ("tolerance", ct.c_double),
+        ("memory", ct.c_int),
+        ("budget", ct.c_double),
+        ("observer_count", ct.c_int),
+        ("observers", ct.POINTER(CObserver)),
+    ]
+
+
+OpCallback = ct.CFUNCTYPE(None, ct.c_void_p)
 ProgressCallback = ct.CFUNCTYPE(None, ct.POINTER(CProgress), ct.POINTER(ct.c_bool))
 FunctionCallback = ct.CFUNCTYPE(None, ct.POINTER(CVar), ct.POINTER(CVar))
 
@@ -118,13 +147,14 @@ _CODES: dict[str, Any] = {
     "b": ct.c_bool,
     "V": CVar,
     "T": CType,
+    "N": CTensor,
     "E": ct.POINTER(CError),
     "O": ct.POINTER(COp),
 }
 # The result's code, then those of the arguments.
 _SIGNATURES = """
 ad_tape_new:psip ad_tape_free:-p ad_tape_error:Ep ad_input:VpTp ad_constant:VpTp ad_type_of:TV
-ad_read:bVp ad_backward:bV ad_read_gradient:bVp ad_invoke:VOpp ad_block_start:lV ad_backend_name:si
+ad_read:bVp ad_backward:bV ad_read_gradient:bVp ad_invoke_outputs:bOppp ad_block_start:lV ad_backend_name:si
 ad_backend_describe:bspl ad_registry_new:pp ad_registry_free:-p ad_registry_at:Opi
 ad_matrix_dense:pillpp ad_matrix_sparse:pilllpppp ad_matrix_free:-p ad_matrix_size:lppp
 ad_matrix_read:-pppp qoc_version:s qoc_free:-p qoc_problem_new:psdl qoc_problem_load:ps
@@ -137,6 +167,14 @@ qoc_pulse_of:bpppp qoc_model_matrix:ppilp qoc_coefficients:bpppp qoc_result_free
 qoc_coefficients_within:lpplppp
 qoc_result_pulse:pppp qoc_result_json:sp qoc_result_summary:sp qoc_result_problem:pp
 qoc_result_history:pppp qoc_check_truncation:bppp qoc_report:bpsspp qoc_export:ppdspp
+ad_fail:bEis ad_check_gradient:dpppTp ad_einsum:Vsip ad_hermitian_function:VVpp ad_evolve:VpVVpp
+ad_generator_new:pppip ad_generator_free:-p ad_op_output_count:iO ad_op_new:psip ad_op_free:-p
+ad_op_set_outputs:bpi ad_op_set_shape:bpp ad_op_set_forward:bpp ad_op_set_vjp:bpp ad_op_finish:Opp
+ad_context_input:Npi ad_context_output:Npi ad_context_input_gradient:Npi ad_context_saved:Npi
+ad_context_output_gradient:Npi ad_context_wants_gradient:bpi ad_context_set_output_type:bpiT
+ad_context_save:NpT ad_context_integer:lpi ad_context_object:pp ad_context_error:Ep
+qoc_python_hold:-pppp qoc_python_matrix:splp qoc_python_origin:-ppp qoc_python_set_origin:-pss
+qoc_python_set_history:bppllp
 """
 for _name, _codes in (item.split(":") for item in _SIGNATURES.split()):
     getattr(lib, _name).restype = _CODES[_codes[0]]
@@ -154,7 +192,7 @@ class Handle:
         weakref.finalize(self, free, address).atexit = False
 
     def __reduce__(self) -> Any:
-        raise TypeError("native objects cannot be pickled or deep-copied; save the problem instead")
+        raise UnsupportedError("a Model cannot be pickled or deep-copied, but its Problem can")
 
 
 def call(function: Any, *arguments: Any) -> Any:

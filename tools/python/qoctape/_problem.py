@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes as ct
 import json
+import os
 import threading
 from collections.abc import Callable, Mapping
 from numbers import Number
@@ -12,8 +13,9 @@ from typing import Any, Literal
 import numpy as np
 import numpy.typing as npt
 
+from ._attachments import PULSE_MAP, Attachment, Extras
 from ._callbacks import Callback, Function, reraising
-from ._matrix import Operator, copy_of, is_matrix, name_for
+from ._matrix import Operator, check_dims, copy_of, dims_of, is_matrix, name_for
 from ._model import Model, Pulse
 from ._native import CError, Error, Handle, InputError, PathLike, call, lib, options, reals, text
 from ._progress import Bar, Monitor, Progress
@@ -49,42 +51,69 @@ class Problem:
         modes: Mapping[str, int] | list[dict[str, Any]] | None = None,
         **keys: Any,
     ) -> None:
-        self._adopt(lib.qoc_problem_new(text(units), duration, 1), [])
+        self._adopt(lib.qoc_problem_new(text(units), duration, 1), Extras({}, {}))
         if isinstance(modes, Mapping):
             modes = [{"name": name, "levels": levels} for name, levels in modes.items()]
         for key, value in _given(steps=steps, modes=modes, **keys).items():
             self[key] = value
 
-    def _adopt(self, address: int, callbacks: list[Callback]) -> None:
+    def _adopt(self, address: int, extras: Extras) -> None:
         self._handle = Handle(address, lib.qoc_problem_free)
-        self._callbacks, self._lock = list(callbacks), threading.RLock()
+        self._extras, self._lock = extras, threading.RLock()
         lib.qoc_problem_error(self._handle).contents.check()
 
     @classmethod
-    def _around(cls, address: int, callbacks: list[Callback]) -> Problem:
+    def _around(cls, address: int, extras: Extras) -> Problem:
         problem = cls.__new__(cls)
-        problem._adopt(address, callbacks)
+        problem._adopt(address, extras)
         return problem
 
     @classmethod
     def load(cls, path: PathLike) -> Problem:
         """Reads a problem file."""
-        return cls._around(lib.qoc_problem_load(text(path)), [])
+        return cls._around(lib.qoc_problem_load(text(path)), Extras({}, {}))
 
     def save(self, path: PathLike) -> None:
         """Writes a problem file, matrices included. Python functions are left out."""
-        call(lib.qoc_problem_save, self.copy()._handle, text(path))
+        call(lib.qoc_problem_save, self._checked_copy()._handle, text(path))
 
     def copy(self) -> Problem:
         """An independent copy."""
         with self._lock:
-            return self._around(lib.qoc_problem_copy(self._handle), self._callbacks)
+            return self._around(lib.qoc_problem_copy(self._handle), self._extras)
 
     def __copy__(self) -> Problem:
         return self.copy()
 
     def __deepcopy__(self, memo: object) -> Problem:
         return self.copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        frozen, matrices = self.copy(), {}
+        frozen._extras.require_picklable()
+        matrix, path, folder = ct.c_void_p(), ct.c_char_p(), ct.c_char_p()
+        while name := lib.qoc_python_matrix(frozen._handle, len(matrices), ct.byref(matrix)):
+            matrices[name] = copy_of(matrix)
+        lib.qoc_python_origin(frozen._handle, ct.byref(path), ct.byref(folder))
+        return {
+            "document": frozen.get(),
+            "origin": (path.value, folder.value or os.getcwdb()),
+            "matrices": matrices,
+            "dims": frozen._extras.dims,
+            "functions": [
+                (description, a.setter, a.callback.function, *a.arguments)
+                for description, a in frozen._extras.attachments.items()
+            ],
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._adopt(lib.qoc_problem_new(b"natural", 1, 1), Extras({}, state["dims"]))
+        self._edit(lib.qoc_python_set_origin, *state["origin"])
+        for name, matrix in state["matrices"].items():
+            self._edit(lib.qoc_define, name, matrix.handle)
+        for attachment in state["functions"]:
+            self._attach(*attachment)
+        self._edit(lib.qoc_set, b"", json.dumps(state["document"]).encode())
 
     def _edit(self, function: Any, *arguments: Any) -> Any:
         with self._lock:
@@ -96,15 +125,44 @@ class Problem:
 
     def define(self, name: str, matrix: Any) -> None:
         """Names a matrix or a state, for use in expressions."""
-        self._edit(lib.qoc_define, text(name), Operator(matrix).handle)
+        operator = Operator(matrix)
+        dims = dims_of(operator) or []
+        with self._lock:
+            self._edit(lib.qoc_define, text(name), operator.handle)
+            self._extras = Extras(self._extras.attachments, self._extras.dims | {name: dims})
+
+    def _spaces(self) -> list[list[int]]:
+        """The levels of the modes and of a gate's subspace, as far as the document is valid."""
+        modes, subspace = self.get("modes"), self.get("goal.subspace")
+        if not isinstance(modes, list):
+            return []
+        levels: list[Any] = [isinstance(mode, dict) and mode.get("levels") for mode in modes]
+        spaces = [levels, subspace if isinstance(subspace, list) else [subspace] * len(modes)]
+        return [space for space in spaces if all(isinstance(n, int) and n > 0 for n in space)]
+
+    def _checked_copy(self) -> Problem:
+        """The modes may be given after the matrices, so dims are checked when it is used."""
+        frozen = self.copy()
+        spaces, document = frozen._spaces(), json.dumps(frozen.get())
+        used = [dims for name, dims in frozen._extras.dims.items() if dims and name in document]
+        for dims in used:
+            check_dims(dims, spaces)
+            if spaces and len(spaces[0]) == 1:  # one mode fits any order, but they must agree
+                alike = [other for other in used if np.prod(other) == np.prod(dims)]
+                check_dims(dims, alike, "those of another")
+        for callback in frozen._extras.callbacks:
+            callback.scope.spaces = spaces
+        return frozen
 
     def _name(self, value: Any, key: str) -> str:
         matrix = Operator(value)
         if key != "gate" and self.get("modes") is None:
-            levels = max(value.dims, key=np.prod) if hasattr(value, "dims") else [max(matrix.shape)]
+            levels = dims_of(matrix) or [max(matrix.shape)]
             self["modes"] = [{"name": f"m{i}", "levels": count} for i, count in enumerate(levels)]
         name = name_for(matrix)
-        self._edit(lib.qoc_define, text(name), matrix.handle)
+        if key not in ("gate", "definitions"):
+            check_dims(dims_of(matrix), self._spaces()[:1])
+        self.define(name, matrix)
         return name
 
     def _plain(self, value: Any, key: str) -> Any:
@@ -197,11 +255,12 @@ class Problem:
         """
         self["costs.+"] = _given(type=type, **keys)
 
-    def _attach(self, setter: Any, function: Function, *arguments: Any) -> None:
-        callback = Callback(function)
+    def _attach(self, description: str, setter: str, function: Function, *arguments: Any) -> None:
+        attachment = Attachment(setter, arguments, Callback(function))
         with self._lock:
-            self._callbacks.append(callback)
-            self._edit(setter, *arguments, *callback.arguments)
+            self._edit(getattr(lib, setter), *arguments, *attachment.callback.arguments)
+            attachments = self._extras.attachments | {description: attachment}
+            self._extras = Extras(attachments, self._extras.dims)
 
     def add_custom_cost(
         self,
@@ -220,25 +279,27 @@ class Problem:
         """
         if kind not in KINDS:
             raise InputError(f"the kind must be one of {KINDS}, not {kind!r}")
-        self._attach(lib.qoc_add_custom_cost, function, text(name), 1, KINDS.index(kind))
+        cost, reducing = f'the cost "{name}"', f'the reduction of "{name}"'
+        self._attach(cost, "qoc_add_custom_cost", function, text(name), 1, KINDS.index(kind))
+        self._extras = self._extras.without(reducing)
         if reduction:
-            self._attach(lib.qoc_set_reduction, reduction, text(name))
+            self._attach(reducing, "qoc_set_reduction", reduction, text(name))
         for key, value in keys.items():
             self[f"costs.{name}.{key}"] = value
 
     def set_pulse_map(self, function: Function, guess: npt.ArrayLike) -> None:
         """Optimises a vector of unbounded parameters, which `function` turns into the pulse."""
         start = reals(guess, (np.size(guess),), "the guess")
-        self._attach(lib.qoc_set_pulse_map, function, len(start), start.ctypes)
+        self._attach(PULSE_MAP, "qoc_set_pulse_map", function, len(start), start.tobytes())
 
     def set_response(self, function: Function) -> None:
         """`function` turns the pulse, after any filters, into what multiplies the operators."""
-        self._attach(lib.qoc_set_response, function)
+        self._attach("the response", "qoc_set_response", function)
 
     def compile(self, backend: str | None = None, threads: int = 0) -> Model:
         """Checks the problem, and prepares it for many evaluations."""
-        frozen = self.copy()
-        return Model(frozen._handle, frozen._callbacks, options(backend, threads))
+        frozen = self._checked_copy()
+        return Model(frozen._handle, frozen._extras, options(backend, threads))
 
     def evaluate(self, pulse: Pulse, backend: str | None = None, threads: int = 0) -> Result:
         """Every term of a pulse, which is an array or the path of a file."""
@@ -276,7 +337,7 @@ class Problem:
 
         An exception that ends a run has the last good pulse as its `result`.
         """
-        run, chosen = self.copy(), options(backend, threads)
+        run, chosen = self._checked_copy(), options(backend, threads)
         for key, value in settings.items():
             run[f"optimizer.{key}"] = value
         first = None if start is None else run.compile().read_pulse(start)
@@ -290,8 +351,8 @@ class Problem:
             progress if callable(progress) else run._bar() if progress else None, chosen
         ) as monitor:
             address = lib.qoc_optimize(run._handle, ct.byref(chosen), ct.byref(error))
-        result = Result(address, run._callbacks, chosen) if address else None
-        with reraising(run._callbacks):
+        result = Result(address, run._extras, chosen) if address else None
+        with reraising(run._extras.callbacks):
             try:
                 error.check()
                 if monitor.raised:

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ._callbacks import Callback, exclusive, reraising
-from ._native import COptions, Floats, Handle, PathLike, call, lib, text
+from ._attachments import PULSE_MAP, Extras
+from ._callbacks import exclusive, reraising
+from ._native import COptions, Floats, Handle, PathLike, call, lib, reals, text
 from ._replay import Replay, replay
 
 if TYPE_CHECKING:
@@ -37,11 +38,12 @@ class Result:
     """
 
     # Problem makes results, so it lies above this module, and supplies this.
-    _wrap_problem: ClassVar[Callable[[int, list[Callback]], Problem]]
+    _wrap_problem: ClassVar[Callable[[int, Extras], Problem]]
 
-    def __init__(self, address: int, callbacks: list[Callback], options: COptions) -> None:
-        self._handle = Handle(address, lib.qoc_result_free)
-        self._callbacks, self._lock = list(callbacks), threading.Lock()
+    def __init__(self, address: int, extras: Extras, options: COptions) -> None:
+        self._native: Handle | None = Handle(address, lib.qoc_result_free)
+        self._extras, self._lock = extras, threading.Lock()
+        self._revived: Problem | None = None  # its problem, if it came from a pickle
         self._options = COptions(options.backend, options.threads)
         self._read_texts()
         self.cost: float = self.data["cost"]
@@ -62,6 +64,35 @@ class Result:
         self.data: dict[str, Any] = json.loads(lib.qoc_result_json(self._handle))
         self._summary: str = lib.qoc_result_summary(self._handle).decode(errors="replace").rstrip()
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = {k: v for k, v in vars(self).items() if k not in ("_extras", "_lock", "controls")}
+        options = (self._options.backend, self._options.threads)
+        return state | {
+            "_native": None,
+            "_revived": self.problem,
+            "_options": options,
+            "controls": list(self.controls),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock(), _options=COptions(*state["_options"]))
+        self._extras = state["_revived"]._extras
+        self.controls = dict(zip(state["controls"], self.pulse.T, strict=True))
+
+    @property
+    def _handle(self) -> Handle:
+        """After a pickle, the pulse is evaluated again when C first needs the result."""
+        if self._native is None:
+            problem, options = self.problem, ct.byref(self._options)
+            model = Handle(call(lib.qoc_model_new, problem._handle, options), lib.qoc_model_free)
+            pulse = reals(self.pulse, (len(self.edges) - 1, len(self.controls)), "the pulse")
+            native = Handle(call(lib.qoc_evaluate, model, pulse.ctypes, None), lib.qoc_result_free)
+            if self.history:
+                history = np.column_stack([self.history[name] for name in ("cost", *self.terms)])
+                call(lib.qoc_python_set_history, native, history.ctypes, *history.shape)
+            self._native = native
+        return self._native
+
     def _table(self, function: Any) -> Floats:
         rows, columns = ct.c_int64(), ct.c_int64()
         address = function(self._handle, ct.byref(rows), ct.byref(columns))
@@ -72,10 +103,8 @@ class Result:
         )
 
     def _call(self, function: Any, *arguments: Any) -> Any:
-        with exclusive(self._lock), reraising(self._callbacks):
-            value = call(function, self._handle, *arguments, ct.byref(self._options))
-            self._read_texts()
-            return value
+        with exclusive(self._lock), reraising(self._extras.callbacks):
+            return call(function, self._handle, *arguments, ct.byref(self._options))
 
     def __repr__(self) -> str:
         return self._summary
@@ -83,13 +112,22 @@ class Result:
     @property
     def problem(self) -> Problem:
         """The problem, with free constants and the duration set to what was found."""
+        if self._revived:
+            return self._revived.copy()
         return Result._wrap_problem(
-            lib.qoc_problem_copy(lib.qoc_result_problem(self._handle)), self._callbacks
+            lib.qoc_problem_copy(lib.qoc_result_problem(self._handle)), self._extras
         )
 
     def check_truncation(self) -> dict[str, Any]:
         """Replays the pulse with more levels. Returns those, the terms and whether they moved."""
+        before = self.data, self._summary
         self._call(lib.qoc_check_truncation)
+        self._read_texts()
+        if self._revived:  # C has only an evaluation, which knows nothing of the run
+            warnings = list(dict.fromkeys(before[0]["warnings"] + self.data["warnings"]))
+            self.data = before[0] | {"truncation": self.data["truncation"], "warnings": warnings}
+            lines = before[1].splitlines() + self._summary.splitlines()
+            self._summary = "\n".join(dict.fromkeys(lines))
         return dict(self.data["truncation"])
 
     def report(self, path: PathLike, wigner: str | None = None) -> None:
@@ -98,15 +136,13 @@ class Result:
 
     def export(self, path: PathLike, rate: float) -> Result:
         """Writes `rate` samples per unit time as .csv, .npy or .qasm, and returns their replay."""
-        return Result(self._call(lib.qoc_export, rate, text(path)), self._callbacks, self._options)
+        address = self._call(lib.qoc_export, rate, text(path))
+        return Result(address, self._extras.without(PULSE_MAP), self._options)
 
     def to_qutip(self) -> Replay:
         """The Hamiltonian under this pulse, and all else that QuTiP's solvers need to replay it."""
-        problem = Handle(
-            lib.qoc_problem_copy(lib.qoc_result_problem(self._handle)), lib.qoc_problem_free
-        )
-        with reraising(self._callbacks):
-            return replay(problem, self.data, self.pulse, self.edges)
+        with reraising(self._extras.callbacks):
+            return replay(self.problem._handle, self.data, self.pulse, self.edges)
 
     def plot(self) -> Any:
         """Draws the controls, and the terms by iteration. Returns the matplotlib figure."""

@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 import ctypes as ct
+import inspect
 import operator
 import threading
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
-from ._matrix import Operator
-from ._native import MAX_RANK, CArgs, CType, CVar, Handle, InputError, call, lib
+from ._matrix import Operator, check_dims, dims_of
+from ._native import (
+    CALLBACK,
+    MAX_RANK,
+    CArgs,
+    CType,
+    CVar,
+    Handle,
+    InputError,
+    UnsupportedError,
+    call,
+    lib,
+)
 
 
 def _read_registry() -> dict[str, Any]:
@@ -24,20 +37,40 @@ def _read_registry() -> dict[str, Any]:
 
 
 REGISTRY = _read_registry()
-_UFUNCS = {
-    "subtract": "sub",
-    "multiply": "mul",
-    "divide": "div",
-    "absolute": "abs",
-    "conjugate": "conj",
-}
+# What stands in for each of NumPy's functions, by a name such as "linalg.det". _numpy fills it.
+NUMPY: dict[str, Callable[..., Any]] = {}
+
+
+class Scope:
+    """What a user's function shares with the functions that it calls through C."""
+
+    def __init__(self) -> None:
+        # Exceptions, each with the error that it left on the tape. C forgives one that a running
+        # cost raises on made-up states, so only an error that quotes it brings it back.
+        self.raised: deque[tuple[str, BaseException]] = deque(maxlen=16)
+        self.spaces: list[list[int]] = []  # the levels that a QuTiP object must fit
+
+    def note(self, error: Any, exception: BaseException) -> None:
+        lib.ad_fail(error, CALLBACK, b"a Python function did not finish")
+        self.raised.append((error.contents.message.decode(errors="replace"), exception))
+
+    def is_interrupted(self) -> bool:
+        return any(not isinstance(exception, Exception) for _, exception in list(self.raised))
+
+
+def cause_of(error: Exception, scopes: Sequence[Scope]) -> BaseException | None:
+    """The exception behind an error of the library's, if there is one."""
+    noted = [entry for scope in scopes for entry in list(scope.raised)]
+    causes = [exception for message, exception in noted if message in str(error)]
+    causes += [exception for _, exception in noted if not isinstance(exception, Exception)]
+    return causes[-1] if causes else None
 
 
 class Recording:
     """One call of a user's function. Its variables are good only during it, and in its thread."""
 
-    def __init__(self, tape: int) -> None:
-        self.tape = tape
+    def __init__(self, tape: int, scope: Scope) -> None:
+        self.tape, self.scope = tape, scope
         self.thread: int | None = threading.get_ident()
 
     def close(self) -> None:
@@ -50,7 +83,9 @@ class Recording:
             )
 
     def check(self) -> None:
-        lib.ad_tape_error(self.tape).contents.check()
+        error = lib.ad_tape_error(self.tape).contents.exception()
+        if error:
+            raise cause_of(error, [self.scope]) or error
 
     def wrap(self, native: CVar) -> Var:
         self.check()
@@ -63,51 +98,136 @@ class Recording:
             if value._recording is not self:
                 raise InputError("this variable belongs to another call")
             return value
-        value = (
-            value.full()
-            if hasattr(value, "full")
-            else value.toarray()
-            if hasattr(value, "toarray")
-            else value
-        )
-        if np.asarray(value).dtype.kind not in "biufc":
-            raise TypeError(f"a {type(value).__name__} cannot be used as numbers")
-        is_complex = np.iscomplexobj(value)
-        array = np.array(value, dtype=np.complex128 if is_complex else np.float64, order="C")
-        if array.ndim > MAX_RANK:
-            raise InputError(f"a tensor can have at most {MAX_RANK} axes")
-        return self.wrap(
-            make(self.tape, CType(int(is_complex), array.ndim, array.shape), array.ctypes)
-        )
+        if isinstance(value, list | tuple) and next(_variables(value), None) is not None:
+            return apply("stack", [self.leaf(item) for item in value])
+        check_dims(dims_of(value), self.scope.spaces)
+        array = as_numbers(value)
+        return self.wrap(make(self.tape, type_of(array), array.ctypes))
+
+    def natives(self, values: Sequence[Any]) -> Any:
+        return (CVar * len(values))(*(self.leaf(x)._native for x in values))
 
 
-def invoke(
+def as_numbers(value: Any) -> npt.NDArray[Any]:
+    """A copy in the tape's layout."""
+    if hasattr(value, "full"):
+        value = value.full()
+    elif hasattr(value, "toarray"):
+        value = value.toarray()
+    if np.asarray(value).dtype.kind not in "biufc":
+        raise TypeError(f"a {type(value).__name__} cannot be used as numbers")
+    array = np.array(value, np.complex128 if np.iscomplexobj(value) else np.float64, order="C")
+    if array.ndim > MAX_RANK:
+        raise InputError(f"a tensor can have at most {MAX_RANK} axes")
+    return array
+
+
+def type_of(array: npt.NDArray[Any]) -> CType:
+    return CType(int(np.iscomplexobj(array)), array.ndim, array.shape)
+
+
+def _variables(values: Any) -> Iterator[Var]:
+    for value in values:
+        if isinstance(value, Var):
+            yield value
+        elif isinstance(value, list | tuple):
+            yield from _variables(value)
+
+
+def recording_of(name: str, values: Sequence[Any]) -> Recording:
+    for x in _variables(values):
+        return x._recording
+    raise TypeError(f"one of the inputs of {name} must be a Var")
+
+
+def variables(name: str, *values: Any) -> list[Var]:
+    """All as variables of the one recording that some belong to."""
+    recording = recording_of(name, values)
+    return [recording.leaf(value) for value in values]
+
+
+def invoke_outputs(op: Any, recording: Recording, inputs: Sequence[Any], args: CArgs) -> list[Var]:
+    outputs = (CVar * lib.ad_op_output_count(op))()
+    lib.ad_invoke_outputs(op, recording.natives(inputs), ct.byref(args), outputs)
+    return [recording.wrap(output) for output in outputs]
+
+
+def invoke_all(
     name: str,
     inputs: Sequence[Any],
     ints: Sequence[int] = (),
     number: float = 0,
     matrix: Any = None,
-) -> Var:
-    """Records one op. Inputs that are not variables become constants."""
-    recording = next((x._recording for x in inputs if isinstance(x, Var)), None)
-    op = REGISTRY[name]
-    if recording is None or len(inputs) != op.contents.inputs:
-        raise TypeError(f"{name} takes {op.contents.inputs} inputs, of which one must be a Var")
+) -> list[Var]:
+    """Records one op, and gives its outputs. Inputs that are not variables become constants."""
+    recording = recording_of(name, inputs)
     whole = tuple(operator.index(i) for i in ints)
     if len(whole) > MAX_RANK or any(abs(i) > 1 << 60 for i in whole):
         raise InputError(f"{name}: too many integer arguments, or one is too large")
     fixed = matrix if matrix is None or isinstance(matrix, Operator) else Operator(matrix)
-    natives = (CVar * len(inputs))(*(recording.leaf(x)._native for x in inputs))
+    check_dims(dims_of(fixed), recording.scope.spaces)
     args = CArgs(len(whole), whole, number, fixed and fixed.handle._as_parameter_)
-    return recording.wrap(lib.ad_invoke(op, natives, ct.byref(args)))
+    outputs = invoke_outputs(REGISTRY[name], recording, inputs, args)
+    outputs[0]._is_mask = name.startswith(("greater", "less", "equal", "not_equal"))
+    return outputs
 
 
-def _axes(axis: int | Sequence[int] | None) -> Sequence[int]:
-    return () if axis is None else axis if isinstance(axis, Sequence) else (axis,)
+def invoke(name: str, inputs: Sequence[Any], ints: Sequence[int] = (), number: float = 0) -> Var:
+    """The first output."""
+    return invoke_all(name, inputs, ints, number)[0]
+
+
+def dispatch(name: str, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    """Calls what stands in for one of NumPy's functions."""
+    if name not in NUMPY:
+        raise UnsupportedError(
+            f"numpy.{name} does not work on a Var: use other functions, or define a qoctape.Op"
+        )
+    keywords = {k: v for k, v in keywords.items() if k not in ("out", "dtype") or v is not None}
+    try:
+        return NUMPY[name](*arguments, **keywords)
+    except TypeError:
+        try:
+            inspect.signature(NUMPY[name]).bind(*arguments, **keywords)
+        except TypeError as mismatch:
+            raise UnsupportedError(f"numpy.{name} of a Var: {mismatch}") from None
+        raise
+
+
+def apply(name: str, *arguments: Any, **keywords: Any) -> Var:
+    result: Var = dispatch(name, arguments, keywords)
+    return result
+
+
+def _method(name: str) -> Callable[..., Var]:
+    def method(self: Var, *arguments: Any, **keywords: Any) -> Var:
+        return apply(name, self, *arguments, **keywords)
+
+    method.__doc__ = f"As numpy.{name}."
+    return method
+
+
+def _reflected(name: str) -> Callable[..., Var]:
+    return lambda self, other: apply(name, other, self)
+
+
+def _comparison(name: str) -> Any:
+    return lambda self, other: (
+        NotImplemented if other is None or isinstance(other, str) else apply(name, self, other)
+    )
+
+
+def _spread(arguments: tuple[Any, ...]) -> Any:
+    return arguments[0] if len(arguments) == 1 else arguments
 
 
 class Var:
-    """A real or complex tensor whose gradient is tracked. It behaves much like a NumPy array."""
+    """A real or complex tensor whose gradient is tracked. NumPy's functions work on it.
+
+    A comparison gives ones and zeros, which also serve as a mask.
+    """
+
+    _is_mask = False
 
     def __init__(self, recording: Recording, native: CVar) -> None:
         self._recording, self._native = recording, native
@@ -117,9 +237,7 @@ class Var:
         return self._native
 
     def _read(self, read: Any) -> npt.NDArray[Any]:
-        array = np.empty(
-            self.shape, np.complex128 if lib.ad_type_of(self._live()).dtype else np.float64
-        )
+        array = np.empty(self.shape, self.dtype)
         read(self._native, array.ctypes)
         self._recording.check()
         return array
@@ -138,6 +256,14 @@ class Var:
         return len(self.shape)
 
     @property
+    def size(self) -> int:
+        return int(np.prod(self.shape, dtype=np.int64))
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.complex128 if lib.ad_type_of(self._live()).dtype else np.float64)
+
+    @property
     def first_step(self) -> int:
         """Inside a running cost: how many steps come before this block of states."""
         return int(lib.ad_block_start(self._live()))
@@ -152,43 +278,46 @@ class Var:
 
     @property
     def T(self) -> Var:
-        """With the last two axes swapped."""
-        return invoke("transpose", [self])
+        """With the last two axes swapped. `transpose()` reverses all axes, as in NumPy."""
+        return invoke("transpose", [self]) if self.ndim > 1 else self
 
-    def conj(self) -> Var:
-        return invoke("conj", [self])
+    mT = T
 
-    def sum(self, axis: int | Sequence[int] | None = None) -> Var:
-        return invoke("sum", [self], _axes(axis))
+    def reshape(self, *shape: Any, order: str = "C") -> Var:
+        return apply("reshape", self, _spread(shape), order)
 
-    def mean(self, axis: int | Sequence[int] | None = None) -> Var:
-        return invoke("mean", [self], _axes(axis))
+    def transpose(self, *axes: Any) -> Var:
+        return apply("transpose", self, _spread(axes) if axes else None)
 
-    def max(self, axis: int | Sequence[int] | None = None) -> Var:
-        return invoke("max", [self], _axes(axis))
+    conj = conjugate = _method("conjugate")
+    flatten = ravel = _method("ravel")
+    sum, mean, prod = _method("sum"), _method("mean"), _method("prod")
+    max, min, var, std = _method("max"), _method("min"), _method("var"), _method("std")
+    cumsum, cumprod, clip = _method("cumsum"), _method("cumprod"), _method("clip")
+    dot, trace, diagonal = _method("dot"), _method("trace"), _method("diagonal")
+    squeeze, swapaxes, astype = _method("squeeze"), _method("swapaxes"), _method("astype")
+    repeat, take, copy = _method("repeat"), _method("take"), _method("copy")
 
-    def reshape(self, *shape: Any) -> Var:
-        return invoke("reshape", [self], _axes(shape[0]) if len(shape) == 1 else shape)
+    __getitem__ = _method("getitem")
+    __add__, __radd__ = _method("add"), _reflected("add")
+    __sub__, __rsub__ = _method("subtract"), _reflected("subtract")
+    __mul__, __rmul__ = _method("multiply"), _reflected("multiply")
+    __truediv__, __rtruediv__ = _method("divide"), _reflected("divide")
+    __pow__, __rpow__ = _method("power"), _reflected("power")
+    __mod__, __rmod__ = _method("remainder"), _reflected("remainder")
+    __matmul__, __rmatmul__ = _method("matmul"), _reflected("matmul")
+    __neg__, __pos__, __abs__ = _method("negative"), _method("positive"), _method("absolute")
+    __and__ = __rand__ = _method("logical_and")
+    __or__ = __ror__ = _method("logical_or")
+    __xor__ = __rxor__ = _method("logical_xor")
+    __invert__ = _method("logical_not")
+    __lt__, __le__ = _comparison("less"), _comparison("less_equal")
+    __gt__, __ge__ = _comparison("greater"), _comparison("greater_equal")
+    __eq__, __ne__ = _comparison("equal"), _comparison("not_equal")
+    __hash__ = object.__hash__
 
-    def __getitem__(self, key: Any) -> Var:
-        """Integers, slices, None, an ellipsis, and at most one list of indices."""
-        items = list(key) if isinstance(key, tuple) else [key]
-        used = sum(item is not None and item is not ... for item in items)
-        if used > self.ndim or sum(np.ndim(item) > 0 for item in items) > 1:
-            raise IndexError("too many indices, or more than one list of them")
-        x, axis = self, 0
-        for item in items:
-            if item is ...:
-                axis += self.ndim - used
-            elif item is None:
-                x, axis = x.reshape((*x.shape[:axis], 1, *x.shape[axis:])), axis + 1
-            elif isinstance(item, slice) and item.step in (None, 1):
-                x, axis = invoke("slice", [x], (axis, *item.indices(x.shape[axis])[:2])), axis + 1
-            elif np.ndim(picked := np.arange(x.shape[axis])[item]):
-                x, axis = invoke("gather", [x, picked], (axis,)), axis + 1
-            else:
-                x = invoke("at", [x], (axis, int(picked)))
-        return x
+    def __setitem__(self, key: Any, value: Any) -> None:
+        raise UnsupportedError("a Var cannot be changed in place: use numpy.where or numpy.stack")
 
     def __len__(self) -> int:
         if not self.shape:
@@ -198,74 +327,29 @@ class Var:
     def __iter__(self) -> Iterator[Var]:
         return (self[i] for i in range(len(self)))
 
-    def __add__(self, other: Any) -> Var:
-        return (
-            invoke("shift", [self], number=other)
-            if isinstance(other, int | float)
-            else invoke("add", [self, other])
-        )
-
-    def __mul__(self, other: Any) -> Var:
-        return (
-            invoke("scale", [self], number=other)
-            if isinstance(other, int | float)
-            else invoke("mul", [self, other])
-        )
-
-    __radd__, __rmul__ = __add__, __mul__
-
-    def __sub__(self, other: Any) -> Var:
-        return invoke("sub", [self, other])
-
-    def __rsub__(self, other: Any) -> Var:
-        return invoke("sub", [other, self])
-
-    def __truediv__(self, other: Any) -> Var:
-        return invoke("div", [self, other])
-
-    def __rtruediv__(self, other: Any) -> Var:
-        return invoke("div", [other, self])
-
-    def __pow__(self, exponent: float) -> Var:
-        return self * self if exponent == 2 else invoke("pow", [self], number=exponent)
-
-    def __matmul__(self, other: Any) -> Var:
-        right = self._recording.leaf(other)
-        product = invoke(
-            "matmul",
-            [self[None] if self.ndim == 1 else self, right[:, None] if right.ndim == 1 else right],
-        )
-        product = product[..., 0, :] if self.ndim == 1 else product
-        return product[..., 0] if right.ndim == 1 else product
-
-    def __rmatmul__(self, other: Any) -> Var:
-        return self._recording.leaf(other) @ self
-
-    def __neg__(self) -> Var:
-        return self * -1
-
-    def __abs__(self) -> Var:
-        return invoke("abs", [self])
-
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
-        name = _UFUNCS.get(ufunc.__name__, ufunc.__name__)
-        if method != "__call__" or keywords or name not in REGISTRY:
-            return NotImplemented
-        return (
-            self._recording.leaf(inputs[0]) @ inputs[1]
-            if name == "matmul"
-            else invoke(name, inputs)
-        )
+        if "out" in keywords:
+            raise UnsupportedError(
+                f"numpy.{ufunc.__name__} cannot put a Var in an array: write a = a + x, not a += x"
+            )
+        if method == "outer" and not keywords:
+            a, b = variables(ufunc.__name__, *inputs)
+            return ufunc(a.reshape(a.shape + (1,) * b.ndim), b)
+        name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
+        return dispatch(name, inputs, keywords)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
+        module = function.__module__.split(".")[1:2]
+        return dispatch(".".join([*module, function.__name__]), arguments, keywords)
 
     def __array__(self, *arguments: Any, **keywords: Any) -> npt.NDArray[Any]:
-        raise TypeError(
-            "a Var would lose its gradient as an array: use qoctape.ops, or .numpy() to look"
+        raise UnsupportedError(
+            "a Var would lose its gradient as an array: use numpy.stack to join several, "
+            "qoctape.ops, or .numpy() to look"
         )
 
     def __bool__(self) -> bool:
-        raise TypeError(
-            "a Var has no truth value: use ops.relu or ops.maximum in place of a branch"
-        )
+        raise UnsupportedError("a Var has no truth value: use numpy.where in place of a branch")
 
     def __repr__(self) -> str:
         return (

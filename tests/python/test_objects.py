@@ -1,0 +1,135 @@
+"""Pickles, and QuTiP objects that do not fit."""
+
+import copy
+import functools
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+import qoctape
+import qutip
+from qoctape import ops
+
+
+def population(upper, states):
+    return ops.expect(upper, states)
+
+
+def ramp(x):
+    return x * np.linspace(0, 1, 10)[:, None]
+
+
+def from_a_folder():
+    Path("inputs").mkdir()
+    np.save("inputs/h.npy", np.diag([0, 0.1]))
+    document = {
+        "version": 1,
+        "units": "natural",
+        "duration": 2,
+        "steps": 10,
+        "drift": {"file": "h.npy"},
+    }
+    Path("inputs/p.json").write_text(json.dumps(document))
+    p = qoctape.Problem.load("inputs/p.json")
+    p.add_control("x", qutip.sigmax())
+    p.define("up", [0, 1])
+    p.add_transfer("ket(0)", "up")
+    p.add_cost("infidelity")
+    upper = functools.partial(population, p.operator("n(m0)"))
+    p.add_custom_cost("upper", lambda s: s, "running", lambda v: v)  # replaced on the next line
+    p.add_custom_cost("upper", upper, "running", np.max, weight=0.1)
+    p.set_pulse_map(ramp, [1])
+    p.set_response(np.tanh)
+    return p
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_problems_and_results_pickle(clone, monkeypatch):
+    problem = from_a_folder()
+    result = problem.optimize(iterations=3, out="run")
+    same_problem, same = clone((problem, result))
+    resumed = same_problem.optimize(iterations=5, out="run", resume=True)
+    assert np.array_equal(resumed.pulse, problem.optimize(iterations=5).pulse)
+    monkeypatch.chdir("run")
+    assert (
+        same_problem.get() == problem.get()
+        and same.problem.evaluate(same.pulse).terms == result.terms
+    )
+    assert (same.data, repr(same)) == (result.data, repr(result))
+    assert np.shares_memory(same.controls["x"], same.pulse)
+    for name, each in (("a", result), ("b", clone(same))):
+        each.report(f"{name}.html")
+        each.check_truncation()
+        assert each.data == result.data and "Terms by iteration" in Path(f"{name}.html").read_text()
+    played = clone(same.export("w.csv", rate=10))
+    assert (
+        played.cost == result.export("w.csv", rate=10).cost
+        and "pulse_map" not in played.data["problem"]
+    )
+    assert len(same.to_qutip().times) == 11
+
+
+def test_a_function_that_cannot_be_pickled_is_named():
+    problem = from_a_folder()
+    problem.add_custom_cost("mine", lambda s: abs(s).sum())
+    result = copy.deepcopy(problem.evaluate(np.ones(10)))
+    for holder in (problem, result):
+        with pytest.raises(pickle.PicklingError, match='the cost "mine" cannot be pickled'):
+            pickle.dumps(holder)
+
+
+SWAPPED, KET = qutip.qeye(3) & qutip.sigmax(), qutip.basis([2, 3], [1, 0])
+
+
+def defined(p):
+    p.define("mine", SWAPPED)
+    p.add_drift("mine")
+
+
+@pytest.mark.parametrize(
+    "edit, words",
+    [
+        (lambda p: p.add_control("y", SWAPPED), r"dims \[3, 2\], but .* \[2, 3\]"),
+        (lambda p: p.add_drift(qoctape.Operator(SWAPPED)), "dims"),
+        (lambda p: p.add_collapse(SWAPPED), "dims"),
+        (lambda p: p.add_cost("forbidden", operator=SWAPPED), "dims"),
+        (lambda p: p.add_transfer(KET.permute([1, 0]), KET), "dims"),
+        (lambda p: p.set_gate(SWAPPED), "dims"),
+        (defined, "dims"),
+        (lambda p: p.__setitem__("definitions", {"mine": SWAPPED}), "dims"),
+        (
+            lambda p: p.__setitem__(
+                "modes", [{"name": "a", "levels": 3}, {"name": "b", "levels": 2}]
+            ),
+            "dims",
+        ),
+        (lambda p: p.add_custom_cost("c", lambda s: ops.expect(SWAPPED, s).sum()), "dims"),
+        (lambda p: p.add_custom_cost("c", lambda s: abs(s @ SWAPPED).sum()), "dims"),
+        (lambda p: qoctape.Generator(SWAPPED, [KET.proj()]), "dims"),
+        (lambda p: p.add_transfer(KET, KET.dag()), "is a bra"),
+        (lambda p: p.define("mine", KET.dag()), "is a bra"),
+        (
+            lambda p: p.add_custom_cost("c", lambda s: abs(ops.inner(KET.dag(), s)).sum()),
+            "is a bra",
+        ),
+    ],
+)
+def test_a_qutip_object_that_does_not_fit_is_refused(edit, words):
+    p = qoctape.Problem(3, 4, drift=qutip.num(2) & qutip.qeye(3))
+    p.add_control("x", qutip.sigmax() & qutip.qeye(3))
+    p.add_transfer(qutip.basis([2, 3], [0, 0]), KET)
+    with pytest.raises(qoctape.InputError, match=words):
+        edit(p)
+        p.evaluate(np.zeros(4))
+
+
+def test_dims_may_be_merged_or_those_of_a_subspace():
+    p = qoctape.Problem(1, 1, modes={"a": 3, "b": 4, "c": 2}, drift=qutip.qzero([12, 2]))
+    p.add_control("x", qutip.qzero(24))
+    p.set_gate(qutip.qeye([2, 3]), subspace=[2, 3, 1])
+    assert p.evaluate([0]).cost == pytest.approx(0)
+    p.set_gate(qutip.qeye([3, 2]), subspace=[2, 3, 1])
+    with pytest.raises(qoctape.InputError, match="dims"):
+        p.compile()

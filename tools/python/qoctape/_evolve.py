@@ -1,0 +1,89 @@
+"""Time evolution as an op."""
+
+from __future__ import annotations
+
+import ctypes as ct
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from ._callbacks import Callback, Function, hold
+from ._matrix import Operator, check_dims, dims_of
+from ._native import CEvolution, CObserver, CVar, Handle, InputError, call, lib
+from ._var import Var, recording_of
+
+MEMORY_MODES = ("auto", "store", "checkpoint", "backward")
+
+
+class Generator:
+    """H(c) = drift + sum_k c[k] terms[k], for `ops.evolve`. None of them need be Hermitian.
+
+    Each is an array, a SciPy sparse matrix, a Qobj or an `Operator`. `drift` may be None.
+    """
+
+    def __init__(self, drift: Any, terms: Sequence[Any]) -> None:
+        self.drift = None if drift is None else Operator(drift)
+        self.terms = tuple(Operator(term) for term in terms)
+        self._spaces = [dims for matrix in (self.drift, *self.terms) if (dims := dims_of(matrix))]
+        for dims in self._spaces:
+            check_dims(dims, self._spaces)
+        handles = (ct.c_void_p * len(self.terms))(*(t.handle._as_parameter_ for t in self.terms))
+        self._handle = Handle(
+            call(lib.ad_generator_new, self.drift and self.drift.handle, handles, len(handles)),
+            lib.ad_generator_free,
+        )
+
+    def __reduce__(self) -> Any:
+        return Generator, (self.drift, self.terms)
+
+
+def _as_rows(states: Any, generator: Generator) -> Any:
+    """QuTiP's kets are columns."""
+    if isinstance(states, list | tuple):
+        return [_as_rows(state, generator) for state in states]
+    check_dims(dims_of(states), generator._spaces)
+    return np.ravel(states.full()) if getattr(states, "isket", False) else states
+
+
+def evolve(
+    generator: Generator,
+    coefficients: Any,
+    states: Any,
+    dt: float,
+    *,
+    observers: Sequence[Function] | None = None,
+    tolerance: float | None = None,
+    memory: Literal["auto", "store", "checkpoint", "backward"] = "auto",
+    budget_mb: float | None = None,
+) -> Any:
+    """Applies exp(-i H(c) dt) to each row of `states`, for every row c of the real `coefficients`.
+
+    Returns the final states; or, with `observers`, those and a list of each one's values at every
+    step. An observer is a running cost: it takes blocks of shape (steps, states, dimension) and
+    keeps the first axis. `lambda states: states` keeps the trajectory. The other arguments are as
+    in a problem's "solver".
+    """
+    if not isinstance(generator, Generator):
+        raise TypeError(f"evolve takes a qoctape.Generator, not a {type(generator).__name__}")
+    if memory not in MEMORY_MODES:
+        raise InputError(f"evolve: memory must be one of {MEMORY_MODES}, not {memory!r}")
+    recording = recording_of("evolve", [coefficients, states])
+    inputs = recording.natives([coefficients, _as_rows(states, generator)])
+    for dims in generator._spaces:
+        check_dims(dims, recording.scope.spaces)
+    callbacks = [Callback(observer, recording) for observer in observers or ()]
+    if callbacks:
+        hold(recording, callbacks)
+    natives = (CObserver * len(callbacks))(*(callback.arguments for callback in callbacks))
+    options = CEvolution(
+        dt,
+        tolerance or 0,
+        MEMORY_MODES.index(memory),
+        1e6 * (budget_mb or 0),
+        len(natives),
+        natives,
+    )
+    observed = (CVar * len(callbacks))()
+    final = recording.wrap(lib.ad_evolve(generator._handle, *inputs, ct.byref(options), observed))
+    return final if observers is None else (final, [recording.wrap(x) for x in observed])

@@ -1,0 +1,79 @@
+"""Gradients of plain functions, with no control problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from ._callbacks import Callback, Function, reraising
+from ._native import InputError, call, lib, text
+from ._var import Recording, Scope, Var, apply, as_numbers, invoke, type_of
+
+
+@contextmanager
+def _new_tape(backend: str | None) -> Iterator[int]:
+    address = call(lib.ad_tape_new, text(backend), 0)
+    try:
+        yield address
+    finally:
+        lib.ad_tape_free(address)
+
+
+def value_and_grad(
+    function: Function, backend: str | None = None
+) -> Callable[[npt.ArrayLike], tuple[float, npt.NDArray[Any]]]:
+    """Turns a real expression of one `Var` into a function that gives its value and gradient.
+
+    The gradient with respect to a complex entry is dL/dRe + i dL/dIm. For the cost of a control
+    problem, see `Model.value_and_grad`.
+    """
+
+    def evaluate(point: npt.ArrayLike) -> tuple[float, npt.NDArray[Any]]:
+        with _new_tape(backend) as tape:
+            recording = Recording(tape, Scope())
+            try:
+                x = recording.leaf(point, lib.ad_input)
+                cost = recording.leaf(function(x))
+                lib.ad_backward(cost._native)
+                recording.check()
+                return float(cost.numpy().item()), x._read(lib.ad_read_gradient)
+            finally:
+                recording.close()
+
+    return evaluate
+
+
+def check_gradient(
+    function: Callable[..., Any], *points: npt.ArrayLike, backend: str | None = None
+) -> float:
+    """The relative error of a gradient against finite differences: below 1e-7 if it is right.
+
+    `function` takes a `Var` for each point, and returns a `Var` of any shape or a tuple of them.
+    """
+    if not points:
+        raise InputError("check_gradient needs a point for each input")
+    arrays = [as_numbers(point) for point in points]
+    parts = [array.reshape(-1).view(np.float64) for array in arrays]
+    ends = np.cumsum([len(part) for part in parts])
+
+    def packed(x: Var) -> Var:
+        inputs = []
+        for array, part, end in zip(arrays, parts, ends, strict=True):
+            entries = x[end - len(part) : end]
+            if np.iscomplexobj(array):
+                entries = invoke("make_complex", [entries[::2], entries[1::2]])
+            inputs.append(entries.reshape(array.shape))
+        outputs = function(*inputs)
+        return apply(
+            "concatenate", outputs if isinstance(outputs, tuple | list) else [outputs], None
+        )
+
+    callback, point = Callback(packed), np.concatenate(parts)
+    with _new_tape(backend) as tape, reraising([callback]):
+        error = lib.ad_check_gradient(tape, *callback.arguments, type_of(point), point.ctypes)
+        lib.ad_tape_error(tape).contents.check()
+    return float(error)
