@@ -141,4 +141,5 @@ ad_var ad_shift(ad_var x, double amount) {
 ad_var ad_one_minus(ad_var x) { return ad_shift(ad_scale(x, -1), 1); }
 
 const ad_op *const ad_arithmetic_ops[] = {
-    &add_op, &sub_op, &mul_op, &div_op, &make_complex_op, &promote_op, &scale_op, &shift_op, NULL};
+    &add_op,          &sub_op,     &mul_op,   &div_op,   &atan2_op,
+    &make_complex_op, &promote_op, &scale_op, &shift_op, NULL};

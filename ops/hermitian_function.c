@@ -91,12 +91,15 @@ static ad_var hermitian_function(const ad_var *in, const ad_args *args) {
   ad_tape *tape = in->tape;
   if (!f || !f->function) return ad_tape_fail(tape, AD_INVALID, "the function is NULL");
   ad_node matrix = *ad_node_of(*in);
-  ad_var vectors, values = ad_eigh(ad_borrow(tape, matrix.value, false), &vectors);
+  ad_var vectors, values = ad_eigh(ad_stop_gradient(*in), &vectors);
   eigensystem *e = ad_keep_host(tape, sizeof *e);
   if (!e) return ad_failed(tape);
   ad_tensor spectrum = ad_node_of(values)->value;
   *e = (eigensystem){ad_node_of(vectors)->value, ad_on_host(tape, spectrum)};
-  ad_var x = ad_borrow(tape, spectrum, matrix.wanted), y = f->function(x, f->data);
+  ad_var x = ad_push(
+             tape,
+             &(ad_node){.inputs = {values.index}, .value = spectrum, .wanted = matrix.wanted}),
+         y = f->function(x, f->data);
   if (y.tape != tape || !ad_node_of(y))
     return ad_tape_fail(tape, AD_INVALID, "the function returned no value of this tape");
   ad_type type = ad_type_of(y);

@@ -40,7 +40,14 @@ static ad_var hidden(ad_var x, double memory) {
   return y;
 }
 
-enum { APART = 6, IN_DOUBT = APART + 1, KINDS = IN_DOUBT + 12 };
+static ad_var sine_of(ad_var x, void *unused) { return ad_sin(x); }
+static ad_var right_vectors(ad_var s) {
+  ad_var vh;
+  ad_svd(ad_mul(ad_shift(s, 1), ad_shift(ad_slice(ad_eye(s.tape, LEVELS), 0, 0, 2), 1)), NULL, &vh);
+  return ad_abs2(ad_at(vh, 1, 0));
+}
+
+enum { APART = 7, IN_DOUBT = APART + 2, KINDS = IN_DOUBT + 13 };
 static ad_var of_kind(ad_var s, int kind) {
   ad_var u = upper(s);
   switch (kind) {
@@ -52,7 +59,10 @@ static ad_var of_kind(ad_var s, int kind) {
     return ad_mean(ad_abs(
         ad_matmul(ad_reshape(s, AD_SHAPE(-1, LEVELS)), ad_shift(ad_eye(s.tape, LEVELS), 1))));
   case 5: return ad_logsumexp_over(ad_cumsum(ad_prod_over(ad_real(ad_fft(s, 2)), 1), 1), 1);
+  case 6: return right_vectors(s);
   case APART: return hidden(u, 0);
+  case APART + 1:
+    return ad_mean(ad_real(ad_hermitian_function(ad_slice(s, -1, 0, 2), sine_of, NULL)));
   case IN_DOUBT: return ad_mean(ad_abs2(ad_mean_over(u, 0)));
   case IN_DOUBT + 1: return ad_mean(ad_abs2(ad_diff(s, 0, 1)));
   case IN_DOUBT + 2: return ad_cumsum(u, 0);
@@ -64,6 +74,7 @@ static ad_var of_kind(ad_var s, int kind) {
   case IN_DOUBT + 8: return ad_mean(ad_matmul(u, ad_transpose(u)));
   case IN_DOUBT + 9: return ad_reshape(ad_transpose(u), AD_SHAPE(-1, 2));
   case IN_DOUBT + 10: return hidden(u, 1);
+  case IN_DOUBT + 11: return ad_cumsum(right_vectors(s), 0);
   default: return ad_scale(u, ad_value(ad_sum(u)));
   }
 }

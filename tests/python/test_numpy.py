@@ -33,19 +33,23 @@ np.diag(x[0, 0], 2); np.stack([x[0], C, x[1]], -1); np.concatenate([x, x, C[None
 np.hstack([1, x[0, 0]]); np.vstack([x[0], C[0]]); np.column_stack([x[0, 0], C]); np.append(x, 1)
 np.block([[x[0], C], [C, x[1]]]); np.where(C > 0, x, 2); np.where(x.real < 0, 1, x[0])
 np.where(np.round(C), x, C); np.where((x.real > 0) & ~(abs(x) > 1) | (x == x[0]), x, 0)
-np.dot(x, x); np.dot(C, x[0, 0]); x.dot(2); np.vdot(x, x[::-1]); np.inner(x, C); np.outer(x[0], C[0])
+np.dot(x, x); np.dot(C, x[0, 0]); x.dot(2); np.vdot(x, x[::-1])
+np.inner(x, C); np.outer(x[0], C[0])
 np.kron(x, C); np.kron(x[0, 0], x[1, 1]); np.tensordot(x, C); np.tensordot(x, x, ([0, 2], [0, 1]))
 np.multiply.outer(C[0], x); np.cross(x, C); x[:, None] @ x; linalg.multi_dot([C, x[0], x[1, 0]])
 np.einsum('...ii', x); np.einsum(x, [0, 1, 2], C, [2, 1], [0]); np.einsum(',i', 2, x[0, 0])
 np.exp(x); np.tan(x); np.sinh(x); np.cosh(x); np.expm1(x); np.square(x); np.reciprocal(x); +x; -x
 np.real(x); np.imag(x); np.conj(x); np.angle(x, deg=True); np.sinc(x); x.astype(complex); 2**x
-x ** np.arange(3); abs(x) ** x; np.log1p(abs(x)); np.log10(abs(x)); np.float64(2) * x; x * np.isnan(x)
+x ** np.arange(3); abs(x) ** x; np.log1p(abs(x)); np.log10(abs(x))
+np.float64(2) * x; x * np.isnan(x)
 fft.fft(x); fft.ifft(x, 5, 1, 'ortho'); fft.fft(x, 2, norm='forward'); fft.fft2(x); fft.ifftn(x)
 fft.fftshift(x); fft.ifftshift(x, 1); fft.irfft(x); fft.irfft(x, 5)
 np.convolve(x.ravel(), C.ravel()[:4], 'same'); np.convolve(C[0], x.ravel(), 'valid')
-linalg.det(x); linalg.slogdet(x)[0]; linalg.slogdet(x).logabsdet; linalg.inv(x); linalg.solve(x, C[0])
+linalg.det(x); linalg.slogdet(x)[0]; linalg.slogdet(x).logabsdet
+linalg.inv(x); linalg.solve(x, C[0])
 linalg.solve(C, x); linalg.matrix_power(x, 5); linalg.matrix_power(x, -2); linalg.matrix_power(x, 0)
-linalg.norm(x); linalg.norm(x, axis=1, keepdims=True); linalg.norm(x, 3, -1); linalg.norm(x[0], 'nuc')
+linalg.norm(x); linalg.norm(x, axis=1, keepdims=True)
+linalg.norm(x, 3, -1); linalg.norm(x[0], 'nuc')
 linalg.norm(x, 1, (2, 0)); linalg.norm(x[0], np.inf); linalg.norm(x, -2, (1, 2), True)
 linalg.norm(x[0, 0], -np.inf); linalg.eigvalsh(x); linalg.eigh(x, 'U').eigenvalues
 abs(linalg.eigh(x)[1]); linalg.svd(x, compute_uv=False); abs(linalg.svd(x).U); linalg.pinv(x[:, :2])
@@ -57,7 +61,8 @@ OF_REAL = """
 np.max(x, 1); x.min((0, 2), keepdims=True); np.amin(x); np.ptp(x, 0); np.maximum.reduce(x)
 np.clip(x, -0.5, C); x.clip(None, 0.2); x.clip(min=0); np.minimum(x, 0); np.maximum(C, x)
 np.arctan2(x, C); np.arctan(x); np.arcsin(x / 4); np.arccos(x / 4); np.arcsinh(x); np.arctanh(x / 4)
-np.arccosh(2 + x * x); np.hypot(x, C); np.logaddexp(x, 1); np.sign(x); np.floor(x); x % 0.7; np.cbrt(x)
+np.arccosh(2 + x * x); np.hypot(x, C); np.logaddexp(x, 1); np.sign(x)
+np.floor(x); x % 0.7; np.cbrt(x)
 special.erf(x); special.expit(x); np.heaviside(x, 1); np.sort(x, 1); x.ravel()[np.argmax(x)]
 (x >= 0) * x; (C <= x) * x; np.any(x > 1, 1) * x[0, 0]; fft.rfft(x, 4); np.deg2rad(x)
 """

@@ -71,6 +71,23 @@ def test_problems_and_results_pickle(clone, monkeypatch):
     assert len(same.to_qutip().times) == 11
 
 
+def scaled_population(states):
+    return ops.expect(SCALED, states).sum() + np.vdot(states, states @ SCALED).real
+
+
+ENSEMBLE = qoctape.Problem(1, 1, modes={"q": 2}, constants={"k": 1}, ensemble={"k": [2, 4]})
+SCALED = ENSEMBLE.operator("k*n(q)")
+
+
+def test_an_operator_follows_its_member_through_a_pickle():
+    problem = ENSEMBLE.copy()
+    problem.add_control("x", "x(q)")
+    problem.add_transfer("ket(0)")
+    problem.add_custom_cost("c", scaled_population)
+    for each in (problem, pickle.loads(pickle.dumps(problem))):
+        assert each.evaluate([1]).cost == pytest.approx(2 * 3 * np.sin(1) ** 2)
+
+
 def test_a_function_that_cannot_be_pickled_is_named():
     problem = from_a_folder()
     problem.add_custom_cost("mine", lambda s: abs(s).sum())

@@ -31,14 +31,13 @@ AD_API void qoc_python_hold(ad_tape *tape, void *object, void (*retain)(void *ob
   ad_store_insert(tape->store, key, object, &tape->error);
 }
 
-/* The rest is for pickles. This gives the name of a defined matrix, or NULL past the last. */
-AD_API const char *qoc_python_matrix(const qoc_problem *p, int64_t index,
-                                     const ad_matrix **matrix) {
-  for (int64_t i = 0; i < p->attachment_count; i++) {
-    *matrix = p->attachments[i].matrix;
-    if (*matrix && p->attachments[i].name && index-- == 0) return p->attachments[i].name;
-  }
-  return NULL;
+AD_API ad_matrix *qoc_python_retain(const ad_matrix *matrix) { return ad_shared_retain(matrix); }
+
+/* The rest is for pickles. This makes a matrix the one that qoc_operator gave for an expression. */
+AD_API void qoc_python_add_operator(qoc_problem *p, const ad_matrix *matrix,
+                                    const char *expression) {
+  if (qoc_attach_matrix(p, NULL, ad_shared_retain(matrix)))
+    p->attachments[p->attachment_count - 1].expression = qoc_format(&p->error, "%s", expression);
 }
 
 AD_API void qoc_python_origin(const qoc_problem *p, const char **path, const char **folder) {

@@ -5,10 +5,11 @@ from __future__ import annotations
 import io
 import pickle
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ._callbacks import Callback
+from ._matrix import Operator
 from ._native import UnsupportedError
 
 PULSE_MAP = "the pulse map"
@@ -33,16 +34,19 @@ class Attachment:
     callback: Callback
 
 
+@dataclass(frozen=True)
 class Extras:
-    """What Python knows of a problem beyond what C does. It is never changed, so copies share it.
+    """What Python knows of a problem beside its document. Copies share it.
 
     Attributes:
         attachments: by a description, such as 'the cost "leakage"'.
-        dims: QuTiP's, of the matrices that had them, by name.
+        definitions: the matrices that were given names.
+        operators: those that `Problem.operator` has made.
     """
 
-    def __init__(self, attachments: dict[str, Attachment], dims: dict[str, list[int]]) -> None:
-        self.attachments, self.dims = attachments, dims
+    attachments: dict[str, Attachment] = field(default_factory=dict)
+    definitions: dict[str, Operator] = field(default_factory=dict)
+    operators: tuple[Operator, ...] = ()
 
     @property
     def callbacks(self) -> list[Callback]:
@@ -50,7 +54,7 @@ class Extras:
 
     def without(self, *descriptions: str) -> Extras:
         kept = {k: v for k, v in self.attachments.items() if k not in descriptions}
-        return Extras(kept, self.dims)
+        return replace(self, attachments=kept)
 
     def require_picklable(self) -> None:
         if "cloudpickle" in sys.modules or "dill" in sys.modules:
@@ -60,6 +64,6 @@ class Extras:
                 _Trial(io.BytesIO()).dump(attachment.callback.function)
             except Exception as error:
                 raise UnpicklableError(
-                    f"{description} cannot be pickled: {error}. Define the function at the top level "
-                    "of a module, and give it data with functools.partial"
+                    f"{description} cannot be pickled: {error}. Define the function at the top "
+                    "level of a module, and give it data with functools.partial"
                 ) from error

@@ -11,7 +11,7 @@ import numpy as np
 from ._callbacks import Callback, Function, hold
 from ._matrix import Operator, check_dims, dims_of
 from ._native import CEvolution, CObserver, CVar, Handle, InputError, call, lib
-from ._var import Var, recording_of
+from ._var import recording_of
 
 MEMORY_MODES = ("auto", "store", "checkpoint", "backward")
 
@@ -75,7 +75,9 @@ def evolve(
     callbacks = [Callback(observer, recording) for observer in observers or ()]
     if callbacks:
         hold(recording, callbacks)
-    natives = (CObserver * len(callbacks))(*(callback.arguments for callback in callbacks))
+    natives = (CObserver * len(callbacks))(
+        *(CObserver(*callback.arguments) for callback in callbacks)
+    )
     options = CEvolution(
         dt,
         tolerance or 0,

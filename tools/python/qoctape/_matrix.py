@@ -115,16 +115,17 @@ class Operator:
     """A fixed matrix, converted once: from an array, a SciPy sparse matrix or a Qobj."""
 
     _dims: list[int] | None = None
+    _expression: str | None = None  # if it is from Problem.operator
 
     def __init__(self, value: Any) -> None:
         self._dims = dims_of(value)
         self._adopt(_entries_of(value))
 
-    def __getstate__(self) -> tuple[Entries, list[int] | None]:
-        return read_entries(self.handle), self._dims
+    def __getstate__(self) -> tuple[Any, ...]:
+        return read_entries(self.handle), self._dims, self._expression
 
-    def __setstate__(self, state: tuple[Entries, list[int] | None]) -> None:
-        entries, self._dims = state
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        entries, self._dims, self._expression = state
         self._adopt(entries)
 
     def _adopt(self, entries: Entries) -> None:
@@ -148,9 +149,11 @@ class Operator:
         return dense
 
 
-def copy_of(native: Any) -> Operator:
+def around(native: Any, expression: str | None = None) -> Operator:
+    """The very matrix and not a copy, since a problem knows its own by their addresses."""
     operator = Operator.__new__(Operator)
-    operator._adopt(read_entries(native))
+    operator.handle = Handle(lib.qoc_python_retain(native), lib.ad_matrix_free)
+    operator.shape, operator._expression = read_entries(native)[0], expression
     return operator
 
 

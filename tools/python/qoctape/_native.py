@@ -154,7 +154,8 @@ _CODES: dict[str, Any] = {
 # The result's code, then those of the arguments.
 _SIGNATURES = """
 ad_tape_new:psip ad_tape_free:-p ad_tape_error:Ep ad_input:VpTp ad_constant:VpTp ad_type_of:TV
-ad_read:bVp ad_backward:bV ad_read_gradient:bVp ad_invoke_outputs:bOppp ad_block_start:lV ad_backend_name:si
+ad_read:bVp ad_backward:bV ad_read_gradient:bVp ad_invoke_outputs:bOppp
+ad_block_start:lV ad_backend_name:si
 ad_backend_describe:bspl ad_registry_new:pp ad_registry_free:-p ad_registry_at:Opi
 ad_matrix_dense:pillpp ad_matrix_sparse:pilllpppp ad_matrix_free:-p ad_matrix_size:lppp
 ad_matrix_read:-pppp qoc_version:s qoc_free:-p qoc_problem_new:psdl qoc_problem_load:ps
@@ -173,8 +174,8 @@ ad_op_set_outputs:bpi ad_op_set_shape:bpp ad_op_set_forward:bpp ad_op_set_vjp:bp
 ad_context_input:Npi ad_context_output:Npi ad_context_input_gradient:Npi ad_context_saved:Npi
 ad_context_output_gradient:Npi ad_context_wants_gradient:bpi ad_context_set_output_type:bpiT
 ad_context_save:NpT ad_context_integer:lpi ad_context_object:pp ad_context_error:Ep
-qoc_python_hold:-pppp qoc_python_matrix:splp qoc_python_origin:-ppp qoc_python_set_origin:-pss
-qoc_python_set_history:bppllp
+qoc_python_hold:-pppp qoc_python_retain:pp qoc_python_origin:-ppp qoc_python_set_origin:-pss
+qoc_python_add_operator:-pps qoc_python_set_history:bppllp
 """
 for _name, _codes in (item.split(":") for item in _SIGNATURES.split()):
     getattr(lib, _name).restype = _CODES[_codes[0]]

@@ -49,7 +49,8 @@ def _view(tensor: CTensor) -> Array:
     if not tensor.data:
         raise MemoryError
     size = dtype.itemsize * int(np.prod(shape, dtype=np.int64))
-    return np.frombuffer((ct.c_char * size).from_address(tensor.data), dtype).reshape(shape)
+    memory = memoryview((ct.c_char * size).from_address(tensor.data))
+    return np.frombuffer(memory, dtype).reshape(shape)
 
 
 def _reporting(function: Callable[[int], None]) -> Any:

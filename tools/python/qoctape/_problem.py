@@ -7,6 +7,7 @@ import json
 import os
 import threading
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from numbers import Number
 from typing import Any, Literal
 
@@ -15,7 +16,7 @@ import numpy.typing as npt
 
 from ._attachments import PULSE_MAP, Attachment, Extras
 from ._callbacks import Callback, Function, reraising
-from ._matrix import Operator, check_dims, copy_of, dims_of, is_matrix, name_for
+from ._matrix import Operator, around, check_dims, dims_of, is_matrix, name_for
 from ._model import Model, Pulse
 from ._native import CError, Error, Handle, InputError, PathLike, call, lib, options, reals, text
 from ._progress import Bar, Monitor, Progress
@@ -51,7 +52,7 @@ class Problem:
         modes: Mapping[str, int] | list[dict[str, Any]] | None = None,
         **keys: Any,
     ) -> None:
-        self._adopt(lib.qoc_problem_new(text(units), duration, 1), Extras({}, {}))
+        self._adopt(lib.qoc_problem_new(text(units), duration, 1), Extras())
         if isinstance(modes, Mapping):
             modes = [{"name": name, "levels": levels} for name, levels in modes.items()]
         for key, value in _given(steps=steps, modes=modes, **keys).items():
@@ -71,7 +72,7 @@ class Problem:
     @classmethod
     def load(cls, path: PathLike) -> Problem:
         """Reads a problem file."""
-        return cls._around(lib.qoc_problem_load(text(path)), Extras({}, {}))
+        return cls._around(lib.qoc_problem_load(text(path)), Extras())
 
     def save(self, path: PathLike) -> None:
         """Writes a problem file, matrices included. Python functions are left out."""
@@ -89,17 +90,14 @@ class Problem:
         return self.copy()
 
     def __getstate__(self) -> dict[str, Any]:
-        frozen, matrices = self.copy(), {}
+        frozen, path, folder = self.copy(), ct.c_char_p(), ct.c_char_p()
         frozen._extras.require_picklable()
-        matrix, path, folder = ct.c_void_p(), ct.c_char_p(), ct.c_char_p()
-        while name := lib.qoc_python_matrix(frozen._handle, len(matrices), ct.byref(matrix)):
-            matrices[name] = copy_of(matrix)
         lib.qoc_python_origin(frozen._handle, ct.byref(path), ct.byref(folder))
         return {
             "document": frozen.get(),
             "origin": (path.value, folder.value or os.getcwdb()),
-            "matrices": matrices,
-            "dims": frozen._extras.dims,
+            "definitions": frozen._extras.definitions,
+            "operators": frozen._extras.operators,
             "functions": [
                 (description, a.setter, a.callback.function, *a.arguments)
                 for description, a in frozen._extras.attachments.items()
@@ -107,10 +105,12 @@ class Problem:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._adopt(lib.qoc_problem_new(b"natural", 1, 1), Extras({}, state["dims"]))
+        self._adopt(lib.qoc_problem_new(b"natural", 1, 1), Extras(operators=state["operators"]))
         self._edit(lib.qoc_python_set_origin, *state["origin"])
-        for name, matrix in state["matrices"].items():
-            self._edit(lib.qoc_define, name, matrix.handle)
+        for name, matrix in state["definitions"].items():
+            self.define(name, matrix)
+        for matrix in state["operators"]:
+            self._edit(lib.qoc_python_add_operator, matrix.handle, text(matrix._expression))
         for attachment in state["functions"]:
             self._attach(*attachment)
         self._edit(lib.qoc_set, b"", json.dumps(state["document"]).encode())
@@ -125,11 +125,12 @@ class Problem:
 
     def define(self, name: str, matrix: Any) -> None:
         """Names a matrix or a state, for use in expressions."""
-        operator = Operator(matrix)
-        dims = dims_of(operator) or []
+        operator = matrix if isinstance(matrix, Operator) else Operator(matrix)
         with self._lock:
             self._edit(lib.qoc_define, text(name), operator.handle)
-            self._extras = Extras(self._extras.attachments, self._extras.dims | {name: dims})
+            self._extras = replace(
+                self._extras, definitions=self._extras.definitions | {name: operator}
+            )
 
     def _spaces(self) -> list[list[int]]:
         """The levels of the modes and of a gate's subspace, as far as the document is valid."""
@@ -144,7 +145,11 @@ class Problem:
         """The modes may be given after the matrices, so dims are checked when it is used."""
         frozen = self.copy()
         spaces, document = frozen._spaces(), json.dumps(frozen.get())
-        used = [dims for name, dims in frozen._extras.dims.items() if dims and name in document]
+        used = [
+            dims
+            for name, matrix in frozen._extras.definitions.items()
+            if (dims := dims_of(matrix)) and name in document
+        ]
         for dims in used:
             check_dims(dims, spaces)
             if spaces and len(spaces[0]) == 1:  # one mode fits any order, but they must agree
@@ -152,6 +157,7 @@ class Problem:
                 check_dims(dims, alike, "those of another")
         for callback in frozen._extras.callbacks:
             callback.scope.spaces = spaces
+            callback.scope.operators = callback.scope.operators | set(frozen._extras.operators)
         return frozen
 
     def _name(self, value: Any, key: str) -> str:
@@ -217,9 +223,14 @@ class Problem:
         return f"Problem({self.get()})"
 
     def operator(self, expression: str) -> Operator:
-        """The matrix of an expression such as "n(q)", for `ops.expect` and `ops.apply`."""
+        """The matrix of an expression such as "n(q)", for `ops.expect` and `ops.apply`.
+
+        A cost of the states gets it with the constants of its member of the ensemble.
+        """
         with self._lock:
-            return copy_of(self._edit(lib.qoc_operator, text(expression)))
+            matrix = around(self._edit(lib.qoc_operator, text(expression)), expression)
+            self._extras = replace(self._extras, operators=(*self._extras.operators, matrix))
+            return matrix
 
     def add_drift(self, operator: Any, signal: str | None = None) -> None:
         """Adds a fixed term to H. `signal` is an expression in t that multiplies it."""
@@ -260,7 +271,7 @@ class Problem:
         with self._lock:
             self._edit(getattr(lib, setter), *arguments, *attachment.callback.arguments)
             attachments = self._extras.attachments | {description: attachment}
-            self._extras = Extras(attachments, self._extras.dims)
+            self._extras = replace(self._extras, attachments=attachments)
 
     def add_custom_cost(
         self,

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ._matrix import Operator, check_dims, dims_of
+from ._matrix import Operator, check_dims, dims_of, name_for
 from ._native import (
     CALLBACK,
     MAX_RANK,
@@ -49,10 +49,18 @@ class Scope:
         # cost raises on made-up states, so only an error that quotes it brings it back.
         self.raised: deque[tuple[str, BaseException]] = deque(maxlen=16)
         self.spaces: list[list[int]] = []  # the levels that a QuTiP object must fit
+        self.operators: set[Operator] = set()  # the problem's, which follow its members
 
     def note(self, error: Any, exception: BaseException) -> None:
         lib.ad_fail(error, CALLBACK, b"a Python function did not finish")
         self.raised.append((error.contents.message.decode(errors="replace"), exception))
+
+    def own(self, matrix: Operator) -> Operator:
+        """After a pickle, a function may hold the twin of one of the problem's operators."""
+        if matrix._expression is None or matrix in self.operators:
+            return matrix
+        twins = (o for o in self.operators if o._expression == matrix._expression)
+        return next((twin for twin in twins if name_for(twin) == name_for(matrix)), matrix)
 
     def is_interrupted(self) -> bool:
         return any(not isinstance(exception, Exception) for _, exception in list(self.raised))
@@ -100,6 +108,9 @@ class Recording:
             return value
         if isinstance(value, list | tuple) and next(_variables(value), None) is not None:
             return apply("stack", [self.leaf(item) for item in value])
+        if isinstance(value, Operator) and value._expression:  # as the member has it
+            identity = self.leaf(np.eye(value.shape[1], dtype=complex))
+            return invoke_all("apply", [identity], matrix=value)[0].T
         check_dims(dims_of(value), self.scope.spaces)
         array = as_numbers(value)
         return self.wrap(make(self.tape, type_of(array), array.ctypes))
@@ -166,6 +177,7 @@ def invoke_all(
         raise InputError(f"{name}: too many integer arguments, or one is too large")
     fixed = matrix if matrix is None or isinstance(matrix, Operator) else Operator(matrix)
     check_dims(dims_of(fixed), recording.scope.spaces)
+    fixed = fixed and recording.scope.own(fixed)
     args = CArgs(len(whole), whole, number, fixed and fixed.handle._as_parameter_)
     outputs = invoke_outputs(REGISTRY[name], recording, inputs, args)
     outputs[0]._is_mask = name.startswith(("greater", "less", "equal", "not_equal"))

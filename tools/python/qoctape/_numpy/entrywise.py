@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -80,8 +81,8 @@ def power(base: Any, exponent: Any) -> Var:
                 else invoke("pow", [base], number=float(powers))
             )
         # One at a time, so that a base may be zero or negative.
-        total: Var = sum(where(powers == p, power(base, p), 0) for p in np.unique(powers))
-        return total
+        parts = (where(powers == p, power(base, p), 0) for p in np.unique(powers))
+        return functools.reduce(Var.__add__, parts)
     base, exponent = variables("power", base, exponent)
     base = invoke("promote", [base]) if is_complex(exponent) else base
     return invoke("exp", [exponent * invoke("log", [base])])

@@ -188,6 +188,6 @@ NUMPY.update(
         ary, indices_or_sections, axis, np.split
     ),
     sort=lambda a, axis=-1: take_along_axis(a, np.argsort(a.numpy(), axis), axis),
-    tril=lambda m, k=0: invoke("where", [np.tri(*m.shape[-2:], k=k), m, 0]),
-    triu=lambda m, k=0: invoke("where", [np.tri(*m.shape[-2:], k=k - 1), 0, m]),
+    tril=lambda m, k=0: invoke("where", [np.tri(m.shape[-2], m.shape[-1], k), m, 0]),
+    triu=lambda m, k=0: invoke("where", [np.tri(m.shape[-2], m.shape[-1], k - 1), 0, m]),
 )

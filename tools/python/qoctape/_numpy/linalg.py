@@ -113,7 +113,7 @@ def vector_norm(x: Var, *, axis: Any = None, keepdims: bool = False, ord: Any = 
         return reduce("max" if ord > 0 else "min", abs(x), axis, keepdims)
     if ord == 0:
         return reduce("sum", x != 0, axis, keepdims)
-    return reduce("sum", abs(x) ** ord, axis, keepdims) ** (1 / ord)
+    return invoke("pow", [reduce("sum", abs(x) ** ord, axis, keepdims)], number=1 / ord)
 
 
 @stands_for("linalg.matrix_norm")
@@ -147,8 +147,8 @@ NUMPY.update(
         "linalg.multi_dot": lambda arrays: functools.reduce(
             operator.matmul, variables("multi_dot", *arrays)
         ),
-        "linalg.diagonal": lambda x, *, offset=0: diagonal(x, offset, -2, -1),
-        "linalg.trace": lambda x, *, offset=0: diagonal(x, offset, -2, -1).sum(-1),
+        "linalg.diagonal": lambda x, offset=0: diagonal(x, offset, -2, -1),
+        "linalg.trace": lambda x, offset=0: diagonal(x, offset, -2, -1).sum(-1),
         "linalg.matrix_transpose": lambda x: invoke("transpose", [x]),
     }
 )

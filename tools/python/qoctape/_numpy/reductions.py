@@ -50,6 +50,21 @@ def average(a: Any, axis: Any = None, weights: Any = None, *, keepdims: bool = F
     return reduce("sum", a * weights, axis, keepdims) / reduce("sum", weights, axis, keepdims)
 
 
+@stands_for("ptp")
+def ptp(a: Var, axis: Any = None, *, keepdims: bool = False) -> Var:
+    return reduce("max", a, axis, keepdims) - reduce("min", a, axis, keepdims)
+
+
+@stands_for("any")
+def any_of(a: Var, axis: Any = None, *, keepdims: bool = False) -> Var:
+    return as_mask(reduce("max", as_mask(a), axis, keepdims))
+
+
+@stands_for("all")
+def all_of(a: Var, axis: Any = None, *, keepdims: bool = False) -> Var:
+    return as_mask(reduce("min", as_mask(a), axis, keepdims))
+
+
 @stands_for("cumsum")
 def cumsum(a: Var, axis: int | None = None) -> Var:
     a, axis = flat_unless(a, axis)
@@ -103,15 +118,6 @@ NUMPY.update(
         "mean": _reduction("mean"),
         "amax": NUMPY["max"],
         "amin": NUMPY["min"],
-        "ptp": lambda a, axis=None, *, keepdims=False: (
-            reduce("max", a, axis, keepdims) - reduce("min", a, axis, keepdims)
-        ),
-        "any": lambda a, axis=None, *, keepdims=False: (
-            reduce("max", as_mask(a), axis, keepdims) > 0
-        ),
-        "all": lambda a, axis=None, *, keepdims=False: (
-            reduce("min", as_mask(a), axis, keepdims) > 0
-        ),
         "logaddexp.reduce": _reduction("logsumexp", 0),
         "add.accumulate": lambda a, axis=0: cumsum(a, axis),
         "multiply.accumulate": lambda a, axis=0: cumprod(a, axis),
