@@ -143,6 +143,11 @@ def test_an_ops_faults_come_out():
         qoctape.value_and_grad(misshapen)([1, 2])
 
 
+def test_the_op_that_is_not_finite_can_be_named():
+    with pytest.raises(qoctape.Error, match="log: the op's value is not finite"):
+        qoctape.value_and_grad(np.log, check_finite=True)(0.0)
+
+
 def test_the_tape_holds_an_op_for_just_as_long_as_it_must():
     made = []
 

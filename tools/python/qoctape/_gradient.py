@@ -24,16 +24,18 @@ def _new_tape(backend: str | None) -> Iterator[int]:
 
 
 def value_and_grad(
-    function: Function, backend: str | None = None
+    function: Function, backend: str | None = None, *, check_finite: bool = False
 ) -> Callable[[npt.ArrayLike], tuple[float, npt.NDArray[Any]]]:
     """Turns a real expression of one `Var` into a function that gives its value and gradient.
 
     The gradient with respect to a complex entry is dL/dRe + i dL/dIm. For the cost of a control
-    problem, see `Model.value_and_grad`.
+    problem, see `Model.value_and_grad`. With `check_finite`, the first op to make a NaN or an
+    infinity fails under its own name.
     """
 
     def evaluate(point: npt.ArrayLike) -> tuple[float, npt.NDArray[Any]]:
         with _new_tape(backend) as tape:
+            lib.ad_tape_check_finite(tape, check_finite)
             recording = Recording(tape, Scope())
             try:
                 x = recording.leaf(point, lib.ad_input)

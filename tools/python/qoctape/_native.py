@@ -174,6 +174,7 @@ ad_op_set_outputs:bpi ad_op_set_shape:bpp ad_op_set_forward:bpp ad_op_set_vjp:bp
 ad_context_input:Npi ad_context_output:Npi ad_context_input_gradient:Npi ad_context_saved:Npi
 ad_context_output_gradient:Npi ad_context_wants_gradient:bpi ad_context_set_output_type:bpiT
 ad_context_save:NpT ad_context_integer:lpi ad_context_object:pp ad_context_error:Ep
+ad_tape_check_finite:-pb
 qoc_python_hold:-pppp qoc_python_retain:pp qoc_python_origin:-ppp qoc_python_set_origin:-pss
 qoc_python_add_operator:-pps qoc_python_set_history:bppllp
 """

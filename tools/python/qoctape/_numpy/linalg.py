@@ -139,6 +139,16 @@ def norm(x: Var, ord: Any = None, axis: Any = None, keepdims: bool = False) -> V
     return expand_dims(size, axes) if keepdims else size
 
 
+@stands_for("linalg.diagonal")
+def last_diagonal(x: Var, *, offset: int = 0) -> Var:
+    return diagonal(x, offset, -2, -1)
+
+
+@stands_for("linalg.trace")
+def last_trace(x: Var, *, offset: int = 0) -> Var:
+    return diagonal(x, offset, -2, -1).sum(-1)
+
+
 NUMPY.update(
     {
         "linalg.det": lambda a: invoke("det", [a]),
@@ -147,8 +157,6 @@ NUMPY.update(
         "linalg.multi_dot": lambda arrays: functools.reduce(
             operator.matmul, variables("multi_dot", *arrays)
         ),
-        "linalg.diagonal": lambda x, offset=0: diagonal(x, offset, -2, -1),
-        "linalg.trace": lambda x, offset=0: diagonal(x, offset, -2, -1).sum(-1),
         "linalg.matrix_transpose": lambda x: invoke("transpose", [x]),
     }
 )
