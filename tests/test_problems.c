@@ -188,7 +188,7 @@ START_TEST(every_cost_has_the_functions_that_its_traits_call_for) {
     bool may_peak = type->traits.has_peak || qoc_find_rule(type->kind.keys, "peak_below");
     ck_assert_msg(type->traits.reads == QOC_PULSE
                       ? type->of_pulse != NULL
-                      : type->observe && (type->reduce || type->profile),
+                      : type->of_system || (type->observe && (type->reduce || type->profile)),
                   "%s lacks the functions for what it reads", name);
     ck_assert_msg(!may_peak || (type->profile && (type->traits.has_peak || type->prepare)),
                   "%s needs has_peak and a profile", name);

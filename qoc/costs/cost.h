@@ -2,6 +2,7 @@
 #ifndef QOC_COST_H
 #define QOC_COST_H
 
+#include "qoc/pulse/magnus.h"
 #include "qoc/system/system.h"
 
 /* What the rest of the library needs to know of a term. */
@@ -35,13 +36,22 @@ typedef struct {
   ad_var pulse; /* only if some term `sees_inputs` */
 } qoc_inputs;
 
+/* What the error control must know of a term that evolves states of its own. */
+typedef struct {
+  const qoc_hamiltonian *added; /* to the member's */
+  double frequency;             /* the fastest that it adds, in radians per unit time */
+  double unit;                  /* a natural size of the term, which need not be near 1 */
+  double share;                 /* the error allowed, as a share of its value; 0 for the usual */
+} qoc_demands;
+
 /* A term of the states, as one member of the ensemble sees it. */
 typedef struct {
   qoc_term *term;
   const qoc_states *states;
-  const void *data;     /* whatever `bind` has left */
-  int64_t first, count; /* the evolved states that are being observed */
-  qoc_inputs inputs;    /* of the recording in hand */
+  const void *data;           /* whatever `bind` has left */
+  int64_t first, count;       /* the evolved states that are being observed */
+  qoc_inputs inputs;          /* of the recording in hand */
+  const qoc_demands *demands; /* or NULL */
   int64_t sums; /* if `bind` sets it, `observe` gives that many sums over the states instead */
 } qoc_probe;
 
@@ -74,6 +84,9 @@ struct qoc_cost_type {
    * Without `reduce`, the term is the mean of those values. */
   ad_var (*reduce)(ad_var observed, const qoc_probe *probe);
   ad_var (*profile)(ad_var observed, const qoc_probe *probe);
+  /* In place of those three, the whole term: for one that evolves states of its own. */
+  ad_var (*of_system)(const qoc_probe *probe, const qoc_stepping *stepping,
+                      const ad_evolution *evolution);
 
   /* A cost of the pulse. `free` holds the free parameters, if there are any. */
   ad_var (*of_pulse)(const qoc_term *term, ad_var pulse, ad_var free);
@@ -84,7 +97,7 @@ struct qoc_cost_type {
 
 /* Each file's rows of the table, ending in one without a name. */
 extern const qoc_cost_type qoc_overlap_costs[], qoc_expectation_costs[], qoc_pulse_costs[],
-    qoc_formula_costs[], qoc_custom_costs[];
+    qoc_formula_costs[], qoc_robustness_costs[], qoc_custom_costs[];
 
 static inline const void *qoc_settings_of(const qoc_term *term) {
   return term->spec->type.settings;

@@ -1,9 +1,9 @@
 #include "qoc/costs/terms.h"
 
 const qoc_kind *qoc_cost_at(int index) {
-  static const qoc_cost_type *const files[] = {qoc_overlap_costs, qoc_expectation_costs,
-                                               qoc_pulse_costs, qoc_formula_costs,
-                                               qoc_custom_costs};
+  static const qoc_cost_type *const files[] = {qoc_overlap_costs,    qoc_expectation_costs,
+                                               qoc_pulse_costs,      qoc_formula_costs,
+                                               qoc_robustness_costs, qoc_custom_costs};
   for (int i = 0; i < AD_COUNT(files); i++)
     for (const qoc_cost_type *type = files[i]; type->kind.name; type++)
       if (index-- == 0) return &type->kind;

@@ -106,8 +106,10 @@ static qoc_value leaf(const qoc_node *node, const qoc_bindings *b) {
                                  : (qoc_value){{b->free[node->index], 0}};
   case QOC_VARIED_CONSTANT: return (qoc_value){{b->varied[node->index], 0}};
   case QOC_CONTROL_VALUE:
-    return b->recorded_controls ? qoc_recorded_number(b->recorded_controls[node->index])
-                                : (qoc_value){{b->controls[node->index], 0}};
+    return b->recorded_controls
+               ? qoc_recorded_number(b->recorded_controls[node->index])
+               : (qoc_value){{b->controls[node->index], 0},
+                             .spread = {b->control_radii ? b->control_radii[node->index] : 0}};
   case QOC_THE_KET:
   case QOC_THE_DENSITY: return state_of(node, b);
   case QOC_THE_GATE: return qoc_from_matrix(b->gate, node->dims);

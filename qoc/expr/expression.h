@@ -85,7 +85,7 @@ typedef struct {
   /* Only for qoc_record. t stays plain if the first is left out. The second always names the tape.
    */
   ad_var recorded_t, recorded_free;
-  const double *controls;
+  const double *controls, *control_radii; /* the second only for qoc_enclose; it may be NULL */
   const ad_var *recorded_controls;
   /* Kets as rows, or if `open` density matrices; and the gate that they make. */
   ad_var states, gate;

@@ -16,11 +16,14 @@ static double tolerance_of_limit(double limit) {
   return limit != 0 ? fmin(TERM_TOLERANCE, SHARE_OF_LIMIT * fabs(limit)) : TERM_TOLERANCE;
 }
 
-double qoc_allowed_error(double value, double limit, int64_t exponentials) {
-  double size = fmax(1, fabs(value)), round_off = 2e-16 * (double)exponentials + 1e-14;
+double qoc_allowed_error(const qoc_demands *demands, double value, double limit,
+                         int64_t exponentials) {
+  double size = fmax(demands && demands->unit > 0 ? fmin(1, demands->unit) : 1, fabs(value)),
+         round_off = 2e-16 * (double)exponentials + 1e-14,
+         usual =
+             demands && demands->share > 0 ? demands->share * fabs(value) : TERM_TOLERANCE * size;
   return SAFETY *
-         fmax(fmin(TERM_TOLERANCE * size, limit != 0 ? SHARE_OF_LIMIT * fabs(limit) : INFINITY),
-              round_off * size);
+         fmax(fmin(usual, limit != 0 ? SHARE_OF_LIMIT * fabs(limit) : INFINITY), round_off * size);
 }
 
 /* Errors of the exponentials can add up, and must stay far below what is asked of the terms. */
@@ -60,13 +63,17 @@ qoc_refiner qoc_start_refining(const qoc_model *m, qoc_resolution least) {
 
 static double split_at(const qoc_refiner *r, int age) { return (double)r->refinements[age] - 1; }
 
-/* The most that the drift winds through in a sub-step. */
+/* The most that the drift, or a term's own frequency, winds through in a sub-step. */
 static double phase_at(const qoc_refiner *r, int age) {
   const qoc_model *m = r->model;
   double width = 0;
   for (int k = 0; k < m->ensemble.count; k++) {
     const ad_term_bounds *b = qoc_drift_bounds(m->ensemble.members[k].system.generator, &m->grid);
     width = fmax(width, (b->high - b->low) / 2 + b->skew);
+    for (int i = 0; i < m->terms.count; i++) {
+      const qoc_demands *demands = m->ensemble.members[k].probes[i].demands;
+      if (demands) width = fmax(width, demands->frequency);
+    }
   }
   return width * m->grid.dt * m->partition.longest / fmax(1, split_at(r, age));
 }

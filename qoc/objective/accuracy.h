@@ -8,8 +8,10 @@
 /* `mesh` may be NULL. Only if `loosely` does a solver.tolerance above the default count. */
 ad_evolution qoc_evolution_of(const qoc_model *model, const qoc_mesh *mesh, bool loosely);
 bool qoc_is_loose(const qoc_model *model);
-/* The error allowed in a term's value, or in its peak, from the sub-steps. */
-double qoc_allowed_error(double value, double limit, int64_t exponentials);
+/* The error allowed in a term's value, or in its peak, from the sub-steps. `demands` may be NULL.
+ */
+double qoc_allowed_error(const qoc_demands *demands, double value, double limit,
+                         int64_t exponentials);
 
 /* A sequence of ever finer meshes, and the errors that the last two showed. */
 typedef struct {

@@ -21,6 +21,10 @@ ad_var qoc_zeros(ad_tape *tape, ad_type type) {
   return ad_borrow(tape, (ad_tensor){type, data}, false);
 }
 
+static bool shares_evolution(const qoc_request *request, int term) {
+  return qoc_is_observed(request, term) && !request->terms->items[term].type->of_system;
+}
+
 /* Evolves states first to first + count, and gives what each term observes of them. */
 static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t count) {
   const qoc_system *system = &s->member->system;
@@ -39,7 +43,7 @@ static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t
     qoc_probe *probe = &s->member->probes[i];
     probe->first = first;
     probe->count = count;
-    if (!qoc_is_observed(s->request, i) || probe->term->traits.reads != QOC_RUNNING) continue;
+    if (!shares_evolution(s->request, i) || probe->term->traits.reads != QOC_RUNNING) continue;
     trusted[evolution.observer_count] = !probe->term->spec->custom;
     observers[evolution.observer_count++] = (ad_observer){probe->term->type->observe, probe};
     if (probe->term->traits.sees_inputs && !substeps.beside.tape)
@@ -50,7 +54,7 @@ static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t
                          ad_slice(ad_use(tape, system->states.evolved), 0, first, first + count),
                          &evolution, &substeps, running);
   for (int i = 0; i < terms->count; i++)
-    if (qoc_is_observed(s->request, i))
+    if (shares_evolution(s->request, i))
       observed[i] = terms->items[i].traits.reads == QOC_RUNNING
                         ? *running++
                         : terms->items[i].type->observe(final, &s->member->probes[i]);
@@ -76,7 +80,7 @@ static ad_var observe_share(ad_var schedule, int64_t index, void *data) {
   const ad_var *observed = end > first ? observe(s, schedule, first, end - first) : NULL;
   ad_var list = {0};
   for (int i = 0; i < s->request->terms->count; i++) {
-    if (!qoc_is_observed(s->request, i)) continue;
+    if (!shares_evolution(s->request, i)) continue;
     ad_type type = observed_type(&s->member->probes[i]);
     ad_var share = observed ? ad_promote(observed[i]) : qoc_zeros(schedule.tape, type);
     if (observed && !s->member->probes[i].sums)
@@ -98,7 +102,7 @@ static ad_var *observe_together(const subject *on_stack, ad_var schedule) {
                            AD_SHAPE(-1));
   int64_t at = 0;
   for (int i = 0; i < request->terms->count; i++) {
-    if (!qoc_is_observed(request, i)) continue;
+    if (!shares_evolution(request, i)) continue;
     ad_type type = observed_type(&s->member->probes[i]);
     observed[i] = ad_reshape(ad_slice(list, 0, at, at + ad_size(type)), 2,
                              type.shape + request->terms->items[i].traits.keeps_states);
@@ -125,22 +129,33 @@ static qoc_measure measure(const qoc_probe *probe, ad_var seen, bool with_soft_p
   return out;
 }
 
+static const ad_var *observe_member(const qoc_request *request, const qoc_member *member,
+                                    const qoc_stepping *stepping, const qoc_inputs *inputs,
+                                    bool share_states) {
+  subject *s = &(subject){request, member};
+  ad_var schedule = qoc_record_stepping(stepping, inputs->drive, inputs->free, &s->substeps);
+  return share_states ? observe_together(s, schedule)
+                      : observe(s, schedule, 0, qoc_evolved_count(&member->system.states));
+}
+
 void qoc_measure_member(const qoc_request *request, const qoc_member *member,
                         const qoc_inputs *inputs, bool share_states, qoc_measure *out) {
-  subject *s = &(subject){request, member};
-  for (int i = 0; i < request->terms->count; i++) member->probes[i].inputs = *inputs;
-  ad_var schedule =
-      qoc_record_stepping(&(qoc_stepping){&member->system.schedule, request->drive, request->mesh},
-                          inputs->drive, inputs->free, &s->substeps);
-  const ad_var *observed = share_states
-                               ? observe_together(s, schedule)
-                               : observe(s, schedule, 0, qoc_evolved_count(&member->system.states));
-  ad_var failed = ad_failed(inputs->drive.tape);
+  bool evolves = false;
+  for (int i = 0; i < request->terms->count; i++) {
+    member->probes[i].inputs = *inputs;
+    evolves |= shares_evolution(request, i);
+  }
+  qoc_stepping stepping = {&member->system.schedule, request->drive, request->mesh};
+  const ad_var *observed =
+      evolves ? observe_member(request, member, &stepping, inputs, share_states) : NULL;
   for (int i = 0; i < request->terms->count; i++) {
     if (!qoc_is_observed(request, i)) continue;
     const qoc_probe *probe = &member->probes[i];
-    out[i] = (qoc_measure){failed, failed, failed, failed, failed};
-    if (!observed || !ad_ok(failed.tape)) continue;
+    ad_var value = ad_failed(inputs->drive.tape);
+    if (probe->term->type->of_system && ad_ok(value.tape))
+      value = probe->term->type->of_system(probe, &stepping, request->evolution);
+    out[i] = (qoc_measure){value, value, value, value, value};
+    if (!observed || !shares_evolution(request, i) || !ad_ok(value.tape)) continue;
     out[i] = measure(probe, observed[i], qoc_has_soft_peak(request, i));
     if (qoc_angles_wanted(request, i))
       out[i].angles = probe->term->type->angles(observed[i], probe);

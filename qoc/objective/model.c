@@ -3,19 +3,56 @@
 #include "qoc/objective/vocabulary.h"
 #include "qoc/pulse/features.h"
 #include "qoc/spec/load.h"
+#include "qoc/system/sampler.h"
+#include "qoc/system/strength.h"
 #include <stdlib.h>
 
-/* Summands that share a signal follow each other, and members share those that they do not vary. */
-static void list_signals(qoc_timescales *s, const qoc_system *system, bool is_first) {
-  const qoc_hamiltonian *h = &system->hamiltonian;
+/* Members share the signals that they do not vary. */
+static void list_signals(qoc_timescales *s, const qoc_hamiltonian *h, qoc_timed_signal signal,
+                         bool is_first) {
   for (int i = 0; i < h->count; i++) {
-    const qoc_expression *e = h->factors[i].signal;
-    if (!e || !(e->depends & QOC_TIME) || (i && e == h->factors[i - 1].signal) ||
-        !(is_first || e->depends & QOC_MEMBER))
-      continue;
-    s->signals.items[s->signals.count++] =
-        (qoc_timed_signal){e, system->schedule.varied,
-                           h->factors[i].control < 0 ? ad_matrix_largest(h->matrices[i]) : 0};
+    const qoc_factors *f = &h->factors[i];
+    const qoc_expression *e = signal.expression = f->signal;
+    if (!e || qoc_repeats_signal(h->factors, i) || !(is_first || e->depends & QOC_MEMBER)) continue;
+    signal.slope = f->slope;
+    signal.strength = f->control < 0 && !f->slope ? ad_matrix_largest(h->matrices[i]) : 0;
+    if (e->depends & QOC_TIME) s->signals.items[s->signals.count++] = signal;
+    if (e->depends & QOC_CONTROL) s->driven.items[s->driven.count++] = signal;
+  }
+}
+
+/* A member's own, for a term of -1; or else what a term adds to it, if anything. */
+static const qoc_hamiltonian *hamiltonian_of(const qoc_member *member, int term) {
+  return term < 0                       ? &member->system.hamiltonian
+         : member->probes[term].demands ? member->probes[term].demands->added
+                                        : NULL;
+}
+
+static void list_timescales(qoc_model *m, const qoc_context *c) {
+  int64_t summands = 0, controls = m->spec->keys.controls.count, height = 1;
+  for (int k = 0; k < m->ensemble.count; k++)
+    for (int term = -1; term < m->terms.count; term++) {
+      const qoc_hamiltonian *h = hamiltonian_of(&m->ensemble.members[k], term);
+      for (int i = 0; h && i < h->count; i++, summands++)
+        if (h->factors[i].signal) height = AD_MAX(height, h->factors[i].signal->height);
+    }
+  qoc_timescales *s = &m->timescales;
+  *s = (qoc_timescales){m->spec, &m->drive, .stack = QOC_KEEP(c, qoc_value, height)};
+  s->signals.items = QOC_KEEP(c, qoc_timed_signal, summands);
+  s->driven.items = QOC_KEEP(c, qoc_timed_signal, summands);
+  double *typical = QOC_KEEP(c, double, controls);
+  if (!s->signals.items || !s->driven.items || !typical) return;
+  for (int k = 0; k < controls; k++) typical[k] = qoc_typical_value(c, k);
+  for (int k = 0; k < m->ensemble.count; k++) {
+    const qoc_member *member = &m->ensemble.members[k];
+    qoc_timed_signal signal = {.varied = member->system.schedule.varied,
+                               .controls = typical,
+                               .free_count = m->spec->keys.free.count};
+    for (int term = -1; term < m->terms.count; term++) {
+      const qoc_hamiltonian *h = hamiltonian_of(member, term);
+      if (h) list_signals(s, h, signal, !k);
+    }
+    s->decay = fmax(s->decay, qoc_drift_bounds(member->system.generator, &m->grid)->skew);
   }
 }
 
@@ -23,29 +60,18 @@ static bool prepare_substeps(qoc_model *m, const qoc_context *c) {
   for (qoc_trial *t = m->trials; t < m->trials + AD_COUNT(m->trials); t++)
     *t = (qoc_trial){QOC_KEEP(c, qoc_reading, m->terms.count),
                      QOC_KEEP(c, double, (int64_t)m->terms.count * m->ensemble.count)};
-  int64_t summands = 0, height = 1;
-  for (int k = 0; k < m->ensemble.count; k++)
-    summands += m->ensemble.members[k].system.hamiltonian.count;
-  qoc_timescales *s = &m->timescales;
-  *s = (qoc_timescales){m->spec, &m->drive, {.items = QOC_KEEP(c, qoc_timed_signal, summands)}};
-  for (int k = 0; s->signals.items && k < m->ensemble.count; k++) {
-    const qoc_system *system = &m->ensemble.members[k].system;
-    list_signals(s, system, !k);
-    s->decay = fmax(s->decay, qoc_drift_bounds(system->generator, &m->grid)->skew);
-  }
-  QOC_FOR(const qoc_timed_signal, signal, s->signals)
-    height = AD_MAX(height, signal->expression->height);
-  s->stack = QOC_KEEP(c, qoc_value, height);
-  return qoc_ok(c) && qoc_resolve_features(s, &m->partition, &m->least, c);
+  list_timescales(m, c);
+  return qoc_ok(c) && qoc_resolve_features(&m->timescales, &m->partition, &m->least, c);
 }
 
-static bool build_parts(qoc_model *m, const qoc_context *c) {
+static bool build_parts(qoc_model *m, qoc_context *c) {
   double *strengths = QOC_KEEP(c, double, m->spec->keys.controls.count);
-  if (!strengths || !qoc_grid_open(&m->grid, m->spec, &m->arena, c->error) ||
-      !qoc_build_terms(&m->terms, c) || !qoc_build_ensemble(&m->ensemble, &m->terms, c))
-    return false;
-  qoc_measure_strengths(qoc_first_system(m), strengths);
-  return qoc_build_ansatz(&m->ansatz, strengths, c) &&
+  if (!strengths || !qoc_grid_open(&m->grid, m->spec, &m->arena, c->error)) return false;
+  c->controls = qoc_build_controls(c);
+  return c->controls && qoc_build_terms(&m->terms, c) &&
+         qoc_build_ensemble(&m->ensemble, &m->terms, c) &&
+         qoc_measure_strengths(qoc_first_system(m), strengths, c) &&
+         qoc_build_ansatz(&m->ansatz, strengths, c) &&
          qoc_build_drive(&m->drive, m->ansatz.controls, c) && qoc_build_guesses(&m->guesses, c) &&
          qoc_build_partition(&m->partition, &m->drive, qoc_first_system(m)->schedule.varies, c) &&
          (!qoc_has_substeps(m) || prepare_substeps(m, c));

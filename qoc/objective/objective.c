@@ -1,6 +1,7 @@
 #include "qoc/objective/objective.h"
 #include "ops/toolkit.h"
 #include "qoc/objective/accuracy.h"
+#include "qoc/pulse/swings.h"
 #include "qoc/pulse/synthesis.h"
 #include <string.h>
 
@@ -86,17 +87,21 @@ typedef struct {
   const qoc_measure *measures;
 } recording;
 
-static recording record(const qoc_model *m, const qoc_query *q) {
+/* Starts a recording. */
+static ad_var record_pulse(const qoc_model *m, const qoc_query *q, ad_var *input, ad_var *free) {
   const qoc_ansatz *a = &m->ansatz;
-  ad_var free, input, pulse;
   ad_tape_reset(m->tape);
   if (q->is_pulse) {
-    pulse = input = qoc_put_pulse(a, m->tape, q->point, q->gradient != NULL);
-    free = qoc_put_free(a, m->tape);
-  } else {
-    input = (q->gradient ? ad_input : ad_constant)(m->tape, qoc_parameters_type(a), q->point);
-    pulse = qoc_record_pulse(a, input, &free);
+    *input = qoc_put_pulse(a, m->tape, q->point, q->gradient != NULL);
+    *free = qoc_put_free(a, m->tape);
+    return *input;
   }
+  *input = (q->gradient ? ad_input : ad_constant)(m->tape, qoc_parameters_type(a), q->point);
+  return qoc_record_pulse(a, *input, free);
+}
+
+static recording record(const qoc_model *m, const qoc_query *q) {
+  ad_var input, free, pulse = record_pulse(m, q, &input, &free);
   const qoc_measure *measures = record_terms(m, q, pulse, free);
   if (!measures) return (recording){.value = NAN};
   ad_var cost = total(m, measures, q->weights, pulse);
@@ -120,7 +125,8 @@ static double compare(const qoc_model *m, qoc_trial a, qoc_trial b, int64_t refi
                  : k == -1 ? b.readings[i].value
                            : b.members[i * members + k],
              difference = fabs(x - y) /
-                          qoc_allowed_error(x, k == -2 ? term->spec->peak_below : term->spec->below,
+                          qoc_allowed_error(m->ensemble.members[AD_MAX(0, k)].probes[i].demands, x,
+                                            k == -2 ? term->spec->peak_below : term->spec->below,
                                             exponentials);
       if (difference > largest) *worst = i;
       largest = fmax(largest, difference);
@@ -129,22 +135,28 @@ static double compare(const qoc_model *m, qoc_trial a, qoc_trial b, int64_t refi
   return largest;
 }
 
-/* Signals that move with the free parameters may need more sub-steps than at the start. */
+/* Signals that move with the free parameters or the pulse may need more sub-steps than at the
+ * start.
+ */
 static bool find_least(const qoc_model *m, const qoc_query *q, qoc_resolution *least) {
-  double free_values[QOC_MAX_FREE];
-  ad_error own = {0};
+  bool moves = !q->is_pulse && m->spec->keys.free.count,
+       swings = m->timescales.driven.count && m->partition.curves;
   *least = m->least;
-  if (!q->is_pulse && m->spec->keys.free.count &&
-      qoc_synthesize(&m->ansatz, m->tape, q->point, NULL, free_values, &own))
-    qoc_resolve(&m->timescales, &m->partition, free_values, least, &own);
-  return ad_forward_error(&m->tape->error, &own);
+  if (!moves && !swings) return true;
+  ad_var input, free, pulse = record_pulse(m, q, &input, &free);
+  double free_values[QOC_MAX_FREE];
+  if (m->spec->keys.free.count && !ad_read(free, free_values)) return false;
+  if (moves && !qoc_resolve(&m->timescales, &m->partition, free_values, least, &m->tape->error))
+    return false;
+  return !swings ||
+         qoc_resolve_swings(&m->timescales, &m->partition, qoc_record_drive(&m->drive, pulse, free),
+                            free, free_values, least);
 }
 
 /* Records on ever finer meshes until the terms have settled, and leaves the one that is chosen on
  * the tape. An estimate chooses it, so that results and gradients come from the same one. */
 static recording settle(const qoc_model *m, qoc_query *q) {
   qoc_resolution least;
-  ad_tape_reset(m->tape);
   if (!find_least(m, q, &least)) return (recording){.value = NAN};
   qoc_refiner refiner = qoc_start_refining(m, least);
   int64_t estimated = 0;

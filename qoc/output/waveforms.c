@@ -3,6 +3,7 @@
  * L + L^dagger and r L + conj(r) L^dagger, they are played as w = I + r Q. */
 #include "qoc/output/waveforms.h"
 #include "ops/toolkit.h"
+#include "qoc/expr/degree.h"
 
 #define SAME 1e-9
 enum { PROBES = 64, DETUNED_PERIODS = 3 };
@@ -61,6 +62,12 @@ static tone find_tone(probe *p) {
   return found;
 }
 
+static bool differs_by_member(const qoc_spec *spec, const qoc_expression *e, ad_error *error) {
+  for (int i = 0; i < spec->ensemble_varied_count; i++)
+    if (qoc_degree_in(e, QOC_VARIED_CONSTANT, i, error)) return true;
+  return false;
+}
+
 static tone tone_of(const qoc_model *m, const qoc_expression *signal, qoc_arena *arena,
                     ad_error *error) {
   if (!signal || !(signal->depends & QOC_TIME)) return (tone){true, 0, AD_ONE};
@@ -68,7 +75,7 @@ static tone tone_of(const qoc_model *m, const qoc_expression *signal, qoc_arena 
              {qoc_first_system(m)->schedule.varied, m->spec->free_start},
              QOC_TAKE(arena, qoc_value, signal->height, error),
              m->grid.duration};
-  return p.stack && !(signal->depends & QOC_MEMBER) ? find_tone(&p) : (tone){0};
+  return p.stack && !differs_by_member(m->spec, signal, error) ? find_tone(&p) : (tone){0};
 }
 
 static int64_t excitations(const qoc_space *space, int64_t index) {
@@ -216,12 +223,26 @@ static bool is_far_detuned(const qoc_model *m, const line *l) {
   return least * m->grid.duration > 2 * AD_PI * DETUNED_PERIODS;
 }
 
+/* A port plays what multiplies an operator. */
+static bool check_linear(const qoc_model *m, ad_error *error) {
+  const qoc_hamiltonian *h = &qoc_first_system(m)->hamiltonian;
+  for (int k = 0; k < m->ansatz.control_count; k++) {
+    const qoc_control_spec *control = &m->spec->keys.controls.items[k];
+    if (!control->matrix.at || qoc_acts_in_signals(h, k))
+      return qoc_refuse(control->at, error,
+                        "control %s does not just multiply an operator, so it is no waveform for "
+                        "OpenPulse: export a table",
+                        control->name);
+  }
+  return true;
+}
+
 bool qoc_find_waveforms(qoc_waveforms *out, const qoc_model *m, qoc_arena *arena,
                         qoc_warnings *warnings, ad_error *error) {
   const qoc_hamiltonian *h = &qoc_first_system(m)->hamiltonian;
   line *lines = QOC_TAKE(arena, line, m->ansatz.control_count, error);
   *out = (qoc_waveforms){.items = QOC_TAKE(arena, qoc_waveform, m->spec->column_count, error)};
-  if (!lines || !out->items) return false;
+  if (!lines || !out->items || !check_linear(m, error)) return false;
   for (int i = h->count - 1; i >= 0; i--)
     if (h->factors[i].control >= 0)
       lines[h->factors[i].control] = (line){m, i, tone_of(m, h->factors[i].signal, arena, error)};

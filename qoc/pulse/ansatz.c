@@ -104,7 +104,7 @@ static void take_shares(qoc_ansatz *a, int k, const qoc_context *c) {
 }
 
 static const qoc_control *build_controls(const qoc_context *c) {
-  qoc_control *controls = qoc_build_controls(c);
+  qoc_control *controls = c->controls;
   for (int k = 0; controls && k < c->spec->keys.controls.count; k++)
     if (qoc_leads(controls, k) && controls[k].columns == 1 &&
         (controls[k].formula || qoc_is_slewed(controls, k)))

@@ -15,6 +15,7 @@ typedef struct {
   qoc_arena *arena;
   qoc_warnings *warnings;
   ad_error *error;
+  struct qoc_control *controls; /* built before the systems, whose signals may name them */
 } qoc_context;
 
 static inline bool qoc_ok(const qoc_context *c) { return c->error->status == AD_OK; }
@@ -28,6 +29,13 @@ static inline const qoc_expression *qoc_expression_at(const qoc_context *c,
 /* A number that may depend on t and on free parameters, kept for as long as the model. */
 static inline const qoc_expression *qoc_signal_at(const qoc_context *c, const qoc_source *source) {
   const qoc_expression *e = qoc_expression_at(c, source, QOC_TIME | QOC_FREE | QOC_NUMBERS);
+  return qoc_arena_hold(c->arena, ad_shared_retain(e), c->error);
+}
+/* The same for the signal of a term of H, which may also name controls. */
+static inline const qoc_expression *qoc_term_signal_at(const qoc_context *c,
+                                                       const qoc_source *source) {
+  const qoc_expression *e =
+      qoc_expression_at(c, source, QOC_TIME | QOC_FREE | QOC_CONTROL | QOC_NUMBERS);
   return qoc_arena_hold(c->arena, ad_shared_retain(e), c->error);
 }
 

@@ -44,7 +44,7 @@ static ad_var *at_nodes(const qoc_stepping *stepping, const qoc_nodes *nodes, ad
   ad_var *out = ad_keep_host(held.tape, (s->count + 1.0) * sizeof *out), signal = {0};
   const ad_var *controls = qoc_record_within(stepping->drive, nodes, held, free);
   if (!out || !controls) return NULL;
-  qoc_bindings bindings = {s->varied, .recorded_free = free};
+  qoc_bindings bindings = {s->varied, .recorded_free = free, .recorded_controls = controls};
   if (s->varies) bindings.recorded_t = node_times(s->grid, nodes, free);
   out[s->count] = filled(held.tape, nodes->steps, 1, 1);
   for (int i = 0; i < s->count; i++) {
@@ -52,8 +52,7 @@ static ad_var *at_nodes(const qoc_stepping *stepping, const qoc_nodes *nodes, ad
     ad_var c = f->control >= 0 ? controls[f->control] : out[s->count];
     if (f->free_parameter >= 0)
       c = ad_mul(c, ad_shift(ad_at(free, 0, f->free_parameter), -s->free_start[f->free_parameter]));
-    if (f->signal && (!i || f[-1].signal != f->signal)) signal = qoc_record(f->signal, &bindings);
-    out[i] = f->signal ? ad_mul(c, (f->imaginary ? ad_imag : ad_real)(signal)) : c;
+    out[i] = f->signal ? ad_mul(c, qoc_record_signal(s, i, &bindings, &signal)) : c;
   }
   return out;
 }
@@ -88,7 +87,8 @@ static ad_var rows_of_patch(const qoc_stepping *stepping, const patch *p, ad_var
     }
     columns[i] = ad_reshape(c, AD_SHAPE(-1, 1));
   }
-  return qoc_joined(columns, count, 1);
+  return qoc_require_balance(stepping->schedule, qoc_joined(columns, count, 1), p->nodes.first_step,
+                             p->substeps * scheme->stages);
 }
 
 /* The input is the drive, and then any free parameters. */
@@ -121,7 +121,9 @@ static double row_bytes(const qoc_stepping *stepping) {
   double stride = (double)qoc_stride_of(stepping->mesh),
          doubles = 32 + 16.0 * d->columns + (s->count + 1) * (24 + 2 * log2(s->count + 1));
   for (int i = 0; i < s->count; i++)
-    if (s->factors[i].signal) doubles += 8 * s->factors[i].signal->operations;
+    if (s->factors[i].signal)
+      doubles +=
+          8 * s->factors[i].signal->operations * (s->factors[i].slope ? 2 * QOC_MAX_PAIRS : 1);
   for (int k = 0; k < d->control_count; k++) {
     double width =
         d->filters[k].varies ? (double)(d->filters[k].past + d->filters[k].future + 2) : 0;
@@ -144,17 +146,29 @@ ad_var qoc_record_stepping(const qoc_stepping *stepping, ad_var held, ad_var fre
   return stepping->schedule->free_count ? ad_concat(held, free, 0) : held;
 }
 
+ad_var qoc_record_at_places(const qoc_stepping *stepping, const qoc_nodes *nodes, ad_var held,
+                            ad_var free) {
+  const qoc_schedule *s = stepping->schedule;
+  ad_var *columns = at_nodes(stepping, nodes, held, free);
+  if (!columns) return ad_failed(held.tape);
+  ad_var ones = filled(held.tape, 1, nodes->count, 1);
+  for (int i = 0; i < s->count; i++)
+    columns[i] = ad_reshape(ad_mul(columns[i], ones), AD_SHAPE(-1, 1));
+  return qoc_require_balance(s, qoc_joined(columns, s->count, 1), nodes->first_step, nodes->count);
+}
+
+bool qoc_nodes_of(const qoc_mesh *mesh, int64_t steps, ad_tape *tape, qoc_nodes *nodes) {
+  patch p = {{0, steps}, mesh->substeps};
+  bool ok = open_patch(&p, mesh, 0, tape);
+  *nodes = p.nodes;
+  return ok;
+}
+
 ad_var qoc_record_at_nodes(const qoc_stepping *stepping, ad_var held, ad_var free, ad_var *times) {
   const qoc_grid *grid = stepping->drive->grid;
-  patch p = {{0, grid->steps}, stepping->mesh->substeps};
-  ad_var *columns = open_patch(&p, stepping->mesh, 0, held.tape)
-                        ? at_nodes(stepping, &p.nodes, held, free)
-                        : NULL;
+  qoc_nodes nodes;
   *times = ad_failed(held.tape);
-  if (!columns) return *times;
-  *times = node_times(grid, &p.nodes, free);
-  ad_var ones = filled(held.tape, 1, p.nodes.count, 1);
-  for (int i = 0; i < stepping->schedule->count; i++)
-    columns[i] = ad_reshape(ad_mul(columns[i], ones), AD_SHAPE(-1, 1));
-  return qoc_joined(columns, stepping->schedule->count, 1);
+  if (!qoc_nodes_of(stepping->mesh, grid->steps, held.tape, &nodes)) return *times;
+  *times = node_times(grid, &nodes, free);
+  return qoc_record_at_places(stepping, &nodes, held, free);
 }

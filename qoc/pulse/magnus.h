@@ -19,5 +19,10 @@ ad_var qoc_record_stepping(const qoc_stepping *stepping, ad_var held, ad_var fre
                            ad_substeps *substeps);
 /* The coefficients at every node of the mesh, [nodes, count], and the nodes' times. */
 ad_var qoc_record_at_nodes(const qoc_stepping *stepping, ad_var held, ad_var free, ad_var *times);
+/* The same at any places. The mesh is not used. */
+ad_var qoc_record_at_places(const qoc_stepping *stepping, const qoc_nodes *nodes, ad_var held,
+                            ad_var free);
+/* All the nodes of a mesh. The tape keeps their places. */
+bool qoc_nodes_of(const qoc_mesh *mesh, int64_t steps, ad_tape *tape, qoc_nodes *nodes);
 
 #endif

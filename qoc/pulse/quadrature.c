@@ -12,14 +12,29 @@ typedef struct {
   ad_complex area, moment;
 } integrals;
 
-static qoc_value enclose(qoc_quadrature *q, double t, double radius) {
-  q->bindings.t = t;
-  q->bindings.t_radius = radius;
-  return qoc_enclose(q->signal->expression, &q->bindings, q->stack);
+qoc_bindings qoc_bindings_of(const qoc_timed_signal *signal, const double *free_values,
+                             double *moved) {
+  qoc_bindings b = {signal->varied, free_values, .controls = signal->controls};
+  const qoc_slope *slope = signal->slope;
+  if (!slope) return b;
+  int farthest = 2 * (slope->stencil.pairs - 1);
+  b.varied = slope->varied[farthest];
+  for (int f = 0; f < signal->free_count; f++)
+    moved[f] = free_values[f] + (f == slope->free_parameter ? qoc_shift_of(slope, farthest) : 0);
+  b.free = moved;
+  return b;
+}
+
+qoc_value qoc_enclose_signal(const qoc_quadrature *q, double t, double radius) {
+  double moved[QOC_MAX_FREE];
+  qoc_bindings b = qoc_bindings_of(q->signal, q->free_values, moved);
+  b.t = t;
+  b.t_radius = radius;
+  return qoc_enclose(q->signal->expression, &b, q->stack);
 }
 
 static bool is_slow(qoc_quadrature *q, double start, double length) {
-  return !enclose(q, start + length / 2, length / 2).spread.fast;
+  return !qoc_enclose_signal(q, start + length / 2, length / 2).spread.fast;
 }
 
 static void add_gauss(qoc_quadrature *q, double start, double length, double middle, double sign,
@@ -28,7 +43,7 @@ static void add_gauss(qoc_quadrature *q, double start, double length, double mid
   for (int node = 0; node < scheme->node_count; node++) {
     double t = start + length * scheme->nodes[node];
     ad_complex part =
-        ad_cscale(sign * length * scheme->node_weights[node], enclose(q, t, 0).scalar);
+        ad_cscale(sign * length * scheme->node_weights[node], qoc_enclose_signal(q, t, 0).scalar);
     sum->area = ad_cadd(sum->area, part);
     sum->moment = ad_cadd(sum->moment, ad_cscale(t - middle, part));
   }
@@ -38,7 +53,7 @@ static void add_gauss(qoc_quadrature *q, double start, double length, double mid
 static void add_point(qoc_quadrature *q, double start, double length, double middle,
                       integrals *sum) {
   q->rough = true;
-  double area = length * ad_cabs(enclose(q, start + length / 2, 0).scalar);
+  double area = length * ad_cabs(qoc_enclose_signal(q, start + length / 2, 0).scalar);
   if (area > MOST_SHARE * fmax(q->size, q->seen))
     sum->area.re = INFINITY;
   else if (area > 0)
@@ -81,7 +96,7 @@ qoc_quadrature qoc_open_quadrature(const qoc_timed_signal *signal, const qoc_gri
                                    const double *free_values, qoc_value *stack) {
   double duration = qoc_duration_with(grid, free_values);
   qoc_quadrature q = {signal,
-                      {signal->varied, free_values},
+                      free_values,
                       stack,
                       qoc_sixth_order(),
                       duration / (double)grid->steps,
@@ -90,7 +105,7 @@ qoc_quadrature qoc_open_quadrature(const qoc_timed_signal *signal, const qoc_gri
   /* At times in the golden ratio, which no carrier shares. */
   for (int i = 1; i <= SIZE_SAMPLES; i++) {
     double t = duration * fmod(i * 0.6180339887498949, 1);
-    q.size += duration / SIZE_SAMPLES * fmax(0, ad_cabs(enclose(&q, t, 0).scalar));
+    q.size += duration / SIZE_SAMPLES * fmax(0, ad_cabs(qoc_enclose_signal(&q, t, 0).scalar));
   }
   return q;
 }

@@ -69,9 +69,7 @@ static bool mesh_resolves(qoc_quadrature *q, const qoc_mesh *mesh, int64_t steps
 static bool refuse_signal(qoc_quadrature *q, const qoc_grid *grid, double t, ad_error *error) {
   const qoc_source *source = q->signal->expression->source;
   /* Just past `t`, so that a single point, as that of sin(t)/t, is not taken for the cause. */
-  q->bindings.t = t + 1e-7 * q->dt;
-  q->bindings.t_radius = 0;
-  if (isnan(qoc_enclose(q->signal->expression, &q->bindings, q->stack).scalar.re))
+  if (isnan(qoc_enclose_signal(q, t + 1e-7 * q->dt, 0).scalar.re))
     return qoc_refuse(source->at, error,
                       "the signal \"%.60s\", or a part of it, is not finite near t = %.6g (exp "
                       "overflows past 709)",

@@ -15,9 +15,9 @@ typedef struct {
 typedef struct {
   const qoc_spec *spec;
   const qoc_drive *drive;
-  QOC_LIST_OF(qoc_timed_signal) signals;
-  qoc_value *stack; /* with room for the height of any */
-  double decay;     /* the fastest rate of any member */
+  QOC_LIST_OF(qoc_timed_signal) signals, driven; /* that name t; and that name controls */
+  qoc_value *stack;                              /* with room for the height of any */
+  double decay;                                  /* the fastest rate of any member */
 } qoc_timescales;
 
 /* Refuses whatever is past the limit, by name. */

@@ -42,7 +42,7 @@ static const qoc_rule filter_keys[] = {
 
 static const qoc_rule control_keys[] = {
     {"name", QOC_TEXT(qoc_control_spec, name), REQUIRED},
-    {"operator", OPERATOR(qoc_control_spec, matrix), REQUIRED},
+    {"operator", OPERATOR(qoc_control_spec, matrix)},
     {"bounds", QOC_LIST(qoc_control_spec, bounds, .form = QOC_FORM_ONE_OF, .rules = bound_forms),
      TWO},
     {"slew", QOC_POSITIVE(qoc_control_spec, slew), .fallback = INFINITY},

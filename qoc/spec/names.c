@@ -121,6 +121,22 @@ static bool check_varied(const qoc_keys *keys, const qoc_place *at, ad_error *er
                     speller.nearest ? qoc_advice(&speller, NULL) : "; list it under \"constants\"");
 }
 
+/* Expressions must keep the constant of a term by its name. */
+static bool add_moved(qoc_spec *spec, const qoc_cost_spec *cost, ad_error *error) {
+  const qoc_keys *keys = &spec->keys;
+  const char *name = cost->constant;
+  if (!name || qoc_find_name(spec->varied_names, spec->varied_count, name) >= 0) return true;
+  if (qoc_find_number(&keys->constants, name)) {
+    if (!is_free(keys, name)) spec->varied_names[spec->varied_count++] = name;
+    return true;
+  }
+  qoc_speller speller = {name};
+  QOC_FOR(const qoc_named_number, constant, keys->constants) qoc_offer(&speller, constant->at->key);
+  for (int i = 0; i < spec->varied_count; i++) qoc_offer(&speller, spec->varied_names[i]);
+  return qoc_refuse(qoc_at(cost->at, "constant"), error, "unknown constant \"%.60s\"%s", name,
+                    speller.nearest ? qoc_advice(&speller, NULL) : "; list it under \"constants\"");
+}
+
 bool qoc_gather_varied(qoc_spec *spec, ad_error *error) {
   const qoc_keys *keys = &spec->keys;
   /* Each is a constant of the problem, or is set by every member. */
@@ -133,6 +149,9 @@ bool qoc_gather_varied(qoc_spec *spec, ad_error *error) {
       if (!check_varied(keys, own->at, error)) return false;
       names[spec->varied_count++] = own->at->key;
     }
+  spec->ensemble_varied_count = spec->varied_count;
+  QOC_FOR(const qoc_cost_spec, cost, keys->costs)
+    if (!add_moved(spec, cost, error)) return false;
   QOC_FOR(qoc_member_spec, member, keys->ensemble) {
     double *values = QOC_TAKE(&spec->arena, double, spec->varied_count, error);
     if (!values) return false;

@@ -87,10 +87,12 @@ typedef struct {
   bool automatic;
   double below, peak_below;     /* a requirement that is not given is infinite */
   double worst_case;            /* the power of the norm over members; 0 for their mean */
+  const char *constant;         /* that the term moves; or NULL */
   const qoc_attachment *custom; /* the function that was given for this name; or NULL */
 } qoc_cost_spec;
 /* Keys that the kinds of cost which take them list among their own. */
 #define QOC_PEAK_BELOW "peak_below", QOC_POSITIVE(qoc_cost_spec, peak_below), .outer = true
+#define QOC_CONSTANT "constant", QOC_TEXT(qoc_cost_spec, constant), .outer = true, QOC_REQUIRED
 #define QOC_WORST_CASE                                                                             \
   "worst_case", QOC_NUMBER(qoc_cost_spec, worst_case), QOC_RANGE(1, 64), .outer = true
 
@@ -103,7 +105,7 @@ typedef struct {
   const qoc_place *at;
   qoc_named_numbers constants;
   double weight;        /* with a sum of 1 over the ensemble */
-  const double *varied; /* its value of each constant that any member sets */
+  const double *varied; /* its value of each constant that any member sets or any term moves */
 } qoc_member_spec;
 
 typedef struct {
@@ -207,7 +209,8 @@ typedef struct {
   qoc_scope scope;
   const char **control_names, **column_names, **term_names, **varied_names;
   int column_count, varied_count;
-  int free_duration; /* its position among the free parameters, or -1 */
+  int ensemble_varied_count; /* the first so many are set by members, and the rest moved by terms */
+  int free_duration;         /* its position among the free parameters, or -1 */
   double free_start[QOC_MAX_FREE];
 } qoc_spec;
 

@@ -1,20 +1,24 @@
 #include "qoc/system/hamiltonian.h"
 #include "ops/toolkit.h"
+#include "qoc/system/sampler.h"
 #include <float.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define ROUND_OFF 1e-10 /* at most, in a matrix that was computed elsewhere and written out */
-#define ALLOW_LOSS "; set \"hermitian\": false to allow that"
+/* Of the samples. Where trial values of a control are only a guess, so many must fail. Fewer are
+ * left to the check of each pulse. */
+#define NEARLY_ALL 0.9
 
 /* Signals are checked on each step. Where the optimiser or the solver will go beyond those values,
- * they are also tried at other free parameters, and elsewhere in the step. */
+ * they are also tried at other free parameters and controls, and elsewhere in the step. */
 enum { MAX_TRIALS = 4 };
 typedef struct {
   double within, free[QOC_MAX_FREE];
 } trial;
 
 /* A matrix of the Hamiltonian, and what multiplies it. */
-typedef struct {
+typedef struct qoc_summand {
   const ad_matrix *matrix;
   qoc_factors factors;
 } summand;
@@ -23,8 +27,7 @@ typedef struct {
   const qoc_context *c;
   bool hermitian;
   ad_matrix *drift;
-  summand *summands;
-  int64_t count, capacity;
+  qoc_summands summands;
   trial trials[MAX_TRIALS];
   int trial_count;
   qoc_makeup makeup;
@@ -33,17 +36,32 @@ typedef struct {
   const qoc_expression *expression;
   ad_complex *samples;    /* of its signal: [trials, steps] */
   double size, imaginary; /* the largest among them */
+  bool is_guess;          /* they rest on a guess at the values of controls */
   /* For drift terms that are Hermitian only together: the anti-Hermitian part of their sum, seen
    * through one random vector at each sample; its scale; a term to blame; and their number. */
   double *imbalance, scale;
   const qoc_expression *suspect;
   int unbalanced;
+  const qoc_expression *suspect_signal; /* the last among them that names controls */
+  bool is_guessing;                     /* at the values of those */
 } builder;
+
+static bool signals_name_controls(const qoc_context *c) {
+  const qoc_keys *keys = &c->spec->keys;
+  for (int i = 0; i < keys->controls.count + keys->drift.count; i++) {
+    const qoc_source *signal = i < keys->controls.count
+                                   ? &keys->controls.items[i].signal
+                                   : &keys->drift.items[i - keys->controls.count].signal;
+    if (qoc_names_controls(&(qoc_factors){.signal = qoc_term_signal_at(c, signal)})) return true;
+  }
+  return false;
+}
 
 static void plan_trials(builder *b) {
   const qoc_spec *spec = b->c->spec;
   bool continuous = b->c->grid->continuous;
-  b->trial_count = continuous || spec->keys.free.count ? MAX_TRIALS : 1;
+  b->trial_count =
+      continuous || spec->keys.free.count || signals_name_controls(b->c) ? MAX_TRIALS : 1;
   uint64_t random = 1;
   for (int i = 0; i < b->trial_count; i++) {
     b->trials[i].within = continuous ? ad_random_uniform(&random) : 0.5;
@@ -95,19 +113,32 @@ static double check_lossless(const builder *b, const ad_matrix *matrix, double f
                              const qoc_place *at) {
   if (!matrix) return 0;
   double size = ad_matrix_largest(matrix),
-         difference = check_mirror(matrix, slack_of(b, size, ROUND_OFF, factor), at, ALLOW_LOSS,
+         difference = check_mirror(matrix, slack_of(b, size, ROUND_OFF, factor), at, QOC_ALLOW_LOSS,
                                    b->c->error);
   return difference > slack_of(b, size, ROUND_OFF, INFINITY) ? difference / 2 : 0;
 }
 
-static void push(builder *b, qoc_factors factors, const ad_matrix *matrix) {
-  const qoc_context *c = b->c;
+void qoc_add_summand(qoc_summands *list, qoc_factors factors, const ad_matrix *matrix,
+                     const qoc_context *c) {
   double radians = c->spec->units.radians;
   matrix =
-      qoc_keep(c, (b->hermitian ? ad_matrix_hermitian_part : ad_matrix_scale)(
+      qoc_keep(c, (c->spec->keys.hermitian ? ad_matrix_hermitian_part : ad_matrix_scale)(
                       factors.imaginary ? ad_c(0, radians) : ad_c(radians, 0), matrix, c->error));
-  if (matrix && ad_reserve(&b->summands, &b->capacity, b->count + 1, sizeof(summand), c->error))
-    b->summands[b->count++] = (summand){matrix, factors};
+  if (matrix &&
+      ad_reserve(&list->items, &list->capacity, list->count + 1, sizeof(summand), c->error))
+    list->items[list->count++] = (summand){matrix, factors};
+}
+
+void qoc_keep_summands(qoc_hamiltonian *h, qoc_summands *list, const qoc_context *c) {
+  h->matrices = QOC_KEEP(c, const ad_matrix *, list->count);
+  h->factors = QOC_KEEP(c, qoc_factors, list->count);
+  h->count = h->matrices && h->factors ? (int)list->count : 0;
+  for (int i = 0; list->items && i < h->count; i++) {
+    h->matrices[i] = list->items[i].matrix;
+    h->factors[i] = list->items[i].factors;
+  }
+  free(list->items);
+  *list = (qoc_summands){0};
 }
 
 /* Moduli differ too, or a diagonal would be seen only through its trace. */
@@ -117,7 +148,8 @@ static ad_complex random_entry(int64_t index) {
   return ad_cpolar(0.5 + ad_random_uniform(&random), angle);
 }
 
-static ad_complex random_expectation(const ad_csr *a) {
+ad_complex qoc_random_expectation(const ad_matrix *matrix) {
+  const ad_csr *a = &matrix->csr;
   ad_complex sum = {0};
   for (int64_t i = 0; i < a->count; i++)
     sum = ad_cadd(sum, ad_cmul(a->value[i], ad_cmul(ad_cconj(random_entry(a->row[i])),
@@ -127,6 +159,8 @@ static ad_complex random_expectation(const ad_csr *a) {
 
 static bool is_complex(const builder *b, qoc_factors factors, const ad_matrix *matrix) {
   if (!factors.signal) return false;
+  /* Even beside a Hermitian matrix, so that each pulse can be checked for it. */
+  if (qoc_names_controls(&factors)) return factors.signal->may_be_complex;
   /* The imaginary part may lie where no trial went, and only a Hermitian matrix can do without. */
   bool may_differ = b->c->grid->continuous || qoc_moves(b->c->grid, factors.signal);
   if (may_differ && factors.signal->may_be_complex && !(b->hermitian && matrix->hermitian))
@@ -135,18 +169,20 @@ static bool is_complex(const builder *b, qoc_factors factors, const ad_matrix *m
          slack_of(b, b->size, 1e-13, factors.control < 0 ? ad_matrix_largest(matrix) : 0);
 }
 
-static void add_to_balance(builder *b, qoc_factors factors, const ad_matrix *matrix) {
-  ad_complex seen = random_expectation(&matrix->csr);
+static void add_to_balance(builder *b, qoc_factors factors) {
   int64_t steps = b->c->grid->steps;
   int f = factors.free_parameter;
   for (int64_t i = 0; i < b->trial_count * steps; i++) {
     double moved = f < 0 ? 1 : b->trials[i / steps].free[f] - b->trials[0].free[f];
-    ad_complex part = ad_cmul(factors.signal ? b->samples[i] : AD_ONE, ad_cscale(moved, seen));
+    ad_complex part =
+        ad_cmul(factors.signal ? b->samples[i] : AD_ONE, ad_cscale(moved, factors.expectation));
     b->imbalance[i] += part.im;
     b->scale = fmax(b->scale, ad_cabs(part));
   }
   b->suspect = b->expression;
   b->unbalanced++;
+  if (qoc_names_controls(&factors)) b->suspect_signal = factors.signal;
+  b->is_guessing |= b->is_guess;
 }
 
 /* Adds signal * matrix, which it consumes. A complex signal makes two summands. */
@@ -156,16 +192,19 @@ static void add_matrix(builder *b, qoc_factors factors, ad_matrix *matrix) {
   if (b->hermitian && factors.control >= 0) {
     if (two_parts && b->imaginary > 1e-13 * b->size)
       qoc_refuse(factors.signal->source->at, b->c->error,
-                 "is complex, so the Hamiltonian is not Hermitian" ALLOW_LOSS);
+                 "is complex, so the Hamiltonian is not Hermitian" QOC_ALLOW_LOSS);
     double lost =
         b->c->spec->units.radians * check_lossless(b, matrix, 0, b->expression->source->at);
     b->lost[factors.control] =
         fmax(b->lost[factors.control], lost * (factors.signal ? b->size : 1));
-  } else if (b->hermitian && (two_parts || !matrix->hermitian))
-    add_to_balance(b, factors, matrix);
+    if (two_parts) factors.expectation.re = qoc_random_expectation(matrix).re;
+  } else if (b->hermitian && (two_parts || !matrix->hermitian)) {
+    factors.expectation = qoc_random_expectation(matrix);
+    add_to_balance(b, factors);
+  }
   for (int part = 0; part <= two_parts; part++) {
     factors.imaginary = part;
-    push(b, factors, matrix);
+    qoc_add_summand(&b->summands, factors, matrix, b->c);
   }
   ad_matrix_free(matrix);
 }
@@ -175,30 +214,39 @@ static ad_matrix *operator_with(const builder *b, const double *free_values) {
                          b->c->error);
 }
 
+ad_matrix *qoc_operator_part(const qoc_expression *e, int f, const double *varied,
+                             const qoc_spec *spec, ad_error *error) {
+  ad_matrix *base = qoc_operator_of(e, &(qoc_bindings){varied, spec->free_start}, error);
+  if (f < 0) return base;
+  const double *bounds = spec->keys.free.items[f].bounds.items;
+  double moved[QOC_MAX_FREE], width = bounds[1] - bounds[0];
+  memcpy(moved, spec->free_start, sizeof moved);
+  moved[f] += width;
+  ad_matrix *slope = qoc_operator_of(e, &(qoc_bindings){varied, moved}, error);
+  ad_matrix_replace(&slope,
+                    ad_matrix_sum(ad_c(1 / width, 0), slope, ad_c(-1 / width, 0), base, error));
+  ad_matrix_free(base);
+  return slope;
+}
+
 /* Adds the operator's slope along each free parameter, and checks that it has no curvature. */
 static void add_slopes(builder *b, qoc_factors factors, const ad_matrix *base) {
   const qoc_spec *spec = b->c->spec;
   ad_error *error = b->c->error;
   int count = spec->keys.free.count;
-  double width[QOC_MAX_FREE], moved[QOC_MAX_FREE], mixed[QOC_MAX_FREE],
-      size = ad_matrix_largest(base);
+  double width[QOC_MAX_FREE], mixed[QOC_MAX_FREE], size = ad_matrix_largest(base);
   for (int f = 0; f < count; f++) {
     const double *bounds = spec->keys.free.items[f].bounds.items;
     width[f] = bounds[1] - bounds[0];
-    moved[f] = spec->free_start[f];
-    mixed[f] = moved[f] + width[f] / (2.71 + f);
+    mixed[f] = spec->free_start[f] + width[f] / (2.71 + f);
   }
   ad_matrix *rest = operator_with(b, mixed);
   ad_matrix_replace(&rest, ad_matrix_sum(AD_ONE, rest, ad_c(-1, 0), base, error));
   for (int f = 0; f < count; f++) {
     if (!(b->expression->free_used >> f & 1)) continue;
-    moved[f] += width[f];
-    ad_matrix *slope = operator_with(b, moved);
-    moved[f] = spec->free_start[f];
+    ad_matrix *slope = qoc_operator_part(b->expression, f, b->c->bindings.varied, spec, error);
     ad_matrix_replace(
-        &slope, ad_matrix_sum(ad_c(1 / width[f], 0), slope, ad_c(-1 / width[f], 0), base, error));
-    ad_matrix_replace(&rest,
-                      ad_matrix_sum(AD_ONE, rest, ad_c(moved[f] - mixed[f], 0), slope, error));
+        &rest, ad_matrix_sum(AD_ONE, rest, ad_c(spec->free_start[f] - mixed[f], 0), slope, error));
     if (slope) size = fmax(size, width[f] * ad_matrix_largest(slope));
     factors.free_parameter = f;
     add_matrix(b, factors, slope);
@@ -210,34 +258,69 @@ static void add_slopes(builder *b, qoc_factors factors, const ad_matrix *base) {
   ad_matrix_free(rest);
 }
 
-static void sample_signal(builder *b, const qoc_expression *signal) {
+static void warn_if_unresolved(const builder *b, const qoc_expression *signal,
+                               const qoc_bindings *bindings) {
   const qoc_context *c = b->c;
-  const qoc_grid *grid = c->grid;
-  b->size = b->imaginary = 0;
-  /* In continuous time it need not be defined at any one time, so only its type is checked here. */
-  if (!qoc_sample(signal, &c->bindings, grid->times->tensor.data,
-                  grid->continuous ? 0 : grid->steps, b->samples, c->error))
-    return;
-  if (!grid->continuous && !qoc_resolves(grid, signal, &c->bindings, b->samples, c->error))
+  if (!c->grid->continuous && !qoc_resolves(c->grid, signal, bindings, b->samples, c->error))
     qoc_warn(c->warnings, c->error,
              "the time grid is too coarse for the signal \"%.60s\": take more steps, or set "
              "solver.time to \"continuous\"",
              signal->source->text);
+}
+
+static void sample_in_time(builder *b, const qoc_expression *signal) {
+  const qoc_context *c = b->c;
+  const qoc_grid *grid = c->grid;
+  if (!grid->continuous && !qoc_sample_steps(grid, signal, &c->bindings, b->samples, c->error))
+    return;
+  warn_if_unresolved(b, signal, &c->bindings);
   for (int i = !grid->continuous; i < b->trial_count; i++) {
     ad_complex *own = b->samples + i * grid->steps;
     if (!qoc_sample_within(grid, signal, &(qoc_bindings){c->bindings.varied, b->trials[i].free},
                            b->trials[i].within, own, c->error))
       for (int64_t j = 0; j < grid->steps; j++) own[j] = ad_c(NAN, NAN); /* which fails no check */
   }
-  for (int64_t i = 0; i < b->trial_count * grid->steps; i++) {
+}
+
+static void sample_with_controls(builder *b, const qoc_expression *signal) {
+  const qoc_context *c = b->c;
+  const qoc_grid *grid = c->grid;
+  qoc_sampler sampler;
+  bool ok = qoc_open_sampler(&sampler, signal, c);
+  qoc_bindings typical = c->bindings;
+  typical.controls = sampler.controls;
+  if (ok && qoc_sample_within(grid, signal, &typical, 0.5, b->samples, c->error))
+    warn_if_unresolved(b, signal, &typical);
+  for (int64_t i = 0; ok && i < b->trial_count * grid->steps; i++) {
+    const trial *own = &b->trials[i / grid->steps];
+    double dt = qoc_duration_with(grid, own->free) / (double)grid->steps;
+    qoc_draw_controls(&sampler, i % grid->steps, (uint64_t)i);
+    b->samples[i] = qoc_sample_at(&sampler, c->bindings.varied, own->free,
+                                  ((double)(i % grid->steps) + own->within) * dt);
+  }
+  b->is_guess = sampler.is_guessing;
+  qoc_close_sampler(&sampler);
+}
+
+static void sample_signal(builder *b, const qoc_expression *signal) {
+  const qoc_context *c = b->c;
+  b->size = b->imaginary = 0;
+  b->is_guess = false;
+  /* It need not be defined at any one time or drive, so only its type is checked here. */
+  if (!qoc_sample(signal, &c->bindings, NULL, 0, NULL, c->error)) return;
+  (signal->depends & QOC_CONTROL ? sample_with_controls : sample_in_time)(b, signal);
+  int64_t count = b->trial_count * c->grid->steps, complex_count = 0;
+  for (int64_t i = 0; i < count; i++) {
     b->size = fmax(b->size, ad_cabs(b->samples[i]));
     b->imaginary = fmax(b->imaginary, fabs(b->samples[i].im));
+    complex_count += fabs(b->samples[i].im) > 0;
   }
+  if (b->is_guess && (double)complex_count <= NEARLY_ALL * (double)count) b->imaginary = 0;
 }
 
 static void add_term(builder *b, const qoc_source *source, const qoc_source *signal, int control) {
   const qoc_context *c = b->c;
-  qoc_factors factors = {control, -1, qoc_signal_at(c, signal)};
+  qoc_factors factors = {control, -1, qoc_term_signal_at(c, signal)};
   sample_signal(b, factors.signal);
   b->expression = qoc_expression_at(c, source, QOC_FREE);
   ad_matrix *matrix = operator_with(b, c->bindings.free);
@@ -256,18 +339,28 @@ static void check_balance(const builder *b) {
   const qoc_context *c = b->c;
   int64_t steps = c->grid->steps;
   double slack = slack_of(b, b->scale, 1e-9, 0.1);
-  for (int64_t i = 0; b->suspect && i < b->trial_count * steps && qoc_ok(c); i++) {
-    if (!(fabs(b->imbalance[i]) > slack)) continue;
-    const qoc_place *at = b->suspect->source->at;
-    ad_matrix *matrix = qoc_operator_of(
-        b->suspect, &(qoc_bindings){c->bindings.varied, b->trials[i / steps].free}, c->error);
-    if (b->unbalanced == 1) check_lossless(b, matrix, 1, at);
-    ad_matrix_free(matrix);
-    qoc_refuse(at, c->error,
-               "with its signal, this makes the drift non-Hermitian at step %lld%s" ALLOW_LOSS,
-               (long long)(i % steps),
-               i >= steps && c->spec->keys.free.count ? ", once the free parameters move" : "");
-  }
+  int64_t count = b->trial_count * steps, failures = 0, first = 0;
+  for (int64_t i = count - 1; b->suspect && i >= 0; i--)
+    if (fabs(b->imbalance[i]) > slack) {
+      failures++;
+      first = i;
+    }
+  if ((double)failures <= (b->is_guessing ? NEARLY_ALL * (double)count : 0) || !qoc_ok(c)) return;
+  const qoc_place *at = b->suspect->source->at;
+  ad_matrix *matrix = qoc_operator_of(
+      b->suspect, &(qoc_bindings){c->bindings.varied, b->trials[first / steps].free}, c->error);
+  if (b->unbalanced == 1) check_lossless(b, matrix, 1, at);
+  ad_matrix_free(matrix);
+  if (b->suspect_signal)
+    qoc_refuse(b->suspect_signal->source->at, c->error,
+               "the signal \"%.60s\" makes the drift non-Hermitian for %s" QOC_ALLOW_LOSS,
+               b->suspect_signal->source->text,
+               b->is_guessing ? "nearly all values of its controls"
+                              : "values within the bounds of its controls");
+  qoc_refuse(at, c->error,
+             "with its signal, this makes the drift non-Hermitian at step %lld%s" QOC_ALLOW_LOSS,
+             (long long)(first % steps),
+             first >= steps && c->spec->keys.free.count ? ", once the free parameters move" : "");
 }
 
 static void add_terms(builder *b) {
@@ -294,16 +387,15 @@ bool qoc_build_hamiltonian(qoc_hamiltonian *h, const qoc_context *c) {
   h->makeup = b.makeup;
   h->lost = b.lost;
   h->drift = qoc_keep(c, ad_matrix_scale(ad_c(c->spec->units.radians, 0), b.drift, c->error));
-  h->matrices = QOC_KEEP(c, const ad_matrix *, b.count);
-  h->factors = QOC_KEEP(c, qoc_factors, b.count);
-  h->count = h->matrices && h->factors ? (int)b.count : 0;
-  for (int i = 0; b.summands && i < h->count; i++) {
-    h->matrices[i] = b.summands[i].matrix;
-    h->factors[i] = b.summands[i].factors;
-  }
+  qoc_keep_summands(h, &b.summands, c);
   ad_matrix_free(b.drift);
-  free(b.summands);
   free(b.samples);
   free(b.imbalance);
   return qoc_ok(c);
+}
+
+bool qoc_acts_in_signals(const qoc_hamiltonian *h, int control) {
+  for (const qoc_factors *f = h->factors; f < h->factors + h->count; f++)
+    if (qoc_names_controls(f) && qoc_uses_control(f->signal, control)) return true;
+  return false;
 }

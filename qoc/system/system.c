@@ -5,6 +5,7 @@
 #include "qoc/system/transfer.h"
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* Steps that wind through more than this work, but suggest a slip in the units. */
 #define SUSPICIOUS_PHASE 300.0
@@ -68,11 +69,37 @@ static bool check_work(const ad_generator *g, const qoc_context *c) {
   return qoc_ok(c);
 }
 
+/* A formula or a user's function may have a use for a control that H lacks. */
+static bool check_controls_act(const qoc_hamiltonian *h, const qoc_context *c) {
+  const qoc_keys *keys = &c->spec->keys;
+  for (int k = 0; k < keys->controls.count; k++) {
+    const qoc_control_spec *control = &keys->controls.items[k];
+    if (control->matrix.at) continue;
+    if (control->signal.at)
+      return qoc_refuse(control->signal.at, c->error, "has no \"operator\" to multiply");
+    if (qoc_acts_in_signals(h, k)) continue;
+    bool may_be_used = c->spec->maps.response.function;
+    QOC_FOR(const qoc_cost_spec, cost, keys->costs)
+      may_be_used |= cost->custom || !strcmp(cost->type.kind->name, "formula");
+    if (!may_be_used || !h->count)
+      return qoc_refuse(control->at, c->error,
+                        "control %s does not act: it has no \"operator\", and no signal names it%s",
+                        control->name,
+                        qoc_find_symbol(&c->spec->scope, control->name, QOC_TIME | QOC_MEMBER)
+                            ? " (in a signal, that name means something else)"
+                            : "");
+    qoc_warn(c->warnings, c->error,
+             "control %s is not in the Hamiltonian: it has no operator, and no signal names it",
+             control->name);
+  }
+  return qoc_ok(c);
+}
+
 bool qoc_build_system(qoc_system *system, const qoc_system *first, bool coherences,
                       const qoc_context *c) {
   qoc_hamiltonian *h = &system->hamiltonian;
   system->bases = (qoc_bases){h, &first->bases};
-  return qoc_build_hamiltonian(h, c) &&
+  return qoc_build_hamiltonian(h, c) && (system != first || check_controls_act(h, c)) &&
          qoc_build_schedule(&system->schedule, h->factors, h->count, c) &&
          qoc_build_collapses(&system->collapses, c) && build_states(system, coherences, c) &&
          build_generator(system, c) && check_work(system->generator, c);
@@ -83,13 +110,19 @@ void qoc_release_system(qoc_system *system) {
   ad_array_free(system->states.wanted);
 }
 
-/* The spectrum of a commutator is twice as wide as that of its operator. */
-void qoc_measure_strengths(const qoc_system *system, double *strengths) {
-  for (int i = 0; i < system->hamiltonian.count; i++) {
-    const qoc_factors *f = &system->hamiltonian.factors[i];
-    const ad_term_bounds *b = &system->generator->bounds[i + 1];
-    if (f->control >= 0 && f->free_parameter < 0)
-      strengths[f->control] =
-          fmax(strengths[f->control], (b->high - b->low) / (system->states.open ? 4 : 2) + b->skew);
-  }
+ad_matrix *qoc_initial_states_with(const qoc_system *system, const qoc_context *c) {
+  qoc_arena work = {0};
+  qoc_warnings unheard = {0};
+  qoc_context own = *c;
+  own.arena = &work;
+  own.warnings = &unheard;
+  qoc_system moved = {.bases = {&moved.hamiltonian, &system->bases}};
+  ad_matrix *initial = NULL;
+  if (qoc_build_hamiltonian(&moved.hamiltonian, &own) && build_states(&moved, false, &own))
+    initial = ad_matrix_dense(AD_COMPLEX, moved.states.count, moved.states.dimension,
+                              moved.states.initial->tensor.data, c->error);
+  qoc_release_system(&moved);
+  qoc_free_warnings(&unheard);
+  qoc_arena_free(&work);
+  return initial;
 }

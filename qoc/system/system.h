@@ -20,8 +20,8 @@ typedef struct {
 bool qoc_build_system(qoc_system *system, const qoc_system *first, bool coherences,
                       const qoc_context *c);
 void qoc_release_system(qoc_system *system);
-/* Raises each control's entry to the norm of what it multiplies. */
-void qoc_measure_strengths(const qoc_system *system, double *strengths);
+/* A new matrix, whose rows are a closed system's initial states under the context's constants. */
+ad_matrix *qoc_initial_states_with(const qoc_system *system, const qoc_context *c);
 
 static inline const ad_term_bounds *qoc_drift_bounds(const ad_generator *g, const qoc_grid *grid) {
   return &g->bounds[qoc_scales_drift(grid) ? g->count - 1 : 0];

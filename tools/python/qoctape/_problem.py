@@ -240,7 +240,7 @@ class Problem:
             _given(operator=operator, signal=signal),
         ]
 
-    def add_control(self, name: str, operator: Any, bounds: Any = None, **keys: Any) -> None:
+    def add_control(self, name: str, operator: Any = None, bounds: Any = None, **keys: Any) -> None:
         """Adds a control. Other keys are `guess`, `signal`, `shape`, `carriers` and `filter`."""
         self["controls.+"] = _given(name=name, operator=operator, bounds=bounds, **keys)
 
