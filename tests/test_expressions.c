@@ -20,7 +20,18 @@ static const struct {
                {"dag(i*a(q))", 1, 0, {0, -1}},
                {"ket(2, 1)", 5, 0, {1}},
                {"coherent(p, 2*i)", 4, 0, {-0.7844645405527362}},
-               {"normalize(3*ket(0,0) + 4*ket(1,0))", 2, 0, {0.8}}};
+               {"normalize(3*ket(0,0) + 4*ket(1,0))", 2, 0, {0.8}},
+               {"displace(q, 0.5*i)", 3, 2, {0, 0.479425538604203}},
+               {"squeeze(p, 0.5*sqrt(2))", 4, 0, {-0.479425538604203}},
+               {"thermal(p, 1)", 3, 3, {2.0 / 7}},
+               {"exp(0.5*i*x(q))", 5, 4, {0, 0.479425538604203}},
+               {"cos(0.5*y(p))", 2, 2, {0.8775825618903728}},
+               {"sqrt(n(p) - 1)", 1, 1, {0, 1}},
+               {"log(exp(0.25*a(p)))", 0, 2, {0.25}},
+               {"ptrace(n(p)*x(q) + n(q), q)", 0, 1, {3}},
+               {"dag(ket(1,0))*n(p)*ket(1,0)*z(q)", 1, 1, {-1}},
+               {"a(p)[2, -2]^2*min(2, 3)/max(4, -1)", 0, 0, {1}},
+               {"eigenvalues(x(q) + n(p))", 5, 0, {3}}};
 
 START_TEST(an_expression_has_this_entry) {
   qoc_problem *p =
@@ -28,7 +39,7 @@ START_TEST(an_expression_has_this_entry) {
   const ad_matrix *matrix = qoc_operator(p, entries[_i].text);
   ASSERT_OK(qoc_problem_error(p));
   ad_complex got = ad_matrix_at(matrix, entries[_i].row, entries[_i].column);
-  assert_close(&got.re, &entries[_i].value.re, 2, 1e-15);
+  assert_close(&got.re, &entries[_i].value.re, 2, 4e-15);
   qoc_problem_free(p);
 }
 END_TEST

@@ -74,8 +74,9 @@ START_TEST(survives_the_corpus) {
     bool taken = target->read(bytes.data, (size_t)bytes.size, &error);
     ck_assert_msg(taken ? !error.status : error.status && strstr(found.gl_pathv[i], "/finding-"),
                   "%s: %s", found.gl_pathv[i], error.message);
-    for (int64_t size = bytes.size - 2; size >= 0 && strcmp(target->name, "expression") != 0 &&
-                                        strcmp(target->name, "csv") != 0 && taken;
+    for (int64_t size = bytes.size - 2;
+         size >= 0 && strcmp(target->name, "expression") != 0 &&
+         strcmp(target->name, "formula") != 0 && strcmp(target->name, "csv") != 0 && taken;
          size -= 7) {
       bytes.data[size] = 0;
       ck_assert_msg(!target->read(bytes.data, (size_t)size, &(ad_error){0}),
@@ -90,4 +91,4 @@ END_TEST
 
 SUITE(files, {reads_a_table_however_it_was_saved, AD_COUNT(same_tables)},
       {refuses_a_doubtful_table, AD_COUNT(bad_tables)}, {a_written_table_reads_back_exactly},
-      {survives_the_corpus, 6})
+      {survives_the_corpus, 7})

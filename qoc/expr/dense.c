@@ -6,6 +6,12 @@
 
 enum { MOST_ENTRIES = 1 << 26 };
 
+bool qoc_fits_sparsely(const qoc_call *call, double entries) {
+  return entries <= MOST_ENTRIES ||
+         QOC_REFUSE(call, "the result would have %.4g entries, past the limit of %d", entries,
+                    MOST_ENTRIES);
+}
+
 qoc_value qoc_fold_by_recording(const qoc_call *plain, const qoc_value *in) {
   qoc_arena arena = {0};
   qoc_call call = *plain;
@@ -123,9 +129,7 @@ ad_matrix *qoc_function_of_matrix(const qoc_call *call, const qoc_function *f, c
   blocks b;
   if (a && find_blocks(&b, &a->csr, &arena, call->error) &&
       qoc_fits_densely(call, (qoc_dims){b.largest, b.largest}) &&
-      (b.entries <= MOST_ENTRIES ||
-       QOC_REFUSE(call, "the result would have %.4g entries, past the limit of %d", b.entries,
-                  MOST_ENTRIES)))
+      qoc_fits_sparsely(call, b.entries))
     out = apply_to_blocks(f, &b, &a->csr, &arena, call->error);
   qoc_arena_free(&arena);
   /* Round-off would otherwise make a term of the Hamiltonian look lossy. */

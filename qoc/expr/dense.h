@@ -5,6 +5,8 @@
 
 #include "qoc/expr/function.h"
 
+/* Refuses a plain result with too many entries that are not zero. */
+bool qoc_fits_sparsely(const qoc_call *call, double entries);
 /* A `fold` for any function that has a `record`. */
 qoc_value qoc_fold_by_recording(const qoc_call *call, const qoc_value *in);
 /* f(a), where f has `of_number` and `matrix_op`. It is taken on each set of levels that `a`

@@ -236,7 +236,8 @@ ad_var qoc_record(const qoc_expression *e, const qoc_bindings *b) {
   if (!stack || !ad_ok(tape)) return ad_failed(tape);
   recording r = {0};
   qoc_value value = run(e, b, &r, stack, 0, &tape->error);
-  ad_var out = qoc_tensor_of(&(qoc_call){.error = &tape->error, .tape = tape}, &value);
+  ad_var out =
+      qoc_tensor_of(&(qoc_call){.space = e->space, .error = &tape->error, .tape = tape}, &value);
   ad_matrix_free(value.matrix);
   qoc_arena_free(&r.arena);
   if (ad_ok(tape)) return out;

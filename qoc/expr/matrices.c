@@ -99,7 +99,9 @@ static qoc_dims check_kron(const qoc_call *call, const qoc_dims *in) {
 }
 
 static qoc_value fold_kron(const qoc_call *call, const qoc_value *in) {
-  ad_matrix *product = ad_shared_retain(in->matrix);
+  double entries = 1;
+  for (int i = 0; i < call->count; i++) entries *= fmax(1, (double)in[i].matrix->csr.count);
+  ad_matrix *product = qoc_fits_sparsely(call, entries) ? ad_shared_retain(in->matrix) : NULL;
   for (int i = 1; i < call->count; i++)
     ad_matrix_replace(&product, ad_matrix_kron(product, in[i].matrix, call->error));
   return qoc_matrix_value(product);

@@ -53,7 +53,7 @@ static const ad_matrix *held(const qoc_call *call, const ad_matrix *matrix) {
 }
 
 bool qoc_fits_densely(const qoc_call *call, qoc_dims dims) {
-  return qoc_is_vector(dims) ||
+  return (qoc_is_vector(dims) && dims.rows * dims.columns <= call->space->dimension) ||
          dims.rows * dims.columns <= (int64_t)QOC_MAX_DENSE * QOC_MAX_DENSE ||
          QOC_REFUSE(call, "this needs a dense matrix of %lld x %lld, past the limit of %d x %d",
                     QOC_SHAPE(dims), QOC_MAX_DENSE, QOC_MAX_DENSE);

@@ -12,17 +12,46 @@
 
 static const qoc_options one_thread = {.threads = 1};
 
-static bool read_expression(const char *bytes, size_t size, ad_error *error) {
+static qoc_problem *two_modes(void) {
   qoc_problem *p = qoc_problem_new("natural", 1, 2);
   qoc_set(p, "modes", "[{\"name\": \"p\", \"levels\": 3}, {\"name\": \"q\", \"levels\": 2}]");
-  qoc_set(p, "constants", "{\"w\": 0.7}");
+  qoc_set(p, "constants", "{\"w\": 0.7, \"g\": 0.4}");
   qoc_set(p, "definitions", "{\"A\": \"w*n(p)\", \"loop\": \"loop + 1\"}");
+  return p;
+}
+
+static bool read_expression(const char *bytes, size_t size, ad_error *error) {
+  qoc_problem *p = two_modes();
   char *text = strndup(bytes, size);
   qoc_operator(p, text);
   bool ok = ad_forward_error(error, qoc_problem_error(p));
   free(text);
   qoc_problem_free(p);
   return ok;
+}
+
+/* At the end and on the steps, of a closed and of an open system. One of them taking it will do. */
+static bool read_formula(const char *bytes, size_t size, ad_error *error) {
+  char *text = strndup(bytes, size);
+  ad_error own = {0};
+  bool taken = false;
+  for (int form = 3; form >= 0; form--) {
+    qoc_problem *p = two_modes();
+    qoc_set(p, "free", "[{\"name\": \"g\", \"bounds\": [0, 1]}]");
+    qoc_set(p, "ensemble", "{\"w\": [0.5, 0.9]}");
+    if (form / 2) qoc_set_number(p, "modes.q.T1", 5);
+    qoc_add_control(p, "u", "x(p)*x(q) + A", -1, 1);
+    qoc_add_transfer(p, "ket(0,0)", NULL);
+    qoc_add_transfer(p, "ket(1,0)", NULL);
+    qoc_add_formula(p, NULL, 1, form % 2, text);
+    own = (ad_error){0};
+    qoc_model *m = qoc_model_new(p, &one_thread, &own);
+    taken |= m && isfinite(qoc_objective(m, (double[]){0.7, -0.4, 1}, (double[3]){0}, &own));
+    qoc_model_free(m);
+    qoc_problem_free(p);
+  }
+  free(text);
+  return taken || ad_forward_error(error, &own);
 }
 
 /* Large problems are valid but slow. */
@@ -118,6 +147,7 @@ static bool read_checkpoint(const char *bytes, size_t size, ad_error *error) {
 }
 
 const fuzz_target fuzz_targets[] = {{"expression", read_expression},
+                                    {"formula", read_formula},
                                     {"problem", read_problem},
                                     {"csv", read_table},
                                     {"npy", read_npy},
