@@ -122,16 +122,15 @@ START_TEST(a_replay_with_more_levels_keeps_a_formula_on_its_own) {
                                 "'definitions.A': {'re': [[1, 0, 0], [0, 2, 0], [0, 0, 3]]}}",
                                 false, "expect(A) + eigenvalues(rho)[2]");
   qoc_model *m = model_of(p, NULL, 1);
-  for (int strong = 0; strong < 2; strong++) {
-    double pulse[10];
-    for (int j = 0; j < 10; j++) pulse[j] = strong ? 1.5 : 0.01;
-    ad_error error = {0};
-    qoc_result *r = qoc_evaluate(m, pulse, NULL, &error);
-    qoc_check_truncation(r, NULL, &error);
-    ASSERT_OK(&error);
-    ck_assert_int_eq(strstr(qoc_result_summary(r), "warning") != NULL, strong);
-    qoc_result_free(r);
-  }
+  ad_error error = {0};
+  qoc_result *r = qoc_evaluate(m, (double[]){1, 1, 1, 1, 1, 1, 1, 1, 1, 1}, NULL, &error);
+  qoc_check_truncation(r, NULL, &error);
+  ASSERT_OK(&error);
+  p = with_formula("{'modes.q.levels': 4, 'controls.x.operator': 'a(q) + adag(q)'}", false,
+                   "expect(levels(q,0,2)*(n(q) + 2))");
+  ASSERT_NEAR(qoc_result_number(r, "truncation.terms.f"), value_at(p, (double[]){1}, "terms.f"),
+              1e-10);
+  qoc_result_free(r);
   qoc_model_free(m);
 }
 END_TEST
@@ -143,10 +142,12 @@ static const char *const refusals[][3] = {
     {"{}", "1 + trace(psi)", AT "character 5: trace takes a square matrix, not shape 2 x 1"},
     {"{}", "abs(rho)", AT "character 1: abs takes numbers, not shape 2 x 2"},
     {"{}", "rho[1]", AT "character 4: shape 2 x 2 takes two indices, not 1"},
-    {"{}", "psi[2]", AT "character 4: shape 2 x 1 has no index 2; they count from 0"},
+    {"{}", "psi[2]",
+     "the term \"f\": " AT "character 4: shape 2 x 1 has no index 2; they count from 0"},
     {"{}", "psi[0", AT "character 6: expected \"]\", but the expression ends"},
     {"{}", "psi[re(psi[0])]",
-     AT "character 4: an index cannot depend on the pulse, the time or a free parameter"},
+     "the term \"f\": " AT
+     "character 4: an index cannot depend on the pulse, the time or a free parameter"},
     {"{}", "expect(CZ)",
      AT "character 1: expect takes an operator on all modes, of dimension 2, not shape 4 x 4"},
     {"{}", "entropy(ptrace(rho))",

@@ -45,7 +45,8 @@ static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
   traits->mixes_states =
       runs && (e->depends & QOC_GATE || qoc_evolved_count(p->states) > p->states->count);
   traits->sees_inputs = e->depends & (QOC_TIME | QOC_FREE | QOC_CONTROL);
-  traits->needs_basis = traits->tests_truncation = of_states;
+  traits->needs_basis = of_states;
+  traits->tests_truncation = of_states && !runs;
 }
 
 static ad_var blamed(ad_var x, const qoc_probe *p) {

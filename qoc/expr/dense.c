@@ -1,6 +1,7 @@
 #include "qoc/expr/dense.h"
 #include "ops/toolkit.h"
 #include "qoc/expr/recorded.h"
+#include "qoc/files/arena.h"
 #include <complex.h>
 #include <string.h>
 
@@ -13,12 +14,12 @@ bool qoc_fits_sparsely(const qoc_call *call, double entries) {
 }
 
 qoc_value qoc_fold_by_recording(const qoc_call *plain, const qoc_value *in) {
-  qoc_arena arena = {0};
+  const qoc_held *held = NULL;
   qoc_call call = *plain;
   qoc_value out = {0};
   call.tape = ad_tape_new(NULL, 1, plain->error);
   if (!call.tape) return out;
-  call.arena = &arena;
+  call.held = &held;
   call.error = &call.tape->error;
   qoc_value recorded = call.function->record(&call, in);
   ad_var tensor = ad_promote(qoc_tensor_of(&call, &recorded));
@@ -28,8 +29,8 @@ qoc_value qoc_fold_by_recording(const qoc_call *plain, const qoc_value *in) {
   else
     ad_read(tensor, &out.scalar.re);
   ad_forward_error(plain->error, call.error);
+  qoc_release_held(held);
   ad_tape_free(call.tape);
-  qoc_arena_free(&arena);
   return out;
 }
 

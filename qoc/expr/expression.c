@@ -17,12 +17,12 @@ static qoc_spread spread_of(const qoc_node *node, const qoc_value *operands, ad_
   return spread;
 }
 
-/* Consumes the operands. `arena` is needed only if one is on a tape. */
+/* Consumes the operands. `held` is needed only if one is on a tape. */
 static qoc_value apply(const qoc_node *node, qoc_value *operands, const qoc_space *space,
-                       qoc_arena *arena, ad_error *error) {
-  qoc_call call = {node->function, space,         node->modes ? __builtin_ctzll(node->modes) : 0,
-                   node->operands, node->modes,   node->dims,
-                   error,          .arena = arena};
+                       const qoc_held **held, ad_error *error) {
+  qoc_call call = {node->function, space,       node->modes ? __builtin_ctzll(node->modes) : 0,
+                   node->operands, node->modes, node->dims,
+                   error,          .held = held};
   for (int i = 0; i < node->operands; i++)
     if (operands[i].recorded.tape) call.tape = operands[i].recorded.tape;
   qoc_value out = {0};
@@ -125,7 +125,7 @@ typedef struct known {
 } known;
 
 typedef struct {
-  qoc_arena arena;
+  const qoc_held *held;
   const known *definitions;
 } recording;
 
@@ -151,7 +151,7 @@ static qoc_value run(const qoc_expression *e, const qoc_bindings *b, recording *
   qoc_value *top = stack;
   for (const qoc_node *node = e->nodes; node < e->nodes + e->count; node++) {
     top -= node->operands;
-    *top = node->kind == QOC_CALL         ? apply(node, top, e->space, r ? &r->arena : NULL, error)
+    *top = node->kind == QOC_CALL         ? apply(node, top, e->space, r ? &r->held : NULL, error)
            : node->kind == QOC_DEFINITION ? look_up(node->definition, b, r, top, depth + 1, error)
                                           : leaf(node, b);
     top++;
@@ -239,7 +239,7 @@ ad_var qoc_record(const qoc_expression *e, const qoc_bindings *b) {
   ad_var out =
       qoc_tensor_of(&(qoc_call){.space = e->space, .error = &tape->error, .tape = tape}, &value);
   ad_matrix_free(value.matrix);
-  qoc_arena_free(&r.arena);
+  qoc_release_held(r.held);
   if (ad_ok(tape)) return out;
   if (e->source->at)
     qoc_locate_key(e->source->at, &tape->error);

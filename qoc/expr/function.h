@@ -4,7 +4,6 @@
 
 #include "ops/ops.h"
 #include "qoc/expr/space.h"
-#include "qoc/files/arena.h"
 
 enum { QOC_MAX_ARGUMENTS = 64, QOC_ANY_COUNT = -1 };
 
@@ -50,9 +49,9 @@ typedef struct {
   uint64_t modes;  /* a bit for each that is listed */
   qoc_dims out;    /* once that has been checked */
   ad_error *error;
-  /* Only while recording. The arena lasts until the whole expression is on the tape. */
+  /* Only while recording: the tape, and the matrices to release once all is on it. */
   ad_tape *tape;
-  qoc_arena *arena;
+  const struct qoc_held **held;
 } qoc_call;
 
 #define QOC_REFUSE(call, ...) ad_fail((call)->error, AD_INVALID, __VA_ARGS__)

@@ -84,12 +84,15 @@ static qoc_dims check_rotation(const qoc_call *call, const qoc_dims *in) {
 }
 
 static qoc_value record_rotation(const qoc_call *call, const qoc_value *in) {
-  qoc_value axis = qoc_matrix_value(qoc_gate_matrix(&axes[call->function->variant], call->error));
-  ad_var half = ad_scale(qoc_matrix_of(call, in), 0.5),
+  int64_t n = call->out.rows;
+  ad_complex entries[4 * 4];
+  for (int64_t k = 0; k < n * n; k++)
+    entries[k] = axes[call->function->variant].entry(k / n, k % n);
+  ad_var axis = ad_constant(call->tape, (ad_type){AD_COMPLEX, 2, {n, n}}, &entries->re),
+         half = ad_scale(qoc_matrix_of(call, in), 0.5),
          i = qoc_tensor_of(call, &(qoc_value){{0, 1}}),
-         turned = ad_mul(ad_mul(i, ad_sin(half)), qoc_tensor_of(call, &axis)),
-         gate = ad_sub(ad_mul(ad_cos(half), ad_eye(call->tape, call->out.rows)), turned);
-  ad_matrix_free(axis.matrix);
+         gate = ad_sub(ad_mul(ad_cos(half), ad_eye(call->tape, n)),
+                       ad_mul(ad_mul(i, ad_sin(half)), axis));
   if (call->function->variant >= PHASE) gate = ad_mul(gate, ad_exp(ad_mul(i, half)));
   return qoc_recorded(gate, call->out);
 }

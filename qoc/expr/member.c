@@ -1,4 +1,5 @@
 #include "qoc/expr/member.h"
+#include "qoc/files/arena.h"
 #include <stddef.h>
 #include <string.h>
 

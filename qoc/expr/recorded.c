@@ -48,8 +48,47 @@ static qoc_summand *start_sum(const qoc_call *call, int count, qoc_dims dims, qo
   return out->structure ? summands : NULL;
 }
 
+/* The list lies in the tape's pool, so that a steady state allocates nothing. */
+struct qoc_held {
+  const qoc_held *next;
+  const ad_matrix *matrix;
+};
+
+/* Takes the matrix over. */
 static const ad_matrix *held(const qoc_call *call, const ad_matrix *matrix) {
-  return qoc_arena_hold(call->arena, matrix, call->error);
+  qoc_held *item = ad_keep_host(call->tape, sizeof *item);
+  if (!item) {
+    ad_shared_release(matrix);
+    return NULL;
+  }
+  *item = (qoc_held){*call->held, matrix};
+  *call->held = item;
+  return matrix;
+}
+
+void qoc_release_held(const qoc_held *list) {
+  for (; list; list = list->next) ad_shared_release(list->matrix);
+}
+
+static void forget(ad_device *device, void *matrix) { ad_matrix_free(matrix); }
+
+/* The tape keeps these two from one recording to the next. */
+static ad_matrix *identity(const qoc_call *call, int64_t n) {
+  ad_cache_key key = {NULL, forget, {(double)n}};
+  ad_matrix *known = ad_store_find(call->tape->store, key);
+  return known ? known
+               : ad_store_insert(call->tape->store, key, ad_matrix_identity(n, call->error),
+                                 call->error);
+}
+
+static const ad_matrix *flipped_matrix(const qoc_call *call, const ad_matrix *m, bool transpose,
+                                       bool conjugate) {
+  if (m->hermitian && transpose && conjugate) return held(call, ad_shared_retain(m));
+  ad_cache_key key = {m, forget, {transpose, conjugate}};
+  ad_matrix *known = ad_store_find(call->tape->store, key);
+  return known ? known
+               : ad_store_insert(call->tape->store, key,
+                                 ad_matrix_flip(m, transpose, conjugate, call->error), call->error);
 }
 
 bool qoc_fits_densely(const qoc_call *call, qoc_dims dims) {
@@ -146,14 +185,9 @@ qoc_value qoc_record_flip(const qoc_call *call, const qoc_value *x, bool transpo
   qoc_structure s = summands_of(x, &lone);
   qoc_value result;
   qoc_summand *flipped = start_sum(call, s.count, out, &result);
-  for (int i = 0; flipped && i < s.count; i++) {
-    const ad_matrix *m = s.summands[i].matrix;
-    flipped[i] =
-        (qoc_summand){qoc_record_flip(call, &s.summands[i].coefficient, false, conjugate),
-                      held(call, m->hermitian && transpose && conjugate
-                                     ? ad_shared_retain(m)
-                                     : ad_matrix_flip(m, transpose, conjugate, call->error))};
-  }
+  for (int i = 0; flipped && i < s.count; i++)
+    flipped[i] = (qoc_summand){qoc_record_flip(call, &s.summands[i].coefficient, false, conjugate),
+                               flipped_matrix(call, s.summands[i].matrix, transpose, conjugate)};
   return ad_ok(call->tape) ? result : failed(call);
 }
 
@@ -182,8 +216,8 @@ static qoc_value scaled(const qoc_call *call, const qoc_value *number, const qoc
 /* A number beside an operator is that multiple of the identity. */
 static qoc_value as_operator(const qoc_call *call, const qoc_value *x, qoc_dims dims) {
   if (qoc_dims_of(x).rows || !dims.rows) return *x;
-  const ad_matrix *one = held(call, ad_matrix_identity(dims.rows, call->error));
-  return one ? scaled(call, x, &(qoc_value){.matrix = (ad_matrix *)one}) : failed(call);
+  ad_matrix *one = identity(call, dims.rows);
+  return one ? scaled(call, x, &(qoc_value){.matrix = one}) : failed(call);
 }
 
 qoc_value qoc_record_sum(const qoc_call *call, const qoc_value *a, double sign,

@@ -24,6 +24,9 @@ typedef struct qoc_structure {
   bool is_positive; /* the two are the same */
 } qoc_structure;
 
+typedef struct qoc_held qoc_held;
+void qoc_release_held(const qoc_held *list);
+
 static inline qoc_value qoc_recorded(ad_var x, qoc_dims dims) {
   return (qoc_value){.recorded = x, .dims = dims};
 }
