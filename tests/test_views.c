@@ -68,6 +68,15 @@ START_TEST(a_view_gives_what_a_formula_does) {
 }
 END_TEST
 
+static ad_var excitation(qoc_view *v, void *unused) { return qoc_view_expect(v, "n(q)"); }
+
+START_TEST(an_observable_of_an_open_system_is_real) {
+  qoc_problem *p = qubit_with("{'modes.q.T1': 2, 'goal': {'initial': ['ket(1)']}}");
+  qoc_add_cost_function(p, "c", 1, QOC_FINAL, excitation, NULL);
+  ASSERT_NEAR(value_at(p, (double[]){0}, "terms.c"), exp(-0.5), 1e-10);
+}
+END_TEST
+
 static ad_var population(ad_var states, void *matrix) { return ad_mean(ad_expect(matrix, states)); }
 
 START_TEST(an_operator_takes_the_constants_of_each_member) {
@@ -118,5 +127,6 @@ START_TEST(a_view_names_a_mistake) {
 END_TEST
 
 SUITE(views, {a_view_gives_what_a_formula_does, AD_COUNT(twins)},
+      {an_observable_of_an_open_system_is_real},
       {an_operator_takes_the_constants_of_each_member, 2},
       {a_view_names_a_mistake, AD_COUNT(mistakes)})

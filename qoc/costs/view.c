@@ -90,8 +90,13 @@ static ad_var called(qoc_view *v, const char *opening, const char *argument) {
 }
 
 ad_var qoc_view_reduced(qoc_view *v, const char *modes) { return called(v, "ptrace(rho, ", modes); }
+
+/* The tape cannot know that rho is Hermitian, so it would give a complex type. */
 ad_var qoc_view_expect(qoc_view *v, const char *expression) {
-  return called(v, "expect(", expression);
+  ad_var value = called(v, "expect(", expression);
+  const qoc_expression *e = ad_type_of(value).dtype == AD_COMPLEX ? compiled(v, expression) : NULL;
+  const ad_matrix *fixed = e && !e->depends ? e->nodes->value.matrix : NULL;
+  return fixed && fixed->hermitian && !v->scene->states->traceless ? ad_real(value) : value;
 }
 
 ad_var qoc_view_states(qoc_view *v) {

@@ -169,7 +169,12 @@ class Grammar:
             leaf("rho"),
             fixed(f"a({m})", on(mode, down)),
             fixed(f"n({m})", on(mode, down.T @ down)),
-            made("tilt", lambda w, g: w * on(1, lowering(1)) + 1j * g * np.eye(N), leaf("w"), leaf("g")),
+            made(
+                "tilt",
+                lambda w, g: w * on(1, lowering(1)) + 1j * g * np.eye(N),
+                leaf("w"),
+                leaf("g"),
+            ),
         ]
 
         def of_matrix(name, function, shift=0):
@@ -217,7 +222,10 @@ def values_of(formulas, pulse, is_open, at_steps):
     """[formula, member, step, state]"""
     paths = [list(path_of(pulse, w, is_open))[0 if at_steps else -1 :] for w in MEMBERS]
     return np.array(
-        [[[[f.value(names) for names in step] for step in path] for path in paths] for f in formulas]
+        [
+            [[[f.value(names) for names in step] for step in path] for path in paths]
+            for f in formulas
+        ]
     )
 
 
@@ -225,7 +233,9 @@ def values_of(formulas, pulse, is_open, at_steps):
 @pytest.mark.parametrize("is_open", [False, True])
 def test_random_formulas_agree_with_numpy(is_open, at_steps, seed=14, count=40):
     grammar = Grammar([seed, is_open, at_steps], is_open, at_steps)
-    formulas = [made("tanh({}/4)", lambda x: np.tanh(x / 4), grammar.real(2 + i % 4)) for i in range(count)]
+    formulas = [
+        made("tanh({}/4)", lambda x: np.tanh(x / 4), grammar.real(2 + i % 4)) for i in range(count)
+    ]
     when = {"at": "steps"} if at_steps else {}
     write_problem(
         "p.json",
@@ -244,7 +254,10 @@ def test_random_formulas_agree_with_numpy(is_open, at_steps, seed=14, count=40):
         ],
         collapse=[{"operator": "a(q)", "rate": 0.3}] * is_open,
         goal={"initial": [f"ket({s // 6}, {s // 2 % 3}, {s % 2})" for s in STARTS]},
-        costs=[{"type": "formula", "name": str(i), "value": f.text, **when} for i, f in enumerate(formulas)],
+        costs=[
+            {"type": "formula", "name": str(i), "value": f.text, **when}
+            for i, f in enumerate(formulas)
+        ],
     )
     pulse, direction = grammar.random.normal(size=(2, STEPS, 2))
     np.save("u.npy", pulse)

@@ -8,6 +8,7 @@ from . import showcases, studies
 from .cases import OUT
 from .compare import PLANS, compare
 from .continuous import continuous
+from .formulas import formulas
 from .peers import PEERS
 from .scaling import scaling
 
@@ -17,6 +18,7 @@ PARTS = {
         continuous,
         studies.kernels,
         studies.overheads,
+        formulas,
         studies.growth,
         studies.ranks,
         scaling,
