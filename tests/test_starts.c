@@ -105,14 +105,21 @@ static ad_var fails_far_out(ad_var pulse, void *unused) {
   return ad_scale(ad_sum(ad_log(ad_shift(ad_scale(pulse, -1), 9))), 1e-9);
 }
 
-START_TEST(a_start_that_fails_leaves_the_earlier_ones) {
+static ad_var refuses_far_out(ad_var pulse, void *unused) {
+  return ad_value(ad_max(pulse)) > 9 ? ad_tape_fail(pulse.tape, AD_CALLBACK, "too far")
+                                     : ad_scale(ad_sum(pulse), 0);
+}
+
+/* A value that is not finite costs only its start, and any other failure ends the run. */
+START_TEST(a_start_that_fails_leaves_the_others) {
   qoc_problem *p = trapped("{}");
-  qoc_add_custom_cost(p, "wall", 1, QOC_PULSE, fails_far_out, NULL);
+  qoc_add_custom_cost(p, "wall", 1, QOC_PULSE, _i ? refuses_far_out : fails_far_out, NULL);
   ad_error error = {0};
   qoc_result *r = qoc_optimize(p, NULL, &error);
-  ck_assert_int_eq(error.status, AD_NONFINITE);
+  ck_assert_int_eq(error.status, _i ? AD_CALLBACK : AD_OK);
+  ASSERT_SAYS(qoc_result_json(r), "{\"stopped\": \"failed\"");
   ck_assert_double_le(qoc_result_number(r, "cost"), of_start(r, 0, "cost"));
-  ck_assert(isnan(of_start(r, 19, "iterations")) && !isnan(of_start(r, 1, "iterations")));
+  ck_assert(!isnan(of_start(r, 19, "iterations")) == !_i);
   qoc_result_free(r);
   qoc_problem_free(p);
 }
@@ -122,4 +129,4 @@ SUITE(starts, {leaves_the_trap_of_a_guess_and_stops_when_met, AD_COUNT(variants)
       {the_first_start_is_the_plain_run_and_the_best_is_returned, 6},
       {an_interrupted_or_unmet_run_keeps_its_best},
       {resumes_to_the_very_same_pulse, 2 * AD_COUNT(variants)},
-      {a_start_that_fails_leaves_the_earlier_ones})
+      {a_start_that_fails_leaves_the_others, 2})

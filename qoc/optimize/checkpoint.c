@@ -70,7 +70,7 @@ static int64_t kept_count(const qoc_run *r) {
 }
 
 static void visit_starts(archive *a, qoc_starts *s) {
-  ARRAY("endings", s->endings, s->present);
+  ARRAY("endings", s->endings, s->present + 1);
   ARRAY("origin", s->origin, s->has_origin ? s->model->ansatz.count : 0);
   ARRAY("leader_pulse", s->pulse, s->present ? qoc_leader_size(s) : 0);
   ARRAY("leader_coefficients", s->coefficients.values, s->present ? s->coefficients.count : 0);
@@ -145,6 +145,17 @@ static bool is_plausible(const qoc_run *r, size_t size) {
               : b->duration == longest && (b->long_enough == 0 || b->long_enough == longest));
 }
 
+/* The first start is never dropped, so that there is always a leader. */
+static bool has_plausible_endings(const qoc_run *r) {
+  for (int64_t i = 0; r->starts.endings && i <= r->starts.present; i++) {
+    const qoc_ending *end = &r->starts.endings[i];
+    if (end->stopped < 0 || end->stopped > (i ? QOC_BROKEN : QOC_INTERRUPTED) ||
+        end->iterations < 0 || end->iterations > r->iterations)
+      return false;
+  }
+  return true;
+}
+
 bool qoc_checkpoint_restore(qoc_run *r, const char *bytes, size_t size) {
   if (size < SIGNATURE + WORD || memcmp(bytes, signature, SIGNATURE) != 0)
     return ad_fail(&r->error, AD_INVALID, "is not a qoctape checkpoint");
@@ -171,13 +182,8 @@ bool qoc_checkpoint_restore(qoc_run *r, const char *bytes, size_t size) {
   visit_arrays(a, r);
   const qoc_grid *grid = &r->search.model->grid;
   if (r->search.refinement < 0 ||
-      r->search.refinement > 1 + QOC_MAX_REFINEMENT * qoc_substep_limit(grid) / grid->steps)
+      r->search.refinement > 1 + QOC_MAX_REFINEMENT * qoc_substep_limit(grid) / grid->steps ||
+      !has_plausible_endings(r))
     ad_fail(&r->error, AD_INVALID, "is damaged: its counters are out of range");
-  for (int64_t i = 0; i < r->starts.present; i++) {
-    const qoc_ending *end = &r->starts.endings[i];
-    if (end->stopped < 0 || end->stopped >= QOC_BROKEN || end->iterations < 0 ||
-        end->iterations > r->iterations)
-      ad_fail(&r->error, AD_INVALID, "is damaged: its counters are out of range");
-  }
   return !r->error.status;
 }

@@ -159,6 +159,7 @@ static void iterate(job *j) {
   bool go_on = outcome != QOC_STEPPED || record(j);
   qoc_stop verdict = r->error.status ? QOC_RUNNING_ON : qoc_steer(&r->search, outcome);
   if (verdict) qoc_end_subproblem(r, verdict);
+  qoc_drop_failed_start(r);
   if (!r->error.status) attend(j, !go_on);
 }
 

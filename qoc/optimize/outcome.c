@@ -86,6 +86,8 @@ static qoc_result *present_result(qoc_run *r, ad_error *error) {
 qoc_result *qoc_best_result(qoc_run *r, ad_error *error) {
   qoc_starts *s = &r->starts;
   if (!s->endings) return present_result(r, error);
+  if (s->endings[s->present].stopped == QOC_BROKEN)
+    return qoc_result_of_run(r, s->pulse, s->coefficients, error);
   /* A start that broke down does not take the earlier ones with it. */
   ad_error ignored = {0};
   qoc_result *result = present_result(r, r->stopped == QOC_BROKEN && s->present ? &ignored : error);

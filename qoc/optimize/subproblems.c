@@ -158,22 +158,45 @@ static void end_trial(qoc_run *r, bool met) {
   start_next(r, pulse, qoc_steps_for(r->whole, b->long_enough));
 }
 
+static bool has_more_starts(const qoc_run *r) {
+  return r->starts.present + 1 < qoc_optimizer_of(r)->starts;
+}
+
+static void take_next_start(qoc_run *r) {
+  qoc_note(&r->notes, "start %lld of %lld", (long long)r->starts.present + 1,
+           (long long)qoc_optimizer_of(r)->starts);
+  r->subproblem = r->starts.has_origin ? qoc_optimizer_of(r)->stages.count : 0;
+  qoc_start_subproblem(r, &(qoc_origin){0});
+}
+
 static void end_start(qoc_run *r, qoc_stop why) {
-  qoc_starts *s = &r->starts;
   double *pulse = qoc_best_pulse(r, 0, &r->error);
   qoc_coefficient_list coefficients = qoc_best_coefficients(r, &r->error);
   qoc_result *result =
       r->error.status ? NULL : qoc_result_of_run(r, pulse, coefficients, &r->error);
-  if (result && qoc_note_ending(s, result, why, r->iterations, &r->error)) {
-    qoc_leave_start(s, pulse, coefficients.values, r->search.weights);
-    qoc_note(&r->notes, "start %lld of %lld, after one that ended at a cost of %.3e",
-             (long long)s->present + 1, (long long)qoc_optimizer_of(r)->starts, result->cost);
-    r->subproblem = s->has_origin ? qoc_optimizer_of(r)->stages.count : 0;
-    qoc_start_subproblem(r, &(qoc_origin){0});
+  if (result && qoc_note_ending(&r->starts, result, why, r->iterations, &r->error)) {
+    qoc_leave_start(&r->starts, pulse, coefficients.values, r->search.weights);
+    qoc_note(&r->notes, "the start ended at a cost of %.3e", result->cost);
+    take_next_start(r);
   }
   qoc_result_free(result);
   free(pulse);
   free(coefficients.values);
+}
+
+/* With several processes, the others may not have seen the failure. */
+void qoc_drop_failed_start(qoc_run *r) {
+  if (r->error.status != AD_NONFINITE || !r->starts.present || r->kept || !r->search.best ||
+      r->whole->resources.ranks > 1)
+    return;
+  qoc_note(&r->notes, "the start is dropped: %s", r->error.message);
+  r->error = (ad_error){0};
+  qoc_note_ending(&r->starts, NULL, QOC_BROKEN, r->iterations, &r->error);
+  if (has_more_starts(r)) {
+    r->starts.present++;
+    take_next_start(r);
+  } else
+    r->stopped = QOC_CONVERGED;
 }
 
 void qoc_end_subproblem(qoc_run *r, qoc_stop why) {
@@ -182,7 +205,7 @@ void qoc_end_subproblem(qoc_run *r, qoc_stop why) {
   else if (qoc_purpose_of(r) == QOC_FOR_TRIAL ||
            (why == QOC_MET && qoc_optimizer_of(r)->shortest.at))
     end_trial(r, why == QOC_MET);
-  else if (why != QOC_MET && r->starts.present + 1 < qoc_optimizer_of(r)->starts)
+  else if (why != QOC_MET && has_more_starts(r))
     end_start(r, why);
   else
     r->stopped = why;

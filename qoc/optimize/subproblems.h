@@ -20,6 +20,9 @@ typedef struct {
 bool qoc_start_subproblem(qoc_run *r, const qoc_origin *from);
 /* Goes on to the next, or stops the run. */
 void qoc_end_subproblem(qoc_run *r, qoc_stop why);
+/* A later start may have been scattered to where the cost is not defined, which is no fault of the
+ * problem. If that is the run's error, this clears it and goes on without that start. */
+void qoc_drop_failed_start(qoc_run *r);
 void qoc_close_subproblem(qoc_run *r);
 int64_t qoc_iteration_limit(const qoc_run *r);
 

@@ -144,3 +144,23 @@ def test_cuda_runs_or_says_why_not():
     )
     assert cuda["available"] or cuda["detail"] in done.stderr
     assert "cuda" not in subprocess.run(["ldd", COMMAND], capture_output=True, text=True).stdout
+
+
+def test_a_run_starts_from_the_parameters_of_another():
+    shape = {"type": "bspline", "count": 4}
+    controls = [{"name": "u", "operator": "x(q)", "bounds": [-0.05, 0.05], "shape": shape}]
+    write_problem("p.json", controls=controls)
+    first = answer("optimize", "p.json", "--out", "o", "--iterations", 5)
+    values = json.loads(Path("o/parameters.json").read_text())["controls"]["u"]["values"]
+    x = (np.arange(4) + 0.5) / 4
+    bernstein = np.array([(1 - x) ** 3, 3 * x * (1 - x) ** 2, 3 * x**2 * (1 - x), x**3])
+    assert values @ bernstein == pytest.approx(np.load("o/pulse.npy")[:, 0], abs=1e-15)
+    again = ["optimize", "p.json", "--out", "o", "--iterations", 0, "--parameters"]
+    for path in ("o", "o/previous-1/parameters.json"):
+        assert answer(*again, path)["cost"] == pytest.approx(first["cost"], abs=1e-14)
+    assert refusal(*again, "o", "--pulse", "o/pulse.npy") == (
+        "qoctape: a run starts from a pulse or from parameters, not from both\n"
+    )
+    assert refusal(*again, ".") == (
+        "qoctape: ./parameters.json: cannot be opened: No such file or directory\n"
+    )

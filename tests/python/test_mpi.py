@@ -28,6 +28,7 @@ def ranks(count):
         ("stages", 2),
         ("continuous", 2),
         ("delayed", 3),
+        ("limited", 2),
         ("local", 3),
         ("moving", 2),
     ],
