@@ -17,10 +17,10 @@ static void join_shape(ad_call *c) {
   c->out.type.shape[axis_of(c)] = 0;
   for (int64_t i = 0; i < count_of(c); i++) {
     ad_type type = ad_type_of(parts[i]);
-    if (type.dtype != AD_REAL || type.rank != c->out.type.rank ||
-        !ad_same_shape(ad_without_axis(type, axis_of(c)), rest))
+    if (type.rank != c->out.type.rank || !ad_same_shape(ad_without_axis(type, axis_of(c)), rest))
       AD_REFUSE(c, "part %lld does not fit the others", (long long)i);
     c->out.type.shape[axis_of(c)] += type.shape[axis_of(c)];
+    if (type.dtype == AD_COMPLEX) c->out.type.dtype = AD_COMPLEX;
   }
 }
 
@@ -46,13 +46,14 @@ static void join_vjp(ad_call *c) {
 
 static ad_var sample_join(const ad_var *in) {
   ad_var fixed = ad_stop_gradient(ad_scale(*in, 0));
-  return ad_join((ad_var[]){fixed, ad_sin(*in), *in, ad_slice(*in, 1, 0, 1), *in}, 5, 1);
+  return ad_join((ad_var[]){fixed, ad_abs2(*in), *in, ad_slice(*in, 1, 0, 1), *in}, 5, 1);
 }
 
-static const ad_op join_op = {"join",     1,
-                              join_shape, join_forward,
-                              join_vjp,   .samples = {{"r2x3", .build = sample_join}},
-                              "private",  "Many tensors along an axis"};
+static const ad_op join_op = {
+    "join",     1,
+    join_shape, join_forward,
+    join_vjp,   .samples = {{"r2x3", .build = sample_join}, {"c2x2", .build = sample_join}},
+    "private",  "Many tensors along an axis"};
 ad_var ad_join(const ad_var *parts, int64_t count, int axis) {
   if (count == 1) return *parts;
   ad_var *kept = ad_keep_host(parts->tape, (double)count * sizeof *kept), listed = *parts;

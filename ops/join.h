@@ -5,7 +5,8 @@
 
 #include "ops/ops.h"
 
-/* The parts are real, and differ only in the length of `axis`, which counts from 0. */
+/* The parts differ only in the length of `axis`, which counts from 0. It is not for running costs,
+ * whose steps are followed through the inputs that a node lists. */
 ad_var ad_join(const ad_var *parts, int64_t count, int axis);
 
 #endif

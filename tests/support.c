@@ -127,6 +127,21 @@ void assert_close(const double *got, const double *wanted, int64_t count, double
       ck_abort_msg("entry %lld is %.17g, not %.17g", (long long)i, got[i], wanted[i]);
 }
 
+void assert_slopes(qoc_model *m, double *x, int stride) {
+  const double step = 2e-6;
+  double *gradient = noise(m->ansatz.count, 0);
+  ck_assert(isfinite(qoc_objective(m, x, gradient, NULL)));
+  for (int64_t i = m->ansatz.count - 1; i >= 0; i -= stride) {
+    double middle = x[i];
+    x[i] = middle + step;
+    double above = qoc_objective(m, x, NULL, NULL);
+    x[i] = middle - step;
+    ASSERT_NEAR(gradient[i], (above - qoc_objective(m, x, NULL, NULL)) / (2 * step), 2e-6);
+    x[i] = middle;
+  }
+  free(gradient);
+}
+
 void assert_same_pulse(const qoc_result *a, const qoc_result *b) {
   int64_t steps, controls, other_steps;
   const double *first = qoc_result_pulse(a, &steps, &controls),

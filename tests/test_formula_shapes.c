@@ -50,7 +50,7 @@ static const char *const limits[] = {
 
 START_TEST(is_cut_back_to_its_limits) {
   qoc_model *m = model_of(drag(limits[_i]), NULL, 1);
-  double x[STEPS + 3], gradient[STEPS + 3], u[STEPS][2];
+  double x[STEPS + 3], u[STEPS][2];
   ck_assert(qoc_parameters(m, x, NULL, NULL, NULL) && qoc_pulse_of(m, x, *u, NULL));
   for (int j = 0; j < STEPS; j++) {
     double i = 0.15 * pow(sin(angle_at(j)), 2), q = 0.08 * sin(2 * angle_at(j)),
@@ -61,14 +61,7 @@ START_TEST(is_cut_back_to_its_limits) {
                                 {0.1, 0.01}};
     assert_close(u[j], wanted[_i], 2, 1e-13);
   }
-  qoc_objective(m, x, gradient, NULL);
-  for (int64_t i = m->ansatz.shaping; i < m->ansatz.count; i++) {
-    x[i] += 1e-6;
-    double above = qoc_objective(m, x, NULL, NULL);
-    x[i] -= 2e-6;
-    ASSERT_NEAR(gradient[i], (above - qoc_objective(m, x, NULL, NULL)) / 2e-6, 1e-6);
-    x[i] += 1e-6;
-  }
+  assert_slopes(m, x, 1);
   qoc_model_free(m);
 }
 END_TEST

@@ -51,7 +51,7 @@ static void assert_limits_kept(const qoc_model *m, const double *pulse, double d
 }
 
 static double *random_point(const qoc_ansatz *a, double size, uint64_t seed) {
-  double *x = noise(2 * a->count, seed);
+  double *x = noise(a->count, seed);
   for (int64_t i = 0; i < a->count; i++) x[i] = fmin(fmax(size * x[i], a->low[i]), a->high[i]);
   if (a->count > a->shaping)
     x[a->shaping] = (5.5 + sin((double)seed) / 2) / a->units->tensor.data[a->shaping];
@@ -80,16 +80,9 @@ END_TEST
 START_TEST(the_gradient_is_exact) {
   qoc_model *m = model_of(slewed(variants[_i]), NULL, 1);
   const qoc_ansatz *a = &m->ansatz;
-  double *x = random_point(a, 0.5, 3), *gradient = x + a->count;
+  double *x = random_point(a, 0.5, 3);
   for (int64_t i = 0; i < a->shaping; i++) x[i] = 0.55 + 0.4 * sin(9 * x[i] + (double)i);
-  qoc_objective(m, x, gradient, NULL);
-  for (int64_t i = a->count - 1; i >= 0; i -= 3) {
-    x[i] += 1e-5;
-    double above = qoc_objective(m, x, NULL, NULL);
-    x[i] -= 2e-5;
-    ASSERT_NEAR(gradient[i], (above - qoc_objective(m, x, NULL, NULL)) / 2e-5, 2e-6);
-    x[i] += 1e-5;
-  }
+  assert_slopes(m, x, 3);
   free(x);
   qoc_model_free(m);
 }

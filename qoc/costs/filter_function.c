@@ -100,7 +100,8 @@ static ad_var toggled(ad_var evolved, void *data) {
          states = ad_slice(evolved, 1, n, n + f->states->count);
   if (!parts) return ad_failed(evolved.tape);
   for (int i = 0; i < count; i++) parts[i] = ad_apply(f->derivative->matrices[i], states);
-  return ad_matmul(qoc_joined(parts, count, 1), ad_adjoint(ad_slice(evolved, 1, 0, n)));
+  ad_var moved = ad_reshape(ad_stack(count, parts, 1), AD_SHAPE(-1, count * f->states->count, n));
+  return ad_matmul(moved, ad_adjoint(ad_slice(evolved, 1, 0, n)));
 }
 
 /* One exponential for each gap. */

@@ -22,8 +22,6 @@ bool qoc_build_drive(qoc_drive *d, const qoc_control *controls, const qoc_contex
   return qoc_ok(c);
 }
 
-ad_var qoc_joined(ad_var *parts, int64_t count, int axis) { return ad_join(parts, count, axis); }
-
 static ad_var respond(const qoc_drive *d, ad_var x) {
   return qoc_call_user("the response", d->response, x, AD_SHAPE(d->grid->steps, d->columns));
 }

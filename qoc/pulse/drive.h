@@ -33,7 +33,5 @@ const ad_var *qoc_record_within(const qoc_drive *drive, const qoc_nodes *nodes, 
 /* The nodes' times: those at which their steps start, [steps, 1], and what they add, [count]. */
 void qoc_record_times(const qoc_grid *grid, const qoc_nodes *nodes, ad_var free, ad_var *starts,
                       ad_var *offsets);
-/* Joins the parts along an axis, in pairs so that each is copied few times. It overwrites them. */
-ad_var qoc_joined(ad_var *parts, int64_t count, int axis);
 
 #endif

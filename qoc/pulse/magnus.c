@@ -1,6 +1,7 @@
 /* A Magnus step is a linear map from the coefficients at its nodes to those of its exponentials, so
  * all of this is ordinary ops ahead of evolve. docs/theory.md has the schemes. */
 #include "qoc/pulse/magnus.h"
+#include "ops/join.h"
 #include "ops/toolkit.h"
 
 /* The same sub-steps of some consecutive steps. */
@@ -87,7 +88,7 @@ static ad_var rows_of_patch(const qoc_stepping *stepping, const patch *p, ad_var
     }
     columns[i] = ad_reshape(c, AD_SHAPE(-1, 1));
   }
-  return qoc_require_balance(stepping->schedule, qoc_joined(columns, count, 1), p->nodes.first_step,
+  return qoc_require_balance(stepping->schedule, ad_join(columns, count, 1), p->nodes.first_step,
                              p->substeps * scheme->stages);
 }
 
@@ -154,7 +155,7 @@ ad_var qoc_record_at_places(const qoc_stepping *stepping, const qoc_nodes *nodes
   ad_var ones = filled(held.tape, 1, nodes->count, 1);
   for (int i = 0; i < s->count; i++)
     columns[i] = ad_reshape(ad_mul(columns[i], ones), AD_SHAPE(-1, 1));
-  return qoc_require_balance(s, qoc_joined(columns, s->count, 1), nodes->first_step, nodes->count);
+  return qoc_require_balance(s, ad_join(columns, s->count, 1), nodes->first_step, nodes->count);
 }
 
 bool qoc_nodes_of(const qoc_mesh *mesh, int64_t steps, ad_tape *tape, qoc_nodes *nodes) {

@@ -1,4 +1,5 @@
 #include "qoc/pulse/schedule.h"
+#include "ops/join.h"
 #include "ops/toolkit.h"
 #include "qoc/pulse/drive.h"
 #include <stdlib.h>
@@ -124,7 +125,7 @@ static ad_var record_signals(const qoc_schedule *s, ad_var drive, ad_var free) {
       column = ad_add(column, ad_scale(ad_use(tape, s->grid->times), 0));
     columns[done++] = ad_reshape(column, AD_SHAPE(-1, 1));
   }
-  return qoc_joined(columns, done, 1);
+  return ad_join(columns, done, 1);
 }
 
 static double imbalance_of(const qoc_factors *f, double coefficient) {

@@ -43,6 +43,7 @@ PUBLIC_HEADERS = {
 JSON_FOLDERS = {"qoc/files", "qoc/spec"}
 JSON_FILES = {
     "qoc/output/document.c",
+    "qoc/output/parameter_files.c",
 }
 # A file records on the tape if it calls one of these, or anything in ops/.
 RECORDING = {"ad_input", "ad_constant", "ad_use", "ad_invoke"}
