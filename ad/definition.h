@@ -38,6 +38,8 @@ static inline const ad_op_definition *ad_definition_of(const ad_op *op) {
       .samples = self##_samples,                                                                   \
       .sample_count = AD_COUNT(self##_samples)}
 
+static inline bool ad_is_built_in(const ad_op_definition *d) { return !d->shared.destroy; }
+
 /* The samples of either kind of op, from 0 up to the first NULL. */
 const ad_sample *ad_op_sample(const ad_op *op, int64_t index);
 

@@ -8,8 +8,8 @@
 #include "ad/support.h"
 
 typedef struct {
-  const ad_op *op; /* NULL for an input or a constant, or for an output after the first */
-  int output;      /* which of them: their nodes follow one another */
+  const ad_op *op; /* NULL for an input or a constant */
+  int output;      /* which of its outputs: their nodes follow one another */
   ad_args args;
   uint32_t inputs[AD_MAX_INPUTS];
   ad_tensor value;

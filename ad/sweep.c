@@ -92,7 +92,7 @@ static void record(const ad_op *op, const ad_var *inputs, const ad_args *args, a
   }
   node.args = call->args;
   node.saved = call->saved;
-  for (; node.output < invocation.outputs; node.output++, node.op = NULL) {
+  for (; node.output < invocation.outputs; node.output++) {
     node.value = *ad_output(&invocation, node.output);
     if (tape->check_finite && ad_ok(tape)) check_finite(tape, node.value, "value");
     outputs[node.output] = ad_push(tape, &node);
@@ -198,8 +198,11 @@ static void pull_back(ad_tape *tape, ad_node *node, int64_t first) {
 static bool sweep_down_to(ad_tape *tape, int64_t first) {
   for (int64_t index = tape->count - 1; index >= first && ad_ok(tape); index--) {
     ad_node *node = &tape->nodes[index];
-    if (node->grad && node->output) gradient_of(tape, node - node->output);
-    if (node->grad && node->op) pull_back(tape, node, first);
+    if (!node->grad || !node->op) continue;
+    if (node->output)
+      gradient_of(tape, node - node->output); /* the VJP runs once, at the first */
+    else
+      pull_back(tape, node, first);
   }
   return ad_ok(tape);
 }

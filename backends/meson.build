@@ -15,6 +15,7 @@ backends_sources = files(
   'cpu/worker.c',
   'cuda/loader.c',
   'linalg/algebra.c',
+  'linalg/blas.c',
   'linalg/exponential.c',
   'linalg/fortran.c',
   'linalg/gemm.c',

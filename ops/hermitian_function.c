@@ -1,4 +1,4 @@
-/* A user's function of a Hermitian matrix. The function is recorded on a copy of the eigenvalues,
+/* A user's function of a Hermitian matrix. The function is recorded on the eigenvalues,
  * from which the tape gives its slopes; the matrix then has its gradient by divided differences. */
 #include "ops/decompose.h"
 #include <float.h>
@@ -33,7 +33,7 @@ static double complex divided_difference(point a, point b, double radius) {
   return miss <= noise || miss > cabs(a.slope - b.slope) / 2 ? mean : quotient;
 }
 
-/* The inputs are the matrix and the function's values. */
+/* The inputs are the matrix and the function's values, as one row for each matrix. */
 static void sum_shape(ad_call *c) {
   ad_same_type(c);
   if (c->in[1].type.dtype == AD_COMPLEX) c->out.type.dtype = AD_COMPLEX;
@@ -41,7 +41,8 @@ static void sum_shape(ad_call *c) {
 
 static void sum_forward(ad_call *c) {
   const eigensystem *e = c->args.object;
-  ad_copy(c, ad_all(c->out), ad_all(ad_spectral_sum(c, e->vectors, c->in[1])));
+  ad_tensor scaled = ad_computed(c, c->out.type, AD_FN_MUL, ad_all(e->vectors), ad_all(c->in[1]));
+  ad_multiply(c, c->out, AD_A_BH, scaled, e->vectors);
 }
 
 static point point_at(const eigensystem *e, const ad_tensor *values, int64_t k) {
@@ -52,7 +53,7 @@ static point point_at(const eigensystem *e, const ad_tensor *values, int64_t k) 
 static void sum_vjp(ad_call *c) {
   const eigensystem *e = c->args.object;
   ad_tensor g = ad_to_basis(c, e->vectors, c->out_grad);
-  ad_accumulate(c, ad_all(c->in_grad[1]), ad_diagonal_of(g));
+  ad_accumulate(c, ad_all(c->in_grad[1]), ad_widen(ad_diagonal_of(g), g.type.rank - 2));
   if (!c->wanted[0]) return;
   ad_tensor values = ad_fetch(c, c->in[1]), differences = ad_host_scratch(c, c->out.type);
   int64_t n = ad_rows(c->out.type);
@@ -91,15 +92,15 @@ static ad_var hermitian_function(const ad_var *in, const ad_args *args) {
   ad_tape *tape = in->tape;
   if (!f || !f->function) return ad_tape_fail(tape, AD_INVALID, "the function is NULL");
   ad_node matrix = *ad_node_of(*in);
-  ad_var vectors, values = ad_eigh(ad_stop_gradient(*in), &vectors);
+  ad_var vectors, x = ad_eigh(ad_stop_gradient(*in), &vectors);
   eigensystem *e = ad_keep_host(tape, sizeof *e);
   if (!e) return ad_failed(tape);
-  ad_tensor spectrum = ad_node_of(values)->value;
-  *e = (eigensystem){ad_node_of(vectors)->value, ad_on_host(tape, spectrum)};
-  ad_var x = ad_push(
-             tape,
-             &(ad_node){.inputs = {values.index}, .value = spectrum, .wanted = matrix.wanted}),
-         y = f->function(x, f->data);
+  ad_tensor spectrum = ad_node_of(x)->value;
+  ad_node_of(x)->wanted = matrix.wanted; /* for the slopes; the gradient goes no further */
+  e->vectors = ad_node_of(vectors)->value;
+  e->spectrum = ad_on_host(tape, spectrum);
+  e->slopes[0] = e->slopes[1] = NULL;
+  ad_var y = f->function(x, f->data);
   if (y.tape != tape || !ad_node_of(y))
     return ad_tape_fail(tape, AD_INVALID, "the function returned no value of this tape");
   ad_type type = ad_type_of(y);
@@ -108,7 +109,9 @@ static ad_var hermitian_function(const ad_var *in, const ad_args *args) {
             ad_name_shape(type).text, ad_name_shape(spectrum.type).text);
   if (matrix.wanted) e->slopes[0] = slopes_of(ad_real(y), x);
   if (matrix.wanted && type.dtype == AD_COMPLEX) e->slopes[1] = slopes_of(ad_imag(y), x);
-  return ad_invoke(&sum_op, (ad_var[]){*in, y}, &(ad_args){.object = e});
+  ad_type rows = ad_matrix_type(matrix.value.type, 1, ad_rows(matrix.value.type));
+  return ad_invoke(&sum_op, (ad_var[]){*in, ad_reshape(y, rows.rank, rows.shape)},
+                   &(ad_args){.object = e});
 }
 
 static ad_var squash(ad_var x, void *unused) { return ad_tanh(x); }

@@ -1,4 +1,5 @@
 #include "ops/step_axis.h"
+#include "ad/definition.h"
 #include <string.h>
 
 typedef enum { BATCHED, MATMUL, ALONG, REDUCING, PERMUTING, RESHAPING, UNKNOWN } layout;
@@ -17,8 +18,8 @@ static const struct {
     {BATCHED, 1, " inner vectors "},
     {BATCHED, 2,
      " det diagonal eigh eigvalsh entropy expm fidelity inv logdet logm partial_trace powm solve "
-     "sqrtm svd "
-     "svdvals "},
+     "sqrtm "
+     "spectral_sum svd svdvals "},
     {MATMUL, 2, " matmul "},
     {ALONG, 0, " concat convolve cumsum fft gather ifft pad slice "},
     {REDUCING, 0, " max mean norm sum "},
@@ -26,11 +27,10 @@ static const struct {
     {RESHAPING, 0, " reshape "},
     {UNKNOWN}};
 
-static const ad_op *op_of(const ad_node *node) { return node[-node->output].op; }
-
 static int rule_of(const ad_op *op) {
   size_t length = strlen(op->name);
-  bool built_in = !op->on_host && length > 0;
+  const ad_op_definition *definition = ad_definition_of(op);
+  bool built_in = !op->on_host && (!definition || ad_is_built_in(definition)) && length > 0;
   int rule = 0;
   for (; rules[rule].names; rule++)
     for (const char *at = rules[rule].names; built_in && (at = strstr(at + 1, op->name));)
@@ -66,7 +66,7 @@ static int reduced_axis(const ad_node *node, int rank, int axis) {
 /* The axis of the output that an axis of an input becomes, entry for entry. */
 static int carried_axis(const ad_tape *tape, const ad_node *node, int rule, int input, int axis) {
   int rank = tape->nodes[node->inputs[input]].value.type.rank, widest = 0, core = rules[rule].core;
-  for (int i = 0; i < op_of(node)->inputs; i++)
+  for (int i = 0; i < node->op->inputs; i++)
     widest = AD_MAX(widest, tape->nodes[node->inputs[i]].value.type.rank);
   switch (rules[rule].layout) {
   case BATCHED: return axis < rank - core ? axis + widest - rank : NOWHERE;
@@ -85,7 +85,7 @@ static int carried_axis(const ad_tape *tape, const ad_node *node, int rule, int 
 
 /* A constant that differs from step to step must know where the block starts. */
 static bool has_blind_constant(const ad_tape *tape, const ad_node *node, int rule, int step_axis) {
-  for (int i = 0; i < op_of(node)->inputs && !tape->start_was_asked; i++) {
+  for (int i = 0; i < node->op->inputs && !tape->start_was_asked; i++) {
     const ad_node *input = &tape->nodes[node->inputs[i]];
     for (int axis = 0; input->step_stride == AD_NO_STEPS && axis < input->value.type.rank; axis++)
       if (input->value.type.shape[axis] > 1 && carried_axis(tape, node, rule, i, axis) == step_axis)
@@ -115,14 +115,8 @@ static int64_t combined(int64_t a, int64_t b) {
 bool ad_follow_steps(ad_tape *tape, int64_t first, int64_t steps) {
   bool certain = true;
   for (ad_node *node = tape->nodes + first; node < tape->nodes + tape->count; node++) {
-    const ad_op *op = op_of(node);
-    if (!op) {
-      /* A leaf may name the node whose data it borrows. */
-      if (node->inputs[0]) node->step_stride = tape->nodes[node->inputs[0]].step_stride;
-      continue;
-    }
-    int rule = rule_of(op);
-    for (int i = 0; i < op->inputs; i++) {
+    int rule = node->op ? rule_of(node->op) : 0;
+    for (int i = 0; node->op && i < node->op->inputs; i++) {
       if (tape->nodes[node->inputs[i]].step_stride == AD_NO_STEPS) continue;
       int64_t stride = stride_through(tape, node, rule, i, steps);
       certain &= rules[rule].layout != UNKNOWN;

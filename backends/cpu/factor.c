@@ -47,6 +47,7 @@ static void run_batch(ad_device *device, batch *b) {
   ad_buffer *borrowed = NULL;
   b->memory =
       ad_store_take(f->store, &borrowed, 8 * (double)(b->runs * b->doubles), true, f->error);
+  if (b->runs > 1) ad_blis_kernel(); /* starting BLIS is not for a helper to do */
   if (b->memory) ad_cpu_share((int)b->runs, b->runs, take_run, b);
   ad_store_return(f->store, &borrowed);
   if (b->failed) ad_fail(f->error, AD_NONFINITE, "the factorisation did not converge");

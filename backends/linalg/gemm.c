@@ -40,24 +40,33 @@ const char *ad_blis_kernel(void) {
   return bli_arch_string(bli_arch_query_id());
 }
 
-static ad_complex entry(const ad_gemm *g, const ad_operand *x, int64_t row, int64_t column) {
-  const double *at =
-      x->data + (1 + g->is_complex) * (row * x->row_stride + column * x->column_stride);
-  return ad_c(at[0], !g->is_complex ? 0 : x->conjugate ? -at[1] : at[1]);
+/* Inlined for each data type, so that the loops test nothing. */
+AD_INLINE void tiny_product_of(const ad_gemm *g, bool is_complex) {
+  int64_t width = 1 + is_complex, a_step = width * g->a.column_stride,
+          b_step = width * g->b.row_stride;
+  double a_sign = g->a.conjugate ? -1 : 1, b_sign = g->b.conjugate ? -1 : 1;
+  for (int64_t i = 0; i < g->m; i++)
+    for (int64_t j = 0; j < g->n; j++) {
+      const double *a = g->a.data + width * i * g->a.row_stride,
+                   *b = g->b.data + width * j * g->b.column_stride;
+      double sum[2] = {0}, *out = g->c.data + width * (i * g->c.row_stride + j);
+      for (int64_t l = 0; l < g->k; l++) {
+        const double *x = a + l * a_step, *y = b + l * b_step;
+        ad_complex term = is_complex ? ad_cmul(ad_c(x[0], a_sign * x[1]), ad_c(y[0], b_sign * y[1]))
+                                     : ad_c(*x * *y, 0);
+        sum[0] += term.re;
+        sum[1] += term.im;
+      }
+      for (int part = 0; part < width; part++)
+        out[part] = g->alpha * sum[part] + (g->beta != 0 ? g->beta * out[part] : -0.0);
+    }
 }
 
 static void tiny_product(const ad_gemm *g) {
-  for (int64_t i = 0; i < g->m; i++)
-    for (int64_t j = 0; j < g->n; j++) {
-      ad_complex sum = {0};
-      for (int64_t l = 0; l < g->k; l++)
-        sum = ad_cadd(sum, ad_cmul(entry(g, &g->a, i, l), entry(g, &g->b, l, j)));
-      sum = ad_cscale(g->alpha, sum);
-      if (g->beta != 0) sum = ad_cadd(sum, ad_cscale(g->beta, entry(g, &g->c, i, j)));
-      double *out = g->c.data + (1 + g->is_complex) * (i * g->c.row_stride + j);
-      out[0] = sum.re;
-      if (g->is_complex) out[1] = sum.im;
-    }
+  if (g->is_complex)
+    tiny_product_of(g, true);
+  else
+    tiny_product_of(g, false);
 }
 
 static void blis_product(const ad_gemm *g) {

@@ -26,6 +26,13 @@ typedef void ad_getrs(const char *form, const int *n, const int *count, const do
 ad_getrf dgetrf_, zgetrf_;
 ad_getrs dgetrs_, zgetrs_;
 
+/* LAPACK calls these, and blas.c supplies them. */
+typedef void ad_blas_gemm(const char *a_form, const char *b_form, const int *m, const int *n,
+                          const int *k, const double *alpha, const double *a, const int *a_stride,
+                          const double *b, const int *b_stride, const double *beta, double *c,
+                          const int *c_stride, size_t, size_t);
+ad_blas_gemm dgemm_, zgemm_;
+
 void zgees_(const char *job, const char *sort, const void *select, const int *n, double *a,
             const int *stride, int *selected, double *values, double *vectors,
             const int *vector_stride, double *work, const int *work_size, double *reals, int *flags,
