@@ -78,6 +78,36 @@ START_TEST(a_model_without_memory_is_an_error) {
 }
 END_TEST
 
+static ad_var exponential(ad_var x, void *unused) { return ad_exp(x); }
+
+/* Every factorisation, and the gradient of a singular determinant. */
+static bool factorise(ad_tape *tape) {
+  ad_var x = ad_input(tape, (ad_type){AD_COMPLEX, 3, {2, 2, 2}},
+                      (double[]){2, 0, 1, 1, 1, -1, 3, 0, 1, 2, 3, 4, 5, 6, 8, 7}),
+         u, vh;
+  ad_svd(ad_slice(ad_solve(ad_sqrtm(x), ad_logm(x)), 1, 0, 1), NULL, &vh);
+  ad_eigh(ad_hermitian_function(ad_inv(x), exponential, NULL), &u);
+  ad_var rho = ad_matmul(ad_adjoint(vh), vh),
+         sum = ad_add(ad_add(ad_entropy(u), ad_fidelity(rho, x)),
+                      ad_add(ad_logdet(x), ad_det(ad_scale(x, 0))));
+  return ad_backward(ad_sum(ad_abs(ad_add(sum, ad_add(ad_eigvalsh(x), ad_svdvals(x))))));
+}
+
+START_TEST(a_factorisation_without_memory_is_an_error) {
+  for (int64_t failing = 0;; failing++) {
+    ad_tape *tape = tape_on(NULL, 1);
+    made = 0;
+    doomed = failing;
+    bool ok = factorise(tape), was_reached = made > failing;
+    doomed = -1;
+    ck_assert_int_eq(ad_tape_error(tape)->status, was_reached ? AD_NO_MEMORY : AD_OK);
+    ck_assert(ok != was_reached && (was_reached || failing > 100));
+    ad_tape_free(tape);
+    if (ok) return;
+  }
+}
+END_TEST
+
 enum { STEADY_CALLS = 30 }; /* more than the recordings for which a tape keeps idle things */
 
 /* The first two calls may fill the pool. */
@@ -160,7 +190,8 @@ START_TEST(a_defined_op_without_memory_is_an_error) {
 }
 END_TEST
 
-SUITE(allocation, {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},
+SUITE(allocation, {a_factorisation_without_memory_is_an_error},
+      {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},
       {a_model_without_memory_is_an_error, SAMPLE_PROBLEMS},
       {a_steady_state_allocates_nothing, SAMPLE_PROBLEMS},
       {a_steady_fft_allocates_nothing, AD_COUNT(fft_lengths)},

@@ -1,5 +1,6 @@
 /* Factorisations and functions of matrices: closed forms, and edge values. The CUDA tests compile
  * this file for their back end too. */
+#include "backends/linalg/lapack.h"
 #include "tests/support.h"
 #include <complex.h>
 
@@ -108,6 +109,31 @@ START_TEST(factors_multiply_back) {
   ASSERT_AGREE(ad_real(logarithm), ad_sum_over(ad_log(ad_svdvals(x)), -1), 1e-11);
   ASSERT_AGREE(gradient(logarithm, x), ad_adjoint(ad_inv(x)), 1e-11);
   ad_tape_free(tape);
+}
+END_TEST
+
+/* By columns, with room between them. The larger size goes to BLIS. */
+START_TEST(lapack_is_given_the_whole_of_zgemm) {
+  int m = _i ? 20 : 2, n = m + 1, k = m + 2, stride = m + 3;
+  int64_t size = (int64_t)stride * stride;
+  double complex *a = (double complex *)noise(8 * size, 1), *b = a + size, *c = b + size,
+                 *wanted = c + size, factors[] = {-1, 0, 2, I, 1 + I, 0.5};
+  for (int form = 0; form < 3; form++) {
+    const double complex *alpha = &factors[2L * form], *beta = alpha + 1;
+    memcpy(wanted, c, (size_t)size * sizeof *c);
+    for (int i = 0; i < m * n; i++) {
+      double complex sum = 0, *entry = &wanted[i % m + i / m * stride];
+      for (int l = 0; l < k; l++) {
+        double complex left = form ? a[l + i % m * stride] : a[i % m + l * stride];
+        sum += (form == 2 ? conj(left) : left) * conj(b[i / m + l * stride]);
+      }
+      *entry = *alpha * sum + *beta * *entry;
+    }
+    zgemm_(&"NTC"[form], "C", &m, &n, &k, (const double *)alpha, (double *)a, &stride, (double *)b,
+           &stride, (const double *)beta, (double *)c, &stride, 1, 1);
+    assert_close((double *)c, (double *)wanted, 2 * size, 1e-14);
+  }
+  free(a);
 }
 END_TEST
 
@@ -362,9 +388,10 @@ START_TEST(a_refusal_gives_its_cause) {
 }
 END_TEST
 
-SUITE(matrices, {factors_multiply_back, 12}, {closed_forms_hold_at_any_scale, 3},
-      {roots_and_logarithms_are_principal}, {gradients_are_right_where_eigenvalues_meet, 7},
-      {gradients_are_right_at_pure_states, 2}, {fidelity_and_entropy_have_their_closed_forms},
+SUITE(matrices, {factors_multiply_back, 12}, {lapack_is_given_the_whole_of_zgemm, 2},
+      {closed_forms_hold_at_any_scale, 3}, {roots_and_logarithms_are_principal},
+      {gradients_are_right_where_eigenvalues_meet, 7}, {gradients_are_right_at_pure_states, 2},
+      {fidelity_and_entropy_have_their_closed_forms},
       {the_gradient_of_det_is_the_cofactors_at_any_rank}, {batches_broadcast},
       {expm_keeps_the_digits_of_each_decay}, {every_op_copes_with_edge_values, AD_COUNT(ops)},
       {a_refusal_gives_its_cause})

@@ -47,7 +47,7 @@ static ad_var right_vectors(ad_var s) {
   return ad_abs2(ad_at(vh, 1, 0));
 }
 
-enum { APART = 7, IN_DOUBT = APART + 2, KINDS = IN_DOUBT + 13 };
+enum { APART = 8, IN_DOUBT = APART + 1, KINDS = IN_DOUBT + 13 };
 static ad_var of_kind(ad_var s, int kind) {
   ad_var u = upper(s);
   switch (kind) {
@@ -60,9 +60,8 @@ static ad_var of_kind(ad_var s, int kind) {
         ad_matmul(ad_reshape(s, AD_SHAPE(-1, LEVELS)), ad_shift(ad_eye(s.tape, LEVELS), 1))));
   case 5: return ad_logsumexp_over(ad_cumsum(ad_prod_over(ad_real(ad_fft(s, 2)), 1), 1), 1);
   case 6: return right_vectors(s);
+  case 7: return ad_mean(ad_real(ad_hermitian_function(ad_slice(s, -1, 0, 2), sine_of, NULL)));
   case APART: return hidden(u, 0);
-  case APART + 1:
-    return ad_mean(ad_real(ad_hermitian_function(ad_slice(s, -1, 0, 2), sine_of, NULL)));
   case IN_DOUBT: return ad_mean(ad_abs2(ad_mean_over(u, 0)));
   case IN_DOUBT + 1: return ad_mean(ad_abs2(ad_diff(s, 0, 1)));
   case IN_DOUBT + 2: return ad_cumsum(u, 0);
