@@ -57,8 +57,8 @@ static bool is_hermitian(const ad_tensor *x, int64_t matrix) {
   return skew <= ROUND_OFF * largest;
 }
 
-/* Makes 0 of the eigenvalues that are only round-off. A positive one is compared with the diagonal
- * entries that its vector sees, so the small populations of a thermal state are kept. */
+/* Makes 0 of the eigenvalues that are only round-off. A positive one must also be far below the
+ * diagonal entries that its vector sees, so the small populations of a thermal state are kept. */
 static void remove_round_off(ad_call *c, ad_decomposition *d) {
   ad_type real = d->u.type;
   real.dtype = AD_REAL;
@@ -71,9 +71,9 @@ static void remove_round_off(ad_call *c, ad_decomposition *d) {
             ad_widen(ad_all(diagonal), diagonal.type.rank));
   const double *scale = ad_fetch(c, seen).data;
   for (int64_t i = 0; scale && i < d->batch; i++) {
-    double lowest = -ROUND_OFF * ad_spectral_radius(d, i);
+    double radius = ad_spectral_radius(d, i), noise = 4 * (double)d->n * DBL_EPSILON * radius;
     for (int64_t k = i * d->n; k < (i + 1) * d->n; k++)
-      if (d->spectrum[k] >= lowest && d->spectrum[k] <= 8 * (double)d->n * DBL_EPSILON * scale[k])
+      if (d->spectrum[k] >= -ROUND_OFF * radius && d->spectrum[k] <= fmin(noise, 1e-4 * scale[k]))
         d->spectrum[k] = 0;
   }
 }

@@ -176,6 +176,9 @@ START_TEST(roots_and_logarithms_are_principal) {
   ad_var pure = rotated(COMPLEX(1, 0, 0, 0, 0, 0, 0, 0, 0));
   ASSERT_AGREE(ad_sqrtm(pure), pure, 1e-13);
   ck_assert_double_lt(largest(ad_matmul(pure, ad_logm(pure))), 1e-13);
+  ad_var kets = ad_pow(RANDOM(3, AD_COMPLEX, 200, 5, 1), 2), states = gram(kets),
+         norms = ad_reshape(ad_svdvals(kets), AD_SHAPE(-1, 1, 1));
+  ASSERT_AGREE(ad_sqrtm(states), ad_div(states, norms), 1e-13);
   ad_var x = RANDOM(1, AD_COMPLEX, 30, 30);
   ASSERT_AGREE(ad_expm(ad_logm(x)), x, 1e-12);
   /* In one batch, each matrix takes its own method. */
