@@ -3,8 +3,8 @@
 #ifndef AD_MATRICES_H
 #define AD_MATRICES_H
 
+#include "backends/linalg/complex_numbers.h"
 #include "ops/toolkit.h"
-#include <complex.h>
 
 static inline int64_t ad_rows(ad_type t) { return t.shape[t.rank - 2]; }
 static inline int64_t ad_columns(ad_type t) { return t.shape[t.rank - 1]; }

@@ -18,8 +18,7 @@ static const struct {
     {BATCHED, 1, " inner vectors "},
     {BATCHED, 2,
      " det diagonal eigh eigvalsh entropy expm fidelity inv logdet logm partial_trace powm solve "
-     "sqrtm "
-     "spectral_sum svd svdvals "},
+     "spectral_sum sqrtm svd svdvals "},
     {MATMUL, 2, " matmul "},
     {ALONG, 0, " concat convolve cumsum fft gather ifft pad slice "},
     {REDUCING, 0, " max mean norm sum "},

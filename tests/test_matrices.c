@@ -1,8 +1,8 @@
 /* Factorisations and functions of matrices: closed forms, and edge values. The CUDA tests compile
  * this file for their back end too. */
+#include "backends/linalg/complex_numbers.h"
 #include "backends/linalg/lapack.h"
 #include "tests/support.h"
-#include <complex.h>
 
 #ifndef BACKEND
 #define BACKEND "cpu"

@@ -3,7 +3,7 @@
 #define AD_SCHUR_H
 
 #include "ad/support.h"
-#include <complex.h>
+#include "backends/linalg/complex_numbers.h"
 
 enum { AD_MAX_SCHUR = 1024 };
 

@@ -1,8 +1,8 @@
 /* cuSOLVER, and cuBLAS's batched LU, as their manuals define them. LAPACK does the sums. What the
  * manuals leave open is made awkward: vectors have other phases, and unused outputs are spoilt. */
+#include "backends/linalg/complex_numbers.h"
 #include "backends/linalg/lapack.h"
 #include "tests/cuda/double.h"
-#include <complex.h>
 #include <cusolverDn.h>
 #include <stdlib.h>
 #include <string.h>
