@@ -95,63 +95,114 @@ class Grammar:
         kept = self.pick([[0], [1], [2], [0, 1], [0, 2], [1, 2], [0, 1, 2]])
         part = "ptrace({}, " + ", ".join(MODES[k] for k in self.random.permutation(kept)) + ")"
         leaves = [*map(leaf, self.reals), fixed("0.7", 0.7)]
-        return self.draw(depth, leaves, [
-            ("re{}", np.real, z),
-            ("im{}", np.imag, z),
-            ("abs(1 + {})", lambda a: abs(1 + a), z),
-            ("arg(3*i + tanh{})", lambda a: np.angle(3j + np.tanh(a)), x),
-            ("min({}, {} + 0.1)", lambda a, b: min(a, b + 0.1), x, x),
-            ("max({}, {} - 0.1)", lambda a, b: max(a, b - 0.1), x, x),
-            ("tan(sin{}) - erf{}", lambda a, b: np.tan(np.sin(a)) - scipy.special.erf(b), x, x),
-            ("norm{}", la.norm, self.ket),
-            (f"entropy({part})", lambda r: scipy.special.entr(la.eigvalsh(reduced(r, kept)).clip(0)).sum(), rho),
-            (f"eigenvalues({part})[-1]", lambda r: la.eigvalsh(reduced(r, kept))[-1], rho),
-            (f"re(trace({part}^2))", lambda r: la.norm(reduced(r, kept)) ** 2, rho),
-            (f"fidelity({part}, {part})", lambda a, b: la.svdvals(root(reduced(a, kept)) @ root(reduced(b, kept))).sum() ** 2, rho, rho),
-            ("fidelity({}, {})", lambda v, r: (dag(v) @ r @ v).item().real, self.ket, rho),
-            ("tracenorm(5*i + {})", lambda a: la.svdvals(5j * np.eye(N) + a).sum(), self.matrix),
-        ])  # fmt: skip
+        return self.draw(
+            depth,
+            leaves,
+            [
+                ("re{}", np.real, z),
+                ("im{}", np.imag, z),
+                ("abs(1 + {})", lambda a: abs(1 + a), z),
+                ("arg(3*i + tanh{})", lambda a: np.angle(3j + np.tanh(a)), x),
+                ("min({}, {} + 0.1)", lambda a, b: min(a, b + 0.1), x, x),
+                ("max({}, {} - 0.1)", lambda a, b: max(a, b - 0.1), x, x),
+                ("tan(sin{}) - erf{}", lambda a, b: np.tan(np.sin(a)) - scipy.special.erf(b), x, x),
+                ("norm{}", la.norm, self.ket),
+                (
+                    f"entropy({part})",
+                    lambda r: scipy.special.entr(la.eigvalsh(reduced(r, kept)).clip(0)).sum(),
+                    rho,
+                ),
+                (f"eigenvalues({part})[-1]", lambda r: la.eigvalsh(reduced(r, kept))[-1], rho),
+                (f"re(trace({part}^2))", lambda r: la.norm(reduced(r, kept)) ** 2, rho),
+                (
+                    f"fidelity({part}, {part})",
+                    lambda a, b: (
+                        la.svdvals(root(reduced(a, kept)) @ root(reduced(b, kept))).sum() ** 2
+                    ),
+                    rho,
+                    rho,
+                ),
+                ("fidelity({}, {})", lambda v, r: (dag(v) @ r @ v).item().real, self.ket, rho),
+                (
+                    "tracenorm(5*i + {})",
+                    lambda a: la.svdvals(5j * np.eye(N) + a).sum(),
+                    self.matrix,
+                ),
+            ],
+        )
 
     def number(self, depth):
         z, x, a, v = self.number, self.real, self.matrix, self.ket
         j, k = self.random.integers(N, size=2)
-        gate = [] if self.is_open else [
-            ("{}*U[2, 0]", lambda c, u: c * u[2, 0], z, lambda _: leaf("U")),
-            ("det({} + U)", lambda c, u: la.det(c * np.eye(3) + u), z, lambda _: leaf("U")),
-            ("{}*trace(transpose(U)*U)", lambda c, u: c * np.trace(u.T @ u), z, lambda _: leaf("U")),
-        ]  # fmt: skip
-        return self.draw(depth, [self.real(0), fixed("(0.3 - 0.4*i)", 0.3 - 0.4j)], [
-            *gate,
-            ("{} + i*{}", lambda p, q: p + 1j * q, z, x),
-            ("{}*conj{}", lambda p, q: p * np.conj(q), z, z),
-            ("{}/(2 + abs{}^2)", lambda p, q: p / (2 + abs(q) ** 2), z, z),
-            ("-{}^3/9", lambda p: -(p**3) / 9, z),
-            ("(2 + cos{})^sin{}", lambda p, q: (2 + np.cos(p)) ** np.sin(q), x, x),
-            ("sqrt(sin{} - 2)*exp(i*{})", lambda p, q: np.sqrt(np.sin(p) - 2 + 0j) * np.exp(1j * q), x, x),
-            ("log(2*i + {})", lambda p: np.log(2j + p), x),
-            ("expect{}", lambda m, r: np.trace(m @ r), a, lambda _: leaf("rho")),
-            ("trace{}", np.trace, a),
-            ("trace({}*{})", lambda m, n: np.trace(m @ n), a, a),
-            ("trace({}*{})", lambda m, c: np.trace(m) * c, a, z),
-            ("dag{}*{}*{}", lambda p, m, q: (dag(p) @ m @ q).item(), v, a, v),
-            ("transpose{}*{}", lambda p, q: (p.T @ q).item(), v, v),
-            (f"{{}}[{j}, {k}] + {{}}[{k}]", lambda m, p: m[j, k] + p[k, 0], a, v),
-            ("det(ptrace({}, p, r))", lambda m: la.det(reduced(m, [0, 2])), a),
-            ("trace(kron(RY{}, ptrace({}, r))*RZZ(g))", lambda c, m: np.trace(
-                np.kron(la.expm(c / 2 * np.array([[0, -1], [1, 0]])), reduced(m, [2]))
-                @ np.diag(np.exp(-0.5j * FREE * np.array([1, -1, -1, 1])))), x, a),
-        ])  # fmt: skip
+        gate = (
+            []
+            if self.is_open
+            else [
+                ("{}*U[2, 0]", lambda c, u: c * u[2, 0], z, lambda _: leaf("U")),
+                ("det({} + U)", lambda c, u: la.det(c * np.eye(3) + u), z, lambda _: leaf("U")),
+                (
+                    "{}*trace(transpose(U)*U)",
+                    lambda c, u: c * np.trace(u.T @ u),
+                    z,
+                    lambda _: leaf("U"),
+                ),
+            ]
+        )
+        return self.draw(
+            depth,
+            [self.real(0), fixed("(0.3 - 0.4*i)", 0.3 - 0.4j)],
+            [
+                *gate,
+                ("{} + i*{}", lambda p, q: p + 1j * q, z, x),
+                ("{}*conj{}", lambda p, q: p * np.conj(q), z, z),
+                ("{}/(2 + abs{}^2)", lambda p, q: p / (2 + abs(q) ** 2), z, z),
+                ("-{}^3/9", lambda p: -(p**3) / 9, z),
+                ("(2 + cos{})^sin{}", lambda p, q: (2 + np.cos(p)) ** np.sin(q), x, x),
+                (
+                    "sqrt(sin{} - 2)*exp(i*{})",
+                    lambda p, q: np.sqrt(np.sin(p) - 2 + 0j) * np.exp(1j * q),
+                    x,
+                    x,
+                ),
+                ("log(2*i + {})", lambda p: np.log(2j + p), x),
+                ("expect{}", lambda m, r: np.trace(m @ r), a, lambda _: leaf("rho")),
+                ("trace{}", np.trace, a),
+                ("trace({}*{})", lambda m, n: np.trace(m @ n), a, a),
+                ("trace({}*{})", lambda m, c: np.trace(m) * c, a, z),
+                ("dag{}*{}*{}", lambda p, m, q: (dag(p) @ m @ q).item(), v, a, v),
+                ("transpose{}*{}", lambda p, q: (p.T @ q).item(), v, v),
+                (f"{{}}[{j}, {k}] + {{}}[{k}]", lambda m, p: m[j, k] + p[k, 0], a, v),
+                ("det(ptrace({}, p, r))", lambda m: la.det(reduced(m, [0, 2])), a),
+                (
+                    "trace(kron(RY{}, ptrace({}, r))*RZZ(g))",
+                    lambda c, m: np.trace(
+                        np.kron(la.expm(c / 2 * np.array([[0, -1], [1, 0]])), reduced(m, [2]))
+                        @ np.diag(np.exp(-0.5j * FREE * np.array([1, -1, -1, 1])))
+                    ),
+                    x,
+                    a,
+                ),
+            ],
+        )
 
     def ket(self, depth):
         mode = self.pick(range(3))
         plain = [fixed("ket(1, 2, 0)", np.eye(N)[:, 10:11] + 0j)]
-        return self.draw(depth, plain + [leaf("psi")] * 2 * (not self.is_open), [
-            ("{}*{}", np.matmul, self.matrix, self.ket),
-            ("{}*{}", np.multiply, self.ket, self.number),
-            ("{} - conj{}/2", lambda p, q: p - q.conj() / 2, self.ket, self.ket),
-            ("normalize({} + 7*ket(0, 0, 0))", lambda p: (q := p + 7 * np.eye(N)[:, :1]) / la.norm(q), self.ket),
-            (f"coherent({MODES[mode]}, {{}})", lambda c: coherent(mode, c), self.number),
-        ])  # fmt: skip
+        return self.draw(
+            depth,
+            plain + [leaf("psi")] * 2 * (not self.is_open),
+            [
+                ("{}*{}", np.matmul, self.matrix, self.ket),
+                ("{}*{}", np.multiply, self.ket, self.number),
+                ("{} - conj{}/2", lambda p, q: p - q.conj() / 2, self.ket, self.ket),
+                (
+                    "normalize({} + 7*ket(0, 0, 0))",
+                    lambda p: (q := p + 7 * np.eye(N)[:, :1]) / la.norm(q),
+                    self.ket,
+                ),
+                (f"coherent({MODES[mode]}, {{}})", lambda c: coherent(mode, c), self.number),
+            ],
+        )
 
     def density(self, depth):
         mixed = made(
@@ -178,23 +229,42 @@ class Grammar:
         ]
 
         def of_matrix(name, function, shift=0):
-            return (f"{name}({shift} + {{0}}/(4 + norm(7 + {{0}})))",
-                    lambda x: function(shift * np.eye(N) + x / (4 + la.norm(7 * np.eye(N) + x))), a)  # fmt: skip
+            return (
+                f"{name}({shift} + {{0}}/(4 + norm(7 + {{0}})))",
+                lambda x: function(shift * np.eye(N) + x / (4 + la.norm(7 * np.eye(N) + x))),
+                a,
+            )
 
-        return self.draw(depth, leaves, [
-            ("{}*{}", np.matmul, a, a),
-            ("{}*{}", np.multiply, z, a),
-            ("{}*{} + {}", lambda c, x, y: c * x + y, z, a, a),
-            ("{} - {}", lambda c, x: c * np.eye(N) - x, z, a),
-            ("{}/(2*i + {})", lambda x, c: x / (2j + c), a, self.real),
-            ("dag{} - transpose{}", lambda x, y: dag(x) - y.T, a, a),
-            ("{}^3/4", lambda x: x @ x @ x / 4, a),
-            ("{}*dag{}", lambda p, q: p @ dag(q), self.ket, self.ket),
-            (f"displace({m}, {{}})", lambda c: gaussian(mode, c * down.T), z),
-            (f"squeeze({m}, {{}})", lambda c: gaussian(mode, -c * down.T @ down.T / 2), z),
-            self.pick([of_matrix("exp", la.expm), of_matrix("sin", la.sinm), of_matrix("cos", la.cosm)]),
-            self.pick([of_matrix("sqrt", la.sqrtm, 3), of_matrix("log", la.logm, 3), of_matrix("inv", la.inv, 3)]),
-        ])  # fmt: skip
+        return self.draw(
+            depth,
+            leaves,
+            [
+                ("{}*{}", np.matmul, a, a),
+                ("{}*{}", np.multiply, z, a),
+                ("{}*{} + {}", lambda c, x, y: c * x + y, z, a, a),
+                ("{} - {}", lambda c, x: c * np.eye(N) - x, z, a),
+                ("{}/(2*i + {})", lambda x, c: x / (2j + c), a, self.real),
+                ("dag{} - transpose{}", lambda x, y: dag(x) - y.T, a, a),
+                ("{}^3/4", lambda x: x @ x @ x / 4, a),
+                ("{}*dag{}", lambda p, q: p @ dag(q), self.ket, self.ket),
+                (f"displace({m}, {{}})", lambda c: gaussian(mode, c * down.T), z),
+                (f"squeeze({m}, {{}})", lambda c: gaussian(mode, -c * down.T @ down.T / 2), z),
+                self.pick(
+                    [
+                        of_matrix("exp", la.expm),
+                        of_matrix("sin", la.sinm),
+                        of_matrix("cos", la.cosm),
+                    ]
+                ),
+                self.pick(
+                    [
+                        of_matrix("sqrt", la.sqrtm, 3),
+                        of_matrix("log", la.logm, 3),
+                        of_matrix("inv", la.inv, 3),
+                    ]
+                ),
+            ],
+        )
 
 
 def path_of(pulse, w, is_open):
