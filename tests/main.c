@@ -8,6 +8,7 @@
   X(expressions) X(problems) X(physics) X(shapes) X(optimize) X(config) X(resume) X(time) \
   X(formula_shapes) X(grids) X(parameters) X(slew) X(starts) \
   X(formulas) X(views) \
+  X(signals) X(sensitivity) X(noise) \
   X(exactness) X(gates) X(targets) X(allocation)
 // clang-format on
 #define DECLARE(name) SUITE_FUNCTION(name);

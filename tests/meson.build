@@ -27,6 +27,7 @@ executable('unit', 'main.c', 'new.cpp', 'fuzz/targets.c', 'test_allocation.c', '
   'test_physics.c', 'test_problems.c', 'test_rational.c', 'test_resume.c', 'test_shapes.c',
   'test_formula_shapes.c', 'test_grids.c', 'test_parameters.c', 'test_slew.c', 'test_starts.c',
   'test_formulas.c', 'test_views.c',
+  'test_noise.c', 'test_sensitivity.c', 'test_signals.c',
   'test_tape.c', 'test_targets.c',
   'test_threads.c', 'test_time.c', link_args: wrapped, dependencies: test_libraries, kwargs: whole)
 

@@ -30,8 +30,8 @@ const char *test_path(const char *name) {
 
 qoc_problem *sample_problem(int index) {
   static const char *const names[SAMPLE_PROBLEMS] = {
-      "terms",      "shapes",  "open",  "lossy",  "free",     "stages", "mixed",
-      "continuous", "delayed", "local", "moving", "formulas", "limited"};
+      "terms",      "shapes",  "open",  "lossy",  "free",     "stages",  "mixed",
+      "continuous", "delayed", "local", "moving", "formulas", "limited", "robust"};
   char path[4096];
   snprintf(path, sizeof path, TESTS_FOLDER "/problems/%s.json", names[index]);
   return qoc_problem_load(path);

@@ -25,7 +25,7 @@ typedef struct {
 Suite *make_suite(const char *name, const listed_test *tests);
 int run_suites(Suite *const *suites, int count);
 
-enum { SAMPLE_PROBLEMS = 13, CONTINUOUS_SAMPLE = 7 };
+enum { SAMPLE_PROBLEMS = 14, CONTINUOUS_SAMPLE = 7 };
 /* One of the files in tests/problems, which together use every feature. */
 qoc_problem *sample_problem(int index);
 /* A path under tests/, good until the next call. */

@@ -48,10 +48,11 @@ typedef struct {
 typedef struct {
   qoc_term *term;
   const qoc_states *states;
-  const void *data;           /* whatever `bind` has left */
-  int64_t first, count;       /* the evolved states that are being observed */
-  qoc_inputs inputs;          /* of the recording in hand */
-  const qoc_demands *demands; /* or NULL */
+  const void *data;              /* whatever `bind` has left */
+  int64_t first, count;          /* the evolved states that are being observed */
+  qoc_inputs inputs;             /* of the recording in hand */
+  const qoc_expression *formula; /* or NULL */
+  const qoc_demands *demands;    /* or NULL */
   int64_t sums; /* if `bind` sets it, `observe` gives that many sums over the states instead */
 } qoc_probe;
 

@@ -38,6 +38,7 @@ static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
                QOC_SHAPE(e->dims));
   *b = (bound){scene, e};
   p->data = b;
+  p->formula = e;
   bool of_states = e->depends & (QOC_STATE | QOC_GATE), runs = of_states && s->at == AT_STEPS;
   qoc_traits *traits = &p->term->traits;
   traits->reads = runs ? QOC_RUNNING : QOC_FINAL;

@@ -8,6 +8,7 @@
 #define NOISE_SHARE 1e-5 /* of its value, that the sub-steps may cost */
 /* The filter function weighs its cells anew for each duration. */
 #define COST_OF_STRETCH 10
+#define MOST_TONES 1e4
 #define MOST_ENTRIES 1e8 /* in the states of all tones */
 
 typedef struct {
@@ -49,8 +50,7 @@ static method *open_method(qoc_probe *p, const qoc_system *system, const qoc_con
                p->term->type->kind.name);
   method *m = qoc_ok(c) ? QOC_KEEP(c, method, 1) : NULL;
   qoc_constant constant = constant_of(p->term, c->spec);
-  if (!m || !qoc_differentiate_hamiltonian(&m->derivative, &system->hamiltonian, &constant, c))
-    return NULL;
+  if (!m || !qoc_differentiate_hamiltonian(&m->derivative, system, &constant, c)) return NULL;
   m->demands = (qoc_demands){&m->derivative.terms};
   p->data = m;
   p->demands = &m->demands;
@@ -94,7 +94,7 @@ static void prepare_noise(qoc_term *term, const qoc_context *c) {
     term->data = qoc_read_spectrum(e, &s->band, longest_duration(c), c);
 }
 
-/* Rough counts of products with a state in a step, for each method. */
+/* By rough counts of the products with a state in a step. */
 static bool prefers_tones(const qoc_system *system, const qoc_spectrum *spectrum,
                           const qoc_context *c) {
   const ad_term_bounds *drift = qoc_drift_bounds(system->generator, c->grid);
@@ -103,7 +103,8 @@ static bool prefers_tones(const qoc_system *system, const qoc_spectrum *spectrum
          states = (double)system->states.count, tones = qoc_count_tones(spectrum, duration),
          of_tones = tones * states * (10 + phase + 1.5 * qoc_highest_frequency(spectrum) * dt),
          of_basis = (n + states) * (10 + 4 * phase) * (10 + states / 4) + 1000;
-  return tones * states * n < MOST_ENTRIES &&
+  if (tones > MOST_TONES || tones * states * n > MOST_ENTRIES) return false;
+  return !system->generator->hermitian ||
          of_tones < of_basis * (qoc_is_stretched(c->grid) ? COST_OF_STRETCH : 1);
 }
 
@@ -120,18 +121,15 @@ static void bind_noise(qoc_probe *p, qoc_system *system, const qoc_context *c) {
   m->demands.unit = spectrum->variance * pow(m->derivative.size * c->grid->duration, 2);
   m->demands.share = NOISE_SHARE;
   if (!m->derivative.terms.count || spectrum->variance == 0) return;
-  bool is_lossless = system->generator->hermitian;
-  for (int i = 0; i < m->derivative.terms.count; i++)
-    is_lossless &= m->derivative.terms.matrices[i]->hermitian;
-  if (!is_lossless) {
-    qoc_refuse(p->term->spec->at, c->error, "noise needs a Hermitian Hamiltonian");
-  } else if (prefers_tones(system, spectrum, c)) {
+  if (prefers_tones(system, spectrum, c)) {
     int count;
     qoc_tone *tones = qoc_tones_of(spectrum, longest_duration(c), &count, c->error);
     m->demands.frequency = qoc_highest_frequency(spectrum);
     if (qoc_ok(c)) m->tangent = qoc_build_tangent(system, &m->derivative, NULL, tones, count, c);
     free(tones);
-  } else
+  } else if (!system->generator->hermitian)
+    qoc_refuse(s->band.at, c->error, "is too wide for a Hamiltonian that is not Hermitian");
+  else
     m->filter_function =
         qoc_build_filter_function(system, &m->derivative, spectrum, p->term->spec->at, c);
 }

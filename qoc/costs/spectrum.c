@@ -3,7 +3,7 @@
 #include "qoc/costs/spectrum.h"
 #include <stdlib.h>
 
-#define NARROWEST 1e-14     /* of a panel, beside its frequency */
+#define NARROWEST 1e-12     /* of a panel, beside its frequency */
 #define LOWEST 1e-100       /* of a band that starts at zero, beside its top */
 #define STEADY_PHASE 1e-5   /* over the duration */
 #define SMOOTH 1e-8         /* the last coefficients of a panel, beside the first */
@@ -65,10 +65,11 @@ static void add_panels(reader *r, double low, double high, int halvings) {
   qoc_panel panel;
   bool is_finite = qoc_ok(r->c) && fit_panel(r, low, high, &panel),
        is_point = high - low < NARROWEST * high;
-  if (!is_finite && isnan(enclose(r, low, 0).scalar.re) && isnan(enclose(r, high, 0).scalar.re))
+  if (!is_finite &&
+      (is_point || (isnan(enclose(r, low, 0).scalar.re) && isnan(enclose(r, high, 0).scalar.re))))
     refuse_at(r, "is not finite near", middle);
   if (s->count == MOST_PANELS) refuse_at(r, "has too many features to integrate, down to", middle);
-  if (!qoc_ok(r->c) || (is_point && !is_finite)) return;
+  if (!qoc_ok(r->c)) return;
   bool is_slow = is_finite && !enclose(r, middle, high - middle).spread.fast;
   if (!is_point && !(is_slow && (halvings == EXTRA_HALVINGS || is_smooth(&panel)))) {
     add_panels(r, middle, high, halvings + is_slow);
@@ -111,16 +112,24 @@ static void add_octaves(reader *r, double low, double high, double duration) {
     last_mass = mass;
     last_rest = rest;
   }
-  if (low > 0 || (qoc_ok(r->c) && last_rest <= 1e-7 * s->variance)) return;
-  if (r->c->error->status == AD_OK)
+  if (low == 0 && !(last_rest <= 1e-7 * s->variance))
     qoc_refuse(r->density->source->at, r->c->error,
                "cannot be integrated down to f = 0: start the band above that");
 }
 
-static void put_in_order(qoc_spectrum *s) {
+/* Beyond the system's own frequencies, the effect of a noise falls with the frequency's square. */
+static double effect_of(const qoc_panel *p, double duration) {
+  return mass_of(p) / (1 + p->high * duration) / (1 + p->high * duration);
+}
+
+/* It leaves out what cannot matter, as the far tail of a Gaussian. */
+static void put_in_order(qoc_spectrum *s, double duration) {
   int64_t kept = 0;
-  for (int64_t i = 0; i < s->count; i++)
-    if (mass_of(&s->panels[i]) > NEGLIGIBLE * s->variance) s->panels[kept++] = s->panels[i];
+  double effect = s->steady;
+  for (int64_t i = 0; i < s->count; i++) effect += effect_of(&s->panels[i], duration);
+  for (const qoc_panel *p = s->panels; p < s->panels + s->count; p++)
+    if (mass_of(p) > NEGLIGIBLE * s->variance || effect_of(p, duration) > NEGLIGIBLE * effect)
+      s->panels[kept++] = *p;
   s->count = kept;
   for (int64_t i = 0; i < kept / 2; i++) {
     qoc_panel panel = s->panels[i];
@@ -146,7 +155,7 @@ const qoc_spectrum *qoc_read_spectrum(const qoc_expression *density, const qoc_n
   free(r.stack);
   if (r.in_points > MOST_IN_POINTS * s->variance || !isfinite(s->variance))
     refuse_at(&r, "cannot be integrated near", r.worst_point);
-  put_in_order(s);
+  put_in_order(s, duration);
   return qoc_ok(c) ? s : NULL;
 }
 

@@ -64,12 +64,32 @@ static bool prepare_substeps(qoc_model *m, const qoc_context *c) {
   return qoc_ok(c) && qoc_resolve_features(&m->timescales, &m->partition, &m->least, c);
 }
 
+/* A formula may have a use for a control that H lacks, and so may a user's function. */
+static bool check_controls_act(const qoc_model *m, const qoc_context *c) {
+  const qoc_member *member = m->ensemble.members;
+  for (int k = 0; k < m->spec->keys.controls.count; k++) {
+    bool acts = m->spec->keys.controls.items[k].matrix.at ||
+                qoc_acts_in_signals(&member->system.hamiltonian, k),
+         may_act = m->spec->maps.response.function;
+    for (int i = 0; i < m->terms.count && !acts; i++) {
+      acts = qoc_uses_control(member->probes[i].formula, k);
+      may_act |= m->terms.items[i].spec->custom != NULL;
+    }
+    if (!acts && !may_act) return qoc_refuse_idle_control(c, k);
+    if (!acts)
+      qoc_warn(c->warnings, c->error,
+               "control %s is not in the Hamiltonian: it has no operator, and no signal names it",
+               m->spec->control_names[k]);
+  }
+  return qoc_ok(c);
+}
+
 static bool build_parts(qoc_model *m, qoc_context *c) {
   double *strengths = QOC_KEEP(c, double, m->spec->keys.controls.count);
   if (!strengths || !qoc_grid_open(&m->grid, m->spec, &m->arena, c->error)) return false;
   c->controls = qoc_build_controls(c);
   return c->controls && qoc_build_terms(&m->terms, c) &&
-         qoc_build_ensemble(&m->ensemble, &m->terms, c) &&
+         qoc_build_ensemble(&m->ensemble, &m->terms, c) && check_controls_act(m, c) &&
          qoc_measure_strengths(qoc_first_system(m), strengths, c) &&
          qoc_build_ansatz(&m->ansatz, strengths, c) &&
          qoc_build_drive(&m->drive, m->ansatz.controls, c) && qoc_build_guesses(&m->guesses, c) &&

@@ -2,6 +2,7 @@
 #include "qoc/system/derivative.h"
 #include "qoc/expr/degree.h"
 #include "qoc/system/sampler.h"
+#include "qoc/system/strength.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,8 +16,9 @@ typedef struct {
   const qoc_constant *constant;
   double *varied; /* room for the member's constants, with one moved */
   int64_t points;
-  const qoc_hamiltonian *hamiltonian;
+  const qoc_system *system;
   qoc_derivative *out;
+  double *sizes; /* that each control is likely to have */
   qoc_summands summands;
   /* The anti-Hermitian part at each point, seen through a random vector, and its scale. */
   double *imbalance, scale;
@@ -24,7 +26,6 @@ typedef struct {
   const qoc_expression *expression;
   int free_parameter; /* along which the operator's slope is taken; or -1 */
   qoc_sampler *sampler;
-  const qoc_system *system;
 } builder;
 
 static bool is_free(const builder *b) { return b->constant->kind == QOC_FREE_PARAMETER; }
@@ -125,16 +126,15 @@ static void add_to_balance(builder *b, qoc_factors factors, const ad_matrix *sam
   }
 }
 
-/* Enough to turn the states a few times, if the bounds allow. */
-static double likely_value(const builder *b, int control) {
-  const qoc_hamiltonian *h = b->hamiltonian;
-  double low, high, strength = 0;
-  for (int i = 0; i < h->count; i++)
-    if (h->factors[i].control == control)
-      strength = fmax(strength, ad_matrix_largest(h->matrices[i]));
-  qoc_range_of(b->c, control, &low, &high);
-  return fmin(fmax(-low, high),
-              10 / (b->c->grid->duration * (strength > 0 ? strength : b->c->spec->units.radians)));
+static bool find_sizes(const builder *b) {
+  const qoc_context *c = b->c;
+  if (!qoc_measure_strengths(b->system, b->sizes, c)) return false;
+  for (int k = 0; k < c->spec->keys.controls.count; k++) {
+    double low, high, strength = b->sizes[k] > 0 ? b->sizes[k] : c->spec->units.radians;
+    qoc_range_of(c, k, &low, &high);
+    b->sizes[k] = fmin(fmax(-low, high), QOC_TURN / (strength * c->grid->duration));
+  }
+  return true;
 }
 
 static double size_of(const builder *b, qoc_factors f, const ad_matrix *samples,
@@ -144,7 +144,7 @@ static double size_of(const builder *b, qoc_factors f, const ad_matrix *samples,
       f.free_parameter >= 0 ? spec->keys.free.items[f.free_parameter].bounds.items : NULL;
   return spec->units.radians * ad_matrix_largest(matrix) *
          (samples ? ad_matrix_largest(samples) : 1) * (bounds ? bounds[1] - bounds[0] : 1) *
-         (f.control >= 0 ? likely_value(b, f.control) : 1);
+         (f.control >= 0 ? b->sizes[f.control] : 1);
 }
 
 /* `samples` are those of the factors' signal, or of its slope. */
@@ -188,6 +188,7 @@ static void add_term(builder *b, const qoc_source *source, const qoc_source *sig
   const qoc_slope *slope = NULL;
   b->sampler = &sampler;
   if (factors.signal && qoc_open_sampler(&sampler, factors.signal, c)) {
+    sampler.sizes = b->sizes;
     samples = signal_at(0, b, c->error);
     slope = slope_of_signal(b, &slopes);
   }
@@ -218,17 +219,18 @@ static void check_balance(const builder *b) {
                b->constant->name);
 }
 
-bool qoc_differentiate_hamiltonian(qoc_derivative *derivative, const qoc_hamiltonian *h,
+bool qoc_differentiate_hamiltonian(qoc_derivative *derivative, const qoc_system *system,
                                    const qoc_constant *constant, const qoc_context *c) {
   const qoc_keys *keys = &c->spec->keys;
   builder b = {c,
                constant,
                AD_NEW(double, c->spec->varied_count + 1, c->error),
                AD_MIN((int64_t)MOST_POINTS, AD_MAX((int64_t)FEWEST_POINTS, c->grid->steps)),
-               h,
-               derivative};
+               system,
+               derivative,
+               AD_NEW(double, keys->controls.count, c->error)};
   b.imbalance = AD_NEW(double, b.points, c->error);
-  if (b.varied && b.imbalance) {
+  if (b.varied && b.imbalance && b.sizes && find_sizes(&b)) {
     for (int k = 0; k < keys->controls.count; k++)
       add_term(&b, &keys->controls.items[k].matrix, &keys->controls.items[k].signal, k);
     QOC_FOR(const qoc_drift_spec, term, keys->drift) add_term(&b, &term->matrix, &term->signal, -1);
@@ -237,6 +239,7 @@ bool qoc_differentiate_hamiltonian(qoc_derivative *derivative, const qoc_hamilto
   qoc_keep_summands(&derivative->terms, &b.summands, c);
   free(b.varied);
   free(b.imbalance);
+  free(b.sizes);
   return qoc_ok(c);
 }
 

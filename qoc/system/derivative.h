@@ -18,7 +18,7 @@ typedef struct {
   bool is_named;         /* H has the constant, though there may still be no terms */
 } qoc_derivative;
 
-bool qoc_differentiate_hamiltonian(qoc_derivative *derivative, const qoc_hamiltonian *h,
+bool qoc_differentiate_hamiltonian(qoc_derivative *derivative, const qoc_system *system,
                                    const qoc_constant *constant, const qoc_context *c);
 /* The kets as rows. NULL if they do not depend on the constant, or after a failure. */
 const ad_matrix *qoc_differentiate_initial(const qoc_system *system, const qoc_constant *constant,

@@ -20,10 +20,10 @@ void qoc_range_of(const qoc_context *c, int control, double *low, double *high) 
   }
 }
 
-/* Without two bounds there is no scale, so the share stands for a distance from 1e-3 to 10. */
-static double value_within(double low, double high, double share) {
+/* Without two bounds, the share stands for a distance from 1e-3 to 10 times the size. */
+static double value_within(double low, double high, double size, double share) {
   if (isfinite(high - low)) return low + share * (high - low);
-  double distance = 1e-3 * pow(1e4, fmod(2 * share, 1));
+  double distance = 1e-3 * size * pow(1e4, fmod(2 * share, 1));
   return isfinite(low)    ? low + distance
          : isfinite(high) ? high - distance
                           : copysign(distance, share - 0.5);
@@ -32,7 +32,7 @@ static double value_within(double low, double high, double share) {
 double qoc_typical_value(const qoc_context *c, int control) {
   double low, high;
   qoc_range_of(c, control, &low, &high);
-  return value_within(low, high, isfinite(high - low) ? GOLDEN : 0.75);
+  return value_within(low, high, 1, isfinite(high - low) ? GOLDEN : 0.75);
 }
 
 bool qoc_open_sampler(qoc_sampler *s, const qoc_expression *signal, const qoc_context *c) {
@@ -64,7 +64,8 @@ void qoc_draw_controls(qoc_sampler *s, int64_t step, uint64_t seed) {
     double low, high;
     uint64_t random = ad_hash(seed, k, sizeof *k);
     range_at(&s->c->controls[*k], step, &low, &high);
-    s->controls[*k] = value_within(low, high, ad_random_uniform(&random));
+    s->controls[*k] =
+        value_within(low, high, s->sizes ? s->sizes[*k] : 1, ad_random_uniform(&random));
   }
 }
 

@@ -11,6 +11,7 @@ typedef struct {
   bool is_guessing;  /* the values of some are not bounded, so the trials may lie where none goes */
   double *controls;  /* one for each of the problem's; typical ones at first */
   qoc_value *stack;
+  const double *sizes; /* of the controls, for those without bounds; NULL takes 1 */
 } qoc_sampler;
 
 bool qoc_open_sampler(qoc_sampler *sampler, const qoc_expression *signal, const qoc_context *c);

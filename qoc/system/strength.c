@@ -1,8 +1,6 @@
 #include "qoc/system/strength.h"
 #include "qoc/system/sampler.h"
 
-/* A control's natural size turns the states by this angle over the duration; see ansatz.c. */
-#define TURN 5.0
 /* The size of a phase, in half periods. A guess then spreads over about a radian. */
 #define SIZE_OF_PHASE 3.0
 enum { OCTAVES = 64, DISTANCES = 4 * OCTAVES, TIMES = 4 };
@@ -58,7 +56,7 @@ static double size_of(const excursion *e, double duration) {
       return SIZE_OF_PHASE * distance_at(peak);
   }
   int d = 0;
-  while (e->changes[d] < fmin(TURN / duration, 0.5 * largest)) d++;
+  while (e->changes[d] < fmin(QOC_TURN / duration, 0.5 * largest)) d++;
   return distance_at(d);
 }
 
@@ -74,7 +72,7 @@ static double strength_in_signals(const qoc_system *system, int control, const q
         qoc_uses_control(h->factors[i].signal, control))
       add_changes(&e, system, i, c);
   double size = size_of(&e, c->grid->duration);
-  return size > 0 ? TURN / (size * c->grid->duration) : 0;
+  return size > 0 ? QOC_TURN / (size * c->grid->duration) : 0;
 }
 
 bool qoc_measure_strengths(const qoc_system *system, double *strengths, const qoc_context *c) {

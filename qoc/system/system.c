@@ -5,7 +5,6 @@
 #include "qoc/system/transfer.h"
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 /* Steps that wind through more than this work, but suggest a slip in the units. */
 #define SUSPICIOUS_PHASE 300.0
@@ -69,37 +68,28 @@ static bool check_work(const ad_generator *g, const qoc_context *c) {
   return qoc_ok(c);
 }
 
-/* A formula or a user's function may have a use for a control that H lacks. */
-static bool check_controls_act(const qoc_hamiltonian *h, const qoc_context *c) {
-  const qoc_keys *keys = &c->spec->keys;
-  for (int k = 0; k < keys->controls.count; k++) {
-    const qoc_control_spec *control = &keys->controls.items[k];
-    if (control->matrix.at) continue;
-    if (control->signal.at)
+bool qoc_refuse_idle_control(const qoc_context *c, int k) {
+  const qoc_control_spec *control = &c->spec->keys.controls.items[k];
+  return qoc_refuse(control->at, c->error,
+                    "control %s does not act: it has no \"operator\", and no signal names it%s",
+                    control->name,
+                    qoc_find_symbol(&c->spec->scope, control->name, QOC_TIME | QOC_MEMBER)
+                        ? " (in a signal, that name means something else)"
+                        : "");
+}
+
+static bool check_controls(const qoc_hamiltonian *h, const qoc_context *c) {
+  QOC_FOR(const qoc_control_spec, control, c->spec->keys.controls)
+    if (control->signal.at && !control->matrix.at)
       return qoc_refuse(control->signal.at, c->error, "has no \"operator\" to multiply");
-    if (qoc_acts_in_signals(h, k)) continue;
-    bool may_be_used = c->spec->maps.response.function;
-    QOC_FOR(const qoc_cost_spec, cost, keys->costs)
-      may_be_used |= cost->custom || !strcmp(cost->type.kind->name, "formula");
-    if (!may_be_used || !h->count)
-      return qoc_refuse(control->at, c->error,
-                        "control %s does not act: it has no \"operator\", and no signal names it%s",
-                        control->name,
-                        qoc_find_symbol(&c->spec->scope, control->name, QOC_TIME | QOC_MEMBER)
-                            ? " (in a signal, that name means something else)"
-                            : "");
-    qoc_warn(c->warnings, c->error,
-             "control %s is not in the Hamiltonian: it has no operator, and no signal names it",
-             control->name);
-  }
-  return qoc_ok(c);
+  return h->count || qoc_refuse_idle_control(c, 0);
 }
 
 bool qoc_build_system(qoc_system *system, const qoc_system *first, bool coherences,
                       const qoc_context *c) {
   qoc_hamiltonian *h = &system->hamiltonian;
   system->bases = (qoc_bases){h, &first->bases};
-  return qoc_build_hamiltonian(h, c) && (system != first || check_controls_act(h, c)) &&
+  return qoc_build_hamiltonian(h, c) && check_controls(h, c) &&
          qoc_build_schedule(&system->schedule, h->factors, h->count, c) &&
          qoc_build_collapses(&system->collapses, c) && build_states(system, coherences, c) &&
          build_generator(system, c) && check_work(system->generator, c);

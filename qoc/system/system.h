@@ -20,6 +20,8 @@ typedef struct {
 bool qoc_build_system(qoc_system *system, const qoc_system *first, bool coherences,
                       const qoc_context *c);
 void qoc_release_system(qoc_system *system);
+/* For a control that H lacks. */
+bool qoc_refuse_idle_control(const qoc_context *c, int control);
 /* A new matrix, whose rows are a closed system's initial states under the context's constants. */
 ad_matrix *qoc_initial_states_with(const qoc_system *system, const qoc_context *c);
 

@@ -31,6 +31,7 @@ def ranks(count):
         ("limited", 2),
         ("local", 3),
         ("moving", 2),
+        ("robust", 2),
     ],
 )
 def test_results_match_one_process(name, count):
