@@ -40,9 +40,31 @@ static void matmul_shape(ad_call *c) {
 
 static void matmul_forward(ad_call *c) { ad_multiply(c, c->out, AD_A_B, c->in[0], c->in[1]); }
 
+/* A GPU is not asked, since the answer would cost more than the precaution. */
+static bool is_known_finite(const ad_call *c, ad_tensor x) {
+  bool finite = ad_device_of(c)->is_host;
+  for (size_t i = 0, count = ad_bytes(x.type) / sizeof *x.data; finite && i < count; i++)
+    finite = isfinite(x.data[i]);
+  return finite;
+}
+
+/* A factor without the rows of a, or the columns of b, that only unused entries came from. Their
+ * infinities would turn a gradient of zero into NaN. */
+static ad_tensor used_part(ad_call *c, int input) {
+  ad_tensor x = c->in[input];
+  if (is_known_finite(c, x)) return x;
+  ad_type type = x.type;
+  type.dtype = AD_REAL;
+  type.shape[type.rank - 1 - input] = 1;
+  ad_tensor uses = ad_scratch(c->tape, type);
+  ad_clear(c, uses);
+  ad_add_to(c, ad_all(uses), 1, AD_FN_NOT_EQUAL, ad_all(c->out_grad), ad_number(c, 0));
+  return ad_computed(c, x.type, AD_FN_IF, ad_all(x), ad_all(uses));
+}
+
 static void matmul_vjp(ad_call *c) {
-  if (c->wanted[0]) ad_pull(c, 0, ad_product(c, AD_A_BH, c->out_grad, c->in[1]));
-  if (c->wanted[1]) ad_pull(c, 1, ad_product(c, AD_AH_B, c->in[0], c->out_grad));
+  if (c->wanted[0]) ad_pull(c, 0, ad_product(c, AD_A_BH, c->out_grad, used_part(c, 1)));
+  if (c->wanted[1]) ad_pull(c, 1, ad_product(c, AD_AH_B, used_part(c, 0), c->out_grad));
 }
 static const ad_op matmul_op = {
     "matmul",

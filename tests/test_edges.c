@@ -9,6 +9,14 @@ static void assert_same(const double *got, const double *wanted, int count, cons
                   "%s: entry %d is %.17g, not %.17g", what, i, got[i], wanted[i]);
 }
 
+static ad_var gram(ad_var x) { return ad_matmul(x, ad_transpose(x)); }
+static ad_var doubled_square(ad_var x) {
+  ad_matrix *two = ad_matrix_dense(AD_REAL, 1, 1, &(double){2}, NULL);
+  ad_var y = ad_expect(two, x);
+  ad_matrix_free(two);
+  return y;
+}
+
 #define AT(i) ad_at(x, 0, i)
 #define NUMBER(value) ad_scalar(x.tape, value)
 #define LIST(...)                                                                                  \
@@ -29,6 +37,12 @@ static void assert_same(const double *got, const double *wanted, int count, cons
   X(LIST(INFINITY, 3, NAN), ad_at(ad_mul(x, x), 0, 1), 9, LIST(0, 6, 0))                           \
   X(LIST(INFINITY, 3, NAN), ad_at(ad_abs2(x), 0, 1), 9, LIST(0, 6, 0))                             \
   X(LIST(INFINITY, 0, NAN), ad_at(ad_tan(ad_sin(ad_tanh(x))), 0, 1), 0, LIST(0, 1, 0))             \
+  X(LIST(INFINITY, 3, NAN), ad_at(ad_einsum("i,i->i", 2, (ad_var[]){x, x}), 0, 1), 9,              \
+    LIST(0, 6, 0))                                                                                 \
+  X(LIST(INFINITY, 3, NAN), ad_at(ad_diagonal(gram(ad_reshape(x, AD_SHAPE(3, 1)))), 0, 1), 9,      \
+    LIST(0, 6, 0))                                                                                 \
+  X(LIST(INFINITY, 3, NAN), ad_at(doubled_square(ad_reshape(x, AD_SHAPE(3, 1))), 0, 1), 18,        \
+    LIST(0, 12, 0))                                                                                \
   X(LIST(1, 3, 2), ad_where(AT(0), AT(1), ad_scale(AT(2), INFINITY)), 3, LIST(0, 1, 0))            \
   X(LIST(-1, 0, 4), ad_sum(ad_where(x, ad_log(x), NUMBER(0))), log(4), LIST(0, 0, 0.25))           \
   X(LIST(-1, -2, 4), ad_sum(ad_sqrt(ad_relu(x))), 2, LIST(0, 0, 0.25))                             \

@@ -34,9 +34,12 @@ static void share(const ad_device *device, ad_task *task, batch *b) {
 
 static void apply_part(int64_t part, int thread, void *data) {
   const batch *b = data;
-  for (int64_t v = part * b->count / b->parts; v < (part + 1) * b->count / b->parts; v++)
-    ad_csr_apply(b->a, ad_cscale(b->scale, b->factor->data ? ad_view_at(b->factor, v) : ad_c(1, 0)),
-                 b->x + v * b->a->columns, (ad_complex *)b->out + v * b->a->rows);
+  for (int64_t v = part * b->count / b->parts; v < (part + 1) * b->count / b->parts; v++) {
+    ad_complex factor = b->factor->data ? ad_view_at(b->factor, v) : ad_c(1, 0);
+    if (!ad_is_zero(factor))
+      ad_csr_apply(b->a, ad_cscale(b->scale, factor), b->x + v * b->a->columns,
+                   (ad_complex *)b->out + v * b->a->rows);
+  }
 }
 
 void ad_cpu_sparse_apply(ad_device *device, const ad_csr *a, int64_t count, double scale,

@@ -31,6 +31,7 @@ struct apply_kernel {
   ad_complex *y;
   AD_KERNEL(int64_t thread) const {
     int64_t v = thread / a.rows, row = thread % a.rows;
+    if (factor.data && ad_is_zero(ad_view_at(&factor, v))) return;
     ad_complex sum = {0, 0};
     for (int64_t i = a.start[row]; i < a.start[row + 1]; i++)
       sum = ad_cadd(sum, ad_cmul(a.value[i], x[v * a.columns + a.column[i]]));

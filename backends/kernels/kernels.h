@@ -88,7 +88,8 @@ struct ad_kernels {
    * caller's `store`, which no other thread uses. False if out of memory. */
   bool (*fft)(ad_device *device, ad_store *store, int64_t count, int64_t length, bool inverse,
               double *data);
-  /* y[v] += scale * factor[v] * A x[v] for `count` complex vectors. `factor` may have no data. */
+  /* y[v] += scale * factor[v] * A x[v] for `count` complex vectors. `factor` may have no data,
+   * and where it is zero nothing is added, whatever x holds. */
   void (*sparse_apply)(ad_device *device, const ad_csr *a, int64_t count, double scale,
                        const ad_view *factor, const double *x, double *y);
   /* out[v] = <x[v], A x[v]>, or its real part. */

@@ -65,6 +65,7 @@ np.arccosh(2 + x * x); np.hypot(x, C); np.logaddexp(x, 1); np.sign(x)
 np.floor(x); x % 0.7; np.cbrt(x)
 special.erf(x); special.expit(x); np.heaviside(x, 1); np.sort(x, 1); x.ravel()[np.argmax(x)]
 (x >= 0) * x; (C <= x) * x; np.any(x > 1, 1) * x[0, 0]; fft.rfft(x, 4); np.deg2rad(x)
+np.round(x, 1); x ** np.ceil(x[0] ** 2); (0 * x) ** (0 * x)
 """
 
 

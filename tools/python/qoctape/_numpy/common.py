@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._native import InputError, UnsupportedError
+from .._op import Op
 from .._var import NUMPY, Var, invoke
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -63,6 +64,7 @@ def as_mask(x: Var) -> Var:
     return x if x._is_mask else invoke("not_equal", [x, 0])
 
 
-def held(x: Var, function: Callable[..., Any]) -> Var:
-    """A function of the values that has no gradient, as a constant."""
-    return x._recording.leaf(function(x.numpy()))
+def stepwise(x: Var, function: Callable[..., Any]) -> Var:
+    """A function of each entry that is constant but for its jumps."""
+    result: Var = Op("steps", lambda context, values: function(values), lambda context, g: None)(x)
+    return result

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._native import UnsupportedError
 from .._var import NUMPY, Var, invoke, variables
-from .common import as_mask, held, is_complex, stands_for
+from .common import as_mask, is_complex, stands_for, stepwise
 
 UNARY = {"absolute": "abs", "fabs": "abs", "conjugate": "conj"} | {
     name: name
@@ -54,7 +54,7 @@ def _logical(op: str) -> Callable[..., Var]:
 
 
 def _stepped(function: np.ufunc) -> Callable[..., Var]:
-    return lambda x: held(x, function)
+    return lambda x: stepwise(x, function)
 
 
 @stands_for("where")
@@ -85,7 +85,12 @@ def power(base: Any, exponent: Any) -> Var:
         return functools.reduce(Var.__add__, parts)
     base, exponent = variables("power", base, exponent)
     base = invoke("promote", [base]) if is_complex(exponent) else base
-    return invoke("exp", [exponent * invoke("log", [base])])
+    logarithm = invoke("log", [base if is_complex(base) else abs(base)])
+    size = invoke("exp", [where((exponent == 0) & (base == 0), 0, exponent * logarithm)])
+    if is_complex(base):
+        return size
+    cosine = invoke("stop_gradient", [np.cos(np.pi * exponent)])
+    return where(base < 0, size * where(abs(cosine) == 1, cosine, np.nan), size)
 
 
 @stands_for("angle")
@@ -95,7 +100,7 @@ def angle(z: Var, deg: bool = False) -> Var:
 
 @stands_for("sign")
 def sign(x: Var) -> Var:
-    return where(x, x / abs(x), 0) if is_complex(x) else (x > 0) - (x < 0)
+    return where(x, x / abs(x), 0) if is_complex(x) else where(x != x, x, (x > 0) - (x < 0))
 
 
 @stands_for("log1p")
@@ -141,7 +146,7 @@ def astype(x: Var, dtype: Any) -> Var:
 @stands_for("remainder")
 def remainder(a: Any, b: Any) -> Var:
     a, b = variables("remainder", a, b)
-    rest: Var = a - b * held(a, lambda values: np.floor_divide(values, b.numpy()))
+    rest: Var = a - b * stepwise(a / b, np.floor)
     return rest
 
 
@@ -153,6 +158,7 @@ NUMPY.update(
     multiply=_commuting("mul", "scale"),
     negative=lambda x: x * -1,
     positive=lambda x: x,
+    round=lambda a, decimals=0: stepwise(a, lambda values: np.round(values, decimals)),
     copy=lambda a: a,
     square=lambda x: x * x,
     reciprocal=lambda x: 1 / x,
