@@ -19,8 +19,7 @@ static ad_var doubled_square(ad_var x) {
 
 #define AT(i) ad_at(x, 0, i)
 #define NUMBER(value) ad_scalar(x.tape, value)
-#define LIST(...)                                                                                  \
-  { __VA_ARGS__ }
+#define LIST(...) ((double[]){__VA_ARGS__})
 /* A cost of three numbers x: the point, the cost, its value and its gradient. */
 #define REAL_CASES(X)                                                                              \
   X(LIST(1, -1e30, 0), ad_maximum(AT(0), AT(1)), 1, LIST(1, 0, 0))                                 \
@@ -81,8 +80,8 @@ START_TEST(real_costs_and_their_gradients) {
   ad_tape *tape = tape_on(NULL, 1);
   ad_var x;
 #define CHECK(point, cost, value, gradient)                                                        \
-  x = ad_input(tape, (ad_type){AD_REAL, 1, {3}}, (double[])point);                                 \
-  assert_cost(x, cost, #cost, value, (double[])gradient);
+  x = ad_input(tape, (ad_type){AD_REAL, 1, {3}}, point);                                           \
+  assert_cost(x, cost, #cost, value, gradient);
   REAL_CASES(CHECK)
   ad_tape_free(tape);
 }
@@ -107,7 +106,7 @@ START_TEST(complex_functions_match_the_c_library_at_any_size) {
                   (k & 2 ? -1 : 1) * sizes[k / 4 % AD_COUNT(sizes)]},
            got[2];
     ck_assert(ad_read(functions[_i].op(ad_constant(tape, (ad_type){AD_COMPLEX}, z)), got));
-    long double complex exact = functions[_i].reference(CMPLXL(z[0], z[1]));
+    long double complex exact = functions[_i].reference(*(double complex *)z);
     double wanted[] = {(double)creall(exact), (double)cimagl(exact)};
     for (int part = 0; part < 2; part++)
       ck_assert_msg(got[part] == wanted[part] ||

@@ -52,7 +52,7 @@ AD_INLINE double ad_larger(double a, double b) { return a > b || isnan(a) ? a : 
 
 AD_INLINE double ad_chain(double a, double b) {
   double product = a * b;
-  return (a == 0) | (b == 0) ? 0 : product;
+  return ((a == 0) | (b == 0)) ? 0 : product;
 }
 
 /* A scale that is purely imaginary leaves an infinite part out of the other part. */
