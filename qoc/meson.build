@@ -137,4 +137,5 @@ qoc_sources = files(
   'system/system.c',
   'system/targets.c',
   'system/transfer.c',
+  'system/trials.c',
 )

@@ -1,21 +1,11 @@
 #include "qoc/system/hamiltonian.h"
 #include "ops/toolkit.h"
-#include "qoc/system/sampler.h"
+#include "qoc/system/trials.h"
 #include <float.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define ROUND_OFF 1e-10 /* at most, in a matrix that was computed elsewhere and written out */
-/* Of the samples. Where trial values of a control are only a guess, so many must fail. Fewer are
- * left to the check of each pulse. */
-#define NEARLY_ALL 0.9
-
-/* Signals are checked on each step. Where the optimiser or the solver will go beyond those values,
- * they are also tried at other free parameters and controls, and elsewhere in the step. */
-enum { MAX_TRIALS = 4 };
-typedef struct {
-  double within, free[QOC_MAX_FREE];
-} trial;
 
 /* A matrix of the Hamiltonian, and what multiplies it. */
 typedef struct qoc_summand {
@@ -28,15 +18,11 @@ typedef struct {
   bool hermitian;
   ad_matrix *drift;
   qoc_summands summands;
-  trial trials[MAX_TRIALS];
-  int trial_count;
+  qoc_trials trials;
   qoc_makeup makeup;
   double *lost;
   /* The term in hand. */
   const qoc_expression *expression;
-  ad_complex *samples;    /* of its signal: [trials, steps] */
-  double size, imaginary; /* the largest among them */
-  bool is_guess;          /* they rest on a guess at the values of controls */
   /* For drift terms that are Hermitian only together: the anti-Hermitian part of their sum, seen
    * through one random vector at each sample; its scale; a term to blame; and their number. */
   double *imbalance, scale;
@@ -45,33 +31,6 @@ typedef struct {
   const qoc_expression *suspect_signal; /* the last among them that names controls */
   bool is_guessing;                     /* at the values of those */
 } builder;
-
-static bool signals_name_controls(const qoc_context *c) {
-  const qoc_keys *keys = &c->spec->keys;
-  for (int i = 0; i < keys->controls.count + keys->drift.count; i++) {
-    const qoc_source *signal = i < keys->controls.count
-                                   ? &keys->controls.items[i].signal
-                                   : &keys->drift.items[i - keys->controls.count].signal;
-    if (qoc_names_controls(&(qoc_factors){.signal = qoc_term_signal_at(c, signal)})) return true;
-  }
-  return false;
-}
-
-static void plan_trials(builder *b) {
-  const qoc_spec *spec = b->c->spec;
-  bool continuous = b->c->grid->continuous;
-  b->trial_count =
-      continuous || spec->keys.free.count || signals_name_controls(b->c) ? MAX_TRIALS : 1;
-  uint64_t random = 1;
-  for (int i = 0; i < b->trial_count; i++) {
-    b->trials[i].within = continuous ? ad_random_uniform(&random) : 0.5;
-    for (int f = 0; f < spec->keys.free.count; f++) {
-      const double *bounds = spec->keys.free.items[f].bounds.items;
-      double share = ((i + f) % (MAX_TRIALS - 1) + ad_random_uniform(&random)) / (MAX_TRIALS - 1);
-      b->trials[i].free[f] = i ? bounds[0] + share * (bounds[1] - bounds[0]) : spec->free_start[f];
-    }
-  }
-}
 
 /* How much of something of this size may be dropped. Beyond true round-off it must be both a small
  * share and without effect, where `factor` is what multiplies it in H. */
@@ -165,24 +124,24 @@ static bool is_complex(const builder *b, qoc_factors factors, const ad_matrix *m
   bool may_differ = b->c->grid->continuous || qoc_moves(b->c->grid, factors.signal);
   if (may_differ && factors.signal->may_be_complex && !(b->hermitian && matrix->hermitian))
     return true;
-  return b->imaginary >
-         slack_of(b, b->size, 1e-13, factors.control < 0 ? ad_matrix_largest(matrix) : 0);
+  return b->trials.imaginary >
+         slack_of(b, b->trials.size, 1e-13, factors.control < 0 ? ad_matrix_largest(matrix) : 0);
 }
 
 static void add_to_balance(builder *b, qoc_factors factors) {
   int64_t steps = b->c->grid->steps;
   int f = factors.free_parameter;
-  for (int64_t i = 0; i < b->trial_count * steps; i++) {
-    double moved = f < 0 ? 1 : b->trials[i / steps].free[f] - b->trials[0].free[f];
-    ad_complex part =
-        ad_cmul(factors.signal ? b->samples[i] : AD_ONE, ad_cscale(moved, factors.expectation));
+  for (int64_t i = 0; i < b->trials.count * steps; i++) {
+    double moved = f < 0 ? 1 : b->trials.points[i / steps].free[f] - b->trials.points[0].free[f];
+    ad_complex part = ad_cmul(factors.signal ? b->trials.samples[i] : AD_ONE,
+                              ad_cscale(moved, factors.expectation));
     b->imbalance[i] += part.im;
     b->scale = fmax(b->scale, ad_cabs(part));
   }
   b->suspect = b->expression;
   b->unbalanced++;
   if (qoc_names_controls(&factors)) b->suspect_signal = factors.signal;
-  b->is_guessing |= b->is_guess;
+  b->is_guessing |= b->trials.is_guess;
 }
 
 /* Adds signal * matrix, which it consumes. A complex signal makes two summands. */
@@ -190,13 +149,13 @@ static void add_matrix(builder *b, qoc_factors factors, ad_matrix *matrix) {
   if (!matrix) return;
   bool two_parts = is_complex(b, factors, matrix);
   if (b->hermitian && factors.control >= 0) {
-    if (two_parts && b->imaginary > 1e-13 * b->size)
+    if (two_parts && b->trials.imaginary > 1e-13 * b->trials.size)
       qoc_refuse(factors.signal->source->at, b->c->error,
                  "is complex, so the Hamiltonian is not Hermitian" QOC_ALLOW_LOSS);
     double lost =
         b->c->spec->units.radians * check_lossless(b, matrix, 0, b->expression->source->at);
     b->lost[factors.control] =
-        fmax(b->lost[factors.control], lost * (factors.signal ? b->size : 1));
+        fmax(b->lost[factors.control], lost * (factors.signal ? b->trials.size : 1));
     if (two_parts) factors.expectation.re = qoc_random_expectation(matrix).re;
   } else if (b->hermitian && (two_parts || !matrix->hermitian)) {
     factors.expectation = qoc_random_expectation(matrix);
@@ -258,70 +217,10 @@ static void add_slopes(builder *b, qoc_factors factors, const ad_matrix *base) {
   ad_matrix_free(rest);
 }
 
-static void warn_if_unresolved(const builder *b, const qoc_expression *signal,
-                               const qoc_bindings *bindings) {
-  const qoc_context *c = b->c;
-  if (!c->grid->continuous && !qoc_resolves(c->grid, signal, bindings, b->samples, c->error))
-    qoc_warn(c->warnings, c->error,
-             "the time grid is too coarse for the signal \"%.60s\": take more steps, or set "
-             "solver.time to \"continuous\"",
-             signal->source->text);
-}
-
-static void sample_in_time(builder *b, const qoc_expression *signal) {
-  const qoc_context *c = b->c;
-  const qoc_grid *grid = c->grid;
-  if (!grid->continuous && !qoc_sample_steps(grid, signal, &c->bindings, b->samples, c->error))
-    return;
-  warn_if_unresolved(b, signal, &c->bindings);
-  for (int i = !grid->continuous; i < b->trial_count; i++) {
-    ad_complex *own = b->samples + i * grid->steps;
-    if (!qoc_sample_within(grid, signal, &(qoc_bindings){c->bindings.varied, b->trials[i].free},
-                           b->trials[i].within, own, c->error))
-      for (int64_t j = 0; j < grid->steps; j++) own[j] = ad_c(NAN, NAN); /* which fails no check */
-  }
-}
-
-static void sample_with_controls(builder *b, const qoc_expression *signal) {
-  const qoc_context *c = b->c;
-  const qoc_grid *grid = c->grid;
-  qoc_sampler sampler;
-  bool ok = qoc_open_sampler(&sampler, signal, c);
-  qoc_bindings typical = c->bindings;
-  typical.controls = sampler.controls;
-  if (ok && qoc_sample_within(grid, signal, &typical, 0.5, b->samples, c->error))
-    warn_if_unresolved(b, signal, &typical);
-  for (int64_t i = 0; ok && i < b->trial_count * grid->steps; i++) {
-    const trial *own = &b->trials[i / grid->steps];
-    double dt = qoc_duration_with(grid, own->free) / (double)grid->steps;
-    qoc_draw_controls(&sampler, i % grid->steps, (uint64_t)i);
-    b->samples[i] = qoc_sample_at(&sampler, c->bindings.varied, own->free,
-                                  ((double)(i % grid->steps) + own->within) * dt);
-  }
-  b->is_guess = sampler.is_guessing;
-  qoc_close_sampler(&sampler);
-}
-
-static void sample_signal(builder *b, const qoc_expression *signal) {
-  const qoc_context *c = b->c;
-  b->size = b->imaginary = 0;
-  b->is_guess = false;
-  /* It need not be defined at any one time or drive, so only its type is checked here. */
-  if (!qoc_sample(signal, &c->bindings, NULL, 0, NULL, c->error)) return;
-  (signal->depends & QOC_CONTROL ? sample_with_controls : sample_in_time)(b, signal);
-  int64_t count = b->trial_count * c->grid->steps, complex_count = 0;
-  for (int64_t i = 0; i < count; i++) {
-    b->size = fmax(b->size, ad_cabs(b->samples[i]));
-    b->imaginary = fmax(b->imaginary, fabs(b->samples[i].im));
-    complex_count += fabs(b->samples[i].im) > 0;
-  }
-  if (b->is_guess && (double)complex_count <= NEARLY_ALL * (double)count) b->imaginary = 0;
-}
-
 static void add_term(builder *b, const qoc_source *source, const qoc_source *signal, int control) {
   const qoc_context *c = b->c;
   qoc_factors factors = {control, -1, qoc_term_signal_at(c, signal)};
-  sample_signal(b, factors.signal);
+  qoc_try_signal(&b->trials, factors.signal);
   b->expression = qoc_expression_at(c, source, QOC_FREE);
   ad_matrix *matrix = operator_with(b, c->bindings.free);
   if (!matrix) return;
@@ -336,19 +235,22 @@ static void add_term(builder *b, const qoc_source *source, const qoc_source *sig
 
 /* Two ways of writing one phase differ by round-off in the phase, so more is allowed here. */
 static void check_balance(const builder *b) {
+  if (!b->suspect) return;
   const qoc_context *c = b->c;
   int64_t steps = c->grid->steps;
   double slack = slack_of(b, b->scale, 1e-9, 0.1);
-  int64_t count = b->trial_count * steps, failures = 0, first = 0;
-  for (int64_t i = count - 1; b->suspect && i >= 0; i--)
+  int64_t count = b->trials.count * steps, failures = 0, first = 0;
+  for (int64_t i = count - 1; i >= 0; i--)
     if (fabs(b->imbalance[i]) > slack) {
       failures++;
       first = i;
     }
-  if ((double)failures <= (b->is_guessing ? NEARLY_ALL * (double)count : 0) || !qoc_ok(c)) return;
+  if ((double)failures <= (b->is_guessing ? QOC_NEARLY_ALL * (double)count : 0) || !qoc_ok(c))
+    return;
   const qoc_place *at = b->suspect->source->at;
   ad_matrix *matrix = qoc_operator_of(
-      b->suspect, &(qoc_bindings){c->bindings.varied, b->trials[first / steps].free}, c->error);
+      b->suspect, &(qoc_bindings){c->bindings.varied, b->trials.points[first / steps].free},
+      c->error);
   if (b->unbalanced == 1) check_lossless(b, matrix, 1, at);
   ad_matrix_free(matrix);
   if (b->suspect_signal)
@@ -380,16 +282,15 @@ bool qoc_build_hamiltonian(qoc_hamiltonian *h, const qoc_context *c) {
   builder b = {c, c->spec->keys.hermitian,
                ad_builder_finish(&(ad_builder){.rows = n, .columns = n, .error = c->error}),
                .lost = QOC_KEEP(c, double, c->spec->keys.controls.count)};
-  plan_trials(&b);
-  b.samples = AD_NEW(ad_complex, b.trial_count * c->grid->steps, c->error);
-  b.imbalance = AD_NEW(double, b.trial_count * c->grid->steps, c->error);
-  if (b.samples && b.imbalance && b.lost) add_terms(&b);
+  bool planned = qoc_plan_trials(&b.trials, c);
+  b.imbalance = AD_NEW(double, b.trials.count * c->grid->steps, c->error);
+  if (planned && b.imbalance && b.lost) add_terms(&b);
   h->makeup = b.makeup;
   h->lost = b.lost;
   h->drift = qoc_keep(c, ad_matrix_scale(ad_c(c->spec->units.radians, 0), b.drift, c->error));
   qoc_keep_summands(h, &b.summands, c);
   ad_matrix_free(b.drift);
-  free(b.samples);
+  free(b.trials.samples);
   free(b.imbalance);
   return qoc_ok(c);
 }

@@ -73,10 +73,10 @@ def test_the_report_sweeps_a_sensitivity_over_the_ensemble():
 def test_a_phase_is_exported_as_a_table_but_is_no_waveform():
     np.save("u.npy", PULSE)
     write_problem("p.json", **PHASE)
-    run("export", "p.json", "--pulse", "u.npy", "--out", "u.csv")
+    run("export", "p.json", "--pulse", "u.npy", "--rate", 1.5, "--out", "u.csv")
     assert np.loadtxt("u.csv", delimiter=",", skiprows=1)[:, 1] == pytest.approx(PULSE[:, 0])
     assert "controls[0] (line 1): control phase does not just multiply an operator" in refusal(
-        "export", "p.json", "--pulse", "u.npy", "--out", "u.qasm"
+        "export", "p.json", "--pulse", "u.npy", "--rate", 1.5, "--out", "u.qasm"
     )
 
 
@@ -88,5 +88,5 @@ def test_a_sensitivity_to_its_frequency_leaves_a_tone_on_its_frame():
         controls=[{"name": "u", "operator": "x(q)", "signal": "cos(2*pi*w*t)"}],
         costs=[{"type": "sensitivity", "constant": "w"}],
     )
-    run("export", "p.json", "--pulse", "u.npy", "--out", "u.qasm")
+    run("export", "p.json", "--pulse", "u.npy", "--rate", 2, "--out", "u.qasm")
     assert "newframe(port_0, 3.00000000" in Path("u.qasm").read_text()
