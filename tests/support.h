@@ -48,7 +48,7 @@ ad_tape *tape_on(const char *backend, int threads);
 double *noise(int64_t count, uint64_t seed);
 void assert_close(const double *got, const double *wanted, int64_t count, double tolerance);
 /* Compares the gradient with finite differences, for every `stride`th parameter from the last. */
-void assert_slopes(qoc_model *model, double *parameters, int stride);
+void assert_slopes(qoc_model *model, double *x, int stride);
 void assert_same_pulse(const qoc_result *a, const qoc_result *b);
 
 /* A new folder, and the removal of one with all that it holds. */

@@ -2,6 +2,7 @@
  * new.cpp brings those of C++ here too. */
 #include "qoc/files/json.h"
 #include "qoc/files/text.h"
+#include "qoc/optimize/config.h"
 #include "tests/reference.h"
 
 static int64_t made, doomed = -1;
@@ -108,6 +109,33 @@ START_TEST(a_factorisation_without_memory_is_an_error) {
 }
 END_TEST
 
+/* Every allocation of reading a run's parameters, and of turning them into an optimiser's. */
+START_TEST(parameters_without_memory_are_an_error) {
+  count_json_too();
+  char *folder = temporary_folder();
+  qoc_problem *p = qubit_with("{'controls.x.slew': 1, 'optimizer.iterations': 0}");
+  qoc_result_free(optimized(qoc_problem_copy(p), &(qoc_options){.out = folder}));
+  qoc_model *m = model_of(p, NULL, 1);
+  double x[10];
+  for (int64_t failing = 0, total = 1; failing < total; failing++) {
+    ad_error error = {0};
+    made = 0;
+    doomed = failing;
+    qoc_config *config = qoc_config_new();
+    qoc_config_parameters_file(config, folder);
+    bool ok = ad_forward_error(&error, qoc_config_error(config)) &&
+              qoc_adopt_parameters(&config->parameters, &m->ansatz, m->tape, x, &error);
+    doomed = -1;
+    ck_assert_msg(ok == (made <= failing), "allocation %d failed unnoticed", (int)failing);
+    ck_assert(ok == !error.status);
+    total += !ok;
+    qoc_config_free(config);
+  }
+  qoc_model_free(m);
+  remove_folder(folder);
+}
+END_TEST
+
 enum { STEADY_CALLS = 30 }; /* more than the recordings for which a tape keeps idle things */
 
 /* The first two calls may fill the pool. */
@@ -193,7 +221,7 @@ END_TEST
 SUITE(allocation, {a_factorisation_without_memory_is_an_error},
       {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},
       {a_model_without_memory_is_an_error, SAMPLE_PROBLEMS},
-      {a_steady_state_allocates_nothing, SAMPLE_PROBLEMS},
+      {parameters_without_memory_are_an_error}, {a_steady_state_allocates_nothing, SAMPLE_PROBLEMS},
       {a_steady_fft_allocates_nothing, AD_COUNT(fft_lengths)},
       {an_fft_without_memory_is_an_error_that_passes, AD_COUNT(fft_lengths)},
       {a_defined_op_without_memory_is_an_error})

@@ -44,8 +44,8 @@ END_TEST
 static const char *const limits[] = {
     "{'controls.x.bounds': [0.01, 0.12]}",
     "{'constants.beta': 0.08, 'pairs': [{'controls': ['x', 'y'], 'max': 0.12}]}",
-    "{'controls.x.slew': 0.01, 'controls.x.shape.value': 'amp*t/10', 'free.+': {'name': "
-    "'duration', 'bounds': [28, 32]}}",
+    ("{'controls.x.slew': 0.01, 'controls.x.shape.value': 'amp*t/10', 'free.+': {'name': "
+     "'duration', 'bounds': [28, 32]}}"),
     "{'controls.y.shape.value': 'beta + 0.01', 'controls.x.shape': null, 'controls.x.guess': 0.1}"};
 
 START_TEST(is_cut_back_to_its_limits) {

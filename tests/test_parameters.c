@@ -30,8 +30,9 @@ static const char *const variants[] = {
     "{" BOTH("shape", FOURIER) ", " BOTH("carriers", "[0.5]") ", 'solver.time': 'continuous'}",
     "{'controls.x.shape': {'type': 'formula', 'value': '3*d*t'}, " FREE "}",
     "{'optimizer.starts': 3, 'optimizer.iterations': 2, 'optimizer.stages': [{'steps': 3}]}",
-    "{'duration': 4, 'controls.x.shape': {'type': 'samples', 'rate': 3}, 'optimizer.shortest': {}, "
-    "'costs': [{'type': 'infidelity', 'below': 1e-3}]}"};
+    ("{'duration': 4, 'controls.x.shape': {'type': 'samples', 'rate': 3}, 'optimizer.shortest': "
+     "{}, "
+     "'costs': [{'type': 'infidelity', 'below': 1e-3}]}")};
 
 /* Frees the problem and the config. */
 static qoc_result *run_with(qoc_problem *p, qoc_config *config, ad_error *error) {
@@ -151,7 +152,7 @@ static const char *const mismatches[][2] = {
     {", 'controls': {'x': {'values': [0, 0], 'shape': 'fourier, count 2'}}",
      "controls.x is of the shape \"fourier, count 2\", but the problem has \"a value for each "
      "step\""},
-    {", 'units': 'GHz'", "the units are GHz, but those of the problem are natural"},
+    {", 'units': 'GHz'", "the units are \"GHz\", but those of the problem are \"natural\""},
     {", 'duration': 2", "the duration is 2, but that of the problem is 1; take the problem in "
                         "solved.json, or leave the duration out of the parameters"}};
 

@@ -19,8 +19,8 @@ static qoc_problem *slewed(const char *changes) {
 #define SPLINE "{'type': 'bspline', 'count': 9, 'zero_ends': true}"
 static const char *const variants[] = {
     "{}",
-    "{'controls.x.bounds': ['0.5*sin(t) - 0.3', '1.2 - 1.1*exp(-(2*t - 9)^2)'], "
-    "'controls.y.bounds': [0, null]}",
+    ("{'controls.x.bounds': ['0.5*sin(t) - 0.3', '1.2 - 1.1*exp(-(2*t - 9)^2)'], "
+     "'controls.y.bounds': [0, null]}"),
     "{" PAIR "}",
     "{" PAIR ", " FREE ", 'controls.y.slew': null}",
     "{" BOTH("shape", SPLINE) ", " FREE "}",
@@ -28,8 +28,8 @@ static const char *const variants[] = {
     "{" BOTH("shape", "{'type': 'samples', 'rate': 2, 'zero_ends': true}") ", " BOTH("slew",
                                                                                      "1") "}",
     "{" BOTH("shape", "{'type': 'fourier', 'count': 5}") ", " PAIR ", " FREE "}",
-    "{'controls.x.carriers': [0.4], 'controls.x.shape': {'type': 'bspline', 'count': 4}, "
-    "'solver.time': 'continuous'}",
+    ("{'controls.x.carriers': [0.4], 'controls.x.shape': {'type': 'bspline', 'count': 4}, "
+     "'solver.time': 'continuous'}"),
     "{'controls.x.filter': {'type': 'fir', 'taps': [0.6, 0.4]}, 'controls.x.guess': 'sin(9*t)'}",
     "{'controls.y.bounds': [1e6, 1000001], 'controls.y.operator': '1e-7*y(q)'}"};
 

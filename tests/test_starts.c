@@ -25,8 +25,8 @@ static const char *const variants[] = {
     "{'controls.x.slew': 1}",
     "{'optimizer.stages': [{'iterations': 2}]}",
     "{'optimizer.shortest': {'min': 0.9}}",
-    "{'constants.a': 4, 'free': [{'name': 'a', 'bounds': [0, 12]}], 'controls.x.bounds': [1, 1], "
-    "'controls.x.operator': 'a*x(q)'}"};
+    ("{'constants.a': 4, 'free': [{'name': 'a', 'bounds': [0, 12]}], 'controls.x.bounds': [1, 1], "
+     "'controls.x.operator': 'a*x(q)'}")};
 
 START_TEST(leaves_the_trap_of_a_guess_and_stops_when_met) {
   qoc_result *r = optimized(trapped(variants[_i]), NULL);

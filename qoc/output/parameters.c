@@ -177,8 +177,9 @@ static bool require_group(const group *g, void *data, ad_error *error) {
 
 static bool check_origin(const qoc_parameter_set *set, const qoc_ansatz *a, ad_error *error) {
   if (set->units && strcmp(set->units, units_of(a->spec)) != 0)
-    return ad_fail(error, AD_INVALID, "the units are %.20s, but those of the problem are %s",
-                   set->units, units_of(a->spec));
+    return ad_fail(error, AD_INVALID,
+                   "the units are \"%.100s\", but those of the problem are \"%s\"", set->units,
+                   units_of(a->spec));
   return !set->duration || qoc_is_stretched(a->grid) ||
          fabs(set->duration - a->grid->duration) <= ROUND_OFF * set->duration ||
          ad_fail(error, AD_INVALID,
