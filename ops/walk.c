@@ -8,6 +8,8 @@
  * time that it takes to cross the bounds. Otherwise it would move all later values, and the problem
  * would be as badly conditioned as a running sum. */
 #define PULL 0.7
+/* In half-widths of the room: an aim beyond this would crowd nearly all shares at one end. */
+#define FARTHEST 1.5
 /* Of a value: what its reach gives up so that round-off cannot take a change past it. */
 #define MARGIN (4 * DBL_EPSILON)
 
@@ -97,16 +99,21 @@ static step step_at(const ad_walk *w, int64_t j, const double *last, double stre
   return s;
 }
 
+static dual half_of(interval room) { return minus(room.high, halfway(room.low, room.high)); }
+
 /* Where in its room a share of zero leads, from -1 to 1. */
 static dual pull_of(const step *s, int k) {
   const ad_track *t = &s->walk->tracks[k];
+  interval room = s->room[k];
+  if (half_of(room).value <= 0) return fixed(0);
   double low = t->low[s->index], high = t->high[s->index],
          middle = high - low > 2 * t->size ? fmin(fmax(0, low + t->size), high - t->size)
                                            : low / 2 + high / 2,
-         slowness = 1 - t->reach[s->index] / t->size;
-  if (slowness <= 0) return fixed(0);
-  dual off = over(minus(fixed(middle), s->last[k]), fixed(t->size));
-  return over(times(fixed(PULL * slowness), off), root(plus(fixed(1), times(off, off))));
+         part = fmin(1, PULL * t->reach[s->index] / t->size);
+  dual aim = plus(s->last[k], times(fixed(part), minus(fixed(middle), s->last[k]))),
+       off = over(minus(aim, halfway(room.low, room.high)), half_of(room));
+  off = clamped(off, (interval){fixed(-FARTHEST), fixed(FARTHEST)});
+  return over(off, root(plus(fixed(1), times(off, off))));
 }
 
 /* The map of [-1, 1] onto itself that takes 0 to `pull`. The opposite pull undoes it. */
@@ -115,7 +122,6 @@ static dual skewed(dual x, dual pull) {
 }
 
 static bool is_finite(interval room) { return isfinite(room.high.value - room.low.value); }
-static dual half_of(interval room) { return minus(room.high, halfway(room.low, room.high)); }
 /* Where the room has no end, a share counts from the one that it has, in typical sizes. */
 static dual anchor_of(interval room) {
   return isfinite(room.low.value) ? room.low : isfinite(room.high.value) ? room.high : fixed(0);

@@ -101,15 +101,30 @@ static void assert_solved(qoc_problem *p, const qoc_options *options) {
 START_TEST(a_run_converges_within_the_limits) { assert_solved(slewed(variants[_i]), NULL); }
 END_TEST
 
-static const char *const searches[] = {"{'optimizer.method': 'adam', 'costs.0.below': 1e-5, " PAIR
-                                       "}",
-                                       "{'optimizer.method': 'descent', 'costs.0.below': 1e-5}",
-                                       "{'optimizer.stages': [{'steps': 6, 'below': 1e-3}]}",
-                                       /* The bounds of y cannot be kept in a time under 5.76. */
-                                       "{'optimizer.shortest': {}, 'steps': 4, "
-                                       "'controls.y.bounds': [[0.576, -1, -1, -1], [1, 0, 1, 1]]}"};
+static const char *const searches[] = {
+    "{'optimizer.method': 'adam', 'costs.0.below': 1e-5, " PAIR "}",
+    "{'optimizer.method': 'descent', 'costs.0.below': 1e-5}",
+    "{'optimizer.stages': [{'steps': 6, 'below': 1e-3}]}",
+    /* The bounds of y cannot be kept in a time under 5.76. */
+    ("{'optimizer.shortest': {}, 'steps': 4, "
+     "'controls.y.bounds': [[0.576, -1, -1, -1], [1, 0, 1, 1]]}")};
 
 START_TEST(goes_with_each_kind_of_search) { assert_solved(slewed(searches[_i]), NULL); }
+END_TEST
+
+START_TEST(a_loose_limit_costs_little) {
+  double iterations[2];
+  for (int limited = 0; limited < 2; limited++) {
+    qoc_problem *p = slewed("{'steps': 100, 'controls.x.bounds': null, 'costs.0.below': 1e-5}");
+    edit_with(p, limited ? "{" BOTH("slew", "1e5") "}" : "{" BOTH("slew", "null") "}");
+    set_json(p, "optimizer.method", _i ? "'adam'" : "'lbfgsb'");
+    qoc_result *r = optimized(p, NULL);
+    ck_assert(qoc_result_met(r));
+    iterations[limited] = qoc_result_number(r, "iterations");
+    qoc_result_free(r);
+  }
+  ck_assert_double_le(iterations[1], 2 * iterations[0]);
+}
 END_TEST
 
 /* From zero and back, the largest area is that of a trapezium. It is the duration less 2 and a
@@ -198,6 +213,7 @@ END_TEST
 SUITE(slew, {any_parameters_keep_the_limits, AD_COUNT(variants)},
       {the_gradient_is_exact, AD_COUNT(variants)},
       {a_run_converges_within_the_limits, AD_COUNT(variants)},
-      {goes_with_each_kind_of_search, AD_COUNT(searches)}, {finds_the_bang_bang_pulse},
-      {finds_the_shortest_time, 2}, {a_start_is_kept_if_it_is_allowed_and_fitted_if_not, 2},
-      {evaluate_and_export_warn, 2}, {refuses_a_limit_that_cannot_be_kept, AD_COUNT(refusals)})
+      {goes_with_each_kind_of_search, AD_COUNT(searches)}, {a_loose_limit_costs_little, 2},
+      {finds_the_bang_bang_pulse}, {finds_the_shortest_time, 2},
+      {a_start_is_kept_if_it_is_allowed_and_fitted_if_not, 2}, {evaluate_and_export_warn, 2},
+      {refuses_a_limit_that_cannot_be_kept, AD_COUNT(refusals)})

@@ -82,10 +82,22 @@ static ad_track track_of(const qoc_ansatz *a, int k, const qoc_context *c) {
   for (int64_t i = 0; i < count; i++) {
     bounds[i] = a->low[first + i] * units[i];
     bounds[count + i] = a->high[first + i] * units[i];
-    a->low[first + i] = -1;
-    a->high[first + i] = units[i] = 1;
   }
   return (ad_track){bounds, bounds + count, .size = a->sizes[k]};
+}
+
+/* A loose limit leaves far more room than the size that matters, so its shares get a small unit. */
+static void bound_shares(const qoc_ansatz *a, const ad_walk *walk, int track, int64_t first) {
+  const ad_track *t = &walk->tracks[track];
+  double *low = a->low + first, *high = a->high + first, *units = a->units->tensor.data + first;
+  for (int64_t i = 0; i < walk->length; i++) {
+    double room = fmin(fmin(t->reach[i], walk->radius), t->high[i] / 2 - t->low[i] / 2);
+    units[i] = isfinite(room) && room > 2 * t->size ? unit_near(t->size / room) : 1;
+    low[i] = -(high[i] = 1);
+    if (i == 0) ad_first_share(walk, track, low, high);
+    low[i] /= units[i];
+    high[i] /= units[i];
+  }
 }
 
 static void take_shares(qoc_ansatz *a, int k, const qoc_context *c) {
@@ -99,8 +111,7 @@ static void take_shares(qoc_ansatz *a, int k, const qoc_context *c) {
   for (int i = 0; i < 2 && both[i] >= 0; i++) tracks[i] = track_of(a, both[i], c);
   if (!qoc_ok(c)) return;
   const ad_walk *walk = a->walks[k] = qoc_walk_of_coefficients(a->controls, k, tracks, c);
-  for (int i = 0; walk && i < walk->width; i++)
-    ad_first_share(walk, i, a->low + a->offsets[both[i]], a->high + a->offsets[both[i]]);
+  for (int i = 0; walk && i < walk->width; i++) bound_shares(a, walk, i, a->offsets[both[i]]);
 }
 
 static const qoc_control *build_controls(const qoc_context *c) {
@@ -157,12 +168,13 @@ bool qoc_convert_shares(const qoc_ansatz *a, ad_walk_mode mode, double *paramete
     const int64_t first[] = {a->offsets[k],
                              a->offsets[walk->width > 1 ? a->controls[k].partner : k]};
     double *rows[] = {parameters + first[0], parameters + first[1]};
-    const double *units = a->direct->units->tensor.data;
-    for (int64_t i = 0; mode == AD_TO_SHARES && i < walk->width * walk->length; i++)
-      rows[i / walk->length][i % walk->length] *= units[first[i / walk->length]];
+    const double *before = (mode == AD_TO_SHARES ? a->direct : a)->units->tensor.data,
+                 *after = (mode == AD_TO_SHARES ? a : a->direct)->units->tensor.data;
+    for (int t = 0; t < walk->width; t++)
+      for (int64_t i = 0; i < walk->length; i++) rows[t][i] *= before[first[t] + i];
     if (!ad_convert_walk(walk, mode, rows, 1, stretch, error)) return false;
-    for (int64_t i = 0; mode != AD_TO_SHARES && i < walk->width * walk->length; i++)
-      rows[i / walk->length][i % walk->length] /= units[first[i / walk->length]];
+    for (int t = 0; t < walk->width; t++)
+      for (int64_t i = 0; i < walk->length; i++) rows[t][i] /= after[first[t] + i];
   }
   return true;
 }
@@ -177,10 +189,15 @@ bool qoc_keep_limits(const qoc_ansatz *a, const double *free_values, double *pul
 bool qoc_unbound(qoc_ansatz *a, double *parameters, bool exactly, qoc_arena *arena,
                  ad_error *error) {
   int64_t n = a->count;
-  a->mapping = qoc_arena_hold(arena, ad_array_zeros((ad_type){AD_REAL, 2, {4, n}}, error), error);
+  a->mapping = qoc_arena_hold(arena, ad_array_zeros((ad_type){AD_REAL, 2, {5, n}}, error), error);
   if (!a->mapping) return false;
   double *constant = a->mapping->tensor.data, *sine = constant + n, *linear = sine + n,
-         *square = linear + n;
+         *square = linear + n, *pace = square + n;
+  for (int64_t i = 0; i < n; i++) pace[i] = 1;
+  for (int k = 0; k < a->control_count; k++)
+    for (int64_t i = a->offsets[k];
+         qoc_takes_shares(a, k) && i < a->offsets[k] + a->controls[k].count; i++)
+      pace[i] = a->units->tensor.data[i];
   /* A start exactly on a bound is moved in a little, because the mapping is flat there. */
   double highest = exactly ? 1 - 1e-15 : 0.9999, nearest = exactly ? 1e-15 : 1e-4;
   for (int64_t i = 0; i < n; i++) {
@@ -196,7 +213,7 @@ bool qoc_unbound(qoc_ansatz *a, double *parameters, bool exactly, qoc_arena *are
     } else
       linear[i] = 1;
     a->low[i] = -(a->high[i] = INFINITY);
-    if (parameters) parameters[i] = x;
+    if (parameters) parameters[i] = x / pace[i];
   }
   return true;
 }

@@ -15,7 +15,7 @@ typedef struct qoc_ansatz {
   double *low, *high;
   const ad_array *units;
   bool plain;              /* the parameters are the samples */
-  const ad_array *mapping; /* [4, count]: replaces the bounds when an optimiser takes none */
+  const ad_array *mapping; /* [5, count]: replaces the bounds when an optimiser takes none */
   /* For each control that leads: the walk that turns its parameters, which are then shares, into
    * coefficients; or NULL. */
   const ad_walk **walks;

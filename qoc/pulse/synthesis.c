@@ -203,9 +203,11 @@ static ad_var *record_controls(const qoc_ansatz *a, ad_var all, ad_var free, boo
   return parts;
 }
 
-/* The mapping's rows weigh 1, sin(x), x and x^2: two bounds take the sine, and one the square. */
+/* The mapping's rows weigh 1, sin(x), x and x^2: two bounds take the sine, and one the square. The
+ * last row first slows the shares whose bounds are far wider than what matters. */
 static ad_var within_bounds(const qoc_ansatz *a, ad_var x) {
   ad_var mapping = ad_use(x.tape, a->mapping), sum = ad_at(mapping, 0, 0);
+  if (a->walks) x = ad_mul(x, ad_at(mapping, 0, 4));
   const ad_var forms[] = {ad_sin(x), x, ad_abs2(x)};
   for (int i = 0; i < AD_COUNT(forms); i++)
     sum = ad_add(sum, ad_mul(ad_at(mapping, 0, i + 1), forms[i]));
