@@ -25,6 +25,15 @@ SEEDS = {
     "robust-x": 5,
     "lambda": 5,
     "shortest-cnot": 5,
+    "rydberg-cz": 5,
+    "entangler": 5,
+    "coupler-cz": 5,
+    "fluxonium": 5,
+    "robust-first-order": 5,
+    "broadband-inversion": 5,
+    "ion-gate": 5,
+    "reset": 5,
+    "pink-noise": 5,
 }
 
 
@@ -46,7 +55,7 @@ def showcases(threads: int) -> None:
                 run = optimize(path, f"{name}-{seed}", threads, "--seed", seed)
             except subprocess.CalledProcessError:
                 continue
-            if run["terms"]["infidelity"] < 1e-3 or run["requirements"]:
+            if run["requirements"] or run["terms"]["infidelity"] < 1e-3:
                 runs.append((time.perf_counter() - start, run["iterations"]))
         times, iterations = zip(*runs or [(float("nan"), 0)], strict=True)
         row(
