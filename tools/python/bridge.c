@@ -1,5 +1,6 @@
 /* What Python needs beyond the public API. */
 #include "ad/internal.h"
+#include "qoc/costs/view.h"
 #include "qoc/files/text.h"
 #include "qoc/output/result.h"
 #include "qoc/spec/problem.h"
@@ -7,13 +8,18 @@
 
 /* Python's callbacks answer through a pointer. ctypes cannot return a struct from one, and returns
  * garbage from one that an exception has cut short. */
-typedef void python_function(const ad_var *x, ad_var *y);
+typedef void python_function(const ad_var *x, qoc_view *view, ad_var *y);
 typedef void python_progress(const qoc_progress *progress, bool *go_on);
 
-AD_API ad_var qoc_python_bridge(ad_var x, void *callback) {
+static ad_var call_python(ad_var x, qoc_view *view, void *callback) {
   ad_var y = {0};
-  (*(python_function **)callback)(&x, &y);
+  (*(python_function **)callback)(&x, view, &y);
   return y.tape ? y : ad_tape_fail(x.tape, AD_CALLBACK, "a Python function did not finish");
+}
+
+AD_API ad_var qoc_python_bridge(ad_var x, void *callback) { return call_python(x, NULL, callback); }
+AD_API ad_var qoc_python_view_bridge(qoc_view *view, void *callback) {
+  return call_python(view->states, view, callback);
 }
 
 AD_API bool qoc_python_progress(const qoc_progress *progress, void *callback) {

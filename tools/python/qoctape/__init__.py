@@ -16,6 +16,7 @@ from ._progress import Progress
 from ._replay import Replay
 from ._result import Result
 from ._var import Var
+from ._view import View
 
 __version__ = _version()
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "Replay",
     "Result",
     "Var",
+    "View",
     "backends",
     "check_gradient",
     "ops",

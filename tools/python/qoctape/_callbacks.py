@@ -10,9 +10,12 @@ from typing import Any
 
 from ._native import CVar, Error, FunctionCallback, lib
 from ._var import Recording, Scope, Var, cause_of
+from ._view import View
 
 Function = Callable[[Var], Any]
+ViewFunction = Callable[[View], Any]
 BRIDGE = ct.cast(lib.qoc_python_bridge, ct.c_void_p)
+VIEW_BRIDGE = ct.cast(lib.qoc_python_view_bridge, ct.c_void_p)
 # ctypes takes the GIL for these, which C does not hold.
 RETAIN = ct.CFUNCTYPE(None, ct.c_void_p)(lambda token: ct.pythonapi.Py_IncRef(ct.c_void_p(token)))
 RELEASE = ct.CFUNCTYPE(None, ct.c_void_p, ct.c_void_p)(
@@ -26,19 +29,25 @@ class Callback:
     One that runs on the tape of a recording under way is given that `outer` recording.
     """
 
-    def __init__(self, function: Function, outer: Recording | None = None) -> None:
+    def __init__(
+        self,
+        function: Callable[[Any], Any],
+        outer: Recording | None = None,
+        takes_view: bool = False,
+    ) -> None:
         if not callable(function):
             raise TypeError(f"a {type(function).__name__} is not a function")
         self.function = function
         self.scope = scope = outer.scope if outer else Scope()
 
-        def record(argument: Any, result: Any) -> None:
+        def record(argument: Any, view: int | None, result: Any) -> None:
             x = CVar.from_buffer_copy(argument.contents)
             shared = outer if outer and outer.tape == x.tape else None
             recording = shared or Recording(x.tape, scope)
             try:
                 if not scope.is_interrupted():
-                    result[0] = recording.leaf(function(Var(recording, x)))._native
+                    given = View(recording, view) if view else Var(recording, x)
+                    result[0] = recording.leaf(function(given))._native
             except BaseException as exception:
                 scope.note(lib.ad_tape_error(x.tape), exception)
             finally:
@@ -46,7 +55,7 @@ class Callback:
                     recording.close()
 
         self._pointer = FunctionCallback(record)
-        self.arguments = (BRIDGE, ct.addressof(self._pointer))
+        self.arguments = (VIEW_BRIDGE if takes_view else BRIDGE, ct.addressof(self._pointer))
 
 
 def hold(recording: Recording, value: Any) -> int:

@@ -119,7 +119,7 @@ class CEvolution(ct.Structure):
 
 OpCallback = ct.CFUNCTYPE(None, ct.c_void_p)
 ProgressCallback = ct.CFUNCTYPE(None, ct.POINTER(CProgress), ct.POINTER(ct.c_bool))
-FunctionCallback = ct.CFUNCTYPE(None, ct.POINTER(CVar), ct.POINTER(CVar))
+FunctionCallback = ct.CFUNCTYPE(None, ct.POINTER(CVar), ct.c_void_p, ct.POINTER(CVar))
 
 
 class COptions(ct.Structure):
@@ -162,7 +162,7 @@ ad_matrix_read:-pppp qoc_version:s qoc_free:-p qoc_problem_new:psdl qoc_problem_
 qoc_problem_copy:pp qoc_problem_free:-p qoc_problem_error:Ep qoc_problem_clear_error:-p
 qoc_problem_save:bpsp qoc_set:-pss qoc_get:pps qoc_define:-psp qoc_operator:pps
 qoc_add_custom_cost:-psdipp qoc_set_reduction:-pspp qoc_set_pulse_map:-plppp qoc_set_response:-ppp
-qoc_optimize:pppp qoc_model_new:pppp qoc_model_free:-p qoc_model_size:lpi qoc_read_pulse:bpspp
+qoc_optimize_with:pppp qoc_model_new:pppp qoc_model_free:-p qoc_model_size:lpi qoc_read_pulse:bpspp
 qoc_evaluate:ppppp qoc_cost:dpppp qoc_check_gradient:dppp qoc_parameters:bppppp qoc_objective:dpppp
 qoc_pulse_of:bpppp qoc_model_matrix:ppilp qoc_coefficients:bpppp qoc_result_free:-p
 qoc_coefficients_within:lpplppp
@@ -175,6 +175,13 @@ ad_context_input:Npi ad_context_output:Npi ad_context_input_gradient:Npi ad_cont
 ad_context_output_gradient:Npi ad_context_wants_gradient:bpi ad_context_set_output_type:bpiT
 ad_context_save:NpT ad_context_integer:lpi ad_context_object:pp ad_context_error:Ep
 ad_tape_check_finite:-pb
+qoc_add_cost_function:-psdipp qoc_view_states:Vp qoc_view_gate:Vp qoc_view_pulse:Vp
+qoc_view_times:Vp qoc_view_duration:Vp qoc_view_reduced:Vps qoc_view_expect:Vps
+qoc_view_amplitude:Vpss qoc_view_control:Vps qoc_view_constant:Vps qoc_view_formula:Vps
+qoc_config_new:p qoc_config_free:-p qoc_config_backend:-ps qoc_config_threads:-pi
+qoc_config_folder:-ps qoc_config_resume:-pb qoc_config_start:-ppll qoc_config_progress:-ppp
+qoc_config_processes:-piipp qoc_config_parameter:-pspl qoc_config_parameters_of:-pp
+qoc_config_parameters_file:-ps qoc_result_parameter_name:spl qoc_result_parameter:ppsp
 qoc_python_hold:-pppp qoc_python_retain:pp qoc_python_origin:-ppp qoc_python_set_origin:-pss
 qoc_python_add_operator:-pps qoc_python_set_history:bppllp
 """

@@ -15,7 +15,8 @@ import numpy as np
 import numpy.typing as npt
 
 from ._attachments import PULSE_MAP, Attachment, Extras
-from ._callbacks import Callback, Function, reraising
+from ._callbacks import Callback, Function, ViewFunction, reraising
+from ._config import Config, Parameters, Processes
 from ._matrix import Operator, around, check_dims, dims_of, is_matrix, name_for
 from ._model import Model, Pulse
 from ._native import CError, Error, Handle, InputError, PathLike, call, lib, options, reals, text
@@ -233,7 +234,7 @@ class Problem:
             return matrix
 
     def add_drift(self, operator: Any, signal: str | None = None) -> None:
-        """Adds a fixed term to H. `signal` is an expression in t that multiplies it."""
+        """Adds a fixed term to H. `signal` multiplies it, and may name t and controls."""
         terms = self.get("drift", [])
         self["drift"] = [
             *(terms if isinstance(terms, list) else [{"operator": terms}]),
@@ -241,7 +242,10 @@ class Problem:
         ]
 
     def add_control(self, name: str, operator: Any = None, bounds: Any = None, **keys: Any) -> None:
-        """Adds a control. Other keys are `guess`, `signal`, `shape`, `carriers` and `filter`."""
+        """Adds a control. Other keys are `guess`, `signal`, `shape`, `slew` and so on.
+
+        Without an operator, it acts through the signals that name it.
+        """
         self["controls.+"] = _given(name=name, operator=operator, bounds=bounds, **keys)
 
     def add_collapse(self, operator: Any, rate: float | str = 1) -> None:
@@ -266,12 +270,30 @@ class Problem:
         """
         self["costs.+"] = _given(type=type, **keys)
 
-    def _attach(self, description: str, setter: str, function: Function, *arguments: Any) -> None:
-        attachment = Attachment(setter, arguments, Callback(function))
+    def _attach(
+        self, description: str, setter: str, function: Function | ViewFunction, *arguments: Any
+    ) -> None:
+        callback = Callback(function, takes_view=setter == "qoc_add_cost_function")
+        attachment = Attachment(setter, arguments, callback)
         with self._lock:
             self._edit(getattr(lib, setter), *arguments, *attachment.callback.arguments)
             attachments = self._extras.attachments | {description: attachment}
             self._extras = replace(self._extras, attachments=attachments)
+
+    def add_cost_function(
+        self,
+        name: str,
+        function: ViewFunction,
+        kind: Literal["final", "running", "pulse"] = "final",
+        reduction: Function | None = None,
+        **keys: Any,
+    ) -> None:
+        """Adds a term of your own, as a function of a `View`. The term is the mean of its values.
+
+        A "running" function sees blocks of steps, and keeps that axis first. `reduction` may take
+        the place of its mean.
+        """
+        self._add_custom("qoc_add_cost_function", name, function, kind, reduction, keys)
 
     def add_custom_cost(
         self,
@@ -288,10 +310,21 @@ class Problem:
         states, dimension) and keeps the first axis. Its values are averaged, or else given to
         `reduction`. In an open system the states are density matrices, with one axis more.
         """
+        self._add_custom("qoc_add_custom_cost", name, function, kind, reduction, keys)
+
+    def _add_custom(
+        self,
+        setter: str,
+        name: str,
+        function: Function | ViewFunction,
+        kind: str,
+        reduction: Function | None,
+        keys: dict[str, Any],
+    ) -> None:
         if kind not in KINDS:
             raise InputError(f"the kind must be one of {KINDS}, not {kind!r}")
         cost, reducing = f'the cost "{name}"', f'the reduction of "{name}"'
-        self._attach(cost, "qoc_add_custom_cost", function, text(name), 1, KINDS.index(kind))
+        self._attach(cost, setter, function, text(name), 1, KINDS.index(kind))
         self._extras = self._extras.without(reducing)
         if reduction:
             self._attach(reducing, "qoc_set_reduction", reduction, text(name))
@@ -329,21 +362,26 @@ class Problem:
         self,
         *,
         start: Pulse | None = None,
+        parameters: Parameters | None = None,
         out: PathLike | None = None,
         resume: bool = False,
         progress: bool | Callable[[Progress], object] = True,
         backend: str | None = None,
         threads: int = 0,
+        processes: Processes | None = None,
         **settings: Any,
     ) -> Result:
         """Finds a pulse. Ctrl-C stops the run, and returns the best pulse so far.
 
         Args:
             start: a pulse in place of the guess.
+            parameters: or those of a result: itself, its `parameters`, or its folder.
             out: a folder for results, the report and checkpoints.
             resume: go on from the checkpoint in `out`.
             progress: whether a long run shows a bar; or a function that is called after each
                 iteration, and stops the run by returning False.
+            processes: (rank, ranks, total), for several that run this same call and share its work.
+                `total` adds an array up over all of them, as mpi4py's `allreduce` does.
             settings: keys of "optimizer" for this run, such as `seed`, `iterations` and `method`.
 
         An exception that ends a run has the last good pulse as its `result`.
@@ -351,20 +389,25 @@ class Problem:
         run, chosen = self._checked_copy(), options(backend, threads)
         for key, value in settings.items():
             run[f"optimizer.{key}"] = value
-        first = None if start is None else run.compile().read_pulse(start)
-        chosen.start, chosen.out, chosen.resume = (
-            None if first is None else first.ctypes.data,
-            text(out),
-            resume,
-        )
-        error = CError()
+        config, error = Config(chosen, out, resume), CError()
+        if start is not None and parameters is not None:
+            raise InputError("give either start or parameters, not both")
+        if start is not None:
+            first = run.compile().read_pulse(start)
+            lib.qoc_config_start(config.handle, first.ctypes, *first.shape)
+        if parameters is not None:
+            config.start_from(parameters)
+        if processes:
+            config.share_with(processes)
         with Monitor(
-            progress if callable(progress) else run._bar() if progress else None, chosen
+            progress if callable(progress) else run._bar() if progress else None, config.handle
         ) as monitor:
-            address = lib.qoc_optimize(run._handle, ct.byref(chosen), ct.byref(error))
+            address = lib.qoc_optimize_with(run._handle, config.handle, ct.byref(error))
         result = Result(address, run._extras, chosen) if address else None
         with reraising(run._extras.callbacks):
             try:
+                if config.raised:
+                    raise config.raised
                 error.check()
                 if monitor.raised:
                     raise monitor.raised

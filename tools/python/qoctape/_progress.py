@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ._native import COptions, ProgressCallback, lib
+from ._native import Handle, ProgressCallback, lib
 
 QUIET_SECONDS, BAR_WIDTH = 1.0, 20
 
@@ -67,14 +67,13 @@ class Bar:
 class Monitor:
     """While entered, Ctrl-C asks the run to stop after its present iteration."""
 
-    def __init__(self, observer: Callable[[Progress], object] | None, options: COptions) -> None:
+    def __init__(self, observer: Callable[[Progress], object] | None, config: Handle) -> None:
         self.observer = observer
         self.interrupted = False
         self.raised: BaseException | None = None
         self._previous: Any = None
         self._pointer = ProgressCallback(self._on_iteration)
-        options.progress = ct.cast(lib.qoc_python_progress, ct.c_void_p)
-        options.data = ct.addressof(self._pointer)
+        lib.qoc_config_progress(config, lib.qoc_python_progress, ct.addressof(self._pointer))
 
     def _on_iteration(self, pointer: Any, go_on: Any) -> None:
         try:

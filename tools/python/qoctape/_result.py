@@ -34,6 +34,8 @@ class Result:
         met: whether every requirement is met, in that replay too.
         stopped: why a run stopped; None for an evaluation.
         history: the cost and each term, by iteration.
+        parameters: what a run optimised, in the problem's units, by names such as "controls.x",
+            "controls.d.I1" and "free.detuning".
         data: all that result.json holds.
     """
 
@@ -59,6 +61,13 @@ class Result:
         self.history: dict[str, Floats] = dict(
             zip(["cost", *self.terms], self._table(lib.qoc_result_history).T, strict=False)
         )
+        self.parameters: dict[str, Floats] = {}
+        while name := lib.qoc_result_parameter_name(self._handle, len(self.parameters)):
+            count = ct.c_int64()
+            values = lib.qoc_result_parameter(self._handle, name, ct.byref(count))
+            self.parameters[name.decode()] = np.frombuffer(
+                ct.string_at(values, 8 * count.value)
+            ).copy()
 
     def _read_texts(self) -> None:
         self.data: dict[str, Any] = json.loads(lib.qoc_result_json(self._handle))
