@@ -1,8 +1,8 @@
 #include "qoc/expr/dense.h"
+#include "backends/linalg/complex_numbers.h"
 #include "ops/toolkit.h"
 #include "qoc/expr/recorded.h"
 #include "qoc/files/arena.h"
-#include <complex.h>
 #include <string.h>
 
 enum { MOST_ENTRIES = 1 << 26 };

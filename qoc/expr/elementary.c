@@ -1,9 +1,9 @@
 /* Functions of numbers. Those with a `matrix_op` are functions of an operator too. */
+#include "backends/linalg/complex_numbers.h"
 #include "ops/toolkit.h"
 #include "qoc/expr/dense.h"
 #include "qoc/expr/recorded.h"
 #include "qoc/expr/spread.h"
-#include <complex.h>
 
 static qoc_dims check_function(const qoc_call *call, const qoc_dims *in) {
   if (in->rows) (call->function->matrix_op ? qoc_takes_square : qoc_takes_numbers)(call, in);

@@ -123,7 +123,10 @@ def test_a_change_in_c_is_seen(installed, text, other, words):
 
 
 def still_holds(line):
-    """A line is a name, then its parameters or "<" and its bases. Optional ones may be added."""
+    """A line is a name, then its parameters or "<" and its bases.
+
+    Optional ones may be added, and a required one may become optional.
+    """
     name, rest = re.fullmatch(r"([\w.]+)(.*)", line).groups()
     try:
         value = reduce(getattr, name.split("."), qoctape)
@@ -135,6 +138,8 @@ def still_holds(line):
         return {base.__name__ for base in getattr(value, "__mro__", ())} >= set(rest.split()[1:])
     old = inspect.signature(eval(f"lambda {rest[1:-1]}: None")).parameters
     new = {n: p.replace(annotation=p.empty) for n, p in inspect.signature(value).parameters.items()}
+    required = {n for n, p in old.items() if p.default is p.empty}
+    new = {n: p.replace(default=p.empty) if n in required else p for n, p in new.items()}
     positional = [n for n, p in old.items() if p.kind < p.KEYWORD_ONLY]
     added = [p for n, p in new.items() if n not in old]
     return (

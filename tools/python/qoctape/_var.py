@@ -219,6 +219,18 @@ def _method(name: str) -> Callable[..., Var]:
     return method
 
 
+def _reduction(name: str) -> Callable[..., Var]:
+    def method(self: Var, axis: Any = None, *arguments: Any, **keywords: Any) -> Var:
+        return apply(name, self, axis, *arguments, **keywords)
+
+    method.__doc__ = f"As numpy.{name}."
+    return method
+
+
+def _binary(name: str) -> Callable[..., Var]:
+    return lambda self, other: apply(name, self, other)
+
+
 def _reflected(name: str) -> Callable[..., Var]:
     return lambda self, other: apply(name, other, self)
 
@@ -303,25 +315,30 @@ class Var:
 
     conj = conjugate = _method("conjugate")
     flatten = ravel = _method("ravel")
-    sum, mean, prod = _method("sum"), _method("mean"), _method("prod")
-    max, min, var, std = _method("max"), _method("min"), _method("var"), _method("std")
+    sum, mean, prod = _reduction("sum"), _reduction("mean"), _reduction("prod")
+    max, min, var, std = _reduction("max"), _reduction("min"), _reduction("var"), _reduction("std")
     cumsum, cumprod, clip = _method("cumsum"), _method("cumprod"), _method("clip")
     dot, trace, diagonal = _method("dot"), _method("trace"), _method("diagonal")
     squeeze, swapaxes, astype = _method("squeeze"), _method("swapaxes"), _method("astype")
     repeat, take, copy = _method("repeat"), _method("take"), _method("copy")
 
-    __getitem__ = _method("getitem")
-    __add__, __radd__ = _method("add"), _reflected("add")
-    __sub__, __rsub__ = _method("subtract"), _reflected("subtract")
-    __mul__, __rmul__ = _method("multiply"), _reflected("multiply")
-    __truediv__, __rtruediv__ = _method("divide"), _reflected("divide")
-    __pow__, __rpow__ = _method("power"), _reflected("power")
-    __mod__, __rmod__ = _method("remainder"), _reflected("remainder")
-    __matmul__, __rmatmul__ = _method("matmul"), _reflected("matmul")
+    def __getitem__(self, key: Any) -> Var:
+        return apply("getitem", self, key)
+
+    def __pow__(self, exponent: Any) -> Var:
+        return apply("power", self, exponent)
+
+    __add__, __radd__ = _binary("add"), _reflected("add")
+    __sub__, __rsub__ = _binary("subtract"), _reflected("subtract")
+    __mul__, __rmul__ = _binary("multiply"), _reflected("multiply")
+    __truediv__, __rtruediv__ = _binary("divide"), _reflected("divide")
+    __rpow__ = _reflected("power")
+    __mod__, __rmod__ = _binary("remainder"), _reflected("remainder")
+    __matmul__, __rmatmul__ = _binary("matmul"), _reflected("matmul")
     __neg__, __pos__, __abs__ = _method("negative"), _method("positive"), _method("absolute")
-    __and__ = __rand__ = _method("logical_and")
-    __or__ = __ror__ = _method("logical_or")
-    __xor__ = __rxor__ = _method("logical_xor")
+    __and__ = __rand__ = _binary("logical_and")
+    __or__ = __ror__ = _binary("logical_or")
+    __xor__ = __rxor__ = _binary("logical_xor")
     __invert__ = _method("logical_not")
     __lt__, __le__ = _comparison("less"), _comparison("less_equal")
     __gt__, __ge__ = _comparison("greater"), _comparison("greater_equal")
