@@ -3,13 +3,11 @@
 
 // clang-format off
 #define SUITES(X) \
-  X(tape) X(definition) X(ops) X(graphs) X(evolve) X(rational) X(layouts) X(threads) X(files) \
-  X(edges) X(matrices) X(observers) \
-  X(expressions) X(problems) X(physics) X(shapes) X(optimize) X(config) X(resume) X(time) \
-  X(formula_shapes) X(grids) X(parameters) X(slew) X(starts) \
-  X(formulas) X(views) \
-  X(signals) X(sensitivity) X(noise) \
-  X(exactness) X(gates) X(targets) X(allocation)
+  X(tape) X(definition) X(ops) X(edges) X(matrices) X(graphs) X(evolve) X(observers) X(rational) \
+  X(layouts) X(threads) X(files) X(expressions) X(problems) X(physics) X(formulas) X(views) \
+  X(gates) X(targets) X(sensitivity) X(noise) X(grids) X(signals) X(shapes) X(formula_shapes) \
+  X(slew) X(optimize) X(starts) X(parameters) X(config) X(resume) X(time) X(exactness) \
+  X(allocation)
 // clang-format on
 #define DECLARE(name) SUITE_FUNCTION(name);
 #define MAKE(name) name##_suite(),

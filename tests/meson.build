@@ -20,16 +20,44 @@ wrapped = []
 foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', '_Znwm', 'ad_exponential']
   wrapped += '-Wl,--wrap=' + name
 endforeach
-executable('unit', 'main.c', 'new.cpp', 'fuzz/targets.c', 'test_allocation.c', 'test_definition.c',
-  'test_config.c', 'test_evolve.c', 'test_exactness.c', 'test_expressions.c',
-  'test_edges.c', 'test_matrices.c', 'test_observers.c',
-  'test_files.c', 'test_gates.c', 'test_graphs.c', 'test_layouts.c', 'test_ops.c', 'test_optimize.c',
-  'test_physics.c', 'test_problems.c', 'test_rational.c', 'test_resume.c', 'test_shapes.c',
-  'test_formula_shapes.c', 'test_grids.c', 'test_parameters.c', 'test_slew.c', 'test_starts.c',
-  'test_formulas.c', 'test_views.c',
-  'test_noise.c', 'test_sensitivity.c', 'test_signals.c',
-  'test_tape.c', 'test_targets.c',
-  'test_threads.c', 'test_time.c', link_args: wrapped, dependencies: test_libraries, kwargs: whole)
+suites = files(
+  'test_allocation.c',
+  'test_config.c',
+  'test_definition.c',
+  'test_edges.c',
+  'test_evolve.c',
+  'test_exactness.c',
+  'test_expressions.c',
+  'test_files.c',
+  'test_formula_shapes.c',
+  'test_formulas.c',
+  'test_gates.c',
+  'test_graphs.c',
+  'test_grids.c',
+  'test_layouts.c',
+  'test_matrices.c',
+  'test_noise.c',
+  'test_observers.c',
+  'test_ops.c',
+  'test_optimize.c',
+  'test_parameters.c',
+  'test_physics.c',
+  'test_problems.c',
+  'test_rational.c',
+  'test_resume.c',
+  'test_sensitivity.c',
+  'test_shapes.c',
+  'test_signals.c',
+  'test_slew.c',
+  'test_starts.c',
+  'test_tape.c',
+  'test_targets.c',
+  'test_threads.c',
+  'test_time.c',
+  'test_views.c',
+)
+executable('unit', 'main.c', 'new.cpp', 'fuzz/targets.c', suites, link_args: wrapped,
+  dependencies: test_libraries, kwargs: whole)
 
 if has_cuda
   subdir('cuda')
