@@ -24,7 +24,7 @@ static const char *const searches[] = {"{}",
                                        "{'optimizer.stages': [{'steps': 8, 'iterations': 5}]}",
                                        "{'optimizer.shortest': {'min': 10, 'tolerance': 0.1}}",
                                        "{'free.+': {'name': 'duration', 'bounds': [28, 32]}}",
-                                       "{'ensemble': {'unused': [0, 1]}}"};
+                                       "{'constants.unused': 0, 'ensemble': {'unused': [0, 1]}}"};
 
 START_TEST(finds_the_drag_pulse) {
   qoc_result *r = optimized(drag(searches[_i]), NULL);

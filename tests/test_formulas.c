@@ -135,6 +135,47 @@ START_TEST(a_replay_with_more_levels_keeps_a_formula_on_its_own) {
 }
 END_TEST
 
+START_TEST(a_replay_with_more_levels_takes_a_formula_along) {
+  qoc_problem *p = with_formula("{'modes.q.levels': 3, 'controls.x.operator': 'a(q) + adag(q)'}",
+                                false, "expect(n(q))");
+  qoc_add_cost(p, "observable", NULL, "n(q)", 1);
+  qoc_model *m = model_of(p, NULL, 1);
+  qoc_result *r = qoc_evaluate(m, (double[]){1, 1, 1, 1, 1, 1, 1, 1, 1, 1}, NULL, NULL);
+  ck_assert(qoc_check_truncation(r, NULL, NULL));
+  ASSERT_NEAR(qoc_result_number(r, "truncation.terms.f"),
+              qoc_result_number(r, "truncation.terms.observable"), 1e-12);
+  qoc_result_free(r);
+  qoc_model_free(m);
+}
+END_TEST
+
+/* Two values of the members, and their 2-norm as the term takes it. */
+static const double signed_norms[][3] = {{3, 4, 5}, {-30, 4, 4}, {-3, -4, -2.4}};
+
+START_TEST(the_worst_case_of_a_formula_minds_its_sign) {
+  qoc_problem *p = with_formula("{'ensemble': {'k': [0, 0]}}", false, "k*abs(U)^2");
+  qoc_set_number(p, "ensemble.k.0", signed_norms[_i][0]);
+  qoc_set_number(p, "ensemble.k.1", signed_norms[_i][1]);
+  qoc_set_number(p, "costs.f.worst_case", 2);
+  ASSERT_NEAR(value_at(p, (double[]){0}, "terms.f"), signed_norms[_i][2], 1e-12);
+}
+END_TEST
+
+static const char *const doubts[][3] = {
+    {"{'constants.x': 0}", "x^2", "in a formula, x is not the control"},
+    {"{'constants.d': 0, 'ensemble': [{'constants': {'D': 1}}]}", "d",
+     "the ensemble varies D, but no operator"},
+    {"{'constants.d': 0, 'ensemble': {'d': [0, 1]}}", "x",
+     "the ensemble varies d, but no operator"}};
+
+START_TEST(warns_of_a_name_that_misses_its_aim) {
+  qoc_model *m = model_of(with_formula(doubts[_i][0], true, doubts[_i][1]), NULL, 1);
+  ck_assert_int_eq(m->warnings.count, 1);
+  ASSERT_SAYS(*m->warnings.items, doubts[_i][2]);
+  qoc_model_free(m);
+}
+END_TEST
+
 #define AT "costs[0].value: "
 static const char *const refusals[][3] = {
     {"{}", "rho", AT "must be a number, not shape 2 x 2; take a trace, an entry or expect(...)"},
@@ -142,8 +183,7 @@ static const char *const refusals[][3] = {
     {"{}", "1 + trace(psi)", AT "character 5: trace takes a square matrix, not shape 2 x 1"},
     {"{}", "abs(rho)", AT "character 1: abs takes numbers, not shape 2 x 2"},
     {"{}", "rho[1]", AT "character 4: shape 2 x 2 takes two indices, not 1"},
-    {"{}", "psi[2]",
-     "the term \"f\": " AT "character 4: shape 2 x 1 has no index 2; they count from 0"},
+    {"{}", "psi[2]", AT "character 4: shape 2 x 1 has no index 2; they count from 0"},
     {"{}", "psi[0", AT "character 6: expected \"]\", but the expression ends"},
     {"{}", "psi[re(psi[0])]",
      "the term \"f\": " AT
@@ -164,7 +204,13 @@ static const char *const refusals[][3] = {
     {"{'constants.U': 2}", "U",
      AT "character 1: U is ambiguous: here it is the gate that was made, but the problem defines "
         "that name too; rename yours"},
-    {"{'modes.q.T1': 9}", "re(psi[0])", AT "character 4: an open system has no psi; use rho"},
+    {"{'constants.d': 0, 'ensemble': {'D': [0, 1]}}", "d",
+     "ensemble.D: cannot be varied: no operator, signal, rate, state or formula cost uses it; did "
+     "you mean \"d\"?"},
+    {"{'ensemble': {'duration': [1, 2]}}", "duration",
+     "ensemble.duration: cannot be varied: all members are evolved for the same time"},
+    {"{'modes.q.T1': 9}", "re(psi[0])",
+     AT "character 4: an open system, or one with mixed states, has no psi; use rho"},
     {"{'drift': 'expect(n(q))*x(q)'}", "1",
      "drift: character 1: expect has no value here; only a cost of type \"formula\" sees the "
      "states"},
@@ -214,5 +260,8 @@ SUITE(formulas, {an_entangled_pair_has_its_closed_forms}, {a_pure_state_is_never
       {a_control_on_carriers_is_taken_in_the_middle_of_its_step},
       {a_problem_keeps_the_names_that_it_defines},
       {a_replay_with_more_levels_keeps_a_formula_on_its_own},
+      {a_replay_with_more_levels_takes_a_formula_along},
+      {the_worst_case_of_a_formula_minds_its_sign, AD_COUNT(signed_norms)},
+      {warns_of_a_name_that_misses_its_aim, AD_COUNT(doubts)},
       {refuses_a_bad_formula, AD_COUNT(refusals)}, {refuses_a_formula_that_is_too_long},
       {what_is_not_finite_names_its_term, AD_COUNT(not_finite)})

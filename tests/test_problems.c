@@ -49,7 +49,7 @@ static const char *const refusals[][2] = {
      "goal.gate: CNOT does not act on a space of dimension 2; set \"subspace\""},
     {"{'goal': {'gate': 'NOT'}}",
      "goal.gate: unknown gate \"NOT\"; the names are X, Y, Z, S, T, SX, CNOT, CZ, SWAP, ISWAP, "
-     "SQRT_ISWAP, TOFFOLI, Toffoli, H, QFT"},
+     "SQRT_ISWAP, TOFFOLI, Toffoli, H, QFT, and rotations such as RX(angle)"},
     {"{'goal': {'gate': 'X', 'subspace': [3]}}",
      "goal.subspace[0]: 3 is more than the mode's 2 levels"},
     {"{'costs': [{'type': 'speed'}, {'type': 'speed'}]}",

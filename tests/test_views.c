@@ -68,10 +68,11 @@ START_TEST(a_view_gives_what_a_formula_does) {
 }
 END_TEST
 
-static ad_var excitation(qoc_view *v, void *unused) { return qoc_view_expect(v, "n(q)"); }
+static ad_var excitation(qoc_view *v, void *unused) { return qoc_view_expect(v, "g*n(q)"); }
 
 START_TEST(an_observable_of_an_open_system_is_real) {
-  qoc_problem *p = qubit_with("{'modes.q.T1': 2, 'goal': {'initial': ['ket(1)']}}");
+  qoc_problem *p = qubit_with("{'constants.g': 1, 'free': [{'name': 'g', 'bounds': [0, 2]}], "
+                              "'modes.q.T1': 2, 'goal': {'initial': ['ket(1)']}}");
   qoc_add_cost_function(p, "c", 1, QOC_FINAL, excitation, NULL);
   ASSERT_NEAR(value_at(p, (double[]){0}, "terms.c"), exp(-0.5), 1e-10);
 }

@@ -14,6 +14,7 @@ typedef struct {
   bool needs_basis;  /* it is no function of traces, so random states cannot stand in for a basis */
   bool keeps_states; /* `observe` gives the states themselves, not a number for each */
   bool mixes_states; /* `observe` needs all of them, so processes cannot share them out */
+  bool is_signed;    /* its worst member is its largest, not that of the largest size */
   bool sees_inputs;  /* it uses the pulse or the free parameters, through qoc_moment_of */
   bool tests_truncation; /* it is compared when the pulse is replayed with more levels */
 } qoc_traits;

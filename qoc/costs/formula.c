@@ -23,6 +23,30 @@ static void prepare(qoc_term *term, const qoc_context *c) {
   term->traits.has_peak = settings_of(term)->at == AT_STEPS;
 }
 
+/* Added levels would change what an index means, and make a state's matrix singular. */
+static bool is_tied_to_its_levels(const qoc_expression *e) {
+  for (const qoc_node *node = e->nodes; node < e->nodes + e->count; node++)
+    if (node->definition ? is_tied_to_its_levels(node->definition)
+                         : node->function && node->function->needs_its_size &&
+                               (node->dims.rows || !node->function->of_number))
+      return true;
+  return false;
+}
+
+/* In a replay with more levels, a formula takes them in if it still makes sense there. */
+static const qoc_expression *on_all_levels(qoc_scene *scene, const qoc_expression *given,
+                                           const settings *s, const qoc_context *c) {
+  if (!scene->given || is_tied_to_its_levels(given)) return given;
+  qoc_scene whole = *scene;
+  whole.given = NULL;
+  ad_error own = {0};
+  const qoc_expression *e = qoc_keep(
+      c, qoc_compile_formula(&whole, &s->value, s->at == AT_STEPS, c->compiler, c->arena, &own));
+  if (own.status == AD_NO_MEMORY) ad_forward_error(c->error, &own);
+  if (e) *scene = whole;
+  return e ? e : given;
+}
+
 /* Only a function of the states on every step has to run inside evolve. */
 static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
   const settings *s = settings_of(p->term);
@@ -36,7 +60,11 @@ static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
     qoc_refuse(s->value.at, c->error,
                "must be a number, not shape %lld x %lld; take a trace, an entry or expect(...)",
                QOC_SHAPE(e->dims));
-  *b = (bound){scene, e};
+  if (c->compiler->hidden_control)
+    qoc_warn(c->warnings, c->error,
+             "in a formula, %.60s is not the control: the problem has another use for that name",
+             c->compiler->hidden_control);
+  *b = (bound){scene, e->depends & QOC_STATE ? on_all_levels(scene, e, s, c) : e};
   p->data = b;
   p->formula = e;
   bool of_states = e->depends & (QOC_STATE | QOC_GATE), runs = of_states && s->at == AT_STEPS;
@@ -87,7 +115,7 @@ const qoc_cost_type qoc_formula_costs[] = {
       QOC_RULES({"value", QOC_SOURCE(settings, value, qoc_text_forms), QOC_REQUIRED},
                 {"at", QOC_CHOICE(settings, at, [AT_END] = "end", [AT_STEPS] = "steps")},
                 {QOC_PEAK_BELOW}, {QOC_WORST_CASE})},
-     {QOC_FINAL},
+     {QOC_FINAL, .is_signed = true},
      prepare,
      bind,
      observe,

@@ -55,10 +55,11 @@ const qoc_expression *qoc_compile_formula(qoc_scene *scene, const qoc_source *so
                                           ad_error *error) {
   compiler->states = scene->states->count;
   compiler->open = scene->states->open;
-  const qoc_expression *e = qoc_compile(compiler, source,
-                                        QOC_TIME | QOC_FREE | QOC_MEMBER | QOC_STATE | QOC_GATE |
-                                            QOC_GATES | (at_steps ? QOC_CONTROL : 0),
-                                        error);
+  const qoc_expression *e =
+      qoc_compile(compiler, source,
+                  QOC_TIME | QOC_FREE | QOC_MEMBER | QOC_STATE | QOC_GATE | QOC_GATE_NAMES |
+                      (scene->given ? QOC_AS_GIVEN : 0) | (at_steps ? QOC_CONTROL : 0),
+                  error);
   if (e && e->operations > MAX_OPERATIONS)
     qoc_refuse(source->at, error, "the formula has %.0f operations that vary, past the limit of %d",
                e->operations, MAX_OPERATIONS);

@@ -1,5 +1,6 @@
 /* What a cost that the user wrote, as a formula or as a function, is shown of a member. It was
- * written for the levels that the problem gives, so it sees only those if more have been added. */
+ * written for the levels that the problem gives, so if more have been added it sees only those,
+ * unless `given` is cleared. */
 #ifndef QOC_SCENE_H
 #define QOC_SCENE_H
 

@@ -15,6 +15,7 @@ typedef struct formula {
   const struct formula *next;
   qoc_source source;
   const qoc_expression *expression;
+  bool is_hermitian;
 } formula;
 
 struct qoc_formulas {
@@ -50,11 +51,29 @@ static bool sees_states(const qoc_view *v) {
          ad_fail(error_of(v), AD_INVALID, "a cost of kind QOC_PULSE sees no states");
 }
 
-static const qoc_expression *compiled(const qoc_view *v, const char *text) {
+/* Whether it is so at values that have nothing special about them. */
+static bool is_hermitian(const qoc_expression *e, const qoc_spec *spec, ad_error *error) {
+  int count = AD_MAX(spec->keys.controls.count, spec->keys.free.count);
+  double *values =
+      e && !(e->depends & (QOC_STATE | QOC_GATE)) ? AD_NEW(double, 2 * count + 1, error) : NULL;
+  if (!values) return false;
+  uint64_t random = 1;
+  for (int i = 0; i <= 2 * count; i++) values[i] = ad_random_uniform(&random);
+  ad_error own = {0};
+  ad_matrix *m = qoc_operator_of(
+      e, &(qoc_bindings){.free = values + 1, .t = *values, .controls = values + 1 + count}, &own);
+  if (own.status == AD_NO_MEMORY) ad_forward_error(error, &own);
+  bool hermitian = m && m->hermitian;
+  ad_matrix_free(m);
+  free(values);
+  return hermitian;
+}
+
+static const formula *compiled(const qoc_view *v, const char *text) {
   qoc_formulas *list = v->formulas;
   ad_error *error = error_of(v);
   for (const formula *f = list->first; f; f = f->next)
-    if (!strcmp(f->source.text, text)) return f->expression;
+    if (!strcmp(f->source.text, text)) return f;
   if (list->count++ >= MAX_FORMULAS)
     ad_fail(error, AD_INVALID, "it has asked for more than %d different formulas", MAX_FORMULAS);
   formula *f = error->status ? NULL : QOC_TAKE(&list->arena, formula, 1, error);
@@ -72,12 +91,13 @@ static const qoc_expression *compiled(const qoc_view *v, const char *text) {
     ad_blame(error, "in \"%.60s\"", text);
     return NULL;
   }
-  list->first = f;
-  return f->expression;
+  f->is_hermitian = f->expression->dims.rows && is_hermitian(f->expression, v->scene->spec, error);
+  return list->first = f;
 }
 
 ad_var qoc_view_formula(qoc_view *v, const char *text) {
-  const qoc_expression *e = is_usable(v, text) ? compiled(v, text) : NULL;
+  const formula *f = is_usable(v, text) ? compiled(v, text) : NULL;
+  const qoc_expression *e = f ? f->expression : NULL;
   if (!e || (e->depends & (QOC_STATE | QOC_GATE) && !sees_states(v))) return failed(v);
   return qoc_record_formula(v->scene, v->probe, e, kind_of(v) != QOC_FINAL, v->states);
 }
@@ -94,9 +114,8 @@ ad_var qoc_view_reduced(qoc_view *v, const char *modes) { return called(v, "ptra
 /* The tape cannot know that rho is Hermitian, so it would give a complex type. */
 ad_var qoc_view_expect(qoc_view *v, const char *expression) {
   ad_var value = called(v, "expect(", expression);
-  const qoc_expression *e = ad_type_of(value).dtype == AD_COMPLEX ? compiled(v, expression) : NULL;
-  const ad_matrix *fixed = e && !e->depends ? e->nodes->value.matrix : NULL;
-  return fixed && fixed->hermitian && !v->scene->states->traceless ? ad_real(value) : value;
+  const formula *f = ad_type_of(value).dtype == AD_COMPLEX ? compiled(v, expression) : NULL;
+  return f && f->is_hermitian && !v->scene->states->traceless ? ad_real(value) : value;
 }
 
 ad_var qoc_view_states(qoc_view *v) {

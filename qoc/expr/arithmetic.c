@@ -173,8 +173,7 @@ static qoc_dims check_subscript(const qoc_call *call, const qoc_dims *in) {
   return (qoc_dims){0};
 }
 
-/* The place of the entry, row by row. A negative index counts from the end. */
-static int64_t subscript_of(const qoc_call *call, const qoc_value *in) {
+int64_t qoc_subscript_place(const qoc_call *call, const qoc_value *in) {
   qoc_dims dims = qoc_dims_of(in);
   int64_t place = 0;
   for (int i = 1; i < call->count; i++) {
@@ -194,12 +193,12 @@ static int64_t subscript_of(const qoc_call *call, const qoc_value *in) {
 }
 
 static qoc_value fold_subscript(const qoc_call *call, const qoc_value *in) {
-  int64_t place = subscript_of(call, in), columns = in->matrix->csr.columns;
+  int64_t place = qoc_subscript_place(call, in), columns = in->matrix->csr.columns;
   return (qoc_value){ad_matrix_at(in->matrix, place / columns, place % columns)};
 }
 
 static qoc_value record_subscript(const qoc_call *call, const qoc_value *in) {
-  int64_t place = subscript_of(call, in), columns = AD_MAX(1, in->dims.columns);
+  int64_t place = qoc_subscript_place(call, in), columns = AD_MAX(1, in->dims.columns);
   const qoc_structure *f = qoc_factors_of(in);
   ad_var row = ad_at(qoc_matrix_of(call, f ? &f->left : in), -2, place / columns);
   return qoc_recorded_number(
@@ -221,5 +220,5 @@ const qoc_function qoc_product = ARITHMETIC("*", 2, check_product, fold_product,
 const qoc_function qoc_quotient = ARITHMETIC("/", 2, check_quotient, fold_quotient, record_quotient,
                                              qoc_spread_of_quotient, AD_FN_DIV);
 const qoc_function qoc_power = {"^", 2, check_power, fold_power, record_power, qoc_spread_of_power};
-const qoc_function qoc_subscript = {"[]", QOC_ANY_COUNT, check_subscript, fold_subscript,
-                                    record_subscript};
+const qoc_function qoc_subscript = {"[]",           QOC_ANY_COUNT,    check_subscript,
+                                    fold_subscript, record_subscript, .needs_its_size = true};

@@ -97,7 +97,9 @@ static void refuse_name(const unit *u, const char *name) {
 static bool is_ambiguous(const unit *u, const qoc_symbol *symbol) {
   const qoc_scope *scope = u->compiler->scope;
   int reserved = u->allowed & (QOC_STATE | QOC_GATE | QOC_FREQUENCY);
-  for (const qoc_symbol *s = symbol + 1; reserved && s < scope->symbols + scope->count; s++)
+  for (const qoc_symbol *s = symbol + 1; reserved && s < scope->symbols + scope->count; s++) {
+    if (dependency_of(s) & u->allowed & QOC_CONTROL && !strcmp(s->name, symbol->name))
+      u->compiler->hidden_control = s->name;
     if (dependency_of(s) & reserved && !strcmp(s->name, symbol->name))
       return !REFUSE(
           "%s is ambiguous: here it is %s, but the problem defines that name too; rename yours",
@@ -105,6 +107,7 @@ static bool is_ambiguous(const unit *u, const qoc_symbol *symbol) {
           s->kind == QOC_THE_FREQUENCY ? "the frequency"
           : s->kind == QOC_THE_GATE    ? "the gate that was made"
                                        : "the state");
+  }
   return false;
 }
 
@@ -158,8 +161,10 @@ static void push_variable(unit *u, int position, const qoc_symbol *symbol) {
   int64_t n = space_of(u)->dimension, states = u->compiler->states;
   qoc_node_kind kind = symbol->kind;
   if (u->compiler->open && (kind == QOC_THE_KET || kind == QOC_THE_GATE))
-    REFUSE("an open system has no %s; use rho", symbol->name);
+    REFUSE("an open system, or one with mixed states, has no %s; use rho", symbol->name);
   u->out->depends |= dependency_of(symbol);
+  if (kind == QOC_VARIED_CONSTANT && u->compiler->varied_used)
+    u->compiler->varied_used[symbol->index] = true;
   if (kind == QOC_FREE_PARAMETER) u->out->free_used |= (uint64_t)1 << symbol->index;
   push(u, (qoc_node){kind, position, symbol->index},
        kind == QOC_THE_KET       ? (qoc_dims){n, 1}
@@ -192,6 +197,17 @@ static const qoc_source *push_name(unit *u, const qoc_token *token) {
   return symbol ? symbol->definition : NULL;
 }
 
+/* So that a wrong one is found now, and not once the states are known. */
+static void check_fixed_indices(const unit *u, const qoc_node *node) {
+  qoc_value operands[3] = {{.dims = u->types[u->height]}};
+  for (int i = 1; i < node->operands; i++) {
+    const qoc_node *index = &u->out->nodes[u->out->count - node->operands + i];
+    if (index->kind != QOC_FIXED_VALUE) return;
+    operands[i] = index->value;
+  }
+  qoc_subscript_place(&(qoc_call){.count = node->operands, .error = u->error}, operands);
+}
+
 static void push_call(unit *u, const qoc_token *token) {
   qoc_expression *e = u->out;
   const qoc_function *f = token->function;
@@ -200,6 +216,7 @@ static void push_call(unit *u, const qoc_token *token) {
   u->height -= node.operands;
   node.dims = f->check(&(qoc_call){f, e->space, 0, node.operands, node.modes, .error = u->error},
                        u->types + u->height);
+  if (f == &qoc_subscript && !u->error->status) check_fixed_indices(u, &node);
   if (u->error->status) return;
   if (f->on_mode) e->makeup.modes[f->use] |= node.modes;
   qoc_node *last = f->after_product ? &e->nodes[e->count - 1] : NULL;

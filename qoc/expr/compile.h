@@ -42,6 +42,8 @@ typedef struct {
    */
   int64_t states;
   bool open;
+  bool *varied_used;          /* optional: is set for each varied constant that is named */
+  const char *hidden_control; /* one whose name a formula has used, but for something else */
 } qoc_compiler;
 
 bool qoc_compiler_open(qoc_compiler *compiler, const qoc_scope *scope, ad_error *error);

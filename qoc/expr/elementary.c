@@ -5,22 +5,29 @@
 #include "qoc/expr/recorded.h"
 #include "qoc/expr/spread.h"
 
+/* The U of a single state has one entry, which will do for a number. */
 static qoc_dims check_function(const qoc_call *call, const qoc_dims *in) {
+  if (in->rows == 1 && in->columns == 1 && !call->function->matrix_op) return (qoc_dims){0};
   if (in->rows) (call->function->matrix_op ? qoc_takes_square : qoc_takes_numbers)(call, in);
   return *in;
 }
 
 static qoc_value fold_function(const qoc_call *call, const qoc_value *in) {
-  if (in->matrix) return qoc_matrix_value(qoc_function_of_matrix(call, call->function, in->matrix));
-  double complex z = call->function->of_number(CMPLX(in->scalar.re, in->scalar.im));
+  if (call->out.rows)
+    return qoc_matrix_value(qoc_function_of_matrix(call, call->function, in->matrix));
+  ad_complex x = in->matrix ? ad_matrix_at(in->matrix, 0, 0) : in->scalar;
+  double complex z = call->function->of_number(CMPLX(x.re, x.im));
   return (qoc_value){{creal(z), cimag(z)}};
 }
 
 /* Roots and logarithms of negative numbers need a complex type. */
 static qoc_value record_function(const qoc_call *call, const qoc_value *in) {
   const qoc_function *f = call->function;
-  if (!call->out.rows)
-    return qoc_recorded_number(f->op(f->keeps_real ? in->recorded : ad_promote(in->recorded)));
+  if (!call->out.rows) {
+    ad_var x =
+        in->dims.rows ? qoc_from_matrix(qoc_matrix_of(call, in), call->out).recorded : in->recorded;
+    return qoc_recorded_number(f->op(f->keeps_real ? x : ad_promote(x)));
+  }
   qoc_fits_densely(call, call->out);
   return qoc_from_matrix(f->matrix_op(ad_promote(qoc_matrix_of(call, in))), call->out);
 }
@@ -72,10 +79,12 @@ static qoc_value record_choice(const qoc_call *call, const qoc_value *in) {
 const qoc_function qoc_elementary_functions[] = {
     {"sqrt", FUNCTION(csqrt, ad_sqrt, qoc_spread_of_root), .matrix_op = ad_sqrtm},
     {"exp", FUNCTION(cexp, ad_exp, qoc_spread_of_exp), .matrix_op = ad_expm, REAL},
-    {"log", FUNCTION(clog, ad_log, qoc_spread_of_log), .matrix_op = ad_logm},
+    {"log", FUNCTION(clog, ad_log, qoc_spread_of_log), .matrix_op = ad_logm,
+     .needs_its_size = true},
     {"sin", FUNCTION(csin, ad_sin, qoc_spread_of_wave), .matrix_op = matrix_sin, REAL},
     {"cos", FUNCTION(ccos, ad_cos, qoc_spread_of_wave), .matrix_op = matrix_cos, REAL},
-    {"inv", FUNCTION(reciprocal, one_over, NULL), .matrix_op = ad_inv, REAL},
+    {"inv", FUNCTION(reciprocal, one_over, NULL), .matrix_op = ad_inv, .needs_its_size = true,
+     REAL},
     {"tan", FUNCTION(ctan, ad_tan, qoc_spread_of_tan), REAL},
     {"tanh", FUNCTION(ctanh, ad_tanh, qoc_spread_of_tanh), REAL},
     {"erf", FUNCTION(real_erf, erf_of_real_part, qoc_spread_of_erf), REAL},

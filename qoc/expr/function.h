@@ -69,11 +69,12 @@ struct qoc_function {
   qoc_value (*record)(const qoc_call *call, const qoc_value *in);
   /* The spread of its value `out`, from that of the arguments. Without it, all is taken as fast. */
   qoc_spread (*spread)(const qoc_value *in, ad_complex out);
-  bool keeps_real;                   /* real arguments give a real number */
-  bool on_mode;                      /* the first argument is the name of a mode */
-  bool lists_modes;                  /* the last ones are */
-  bool of_state;                     /* it is given rho as one more argument */
-  uint8_t use;                       /* of its mode: a qoc_mode_use */
+  bool keeps_real;     /* real arguments give a real number */
+  bool on_mode;        /* the first argument is the name of a mode */
+  bool lists_modes;    /* the last ones are */
+  bool of_state;       /* it is given rho as one more argument */
+  bool needs_its_size; /* of a matrix: rows and columns of zeros would change its meaning */
+  uint8_t use;         /* of its mode: a qoc_mode_use */
   const qoc_function *after_product; /* optional: takes the two factors of its one argument */
   /* For rows of a table that share the functions above. */
   int variant;
@@ -86,6 +87,9 @@ extern const qoc_function qoc_elementary_functions[], qoc_matrix_functions[], qo
     qoc_state_functions[], qoc_gate_functions[];
 extern const qoc_function qoc_negation, qoc_sum, qoc_difference, qoc_product, qoc_quotient,
     qoc_power, qoc_subscript;
+
+/* The place of a subscript's entry, row by row. A negative index counts from the end. */
+int64_t qoc_subscript_place(const qoc_call *call, const qoc_value *in);
 
 /* Checks that many rows share. The first two give the type of a number. */
 static inline qoc_dims qoc_takes_numbers(const qoc_call *call, const qoc_dims *in) {

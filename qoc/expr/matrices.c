@@ -124,7 +124,8 @@ const qoc_function qoc_matrix_functions[] = {
     {"normalize", 1, check_normalize, fold_normalize, record_normalize},
     {"norm", 1, takes_matrices, qoc_fold_by_recording, record_norm},
     {"trace", 1, qoc_takes_square, fold_trace, record_trace, .after_product = &trace_of_product},
-    {"det", 1, qoc_takes_square, qoc_fold_by_recording, record_factorisation, .op = ad_det},
+    {"det", 1, qoc_takes_square, qoc_fold_by_recording, record_factorisation, .op = ad_det,
+     .needs_its_size = true},
     {"tracenorm", 1, takes_matrices, qoc_fold_by_recording, record_factorisation, .op = trace_norm},
     {"kron", QOC_ANY_COUNT, check_kron, fold_kron, record_kron},
     {0}};

@@ -100,10 +100,20 @@ static ad_var record_table(const qoc_request *request, const qoc_ensemble *e,
   return ad_reshape(table, AD_SHAPE(e->count, -1));
 }
 
-static ad_var over_members(const qoc_ensemble *e, double power, ad_var values) {
+/* The sizes are in units of `largest`, to stay in range. */
+static ad_var power_norm(ad_var sizes, ad_var largest, double power) {
+  return ad_mul(largest, ad_pow(ad_sum(ad_pow(ad_div(sizes, largest), power)), 1 / power));
+}
+
+/* Of signed values only the positive ones count. If there are none, the norm of the opposite power
+ * leans to the one nearest zero, and is still not below it. */
+static ad_var over_members(const qoc_ensemble *e, const qoc_term *term, ad_var values) {
+  double power = term->spec->worst_case;
   if (power == 0) return ad_inner(ad_use(values.tape, e->weights), values);
-  ad_var sizes = ad_shift(ad_abs(values), 1e-150), top = ad_max(sizes);
-  return ad_mul(top, ad_pow(ad_sum(ad_pow(ad_div(sizes, top), power)), 1 / power));
+  ad_var highest = term->traits.is_signed ? ad_max(values) : values;
+  if (term->traits.is_signed && ad_value(highest) < 0) return power_norm(values, highest, -power);
+  ad_var sizes = ad_shift((term->traits.is_signed ? ad_relu : ad_abs)(values), 1e-150);
+  return power_norm(sizes, ad_max(sizes), power);
 }
 
 void qoc_measure_ensemble(const qoc_request *request, const qoc_ensemble *e,
@@ -116,8 +126,7 @@ void qoc_measure_ensemble(const qoc_request *request, const qoc_ensemble *e,
   for (int i = 0, at = 0; i < request->terms->count; i++) {
     if (!qoc_is_observed(request, i)) continue;
     const qoc_term *term = &request->terms->items[i];
-    ad_var members = ad_at(table, 1, at + VALUE),
-           value = over_members(e, term->spec->worst_case, members);
+    ad_var members = ad_at(table, 1, at + VALUE), value = over_members(e, term, members);
     out[i] = (qoc_measure){value, value, value, members};
     if (term->traits.has_peak) out[i].peak = ad_max(ad_at(table, 1, at + PEAK));
     if (qoc_has_soft_peak(request, i))

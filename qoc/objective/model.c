@@ -3,9 +3,11 @@
 #include "qoc/objective/vocabulary.h"
 #include "qoc/pulse/features.h"
 #include "qoc/spec/load.h"
+#include "qoc/spec/names.h"
 #include "qoc/system/sampler.h"
 #include "qoc/system/strength.h"
 #include <stdlib.h>
+#include <string.h>
 
 /* Members share the signals that they do not vary. */
 static void list_signals(qoc_timescales *s, const qoc_hamiltonian *h, qoc_timed_signal signal,
@@ -84,13 +86,39 @@ static bool check_controls_act(const qoc_model *m, const qoc_context *c) {
   return qoc_ok(c);
 }
 
+/* A slip in such a name would leave the members alike, and the pulse seeming robust. Release 1.0.0
+ * took that in a list, so only a grid can refuse it. */
+static bool check_ensemble_varies(const qoc_context *c) {
+  const qoc_spec *spec = c->spec;
+  bool has_function = false;
+  QOC_FOR(const qoc_cost_spec, cost, spec->keys.costs) has_function |= cost->custom != NULL;
+  for (int i = 0; i < spec->ensemble_varied_count; i++) {
+    const char *name = spec->varied_names[i];
+    bool is_declared = qoc_find_number(&spec->keys.constants, name),
+         is_duration = !is_declared && !strcmp(name, "duration");
+    if (!is_duration && (c->compiler->varied_used[i] || has_function)) continue;
+    qoc_speller speller = {name};
+    QOC_FOR(const qoc_named_number, constant, spec->keys.constants)
+      qoc_offer(&speller, constant->at->key);
+    const char *cause = is_duration ? "all members are evolved for the same time"
+                                    : "no operator, signal, rate, state or formula cost uses it",
+               *advice = is_duration || is_declared ? "" : qoc_advice(&speller, "constants");
+    if (spec->keys.axes.at && !is_declared)
+      return qoc_refuse(qoc_at(spec->keys.axes.at, name), c->error, "cannot be varied: %s%s", cause,
+                        advice);
+    qoc_warn(c->warnings, c->error, "the ensemble varies %.60s, but %s%s", name, cause, advice);
+  }
+  return qoc_ok(c);
+}
+
 static bool build_parts(qoc_model *m, qoc_context *c) {
   double *strengths = QOC_KEEP(c, double, m->spec->keys.controls.count);
-  if (!strengths || !qoc_grid_open(&m->grid, m->spec, &m->arena, c->error)) return false;
+  c->compiler->varied_used = QOC_KEEP(c, bool, c->spec->varied_count);
+  if (!qoc_ok(c) || !qoc_grid_open(&m->grid, m->spec, &m->arena, c->error)) return false;
   c->controls = qoc_build_controls(c);
   return c->controls && qoc_build_terms(&m->terms, c) &&
          qoc_build_ensemble(&m->ensemble, &m->terms, c) && check_controls_act(m, c) &&
-         qoc_measure_strengths(qoc_first_system(m), strengths, c) &&
+         check_ensemble_varies(c) && qoc_measure_strengths(qoc_first_system(m), strengths, c) &&
          qoc_build_ansatz(&m->ansatz, strengths, c) &&
          qoc_build_drive(&m->drive, m->ansatz.controls, c) && qoc_build_guesses(&m->guesses, c) &&
          qoc_build_partition(&m->partition, &m->drive, qoc_first_system(m)->schedule.varies, c) &&

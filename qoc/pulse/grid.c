@@ -94,13 +94,17 @@ ad_var qoc_record_steps(const qoc_grid *grid, const qoc_expression *e, const dou
 void qoc_resample(const double *from, int64_t from_steps, int64_t controls, double ratio,
                   double *to, int64_t to_steps) {
   const double slack = 1e-9; /* edges that differ by round-off are the same edge */
-  memset(to, 0, (size_t)(to_steps * controls) * sizeof *to);
   for (int64_t j = 0; j < to_steps; j++) {
     double start = (double)j * ratio, end = (double)(j + 1) * ratio;
-    for (int64_t i = (int64_t)(start + slack); i < from_steps && (double)i < end - slack; i++) {
-      double share = (fmin(end, (double)i + 1) - fmax(start, (double)i)) / ratio;
-      for (int64_t k = 0; k < controls; k++)
-        to[j * controls + k] += (share > 1 - slack ? 1 : share) * from[i * controls + k];
+    for (int64_t k = 0; k < controls; k++) {
+      double sum = 0, largest = 0;
+      for (int64_t i = (int64_t)(start + slack); i < from_steps && (double)i < end - slack; i++) {
+        double share = (fmin(end, (double)i + 1) - fmax(start, (double)i)) / ratio;
+        sum += (share > 1 - slack ? 1 : share) * from[i * controls + k];
+        largest = fmax(largest, fabs(from[i * controls + k]));
+      }
+      /* Round-off must not carry a mean past a bound that all its parts keep. */
+      to[j * controls + k] = fabs(sum) > largest ? copysign(largest, sum) : sum;
     }
   }
 }

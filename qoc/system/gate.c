@@ -58,7 +58,9 @@ static named_gate find_gate(const qoc_context *c) {
   qoc_speller speller = {name};
   for (fixed = qoc_fixed_gates; fixed->name; fixed++) qoc_offer(&speller, fixed->name);
   for (const sized_gate *gate = sized_gates; gate->name; gate++) qoc_offer(&speller, gate->name);
-  qoc_refuse(source->at, c->error, "unknown gate \"%s\"; the names are %s", name, speller.valid);
+  qoc_refuse(source->at, c->error,
+             "unknown gate \"%s\"; the names are %s, and rotations such as RX(angle)", name,
+             speller.valid);
   return (named_gate){0};
 }
 
@@ -86,11 +88,11 @@ static ad_complex *read_columns(const qoc_expression *e, const qoc_states *s,
                                 const qoc_context *c) {
   ad_matrix *matrix = qoc_value_of(e, &c->bindings, c->error).matrix;
   int64_t size = s->count, rows = matrix ? matrix->csr.rows : 1;
-  if (qoc_ok(c) &&
-      (!matrix || rows != matrix->csr.columns || (rows != size && rows != e->space->dimension)))
+  if (qoc_ok(c) && !matrix) qoc_refuse(e->source->at, c->error, "must be a matrix, not a number");
+  if (matrix && (rows != matrix->csr.columns || (rows != size && rows != e->space->dimension)))
     qoc_refuse(e->source->at, c->error,
                "has shape %lld x %lld, but the subspace has dimension %lld", (long long)rows,
-               matrix ? (long long)matrix->csr.columns : 1, (long long)size);
+               (long long)matrix->csr.columns, (long long)size);
   ad_complex *columns = matrix && qoc_ok(c) ? AD_NEW(ad_complex, size * size, c->error) : NULL;
   for (int64_t i = 0; columns && i < size * size; i++)
     columns[i] = rows == size
