@@ -62,6 +62,9 @@ static void observe_segment(void *data) {
   ad_evolve_plan *plan = o->plan;
   ad_observe(o->call, plan, o->first, ad_segment_length(plan, o->first),
              states_at(plan, o->first) + plan->block, o->sources);
+  if (!o->sources)
+    ad_audit_segment(o->call, plan, o->first, ad_segment_length(plan, o->first),
+                     states_at(plan, o->first) + plan->block);
 }
 
 static ad_overlapped_task *plan_observation(observation *o, ad_call *c, int64_t first,

@@ -14,6 +14,8 @@
 typedef struct {
   ad_observer observer;
   bool trusted;     /* to treat each step alone */
+  bool doubted;     /* its ops do not show whether it does */
+  double size;      /* of its values on made-up states, to tell rounding from mixing */
   ad_tensor values; /* [steps, ...] */
   double *gradient; /* of the values, from when the backward sweep has passed them */
 } ad_observed;
@@ -29,6 +31,7 @@ typedef struct {
   int64_t block;          /* doubles in a block of states */
   int64_t observer_steps; /* steps that an observer sees at once */
   int64_t segment;        /* steps that the propagator takes at once; a multiple of that */
+  double whole_bytes;     /* that all steps would take, if a doubted observer must do with blocks */
   bool overlaps;  /* observers may work on one segment while other threads step through the next */
   double *states; /* every block when storing; otherwise those of one segment */
   /* A stack of the blocks before some segments, and which segments those are. */
@@ -66,7 +69,17 @@ static inline void ad_copy_block(ad_call *c, const ad_evolve_plan *plan, double 
 
 typedef enum { AD_STEPS_APART, AD_STEPS_IN_DOUBT, AD_STEPS_MIXED } ad_step_use;
 /* The worst use that any observer makes of the steps. There must be two or more. */
-ad_step_use ad_audit_observers(ad_call *call, const ad_evolve_plan *plan);
+ad_step_use ad_audit_observers(ad_call *call, ad_evolve_plan *plan);
+/* The same for those left in doubt, on as many steps as is affordable, cut into the real blocks. */
+ad_step_use ad_audit_at_length(ad_call *call, ad_evolve_plan *plan);
+/* After ad_observe: refuses a doubted observer whose values change with the blocks' boundaries. */
+void ad_audit_segment(ad_call *call, ad_evolve_plan *plan, int64_t first, int64_t count,
+                      double *after);
+/* Says that an observer needs the whole trajectory, which does not fit. */
+void ad_refuse_blocks(ad_call *call, const ad_evolve_plan *plan);
+/* `count` blocks, `stride` apart, whose gradient is added to `sources` if there are any. */
+ad_var ad_borrow_states(ad_tape *child, const ad_evolve_plan *plan, int64_t count, int64_t stride,
+                        double *after, double *sources);
 /* Tells the child tape which steps its observers are about to see. */
 void ad_open_block(ad_tape *child, const ad_call *call, int64_t first, int64_t count);
 /* An observer's values for a block. A final mean is taken for each step, where that can be done. */

@@ -1,94 +1,172 @@
 /* Whether observers may be given the trajectory in blocks. Each is tried on a few made-up steps:
- * its ops show if it mixes them, and its values if it cares how many there are. */
+ * its ops show if it mixes them, and its values if it cares how many there are. One that hides its
+ * ops and must do with blocks is tried on many more, and then again on the real states. */
 #include "ops/evolve.h"
+#include <stdlib.h>
+#include <string.h>
 
-enum { TRIAL_STEPS = 3 };
+enum { SHORT_TRIAL_STEPS = 3 };
 #define AGREEMENT 1e-9
+/* A delay shows only in a trial that is longer, so no budget shortens one below this. */
+#define LONG_TRIAL_BYTES 8e6
 
 typedef struct {
   ad_call *call;
   const ad_evolve_plan *plan;
-  int64_t steps;
-  ad_tensor states;
+  ad_observed *observed;
+  ad_tape *child;
+  int64_t first, steps, stride;
+  double *states; /* after step `first`, and then `stride` blocks apart */
 } trial;
 
 /* Vectors of about unit length that have nothing in common, as real states often do at the start of
  * a search. */
 static void draw_states(const trial *t) {
   ad_call *c = t->call;
-  ad_tape *child = ad_child(c->tape);
   int64_t count = t->steps * t->plan->block;
-  double *values = child ? ad_keep_host(child, 8 * (double)count) : NULL,
+  double *values = AD_NEW(double, count, c->error),
          size = sqrt(6 / (double)t->plan->block_type.shape[1]);
   uint64_t random = 5;
   for (int64_t i = 0; values && i < count; i++)
     values[i] = size * (ad_random_uniform(&random) - 0.5);
   if (values)
-    ad_device_of(c)->memory->upload(ad_device_of(c), t->states.data, values, 8 * (size_t)count);
-  if (child) ad_forward_error(c->error, &child->error);
+    ad_device_of(c)->memory->upload(ad_device_of(c), t->states, values, 8 * (size_t)count);
+  free(values);
 }
 
-/* The observer's values on some of the steps, in host memory; or NULL if it failed. */
-static const double *run(const trial *t, ad_tape *child, const ad_observed *observed, int64_t first,
-                         int64_t count, int64_t *doubles, ad_step_use *use) {
-  ad_tensor states = t->states;
-  states.type.shape[0] = count;
-  states.data += first * t->plan->block;
-  ad_open_block(child, t->call, first, count);
-  ad_var result = ad_run_observer(observed, ad_borrow(child, states, false), use);
-  const ad_node *node = ad_node_of(result);
+/* A failure of the observer is forgiven: it will say why when it is given a real block. */
+static void clear_child(const trial *t) {
+  if (t->child->error.status == AD_NO_MEMORY || t->child->error.status == AD_DEVICE)
+    ad_forward_error(t->call->error, &t->child->error);
+  ad_tape_reset(t->child);
+}
+
+/* The observer's values on some of the steps, in host memory until the next run; or NULL if it
+ * failed or did not keep the steps. */
+static const double *run(const trial *t, int64_t from, int64_t count, int64_t *doubles,
+                         ad_step_use *use) {
+  clear_child(t);
+  t->child->check_finite = false;
+  ad_open_block(t->child, t->call, t->first + from, count);
+  ad_var states = ad_borrow_states(t->child, t->plan, count, t->stride,
+                                   t->states + from * t->stride * t->plan->block, NULL);
+  const ad_node *node = ad_node_of(ad_run_observer(t->observed, states, use));
   if (!node || node->value.type.rank == 0 || node->value.type.shape[0] != count) return NULL;
   *doubles = (int64_t)(ad_bytes(node->value.type) / sizeof(double)) / count;
-  return ad_on_host(child, node->value);
+  return ad_on_host(t->child, node->value);
 }
 
-static bool agree(const double *a, const double *b, int64_t count) {
+static double largest(const double *values, int64_t count) {
   double size = 0;
   for (int64_t i = 0; i < count; i++)
-    if (isfinite(a[i])) size = fmax(size, fabs(a[i]));
-  for (int64_t i = 0; i < count; i++)
-    if (a[i] != b[i] && !(isnan(a[i]) && isnan(b[i])) && !(fabs(a[i] - b[i]) <= AGREEMENT * size))
-      return false;
+    if (isfinite(values[i])) size = fmax(size, fabs(values[i]));
+  return size;
+}
+
+/* Whether blocks of `length` steps, from `from` to `to`, give the `doubles` expected of each. */
+static bool blocks_agree(const trial *t, const double *expected, int64_t doubles, int64_t from,
+                         int64_t to, int64_t length) {
+  for (int64_t count; from < to; from += count) {
+    count = AD_MIN(length, to - from);
+    int64_t each = 0;
+    ad_step_use use;
+    const double *a = expected + from * doubles, *b = run(t, from, count, &each, &use);
+    if (!b || each != doubles || use == AD_STEPS_MIXED) return false;
+    double slack = AGREEMENT * fmax(t->observed->size, largest(a, count * doubles));
+    for (int64_t i = 0; i < count * doubles; i++)
+      if (a[i] != b[i] && !(isnan(a[i]) && isnan(b[i])) && !(fabs(a[i] - b[i]) <= slack))
+        return false;
+  }
   return true;
 }
 
-/* False if the observer fails on these states. It will say why when it is given real ones. */
-static bool try_observer(const trial *t, const ad_observed *observed, ad_step_use *use) {
-  ad_tape *child = ad_child(t->call->tape);
-  if (!child) return false;
-  child->check_finite = false;
-  int64_t doubles = 0, alone = 0;
-  const double *together = run(t, child, observed, 0, t->steps, &doubles, use);
-  bool all = *use == AD_STEPS_IN_DOUBT;
-  for (int64_t step = !all; together && *use != AD_STEPS_MIXED && step < (all ? t->steps : 2);
-       step++) {
-    const double *single = run(t, child, observed, step, 1, &alone, &(ad_step_use){0});
-    if (!single || alone != doubles || !agree(together + step * doubles, single, doubles))
-      *use = AD_STEPS_MIXED;
-  }
-  if (child->error.status == AD_NO_MEMORY || child->error.status == AD_DEVICE)
-    ad_forward_error(t->call->error, &child->error);
-  ad_tape_reset(child);
-  return together != NULL;
+static double *copy_of(const trial *t, const double *values, int64_t count) {
+  double *copy = values ? AD_NEW(double, count, t->call->error) : NULL;
+  return copy ? memcpy(copy, values, (size_t)count * sizeof *copy) : NULL;
 }
 
-ad_step_use ad_audit_observers(ad_call *c, const ad_evolve_plan *plan) {
-  trial t = {c, plan, AD_MIN(TRIAL_STEPS, plan->substeps.count / plan->substeps.stride)};
-  ad_type type = {AD_COMPLEX, 3, {t.steps, plan->block_type.shape[0], plan->block_type.shape[1]}};
+/* False if the observer fails on these states, however many it is given. */
+static bool try_observer(const trial *t, ad_step_use *use) {
+  int64_t doubles = 0;
+  const double *values = run(t, 0, t->steps, &doubles, use);
+  if (!values) {
+    bool minds_the_length = ad_ok(t->child) || run(t, 0, 1, &doubles, use);
+    *use = minds_the_length ? AD_STEPS_MIXED : AD_STEPS_IN_DOUBT;
+    return minds_the_length;
+  }
+  double *together = copy_of(t, values, t->steps * doubles);
+  if (!together) return true;
+  t->observed->size = largest(together, t->steps * doubles);
+  bool all = *use == AD_STEPS_IN_DOUBT;
+  if (*use != AD_STEPS_MIXED &&
+      !(blocks_agree(t, together, doubles, !all, all ? AD_MIN(t->steps, SHORT_TRIAL_STEPS) : 2,
+                     1) &&
+        (t->steps <= SHORT_TRIAL_STEPS ||
+         blocks_agree(t, together, doubles, 0, t->steps, t->plan->observer_steps))))
+    *use = AD_STEPS_MIXED;
+  free(together);
+  return true;
+}
+
+static ad_step_use audit(ad_call *c, ad_evolve_plan *plan, int64_t steps, bool doubted_only) {
+  trial t = {c, plan, .steps = AD_MIN(steps, plan->substeps.count / plan->substeps.stride),
+             .stride = 1};
+  ad_tensor states = {
+      {AD_COMPLEX, 3, {t.steps, plan->block_type.shape[0], plan->block_type.shape[1]}}};
   ad_step_use worst = AD_STEPS_APART;
-  for (int i = 0; i < plan->options.observer_count && worst != AD_STEPS_MIXED && ad_ok(c->tape);
-       i++) {
-    const ad_observed *observed = &plan->observed[i];
-    if (observed->trusted) continue;
-    if (!t.states.data) t.states = ad_scratch(c->tape, type);
+  for (int i = 0; i < plan->options.observer_count && worst != AD_STEPS_MIXED; i++) {
+    t.observed = &plan->observed[i];
+    if (t.observed->trusted || (doubted_only && !t.observed->doubted)) continue;
+    if (!states.data) states = ad_scratch(c->tape, states.type);
+    t.states = states.data;
+    t.child = ad_child(c->tape);
+    if (!ad_ok(c->tape)) break;
     draw_states(&t);
     ad_step_use use = AD_STEPS_IN_DOUBT;
-    if (!try_observer(&t, observed, &use)) {
-      /* It may need physical states, such as Hermitian density matrices. */
-      ad_copy(c, ad_all(t.states), ad_all(c->in[1]));
-      if (!try_observer(&t, observed, &use)) use = AD_STEPS_IN_DOUBT;
+    if (ad_ok(c->tape) && !try_observer(&t, &use)) {
+      /* It may need physical states, such as Hermitian density matrices. These are all alike, so
+       * only a segment of several real steps can show that it mixes them. */
+      ad_copy(c, ad_all(states), ad_all(c->in[1]));
+      try_observer(&t, &use);
+      t.observed->size = fmax(t.observed->size, 1);
+      if (use == AD_STEPS_IN_DOUBT && plan->segment < 2 * plan->substeps.stride)
+        use = AD_STEPS_MIXED;
     }
+    clear_child(&t);
+    t.observed->doubted = use == AD_STEPS_IN_DOUBT || doubted_only;
     worst = AD_MAX(worst, use);
   }
   return worst;
+}
+
+ad_step_use ad_audit_observers(ad_call *c, ad_evolve_plan *plan) {
+  return audit(c, plan, SHORT_TRIAL_STEPS, false);
+}
+
+ad_step_use ad_audit_at_length(ad_call *c, ad_evolve_plan *plan) {
+  double room = fmax(LONG_TRIAL_BYTES, plan->options.budget / 16) / (8 * (double)plan->block);
+  return audit(c, plan, AD_MAX(2 * plan->observer_steps + 1, (int64_t)room), true);
+}
+
+void ad_audit_segment(ad_call *c, ad_evolve_plan *plan, int64_t first, int64_t count,
+                      double *after) {
+  int64_t stride = plan->substeps.stride, step = first / stride;
+  trial t = {c, plan, .first = step, .steps = (first + count) / stride - step, .stride = stride};
+  if (plan->whole_bytes == 0 || t.steps < 2) return;
+  t.states = after + ((step + 1) * stride - 1 - first) * plan->block;
+  int64_t shifted = t.steps > plan->observer_steps ? plan->observer_steps + 1 : (t.steps + 1) / 2;
+  for (int i = 0; i < plan->options.observer_count && ad_ok(c->tape); i++) {
+    t.observed = &plan->observed[i];
+    t.child = t.observed->doubted ? ad_child(c->tape) : NULL;
+    if (!t.child) continue;
+    ad_tensor seen = t.observed->values;
+    int64_t doubles = (int64_t)(ad_bytes(seen.type) / sizeof(double)) / seen.type.shape[0];
+    seen.type.shape[0] = t.steps;
+    seen.data += step * doubles;
+    double *expected = copy_of(&t, ad_on_host(t.child, seen), t.steps * doubles);
+    bool agree = !expected || blocks_agree(&t, expected, doubles, 0, t.steps, shifted);
+    free(expected);
+    clear_child(&t);
+    if (!agree) ad_refuse_blocks(c, plan);
+  }
 }

@@ -54,6 +54,9 @@ ad_var ad_run_observer(const ad_observed *observed, ad_var states, ad_step_use *
   child->busy++;
   ad_var result = observed->observer.function(states, observed->observer.data);
   child->busy--;
+  if (!result.tape)
+    return ad_tape_fail(child, AD_INVALID,
+                        "a running cost returned a value on no tape, as an op of no inputs does");
   if (result.tape != child)
     return ad_tape_fail(child, AD_INVALID,
                         "a running cost must be computed from the states that it is given");
@@ -95,10 +98,9 @@ static bool admit(ad_call *c, const ad_evolve_plan *plan, ad_observed *observed,
   return observed->values.data != NULL;
 }
 
-/* `count` blocks, `stride` apart, whose gradient is added to `sources` if there are any. */
-static ad_var borrow_states(ad_tape *child, const ad_evolve_plan *plan, int64_t count,
-                            double *after, double *sources) {
-  int64_t stride = plan->substeps.stride, length = (count - 1) * stride + 1;
+ad_var ad_borrow_states(ad_tape *child, const ad_evolve_plan *plan, int64_t count, int64_t stride,
+                        double *after, double *sources) {
+  int64_t length = (count - 1) * stride + 1;
   ad_type type = {AD_COMPLEX, 3, {length, plan->block_type.shape[0], plan->block_type.shape[1]}};
   ad_var states = ad_borrow(child, (ad_tensor){type, after}, sources != NULL);
   if (ad_ok(child)) ad_node_of(states)->grad = sources;
@@ -123,18 +125,35 @@ void ad_open_block(ad_tape *child, const ad_call *c, int64_t first, int64_t coun
   child->block_rows = borrow_rows(child, c, first, count);
 }
 
+void ad_refuse_blocks(ad_call *c, const ad_evolve_plan *plan) {
+  AD_REFUSE(c,
+            "a running cost mixes steps, or depends on how many it is given, so it needs the whole "
+            "trajectory at once. That takes %.3g MB, and the memory budget is %.3g MB. Raise the "
+            "budget (solver.budget_mb), or return a value for each step and combine those "
+            "afterwards, as a reduction does",
+            plan->whole_bytes / 1e6, plan->options.budget / 1e6);
+}
+
 static void observe_block(ad_call *c, ad_evolve_plan *plan, int64_t first, int64_t count,
                           double *after, double *sources) {
   ad_tape *child = ad_child(c->tape);
   if (!child) return;
   ad_open_block(child, c, first, count);
-  ad_var states = borrow_states(child, plan, count, after, sources);
+  ad_var states = ad_borrow_states(child, plan, count, plan->substeps.stride, after, sources);
   for (int i = 0; i < plan->options.observer_count && ad_ok(child); i++) {
     ad_observed *observed = &plan->observed[i];
     if (sources && !observed->gradient) continue;
     ad_step_use use;
     ad_var result = ad_run_observer(observed, states, &use);
-    if (!ad_node_of(result) || !admit(c, plan, observed, ad_node_of(result), count)) break;
+    if (!ad_node_of(result) || !admit(c, plan, observed, ad_node_of(result), count)) {
+      ad_forward_error(c->error, &child->error);
+      if (observed->doubted && plan->whole_bytes > 0)
+        ad_blame(c->error,
+                 "on a block of steps (if it needs them all, raise the memory budget, "
+                 "solver.budget_mb, to %.3g MB)",
+                 plan->whole_bytes / 1e6);
+      break;
+    }
     if (use == AD_STEPS_MIXED && count < observed->values.type.shape[0]) {
       AD_REFUSE(c, "a running cost mixes the steps of some blocks, though not of a short one: "
                    "compute each step's values from that step alone");

@@ -78,7 +78,7 @@ static void plan_memory(const ad_device *device, ad_evolve_plan *plan, bool for_
 }
 
 /* An observer that may mix steps is given them all at once, whatever the memory mode. One that is
- * only in doubt has passed a numerical test, so it can do with blocks if it must. */
+ * only in doubt can do with blocks if it must, as long as it passes the numerical tests. */
 static bool plan_for_mixing(ad_call *c, ad_evolve_plan *plan) {
   const ad_substeps *s = &plan->substeps;
   int64_t steps = s->count / s->stride;
@@ -94,13 +94,11 @@ static bool plan_for_mixing(ad_call *c, ad_evolve_plan *plan) {
     plan->segment = s->count;
     plan->overlaps = false;
     plan->slots = 0;
-  } else if (use == AD_STEPS_MIXED)
-    AD_REFUSE(
-        c,
-        "a running cost mixes steps, or depends on how many it is given, so it needs the whole "
-        "trajectory at once. That takes %.3g MB, and the memory budget is %.3g MB. Raise the "
-        "budget, or return a value for each step and combine those afterwards, as a reduction does",
-        1.01 * needed / 1e6, plan->options.budget / 1e6);
+    return ad_ok(c->tape);
+  }
+  plan->whole_bytes = 1.01 * needed;
+  if (use == AD_STEPS_MIXED || ad_audit_at_length(c, plan) == AD_STEPS_MIXED)
+    ad_refuse_blocks(c, plan);
   return ad_ok(c->tape);
 }
 

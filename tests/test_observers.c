@@ -138,7 +138,7 @@ START_TEST(an_observer_gets_blocks_or_the_whole_trajectory_or_a_refusal) {
                 outcome_of(_i, 1, (ad_evolution){.memory = mode, .budget = mode % 2 ? TIGHT : 1});
     assert_same_outcome(&snug, &whole);
     ck_assert_int_eq(snug.longest == LENGTH, _i >= APART);
-    ck_assert_int_lt(tight.longest, LENGTH);
+    if (_i < APART) ck_assert_int_lt(tight.longest, LENGTH);
     if (_i < IN_DOUBT)
       assert_same_outcome(&tight, &whole);
     else
