@@ -13,6 +13,7 @@ typedef struct {
   int (*build)(const ad_var *inputs, const void *context, ad_var *outputs); /* how many */
   const void *context;
   int count;
+  int outputs, alone; /* how many there are; and which is projected, from 1, or 0 for all */
   ad_type types[AD_MAX_INPUTS];
   bool fixed[AD_MAX_INPUTS];
   int64_t offsets[AD_MAX_INPUTS + 1];
@@ -68,12 +69,13 @@ static double evaluate(subject *s, double step, bool with_gradient) {
   for (int i = 0; i < s->count; i++)
     inputs[i] = (s->fixed[i] ? ad_constant : ad_input)(tape, s->types[i], s->moved + s->offsets[i]);
   ad_var outputs[AD_MAX_OUTPUTS];
-  int count = s->build(inputs, s->context, outputs);
+  s->outputs = s->build(inputs, s->context, outputs);
   if (outputs->tape != tape)
     ad_tape_fail(tape, AD_INVALID, "the function returned no value of this tape");
   uint64_t random = 7;
   double sum = 0;
-  for (int i = 0; i < count && ad_ok(tape); i++) sum += project(outputs[i], &random, with_gradient);
+  for (int i = 0; i < s->outputs && ad_ok(tape); i++)
+    if (!s->alone || s->alone == i + 1) sum += project(outputs[i], &random, with_gradient);
   if (with_gradient && ad_ok(tape)) sweep_from_offsets(s, inputs);
   return ad_ok(tape) ? sum : NAN;
 }
@@ -114,7 +116,8 @@ static bool prepare(subject *s) {
   return true;
 }
 
-static double compare(subject *s) {
+static double compare_projection(subject *s) {
+  memset(s->gradient, 0, (size_t)s->offsets[s->count] * sizeof *s->gradient);
   evaluate(s, 0, true); /* for the size of the gradient */
   double value = evaluate(s, 0, true), worst = 0, norm = 0;
   int64_t total = s->offsets[s->count];
@@ -123,9 +126,17 @@ static double compare(subject *s) {
   for (int d = 0; d < DIRECTIONS; d++)
     worst =
         fmax(worst, compare_along(s, value, norm > 0 ? norm / sqrt((double)total) : 1, &random));
-  free(s->point);
   if (!isfinite(value) || !isfinite(worst))
     ad_tape_fail(s->tape, AD_NONFINITE, "the function or its gradient is not finite here");
+  return ad_ok(s->tape) ? worst : NAN;
+}
+
+/* Several outputs are also checked one at a time, so that a large one hides no small one. */
+static double compare(subject *s) {
+  double worst = compare_projection(s);
+  for (s->alone = 1; s->outputs > 1 && s->alone <= s->outputs && ad_ok(s->tape); s->alone++)
+    worst = fmax(worst, compare_projection(s));
+  free(s->point);
   return ad_ok(s->tape) ? worst : NAN;
 }
 

@@ -2,6 +2,7 @@
 #include "ad/context.h"
 #include "ad/internal.h"
 #include <math.h>
+#include <string.h>
 
 static void check_finite(ad_tape *tape, ad_tensor x, const char *what) {
   const double *data = ad_on_host(tape, x);
@@ -110,6 +111,12 @@ static void compose_or_record(const ad_op *op, const ad_var *inputs, const ad_ar
     record(op, inputs, args, outputs);
 }
 
+/* A fork only shares out work that the user wrote, so its name would tell them nothing. */
+static bool blame(ad_tape *tape, const ad_op *op) {
+  bool is_fork = !strcmp(op->name, "fork") && op->parameters && !strcmp(op->parameters, "private");
+  return !is_fork && ad_blame(&tape->error, "%s", op->name);
+}
+
 static bool invoke(const ad_op *op, const ad_var *inputs, const ad_args *args, ad_var *outputs) {
   static const ad_args none;
   ad_tape *tape = inputs ? inputs[0].tape : NULL;
@@ -136,7 +143,7 @@ static bool invoke(const ad_op *op, const ad_var *inputs, const ad_args *args, a
     else
       ad_node_of(inputs[i]);
   if (ad_ok(tape)) compose_or_record(op, inputs, args, outputs);
-  return ad_ok(tape) || ad_blame(&tape->error, "%s", op->name);
+  return ad_ok(tape) || blame(tape, op);
 }
 
 ad_var ad_invoke(const ad_op *op, const ad_var *inputs, const ad_args *args) {
@@ -192,7 +199,7 @@ static void pull_back(ad_tape *tape, ad_node *node, int64_t first) {
   if (is_wanted) run(op, AD_IN_VJP, &invocation);
   for (int i = 0; tape->check_finite && i < op->inputs; i++)
     check_finite(tape, call->in_grad[i], "gradient");
-  if (!ad_ok(tape)) ad_blame(&tape->error, "%s", op->name);
+  if (!ad_ok(tape)) blame(tape, op);
 }
 
 static bool sweep_down_to(ad_tape *tape, int64_t first) {

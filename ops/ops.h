@@ -80,7 +80,7 @@ AD_API ad_var ad_at(ad_var x, int axis, int64_t index);
 AD_API ad_var ad_pad(ad_var x, int axis, int64_t before, int64_t after); /* with zeros */
 AD_API ad_var ad_gather(ad_var x, int axis, int64_t count, const int64_t *indices);
 AD_API ad_var ad_concat(ad_var a, ad_var b, int axis);
-/* One or more parts of one shape, along a new axis. */
+/* One or more parts of one shape, along a new axis. With none, the result is on no tape. */
 AD_API ad_var ad_stack(int64_t count, const ad_var *parts, int axis);
 AD_API ad_var ad_diff(ad_var x, int axis, int order);
 AD_API ad_var ad_cumsum(ad_var x, int axis);

@@ -105,6 +105,23 @@ START_TEST(the_checker_reaches_every_output) {
 }
 END_TEST
 
+/* The second output is tiny, and has lost its gradient. */
+static ad_var lopsided(ad_context *context, const ad_var *inputs) {
+  ad_context_set_output(context, 1, ad_stop_gradient(ad_scale(ad_abs2(*inputs), 1e-8)));
+  return *inputs;
+}
+
+START_TEST(a_large_output_hides_no_small_one_from_the_checker) {
+  ad_tape *tape = tape_on(NULL, 1);
+  ad_op_definition *definition = ad_op_new("lopsided", 1, NULL);
+  ck_assert(ad_op_set_outputs(definition, 2) && ad_op_set_compose(definition, lopsided) &&
+            ad_op_add_sample(definition, "r3", NULL));
+  ck_assert_double_gt(ad_check_op(tape, ad_op_finish(definition, NULL)), 0.1);
+  ad_op_free(definition);
+  ad_tape_free(tape);
+}
+END_TEST
+
 /* The input itself, and one value twice. */
 static ad_var repeat(ad_context *context, const ad_var *inputs) {
   ad_var sine = ad_sin(*inputs);
@@ -261,6 +278,7 @@ START_TEST(every_output_needs_a_type) {
 END_TEST
 
 SUITE(definition, {any_of_several_outputs_may_be_used}, {the_checker_reaches_every_output},
+      {a_large_output_hides_no_small_one_from_the_checker},
       {a_composed_op_gives_each_of_its_outputs}, {every_output_needs_a_type},
       {an_op_finds_what_it_saved}, {the_checker_reaches_every_sample},
       {a_composed_op_sees_its_arguments_and_data}, {tapes_and_registries_keep_a_definition_alive},

@@ -55,7 +55,7 @@ def test_an_error_on_one_rank_ends_all():
     )
     log = run("optimize", "p.json", "--out", "o", status=2, launcher=ranks(2)).stderr
     assert (
-        "qoctape: rank 1: p.json: fork: evolve: step 0 winds through 3.14e+09 radians, "
+        "qoctape: rank 1: p.json: evolve: step 0 winds through 3.14e+09 radians, "
         "past the limit of 100000; check the units, or take more steps"
     ) in log.splitlines()
 
