@@ -55,6 +55,10 @@ linalg.norm(x[0, 0], -np.inf); linalg.eigvalsh(x); linalg.eigh(x, 'U').eigenvalu
 abs(linalg.eigh(x)[1]); linalg.svd(x, compute_uv=False); abs(linalg.svd(x).U); linalg.pinv(x[:, :2])
 abs(linalg.svd(x[:, :2], full_matrices=False)[2])
 x[[0, 1], [2, 0]]; x[[[0], [1]], :, [2, 0]]; x[0, :, [1, 2]]; x[:, 1, [1, 2]]; x[..., C > 0]
+x[(x.real > 0) * (x.real < 1)]; x[0][(x[0].real > 0).T]; x[np.roll(x.real > 0, 1) * (C > 0)]
+x[np.stack([x[0].real > 0, x[1].real < 0])]; np.kron(x.reshape(1, 2, 1, 3, 3), x)
+x[(x.real > 1) + (x.real > 0)]; x[np.broadcast_to(x[0].real > 0, x.shape)]
+linalg.pinv(x); linalg.pinv(x[..., :2]); linalg.pinv(x, 0.5)
 x[x.real > 0]; x[[True, False]]; x[None, [1, -1], None, 1]; x[:, [0], ..., [1]]; x[np.int64(1), 1:]
 """
 OF_REAL = """
@@ -93,6 +97,12 @@ def test_a_function_agrees_with_numpy_and_finite_differences(text, point):
     assert_agrees(function, point)
     if "angle" not in text or np.iscomplexobj(point):
         assert qoctape.check_gradient(function, point) < 1e-6
+
+
+@pytest.mark.parametrize("point", [np.eye(2), 2j * np.eye(3, 2), np.eye(2, 4), np.diag([1, 1, 0])])
+def test_the_pseudo_inverse_has_a_gradient_at_equal_singular_values(point):
+    assert_agrees(lambda x: linalg.pinv(x, 0.1), point)
+    assert qoctape.check_gradient(lambda x: linalg.pinv(x, 0.1), point) < 1e-7
 
 
 def test_small_arguments_keep_their_digits():

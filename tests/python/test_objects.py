@@ -88,6 +88,13 @@ def test_an_operator_follows_its_member_through_a_pickle():
         assert each.evaluate([1]).cost == pytest.approx(2 * 3 * np.sin(1) ** 2)
 
 
+def test_a_result_stands_for_its_pulse():
+    problem = from_a_folder()
+    result = problem.evaluate(np.linspace(0.1, 0.5, 10))
+    runs = [problem.optimize(start=s, iterations=1, progress=False) for s in (result, result.pulse)]
+    np.testing.assert_array_equal(runs[0].pulse, runs[1].pulse)
+
+
 def test_a_function_that_cannot_be_pickled_is_named():
     problem = from_a_folder()
     problem.add_custom_cost("mine", lambda s: abs(s).sum())
@@ -98,6 +105,10 @@ def test_a_function_that_cannot_be_pickled_is_named():
 
 
 SWAPPED, KET = qutip.qeye(3) & qutip.sigmax(), qutip.basis([2, 3], [1, 0])
+
+
+def defined_for(use):
+    return lambda p: (p.define("mine", SWAPPED), use(p))
 
 
 def defined(p):
@@ -115,6 +126,8 @@ def defined(p):
         (lambda p: p.add_transfer(KET.permute([1, 0]), KET), "dims"),
         (lambda p: p.set_gate(SWAPPED), "dims"),
         (defined, "dims"),
+        (defined_for(lambda p: p.add_cost_function("c", lambda v: v.expect("mine"))), "dims"),
+        (defined_for(lambda p: p.operator("mine")), "dims"),
         (lambda p: p.__setitem__("definitions", {"mine": SWAPPED}), "dims"),
         (
             lambda p: p.__setitem__(

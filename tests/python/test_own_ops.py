@@ -86,6 +86,68 @@ def test_a_cost_that_fails_on_a_short_block_gets_the_whole():
     assert flip(lambda s: abs(s[399]).mean(), 0.03) == pytest.approx(abs(PATH[399]).mean())
 
 
+def entrywise(function):
+    return qoctape.Op("own", lambda context, x: function(x), lambda context, g: g)
+
+
+def delayed(x, steps):
+    return np.concatenate([0 * x[:steps], x[:-steps]])
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda n, own: n - own(lambda x: delayed(x, 5))(n),
+        lambda n, own: n - own(lambda x: delayed(x, 390))(n),
+        lambda n, own: (n * np.linspace(0, 1, 400)).mean(),
+        lambda n, own: n[::4].mean(),
+        lambda n, own: n[200:].mean(),
+        lambda n, own: n[399].mean(),
+    ],
+)
+def test_mixing_that_a_short_trial_misses_is_refused_with_advice(cost):
+    def running(s):
+        return cost(abs(s[:, 0, 1]), entrywise)
+
+    assert flip(running, 1) == pytest.approx(np.mean(cost(abs(PATH[:, 0, 1]), lambda f: f)))
+    for budget in (1e-2, 1e-3, 1e-6):
+        with pytest.raises(qoctape.InputError, match=r"solver\.budget_mb"):
+            flip(running, budget)
+
+
+def test_mixing_that_only_real_states_show_is_refused():
+    def on_real_states(x):
+        return np.cumsum(x) if x[0] == pytest.approx(np.sin(0.005)) else x
+
+    with pytest.raises(qoctape.InputError, match="needs the whole trajectory"):
+        flip(lambda s: entrywise(on_real_states)(abs(s[:, 0, 1])), 1e-2)
+
+
+@pytest.mark.parametrize("time", ["midpoint", "continuous"])
+@pytest.mark.parametrize("budget", [1e-2, 1e-6])
+def test_an_entrywise_op_does_with_blocks(budget, time):
+    value = flip(lambda s: entrywise(np.sin)(abs(s[:, 0, 1])), budget, time=time)
+    assert value == pytest.approx(np.sin(abs(PATH[:, 0, 1])).mean())
+
+
+def test_a_cost_that_fails_on_blocks_is_told_of_the_budget():
+    with pytest.raises(qoctape.InputError, match=r"solver\.budget_mb.*slice"):
+        flip(lambda s: abs(s[500:]).mean(), 1e-2)
+
+
+def test_a_cost_that_returns_nothing_is_named():
+    with pytest.raises(TypeError, match='the cost "mine" returned None'):
+        flip(lambda s: None, 1)
+
+
+def test_a_wrong_gradient_of_a_small_output_is_found():
+    def check(vjp):
+        return qoctape.Op("two", lambda c, x: (x, 1e-8 * x**2), vjp).check_gradient([1, 2, 3])
+
+    assert check(lambda c, a, b: a) > 0.1
+    assert check(lambda c, a, b: a + 2e-8 * c.inputs[0] * b) < 1e-7
+
+
 def test_a_long_trajectory_is_one_block():
     wanted = np.sin(np.arange(1, 20001) / 1e4).mean() ** 2
     assert flip(lambda s: (abs(s[..., 1].mean(0)) ** 2).mean(), 50, 20000) == pytest.approx(wanted)

@@ -23,6 +23,12 @@ RELEASE = ct.CFUNCTYPE(None, ct.c_void_p, ct.c_void_p)(
 )
 
 
+def returned(value: Any, description: str = "the function") -> Any:
+    if value is None:
+        raise TypeError(f"{description} returned None: does it lack a `return`?")
+    return value
+
+
 class Callback:
     """Keeps a function alive for C, and holds what it raises until C has returned.
 
@@ -34,10 +40,11 @@ class Callback:
         function: Callable[[Any], Any],
         outer: Recording | None = None,
         takes_view: bool = False,
+        description: str = "the function",
     ) -> None:
         if not callable(function):
             raise TypeError(f"a {type(function).__name__} is not a function")
-        self.function = function
+        self.function, self.takes_view = function, takes_view
         self.scope = scope = outer.scope if outer else Scope()
 
         def record(argument: Any, view: int | None, result: Any) -> None:
@@ -47,7 +54,7 @@ class Callback:
             try:
                 if not scope.is_interrupted():
                     given = View(recording, view) if view else Var(recording, x)
-                    result[0] = recording.leaf(function(given))._native
+                    result[0] = recording.leaf(returned(function(given), description))._native
             except BaseException as exception:
                 scope.note(lib.ad_tape_error(x.tape), exception)
             finally:
@@ -81,6 +88,10 @@ def reraising(callbacks: Iterable[Callback]) -> Iterator[None]:
             scope.raised.clear()
         if cause is None:
             raise
+        if "solver.budget_mb" in str(error):  # advice that the cause itself lacks
+            if isinstance(cause, Error):
+                raise error from cause
+            vars(cause).setdefault("__notes__", []).append(str(error))
         vars(cause)["result"] = error.result
         raise cause from None
 

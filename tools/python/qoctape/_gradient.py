@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ._callbacks import Callback, Function, reraising
+from ._callbacks import Callback, Function, reraising, returned
 from ._native import InputError, call, lib, text
-from ._var import Recording, Scope, Var, apply, as_numbers, invoke, type_of
+from ._var import Recording, Scope, Var, apply, as_numbers, invoke, type_of, variables
 
 
 @contextmanager
@@ -39,7 +39,7 @@ def value_and_grad(
             recording = Recording(tape, Scope())
             try:
                 x = recording.leaf(point, lib.ad_input)
-                cost = recording.leaf(function(x))
+                cost = recording.leaf(returned(function(x)))
                 lib.ad_backward(cost._native)
                 recording.check()
                 return float(cost.numpy().item()), x._read(lib.ad_read_gradient)
@@ -55,6 +55,7 @@ def check_gradient(
     """The relative error of a gradient against finite differences: below 1e-7 if it is right.
 
     `function` takes a `Var` for each point, and returns a `Var` of any shape or a tuple of them.
+    Those are checked together and then each alone, so that a large one hides no small one.
     """
     if not points:
         raise InputError("check_gradient needs a point for each input")
@@ -62,20 +63,31 @@ def check_gradient(
     parts = [array.reshape(-1).view(np.float64) for array in arrays]
     ends = np.cumsum([len(part) for part in parts])
 
+    count, alone = 1, slice(None)
+
     def packed(x: Var) -> Var:
+        nonlocal count
         inputs = []
         for array, part, end in zip(arrays, parts, ends, strict=True):
             entries = x[end - len(part) : end]
             if np.iscomplexobj(array):
                 entries = invoke("make_complex", [entries[::2], entries[1::2]])
             inputs.append(entries.reshape(array.shape))
-        outputs = function(*inputs)
-        return apply(
-            "concatenate", outputs if isinstance(outputs, tuple | list) else [outputs], None
-        )
+        given = returned(function(*inputs))
+        outputs = given if isinstance(given, tuple | list) else [given]
+        count = len(outputs)
+        return apply("concatenate", variables("check_gradient", x, *outputs)[1:][alone], None)
 
     callback, point = Callback(packed), np.concatenate(parts)
-    with _new_tape(backend) as tape, reraising([callback]):
-        error = lib.ad_check_gradient(tape, *callback.arguments, type_of(point), point.ctypes)
-        lib.ad_tape_error(tape).contents.check()
-    return float(error)
+
+    def compare() -> float:
+        with _new_tape(backend) as tape, reraising([callback]):
+            error = lib.ad_check_gradient(tape, *callback.arguments, type_of(point), point.ctypes)
+            lib.ad_tape_error(tape).contents.check()
+        return float(error)
+
+    worst = compare()
+    for index in range(count if count > 1 else 0):
+        alone = slice(index, index + 1)
+        worst = max(worst, compare())
+    return worst

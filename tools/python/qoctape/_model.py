@@ -28,7 +28,7 @@ from ._native import (
 )
 from ._result import Result
 
-Pulse = npt.ArrayLike | PathLike
+Pulse = npt.ArrayLike | PathLike | Result
 
 
 class Model:
@@ -61,6 +61,8 @@ class Model:
 
     def read_pulse(self, pulse: Pulse) -> Floats:
         """The pulse as an array, checked against the problem."""
+        if isinstance(pulse, Result):
+            pulse = pulse.pulse
         if not isinstance(pulse, str | os.PathLike):
             return reals(pulse, self.pulse_shape, "the pulse")
         values = np.empty(self.pulse_shape)

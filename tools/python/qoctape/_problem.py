@@ -146,10 +146,14 @@ class Problem:
         """The modes may be given after the matrices, so dims are checked when it is used."""
         frozen = self.copy()
         spaces, document = frozen._spaces(), json.dumps(frozen.get())
+        document += " ".join(matrix._expression or "" for matrix in frozen._extras.operators)
+        # A view may ask for any matrix that the user has named.
+        viewed = any(a.callback.takes_view for a in frozen._extras.attachments.values())
         used = [
             dims
             for name, matrix in frozen._extras.definitions.items()
-            if (dims := dims_of(matrix)) and name in document
+            if (dims := dims_of(matrix))
+            and (name in document or (viewed and name != name_for(matrix)))
         ]
         for dims in used:
             check_dims(dims, spaces)
@@ -273,7 +277,7 @@ class Problem:
     def _attach(
         self, description: str, setter: str, function: Function | ViewFunction, *arguments: Any
     ) -> None:
-        callback = Callback(function, takes_view=setter == "qoc_add_cost_function")
+        callback = Callback(function, None, setter == "qoc_add_cost_function", description)
         attachment = Attachment(setter, arguments, callback)
         with self._lock:
             self._edit(getattr(lib, setter), *arguments, *attachment.callback.arguments)
@@ -374,7 +378,7 @@ class Problem:
         """Finds a pulse. Ctrl-C stops the run, and returns the best pulse so far.
 
         Args:
-            start: a pulse in place of the guess.
+            start: a pulse, or a result's, in place of the guess.
             parameters: or those of a result: itself, its `parameters`, or its folder.
             out: a folder for results, the report and checkpoints.
             resume: go on from the checkpoint in `out`.

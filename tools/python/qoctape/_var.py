@@ -39,6 +39,10 @@ def _read_registry() -> dict[str, Any]:
 REGISTRY = _read_registry()
 # What stands in for each of NumPy's functions, by a name such as "linalg.det". _numpy fills it.
 NUMPY: dict[str, Callable[..., Any]] = {}
+# Ops that give a mask if so many of their first inputs are masks.
+MASK_KEEPERS = dict.fromkeys(
+    ("at", "diagonal", "gather", "permute", "reshape", "slice", "transpose"), 1
+) | dict.fromkeys(("concat", "maximum", "minimum", "mul"), 2)
 
 
 class Scope:
@@ -163,6 +167,12 @@ def invoke_outputs(op: Any, recording: Recording, inputs: Sequence[Any], args: C
     return [recording.wrap(output) for output in outputs]
 
 
+def is_mask(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return bool(value.dtype == bool)
+    return isinstance(value, Var) and value._is_mask
+
+
 def invoke_all(
     name: str,
     inputs: Sequence[Any],
@@ -180,7 +190,9 @@ def invoke_all(
     fixed = fixed and recording.scope.own(fixed)
     args = CArgs(len(whole), whole, number, fixed and fixed.handle._as_parameter_)
     outputs = invoke_outputs(REGISTRY[name], recording, inputs, args)
-    outputs[0]._is_mask = name.startswith(("greater", "less", "equal", "not_equal"))
+    outputs[0]._is_mask = name.startswith(("greater", "less", "equal", "not_equal")) or (
+        name in MASK_KEEPERS and all(map(is_mask, inputs[: MASK_KEEPERS[name]]))
+    )
     return outputs
 
 

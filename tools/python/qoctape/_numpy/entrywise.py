@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._native import UnsupportedError
-from .._var import NUMPY, Var, invoke, variables
+from .._var import NUMPY, Var, invoke, is_mask, variables
 from .common import as_mask, is_complex, stands_for, stepwise
 
 UNARY = {"absolute": "abs", "fabs": "abs", "conjugate": "conj"} | {
@@ -55,6 +55,12 @@ def _logical(op: str) -> Callable[..., Var]:
 
 def _stepped(function: np.ufunc) -> Callable[..., Var]:
     return lambda x: stepwise(x, function)
+
+
+@stands_for("add")
+def add(a: Any, b: Any) -> Var:
+    """As in NumPy, the sum of two masks is their union."""
+    return _commuting("maximum" if is_mask(a) and is_mask(b) else "add", "shift")(a, b)
 
 
 @stands_for("where")
@@ -154,7 +160,6 @@ NUMPY.update({name: _unary(op) for name, op in UNARY.items()})
 NUMPY.update({name: _binary(op) for name, op in BINARY.items()})
 NUMPY.update({f.__name__: _stepped(f) for f in (np.floor, np.ceil, np.rint, np.trunc)})
 NUMPY.update(
-    add=_commuting("add", "shift"),
     multiply=_commuting("mul", "scale"),
     negative=lambda x: x * -1,
     positive=lambda x: x,

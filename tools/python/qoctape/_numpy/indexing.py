@@ -77,9 +77,7 @@ def getitem(whole: Var, key: Any) -> Var:
             for indices in np.nonzero(item) if item.dtype == bool else [item]:
                 lists[axis], axis = _in_range(indices, x.shape[axis]), axis + 1
     places = [i for i, item in enumerate(items) if isinstance(item, np.ndarray)]
-    x = _by_lists(x, lists, not places or places[-1] - places[0] < len(places))
-    x._is_mask = whole._is_mask
-    return x
+    return _by_lists(x, lists, not places or places[-1] - places[0] < len(places))
 
 
 def _by_lists(x: Var, lists: dict[int, npt.NDArray[Any]], adjacent: bool) -> Var:

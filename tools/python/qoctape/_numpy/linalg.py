@@ -42,7 +42,7 @@ def _from_triangle(name: str, a: Var, side: str) -> Var:
     """NumPy reads one triangle, whereas the ops take the Hermitian part."""
     require(f"linalg.{name}", "UPLO", side.upper(), "L", "U")
     lower = np.tri(len(_identity_like(name, a)))
-    return invoke("where", [lower if side.upper() == "L" else lower.T, a, invoke("adjoint", [a])])
+    return invoke("where", [lower if side.upper() == "L" else lower.T, a, _adjoint(a)])
 
 
 @stands_for("linalg.eigvalsh")
@@ -96,11 +96,34 @@ def matrix_power(a: Var, n: int) -> Var:
     return result
 
 
+def _adjoint(a: Var) -> Var:
+    return invoke("adjoint", [a])
+
+
+def _ratio(a: Var, b: Var) -> Var:
+    """For an `a` that is zero wherever `b` is."""
+    return a / invoke("where", [b == 0, 1, b])
+
+
 @stands_for("linalg.pinv")
 def pinv(a: Var, rcond: float = 1e-15) -> Var:
-    values, u, vh = invoke_all("svd", [a])
-    inverses = invoke("where", [values > rcond * values[..., :1], 1 / values, 0])
-    return invoke("adjoint", [u * inverses[..., None, :] @ vh])
+    """Singular vectors have no gradient where their values are equal, but the pseudo-inverse has.
+
+    So they are held fixed, and `change`, which is zero, carries the first order.
+    """
+    fixed = invoke("stop_gradient", [a])
+    values, u, vh = invoke_all("svd", [fixed])
+    kept = values > rcond * values[..., :1]
+    inverses = _ratio(kept, values)
+    s, t = values[..., None], values[..., None, :]
+    f, g = inverses[..., None], inverses[..., None, :]
+    slopes = invoke("where", [f * g != 0, -f * g, _ratio(f - g, s - t)])
+    change, uh, v = a - fixed, _adjoint(u), _adjoint(vh)
+    inner = uh @ change @ v
+    hermitian = (inner + _adjoint(inner)) / 2
+    within = slopes * hermitian + _ratio(f + g, s + t) * (inner - hermitian)
+    left = u * g + u @ within + (change @ v - u @ inner) * g * g
+    return _adjoint(left @ vh + (u * g * g) @ (uh @ change - inner @ vh))
 
 
 @stands_for("linalg.vector_norm")

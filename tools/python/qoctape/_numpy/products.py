@@ -9,7 +9,7 @@ import numpy as np
 
 from .._native import InputError, lib, text
 from .._var import NUMPY, Var, invoke, recording_of, variables
-from .common import axes_in, stands_for
+from .common import along, axes_in, stands_for
 from .indexing import diagonal
 from .shapes import at_least, moveaxis
 
@@ -88,11 +88,11 @@ def kron(a: Any, b: Any) -> Var:
     a, b = variables("kron", a, b)
     rank = max(a.ndim, b.ndim)
     a, b = at_least(rank, a), at_least(rank, b)
-    left = a.reshape([length for n in a.shape for length in (n, 1)])
-    right = b.reshape([length for n in b.shape for length in (1, n)])
-    return invoke("mul", [left, right]).reshape(
-        [m * n for m, n in zip(a.shape, b.shape, strict=True)]
-    )
+    for axis, (m, n) in enumerate(zip(a.shape, b.shape, strict=True)):
+        if m > 1 and n > 1:
+            slow, fast = np.divmod(np.arange(m * n), n)
+            a, b = along(a, axis, slow), along(b, axis, fast)
+    return invoke("mul", [a, b])
 
 
 @stands_for("cross", "linalg.cross")

@@ -17,17 +17,12 @@ def reshape(a: Var, shape: Any = None, order: str = "C", *, newshape: Any = None
     lengths = integers(newshape if shape is None else shape)
     if order == "F":
         return transpose(reshape(transpose(a), lengths[::-1]))
-    return _like(a, invoke("reshape", [a], lengths))
-
-
-def _like(old: Var, new: Var) -> Var:
-    new._is_mask = old._is_mask
-    return new
+    return invoke("reshape", [a], lengths)
 
 
 @stands_for("transpose")
 def transpose(a: Var, axes: Any = None) -> Var:
-    return _like(a, invoke("permute", [a], range(a.ndim)[::-1] if axes is None else integers(axes)))
+    return invoke("permute", [a], range(a.ndim)[::-1] if axes is None else integers(axes))
 
 
 @stands_for("moveaxis")
@@ -69,7 +64,7 @@ def broadcast_to(array: Var, shape: Any) -> Var:
     lengths = integers(shape)
     if np.broadcast_shapes(array.shape, lengths) != lengths:
         raise InputError(f"shape {array.shape} does not broadcast to {lengths}")
-    return array if array.shape == lengths else array + np.zeros(lengths)
+    return array if array.shape == lengths else array + np.zeros(lengths, bool)
 
 
 @stands_for("broadcast_arrays")
