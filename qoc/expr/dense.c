@@ -13,24 +13,24 @@ bool qoc_fits_sparsely(const qoc_call *call, double entries) {
                     MOST_ENTRIES);
 }
 
-qoc_value qoc_fold_by_recording(const qoc_call *plain, const qoc_value *in) {
+qoc_value qoc_fold_by_recording(const qoc_call *call, const qoc_value *in) {
   const qoc_held *held = NULL;
-  qoc_call call = *plain;
+  qoc_call own = *call;
   qoc_value out = {0};
-  call.tape = ad_tape_new(NULL, 1, plain->error);
-  if (!call.tape) return out;
-  call.held = &held;
-  call.error = &call.tape->error;
-  qoc_value recorded = call.function->record(&call, in);
-  ad_var tensor = ad_promote(qoc_tensor_of(&call, &recorded));
-  if (ad_ok(call.tape) && call.out.rows)
-    out.matrix = ad_matrix_dense(AD_COMPLEX, call.out.rows, call.out.columns,
-                                 ad_node_of(tensor)->value.data, call.error);
+  own.tape = ad_tape_new(NULL, 1, call->error);
+  if (!own.tape) return out;
+  own.held = &held;
+  own.error = &own.tape->error;
+  qoc_value recorded = own.function->record(&own, in);
+  ad_var tensor = ad_promote(qoc_tensor_of(&own, &recorded));
+  if (ad_ok(own.tape) && own.out.rows)
+    out.matrix = ad_matrix_dense(AD_COMPLEX, own.out.rows, own.out.columns,
+                                 ad_node_of(tensor)->value.data, own.error);
   else
     ad_read(tensor, &out.scalar.re);
-  ad_forward_error(plain->error, call.error);
+  ad_forward_error(call->error, own.error);
   qoc_release_held(held);
-  ad_tape_free(call.tape);
+  ad_tape_free(own.tape);
   return out;
 }
 

@@ -75,11 +75,11 @@ struct qoc_function {
   bool of_state;       /* it is given rho as one more argument */
   bool needs_its_size; /* of a matrix: rows and columns of zeros would change its meaning */
   uint8_t use;         /* of its mode: a qoc_mode_use */
-  const qoc_function *after_product; /* optional: takes the two factors of its one argument */
   /* For rows of a table that share the functions above. */
-  int variant;
+  uint8_t variant;
   double _Complex (*of_number)(double _Complex z);
   ad_var (*op)(ad_var x), (*matrix_op)(ad_var x);
+  const qoc_function *after_product; /* optional: takes the two factors of its one argument */
 };
 
 /* Each file's rows of the table, ending in one without a name. */

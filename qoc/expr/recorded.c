@@ -239,7 +239,7 @@ qoc_value qoc_record_sum(const qoc_call *call, const qoc_value *a, double sign,
                                                 &s[side].summands[i].coefficient),
                              held(call, ad_shared_retain(s[side].summands[i].matrix))};
   if (!ad_ok(call->tape)) return failed(call);
-  return result.structure->count > MOST_SUMMANDS ? formed(call, &result) : result;
+  return s[0].count + s[1].count > MOST_SUMMANDS ? formed(call, &result) : result;
 }
 
 qoc_dims qoc_product_dims(qoc_dims a, qoc_dims b) {
