@@ -6,7 +6,9 @@ ad_var qoc_call_user(const char *what, ad_observer user, ad_var x, int rank, con
   if (!ad_ok(tape)) return x;
   ad_var y = user.function(x, user.data);
   if (y.tape != tape)
-    ad_tape_fail(tape, AD_INVALID, "the result must be computed from the argument");
+    ad_tape_fail(tape, AD_INVALID,
+                 y.tape ? "the result must be computed from the argument"
+                        : "the result is on no tape, as an op of no inputs gives");
   ad_type got = ad_type_of(y), wanted = {AD_REAL, rank};
   for (int axis = 0; axis < rank; axis++) wanted.shape[axis] = shape[axis];
   if (got.dtype != AD_REAL)
