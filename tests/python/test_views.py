@@ -52,6 +52,13 @@ def test_a_view_names_a_mistake_and_goes_stale():
         kept[0].expect("n(p)")
 
 
+def test_a_value_that_is_not_finite_names_its_term():
+    problem = bare()
+    problem.add_cost_function("culprit", lambda view: np.log(-abs(view.pulse)))
+    with pytest.raises(qoctape.Error, match='the term "culprit"'):
+        problem.evaluate(np.ones((12, 2)))
+
+
 def test_a_function_with_a_view_pickles():
     problem, pulse = bare(), np.ones((12, 2))
     problem.add_cost_function("c", work, "running", weight=2)

@@ -88,7 +88,8 @@ def reraising(callbacks: Iterable[Callback]) -> Iterator[None]:
             scope.raised.clear()
         if cause is None:
             raise
-        if "solver.budget_mb" in str(error):  # advice that the cause itself lacks
+        if "solver.budget_mb" in str(error) or "is not finite" in str(error):
+            # The library has added advice, or the term's name, which the cause itself lacks.
             if isinstance(cause, Error):
                 raise error from cause
             vars(cause).setdefault("__notes__", []).append(str(error))
