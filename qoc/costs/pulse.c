@@ -135,9 +135,8 @@ static ad_var area(const qoc_term *term, ad_var pulse, ad_var free) {
 }
 
 static ad_var duration(const qoc_term *term, ad_var pulse, ad_var free) {
-  return qoc_is_stretched(term->grid)
-             ? ad_at(free, 0, term->grid->free_duration)
-             : ad_constant(pulse.tape, (ad_type){AD_REAL}, &term->grid->duration);
+  return qoc_is_stretched(term->grid) ? ad_at(free, 0, term->grid->free_duration)
+                                      : ad_scalar(pulse.tape, term->grid->duration);
 }
 
 #define WEIGHTS                                                                                    \

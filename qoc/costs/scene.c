@@ -14,24 +14,10 @@ static const int64_t *given_levels(const qoc_context *c) {
   return indices;
 }
 
-static const double *carriers_of(const qoc_context *c) {
-  const qoc_spec *spec = c->spec;
-  if (spec->column_count == spec->keys.controls.count) return NULL;
-  double *angular = QOC_KEEP(c, double, spec->column_count);
-  qoc_context shared = *c;
-  shared.bindings.varied = NULL;
-  QOC_FOR(const qoc_control_spec, control, spec->keys.controls)
-    for (int i = 0; angular && control->columns > 1 && i < control->columns; i++)
-      angular[control->first_column + i] =
-          spec->units.radians * qoc_real_at(&shared, &control->carriers.items[i / 2]);
-  return angular;
-}
-
 qoc_scene *qoc_open_scene(const qoc_probe *probe, const qoc_context *c) {
   qoc_scene *scene = QOC_KEEP(c, qoc_scene, 1);
   if (scene)
-    *scene =
-        (qoc_scene){c->spec, probe->states, c->bindings.varied, given_levels(c), carriers_of(c)};
+    *scene = (qoc_scene){c->spec, probe->states, c->bindings.varied, given_levels(c), c->controls};
   return qoc_ok(c) ? scene : NULL;
 }
 
@@ -93,12 +79,13 @@ ad_var qoc_shown_gate(qoc_scene *scene, ad_var states, qoc_arena *arena) {
 /* Envelopes go on their carriers in the middle of the step, as they do in midpoint time. */
 ad_var qoc_shown_control(const qoc_scene *scene, const qoc_moment *moment, const qoc_grid *grid,
                          int control) {
-  const qoc_control_spec *c = &scene->spec->keys.controls.items[control];
+  const qoc_control *c = &scene->controls[control];
   int first = c->first_column;
   if (c->columns == 1) return ad_slice(moment->pulse, 1, first, first + 1);
   ad_var times = qoc_moment_times(moment, grid, 0.5), sum = {0};
   for (int i = first; i < first + c->columns; i++) {
-    ad_var wave = ((i - first) % 2 ? ad_sin : ad_cos)(ad_scale(times, scene->carriers[i])),
+    ad_var wave = ((i - first) % 2 ? ad_sin : ad_cos)(
+               ad_scale(times, c->frequencies->tensor.data[(i - first) / 2])),
            part = ad_mul(ad_slice(moment->pulse, 1, i, i + 1), wave);
     sum = sum.tape ? ad_add(sum, part) : part;
   }

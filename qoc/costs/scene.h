@@ -5,15 +5,16 @@
 #define QOC_SCENE_H
 
 #include "qoc/costs/cost.h"
+#include "qoc/pulse/controls.h"
 
 /* The part that is the same in every recording. */
 typedef struct {
   const qoc_spec *spec;
   const qoc_states *states;
   const double *varied;
-  const int64_t *given;   /* where each given level lies in an enlarged space; or NULL */
-  const double *carriers; /* the angular frequency of each column that is an envelope */
-  const ad_matrix *bras;  /* of the initial states, as rows; once the gate has been asked for */
+  const int64_t *given; /* where each given level lies in an enlarged space; or NULL */
+  const qoc_control *controls;
+  const ad_matrix *bras; /* of the initial states, as rows; once the gate has been asked for */
 } qoc_scene;
 
 /* NULL after a failure. */

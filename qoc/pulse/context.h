@@ -39,10 +39,7 @@ static inline const qoc_expression *qoc_term_signal_at(const qoc_context *c,
   return qoc_arena_hold(c->arena, ad_shared_retain(e), c->error);
 }
 
-/* Sources that depend on neither. The caller frees a matrix, which is NULL for a number. */
-static inline ad_matrix *qoc_matrix_at(const qoc_context *c, const qoc_source *source) {
-  return qoc_value_of(qoc_expression_at(c, source, 0), &c->bindings, c->error).matrix;
-}
+/* Sources that depend on neither. The caller frees the matrix. */
 static inline ad_matrix *qoc_operator_at(const qoc_context *c, const qoc_source *source) {
   return qoc_operator_of(qoc_expression_at(c, source, 0), &c->bindings, c->error);
 }

@@ -146,8 +146,7 @@ static played within_radius(const qoc_ansatz *a, int k, ad_var all, ad_var free)
 }
 
 static ad_var stretch_of(const qoc_ansatz *a, ad_var free) {
-  return qoc_is_stretched(a->grid) ? qoc_stretch(a->grid, free)
-                                   : ad_constant(free.tape, (ad_type){AD_REAL}, &(double){1});
+  return qoc_is_stretched(a->grid) ? qoc_stretch(a->grid, free) : ad_scalar(free.tape, 1);
 }
 
 /* A control that takes no walk. Zero is within its bounds, so scaling keeps them. */
