@@ -10,7 +10,9 @@
 #define SHARED_SEGMENT_BYTES 2e6
 enum { SHORTEST_SEGMENT = 32, LONGEST_SEGMENT = 1 << 14 };
 /* Below these, work would be repeated so often that no budget is worth it. */
-enum { SHORTEST_WINDOW = 256, FEWEST_CHECKPOINTS = 8 };
+enum { SHORT_WINDOW = 256, SHORTEST_WINDOW = 8, FEWEST_CHECKPOINTS = 8 };
+/* Rows that are heavy enough to fill this much need fewer to be worth a window. */
+#define SHORT_WINDOW_BYTES 4e6
 
 static void free_propagator(ad_device *device, void *propagator) {
   ((ad_propagator *)propagator)->destroy(propagator);
@@ -19,7 +21,9 @@ static void free_propagator(ad_device *device, void *propagator) {
 /* Rows may take half of the budget. */
 int64_t ad_window_of(const ad_substeps *s, double budget) {
   if (s->row_bytes * (double)s->count <= budget / 2) return s->count;
-  return AD_MIN(s->count, AD_MAX(SHORTEST_WINDOW, (int64_t)(budget / 2 / s->row_bytes)));
+  double rows =
+      fmax(budget / 2 / s->row_bytes, fmin(SHORT_WINDOW, SHORT_WINDOW_BYTES / s->row_bytes));
+  return AD_MIN(s->count, AD_MAX(SHORTEST_WINDOW, (int64_t)rows));
 }
 
 static int64_t whole_observer_blocks(const ad_evolve_plan *plan, double steps) {

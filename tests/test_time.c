@@ -1,4 +1,5 @@
 /* Continuous time against closed forms, and the replay of midpoint results. */
+#include "ops/evolve.h"
 #include "qoc/objective/objective.h"
 #include "tests/support.h"
 
@@ -114,6 +115,31 @@ START_TEST(filters_act_on_the_held_pulse) {
 }
 END_TEST
 
+/* All drive one operator, so the qubit turns by the sum of their areas. */
+START_TEST(sharp_filters_share_their_sub_steps) {
+  enum { CONTROLS = 30 };
+  qoc_problem *p = qubit_with("{" CONTINUOUS ", 'steps': 1, 'controls': [], 'costs': [{'type': "
+                              "'observable', 'operator': 'y(q)'}]}");
+  double pulse[CONTROLS], area = 0;
+  for (int k = 0; k < CONTROLS; k++) {
+    double bandwidth = 40 * pow(1.1, k * 7 % CONTROLS);
+    char *name = qoc_format(NULL, "u%d", k), *path = qoc_format(NULL, "controls.%s.filter", name),
+         *filter = qoc_format(NULL, "{'type': 'gaussian', 'bandwidth': %.17g}", bandwidth);
+    qoc_add_control(p, name, "x(q)", -1, 1);
+    set_json(p, path, filter);
+    free(name);
+    free(path);
+    free(filter);
+    pulse[k] = 0.02;
+    area += pulse[k] * (1 - sqrt(2 * log(2) / AD_PI) / bandwidth);
+  }
+  qoc_model *m = model_of(p, NULL, 1);
+  ck_assert_int_lt(m->partition.count, 60); /* cuts for each filter would make 361 */
+  ASSERT_NEAR(qoc_measure_at(m, &(qoc_query){pulse, true}, NULL), -sin(2 * area), 1e-7);
+  qoc_model_free(m);
+}
+END_TEST
+
 START_TEST(open_ensembles) {
   ASSERT_NEAR(cost_of("{" CONTINUOUS ", 'steps': 1, 'constants.w': 1, 'modes.q.T2': 2, 'drift': "
                       "[{'operator': '9*z(q)', 'signal': 'cos(w*t)'}], 'goal.initial': ['(1 + "
@@ -147,6 +173,15 @@ START_TEST(every_memory_mode_and_budget_gives_the_same_gradient) {
   ASSERT_NEAR(gradient_with(solver, 138, got), cost, 1e-12);
   assert_close(got, usual, AD_COUNT(got), 1e-9);
   free(solver);
+}
+END_TEST
+
+START_TEST(heavy_rows_keep_to_the_budget) {
+  for (int digits = 2; digits <= 6; digits++) {
+    double row_bytes = pow(10, digits);
+    int64_t window = ad_window_of(&(ad_substeps){1000000, 1, .row_bytes = row_bytes}, 2e7);
+    ASSERT_NEAR((double)window * row_bytes, 1e7, row_bytes);
+  }
 }
 END_TEST
 
@@ -247,8 +282,9 @@ END_TEST
 
 SUITE(time, {a_circling_field_gives_rabi_s_formula}, {the_schemes_have_their_orders},
       {nothing_hides_between_the_nodes}, {a_feature_takes_short_sub_steps_only_where_it_is},
-      {envelopes_follow_bounds_that_vary}, {filters_act_on_the_held_pulse}, {open_ensembles},
-      {every_memory_mode_and_budget_gives_the_same_gradient, 12},
+      {envelopes_follow_bounds_that_vary}, {filters_act_on_the_held_pulse},
+      {sharp_filters_share_their_sub_steps}, {open_ensembles},
+      {every_memory_mode_and_budget_gives_the_same_gradient, 12}, {heavy_rows_keep_to_the_budget},
       {what_cannot_be_resolved_is_refused_by_name},
       {a_pair_keeps_its_limit_at_every_phase_of_the_carriers, 2},
       {a_midpoint_result_is_replayed_only_if_something_varies},

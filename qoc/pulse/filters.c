@@ -15,17 +15,12 @@ static double deviation_of(const qoc_filter *filter, const qoc_context *c) {
 }
 
 /* A response far shorter than a step gets short sub-steps only near the step's edges. */
-static void place_gaussian_breaks(qoc_filter *filter, double narrowest, double widest,
-                                  const qoc_context *c) {
-  double spacing = 1.25 * narrowest, count = ceil(6.5 * widest / spacing);
+static void set_gaussian_rise(qoc_filter *filter, double narrowest, double widest) {
+  double spacing = 1.25 * narrowest, reach = 6.5 * widest, count = ceil(reach / spacing);
   filter->rise = narrowest;
   if (count * spacing > 0.3 || count > 40) return;
-  double *breaks = QOC_KEEP(c, double, 2 * (int64_t)count);
-  for (int i = 1; breaks && i <= (int)count; i++) {
-    breaks[filter->break_count++] = i * spacing;
-    breaks[filter->break_count++] = 1 - i * spacing;
-  }
-  filter->breaks = breaks;
+  filter->edge_spacing = spacing;
+  filter->edge_reach = reach;
   filter->rise = 1;
 }
 
@@ -55,8 +50,8 @@ static void prepare_gaussian(qoc_filter *filter, const qoc_context *c) {
   filter->prepared = g;
   filter->varies = true;
   filter->past = filter->future = AD_MIN(reach, grid->steps - 1);
-  place_gaussian_breaks(filter, deviation * grid->duration / durations[1],
-                        deviation * grid->duration / durations[0], c);
+  set_gaussian_rise(filter, deviation * grid->duration / durations[1],
+                    deviation * grid->duration / durations[0]);
 }
 
 static ad_var gaussian_step(const qoc_filter *filter, const qoc_grid *grid, double *times,

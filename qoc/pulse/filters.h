@@ -14,9 +14,11 @@ typedef struct {
   /* What continuous time needs to know. */
   bool varies;          /* within a step, so that `apply` is only an approximation */
   int64_t past, future; /* how many steps it reaches */
-  double rise;          /* the time that sub-steps must resolve between `breaks`; 0 if it is flat */
   const double *breaks; /* places in a step, between 0 and 1, at which a sub-step must end */
   int64_t break_count;
+  /* Within `edge_reach` of a step's ends, no sub-step may be longer than `edge_spacing`. */
+  double edge_reach, edge_spacing;
+  double rise; /* the time that sub-steps must resolve elsewhere; 0 if it is flat */
 } qoc_filter;
 
 struct qoc_filter_type {

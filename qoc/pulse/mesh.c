@@ -75,6 +75,31 @@ bool qoc_cut_partition(qoc_partition *p, const double *places, int64_t count,
   return true;
 }
 
+/* The longest part that may start at this distance from a step's end; infinite if any may. */
+static double spacing_at(const qoc_drive *drive, double distance) {
+  double spacing = INFINITY;
+  for (const qoc_filter *f = drive->filters; f < drive->filters + drive->control_count; f++)
+    if (distance < f->edge_reach) spacing = fmin(spacing, f->edge_spacing);
+  return spacing;
+}
+
+/* All filters share these cuts, so their number does not grow with that of the controls. */
+static bool cut_near_edges(qoc_partition *p, const qoc_drive *drive, const qoc_context *c) {
+  int64_t count = 0;
+  double distance = spacing_at(drive, 0);
+  for (; isfinite(distance); count++) distance += spacing_at(drive, distance);
+  if (!count) return true;
+  double *places = QOC_KEEP(c, double, 2 * count);
+  if (!places) return false;
+  distance = 0;
+  for (int64_t i = 0; i < count; i++) {
+    distance += spacing_at(drive, distance);
+    places[2 * i] = distance;
+    places[2 * i + 1] = 1 - distance;
+  }
+  return qoc_cut_partition(p, places, 2 * count, c);
+}
+
 bool qoc_build_partition(qoc_partition *p, const qoc_drive *drive, bool signals,
                          const qoc_context *c) {
   static const double whole[] = {0, 1};
@@ -84,7 +109,7 @@ bool qoc_build_partition(qoc_partition *p, const qoc_drive *drive, bool signals,
     if (f->break_count && !qoc_cut_partition(p, f->breaks, f->break_count, c)) return false;
   }
   p->varies = p->curves || drive->varies;
-  return true;
+  return cut_near_edges(p, drive, c);
 }
 
 static int64_t split_of(const qoc_mesh *mesh, int64_t part) {
