@@ -156,6 +156,8 @@ static void iterate(job *j) {
     return;
   }
   qoc_outcome outcome = qoc_minimizer_step(&r->search.minimizer);
+  if (outcome == QOC_FAILED && qoc_purpose_of(r) == QOC_FOR_STAGE)
+    ad_blame(&r->error, "in optimizer.stages[%lld]", (long long)r->subproblem);
   bool go_on = outcome != QOC_STEPPED || record(j);
   qoc_stop verdict = r->error.status ? QOC_RUNNING_ON : qoc_steer(&r->search, outcome);
   if (verdict) qoc_end_subproblem(r, verdict);

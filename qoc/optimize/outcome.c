@@ -1,6 +1,6 @@
 #include "qoc/optimize/outcome.h"
 #include "qoc/optimize/stages.h"
-#include "qoc/output/result.h"
+#include "qoc/output/evaluate.h"
 #include "qoc/pulse/synthesis.h"
 #include "qoc/spec/derive.h"
 #include <stdlib.h>
@@ -32,6 +32,14 @@ qoc_coefficient_list qoc_best_coefficients(qoc_run *r, ad_error *error) {
   return (qoc_coefficient_list){0};
 }
 
+/* What has broken a run may break this evaluation too. */
+static qoc_result *evaluated(const qoc_run *r, qoc_model *m, const double *pulse, ad_error *error) {
+  if (r->stopped != QOC_BROKEN) return qoc_evaluate(m, pulse, NULL, error);
+  ad_error failure = {0};
+  qoc_result *result = qoc_evaluate(m, pulse, NULL, &failure);
+  return result ? result : qoc_unmeasured(m, pulse, failure.message, error);
+}
+
 qoc_result *qoc_result_of_run(qoc_run *r, const double *pulse, qoc_coefficient_list coefficients,
                               ad_error *error) {
   qoc_model *m = r->whole;
@@ -42,7 +50,7 @@ qoc_result *qoc_result_of_run(qoc_run *r, const double *pulse, qoc_coefficient_l
     m = qoc_build_model(p, &m->resources, error);
     qoc_problem_free(p);
   }
-  qoc_result *result = m ? qoc_evaluate(m, pulse, NULL, error) : NULL;
+  qoc_result *result = m ? evaluated(r, m, pulse, error) : NULL;
   if (result && coefficients.count == m->ansatz.count &&
       !qoc_name_parameters(&result->parameters, &m->ansatz, coefficients.values, &result->arena,
                            error)) {

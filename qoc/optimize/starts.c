@@ -34,7 +34,7 @@ bool qoc_note_ending(qoc_starts *s, const qoc_result *result, qoc_stop why, int6
   for (int64_t i = 0; i < s->present; i++) iterations -= s->endings[i].iterations;
   qoc_ending *end = &s->endings[s->present];
   *end = (qoc_ending){why, iterations, NAN, NAN};
-  if (!result) return true;
+  if (!result || isnan(result->cost)) return true;
   qoc_reading *readings = AD_NEW(qoc_reading, result->terms.count, error);
   if (!readings) return false;
   for (int i = 0; i < result->terms.count; i++) {

@@ -63,15 +63,30 @@ static double floored(const qoc_term *term, double value) {
   return term->traits.is_infidelity && value < 0 && value > -SOLVER_ERROR ? 0 : value;
 }
 
-static bool fill(qoc_result *r, qoc_model *m, const double *pulse, double *gradient,
-                 ad_error *error) {
-  int count = m->terms.count, members = m->ensemble.count;
+/* Gives the result its pulse, and terms that are not yet known. */
+static bool begin(qoc_result *r, qoc_model *m, const double *pulse, ad_error *error) {
+  int count = m->terms.count;
   r->spec = ad_shared_retain(m->spec);
   r->backend =
       qoc_arena_copy(&r->arena, m->resources.backend ? m->resources.backend : "cpu", error);
   r->terms.items = QOC_TAKE(&r->arena, qoc_term_result, count, error);
   double *own = QOC_TAKE(&r->arena, double, qoc_sample_count(m), error);
-  qoc_query query = {pulse, .is_pulse = true, .gradient = gradient, .confirmed = true,
+  if (!own || !r->terms.items) return false;
+  r->pulse = memcpy(own, pulse, (size_t)qoc_sample_count(m) * sizeof *pulse);
+  r->cost = NAN;
+  r->terms.count = count;
+  for (int i = 0; i < count; i++) {
+    const qoc_term *term = &m->terms.items[i];
+    r->terms.items[i] = (qoc_term_result){
+        term->spec,          NAN, NAN, term->traits.has_peak, term->traits.tests_truncation,
+        qoc_of_states(term), NAN, NAN};
+  }
+  return !error->status;
+}
+
+static bool measure(qoc_result *r, qoc_model *m, double *gradient, ad_error *error) {
+  int count = m->terms.count, members = m->ensemble.count;
+  qoc_query query = {r->pulse, .is_pulse = true, .gradient = gradient, .confirmed = true,
                      .readings = QOC_TAKE(&r->arena, qoc_reading, count, error)};
   if (members > 1) query.members = QOC_TAKE(&r->arena, double, (int64_t)count *members, error);
   query.angles = QOC_TAKE(&r->arena, double *, count, error);
@@ -79,41 +94,50 @@ static bool fill(qoc_result *r, qoc_model *m, const double *pulse, double *gradi
     int64_t angles = (int64_t)members * m->terms.items[i].angle_count;
     if (angles) query.angles[i] = QOC_TAKE(&r->arena, double, angles, error);
   }
-  if (!own || !query.angles || !r->terms.items || !query.readings || error->status) return false;
-  r->pulse = memcpy(own, pulse, (size_t)qoc_sample_count(m) * sizeof *pulse);
+  if (!query.angles || !query.readings || error->status) return false;
   r->cost = qoc_measure_at(m, &query, error);
   if (isnan(r->cost)) return false;
-  r->terms.count = count;
   for (int i = 0; i < count; i++) {
     const qoc_term *term = &m->terms.items[i];
-    double value = floored(term, query.readings[i].value), peak = query.readings[i].peak;
-    r->cost += term->spec->weight * (value - query.readings[i].value);
-    r->terms.items[i] = (qoc_term_result){
-        term->spec,          value, peak, term->traits.has_peak, term->traits.tests_truncation,
-        qoc_of_states(term), value, peak};
+    qoc_term_result *t = &r->terms.items[i];
+    t->value = t->continuous_value = floored(term, query.readings[i].value);
+    t->peak = t->continuous_peak = query.readings[i].peak;
+    r->cost += term->spec->weight * (t->value - query.readings[i].value);
     double *each =
         query.members && qoc_of_states(term) ? query.members + (int64_t)i * members : NULL;
     for (int k = 0; each && k < members; k++) each[k] = floored(term, each[k]);
-    r->terms.items[i].members = each;
-    r->terms.items[i].angles = query.angles[i];
+    t->members = each;
+    t->angles = query.angles[i];
   }
   r->refinement = query.refinement;
   if (m->grid.continuous) r->substeps = qoc_mesh_of(&m->partition, query.refinement).substeps;
-  describe_model(r, m, error);
-  return !error->status && qoc_refresh(r, error);
+  return true;
+}
+
+/* With a `failure`, the pulse is not measured. */
+static qoc_result *result_of(qoc_model *m, const double *pulse, double *gradient,
+                             const char *failure, ad_error *error) {
+  ad_error own = {0};
+  qoc_result *r = m && pulse ? AD_NEW(qoc_result, 1, &own) : NULL;
+  if (!r) ad_fail(&own, AD_INVALID, "the model or the pulse is NULL");
+  if (r && begin(r, m, pulse, &own) && (failure || measure(r, m, gradient, &own))) {
+    if (failure) qoc_warn(&r->warnings, &own, "the terms of this pulse are not known: %s", failure);
+    describe_model(r, m, &own);
+    if (!own.status) qoc_refresh(r, &own);
+  }
+  if (ad_forward_error(error, &own)) return r;
+  qoc_result_free(r);
+  return NULL;
 }
 
 qoc_result *qoc_measure_pulse(qoc_model *m, const double *pulse, double *gradient,
                               ad_error *error) {
-  ad_error own = {0};
-  qoc_result *r = m && pulse ? AD_NEW(qoc_result, 1, &own) : NULL;
-  if (r)
-    fill(r, m, pulse, gradient, &own);
-  else
-    ad_fail(&own, AD_INVALID, "the model or the pulse is NULL");
-  if (ad_forward_error(error, &own)) return r;
-  qoc_result_free(r);
-  return NULL;
+  return result_of(m, pulse, gradient, NULL, error);
+}
+
+qoc_result *qoc_unmeasured(qoc_model *m, const double *pulse, const char *failure,
+                           ad_error *error) {
+  return result_of(m, pulse, NULL, failure, error);
 }
 
 qoc_result *qoc_replay(qoc_problem *problem, const double *pulse, const qoc_resources *resources,

@@ -31,7 +31,7 @@ bool qoc_met_before_replay(const qoc_result *r) {
 }
 
 bool qoc_result_met(const qoc_result *r) {
-  if (!r) return false;
+  if (!r || isnan(r->cost)) return false;
   QOC_FOR(const qoc_term_result, t, r->terms)
     if (!qoc_within(t->continuous_value, t->spec->below) ||
         !qoc_within(t->continuous_peak, t->spec->peak_below))

@@ -7,7 +7,9 @@ static void print_requirement(qoc_buffer *out, const char *on, double value, dou
                               double limit) {
   if (isinf(limit)) return;
   qoc_print(out, "  [%sbelow %g: ", on, limit);
-  if (value <= limit)
+  if (isnan(value))
+    qoc_print(out, "NOT KNOWN]");
+  else if (value <= limit)
     qoc_print(out, "%s]",
               continuous <= limit ? "met"
               : isnan(continuous) ? "NOT CONFIRMED in continuous time"

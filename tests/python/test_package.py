@@ -199,6 +199,21 @@ def test_an_exception_in_a_callback_comes_out_with_the_last_pulse():
         qubit().optimize(progress=lambda now: {}[now.iteration])
 
 
+@pytest.mark.parametrize("starts", [1, 3])
+def test_an_exception_that_keeps_coming_loses_no_pulse(tmp_path, starts):
+    calls, p = iter(range(10**6)), qubit()
+    p.add_cost("infidelity", below=1e-30)
+    p.add_custom_cost("gone", lambda psi: abs(psi).sum() * (0 / (next(calls) < 6)))
+    with pytest.raises(ZeroDivisionError) as caught:
+        p.optimize(out=tmp_path, starts=starts)
+    r = caught.value.result
+    assert (r.stopped, r.met) == ("failed", False)
+    assert np.isnan([r.cost, *r.terms.values()]).all()
+    assert "the terms of this pulse are not known" in r.data["warnings"][0]
+    assert np.array_equal(np.load(tmp_path / "pulse.npy"), r.pulse)
+    assert qubit().evaluate(r.pulse).cost == pytest.approx(r.history["cost"].min(), abs=1e-10)
+
+
 def test_ctrl_c_keeps_the_best_pulse():
     before = signal.getsignal(signal.SIGINT)
     result = qubit().optimize(

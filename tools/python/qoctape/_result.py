@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 TIME_UNITS = {"GHz": "ns", "MHz": "µs", "kHz": "ms", "Hz": "s"}
 
 
+def _number(value: float | None) -> float:
+    return np.nan if value is None else value
+
+
 class Result:
     """A pulse and its exact values.
 
@@ -30,6 +34,7 @@ class Result:
         controls: each column of the pulse, by name. In continuous time, a control d with carriers
             has the envelopes "d.I1", "d.Q1" and so on.
         cost, terms, peaks: the weighted total, each unweighted term, and largest values over time.
+            They are NaN if a run has failed, and so has the evaluation of its last good pulse.
         continuous: the terms in continuous time, if the pulse was replayed there; or else None.
         met: whether every requirement is met, in that replay too.
         stopped: why a run stopped; None for an evaluation.
@@ -48,9 +53,9 @@ class Result:
         self._revived: Problem | None = None  # its problem, if it came from a pickle
         self._options = COptions(options.backend, options.threads)
         self._read_texts()
-        self.cost: float = self.data["cost"]
-        self.terms: dict[str, float] = self.data["terms"]
-        self.peaks: dict[str, float] = self.data["peaks"]
+        self.cost = _number(self.data["cost"])
+        self.terms = {name: _number(value) for name, value in self.data["terms"].items()}
+        self.peaks = {name: _number(value) for name, value in self.data["peaks"].items()}
         self.continuous: dict[str, float] | None = self.data.get("continuous", {}).get("terms")
         self.met: bool = self.data["met"]
         self.stopped: str | None = self.data.get("stopped")
