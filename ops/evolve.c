@@ -19,8 +19,10 @@ static void evolve_shape(ad_call *c) {
   }
   const ad_evolution *o = r->options;
   ad_type coefficients = c->in[0].type, states = c->in[1].type;
-  if (!r->substeps.rows && (coefficients.dtype != AD_REAL || coefficients.rank != 2 ||
-                            coefficients.shape[1] != r->generator->count - 1))
+  if (coefficients.dtype != AD_REAL)
+    AD_REFUSE(c, "the coefficients are complex: give their real and imaginary parts a term each");
+  if (!r->substeps.rows &&
+      (coefficients.rank != 2 || coefficients.shape[1] != r->generator->count - 1))
     AD_REFUSE(c, "the coefficients must be real, of shape [steps, %d], not %s",
               r->generator->count - 1, ad_name_shape(coefficients).text);
   if (states.rank < 1 || states.rank > 2 ||
@@ -83,7 +85,8 @@ static void evolve_forward(ad_call *c) {
   if (!r->substeps.rows) plan->substeps.count = c->in[0].type.shape[0];
   for (int i = 0; i < observers; i++)
     plan->observed[i] =
-        (ad_observed){r->options->observers[i], r->substeps.trusted && r->substeps.trusted[i]};
+        (ad_observed){r->options->observers[i],
+                      r->substeps.notes ? r->substeps.notes[i] : (ad_observer_notes){0}};
   if (!ad_plan_evolution(c, plan, c->wanted[0] || c->wanted[1] || c->wanted[2])) return;
   ad_propagator *p = plan->propagator;
   double *current = c->out.data;

@@ -13,8 +13,9 @@
 /* An observer, and what it has seen. */
 typedef struct {
   ad_observer observer;
-  bool trusted;     /* to treat each step alone */
-  bool doubted;     /* its ops do not show whether it does */
+  ad_observer_notes notes;
+  bool doubted;     /* its ops do not show whether it treats each step alone */
+  bool mixes;       /* it has been seen not to */
   double size;      /* of its values on made-up states, to tell rounding from mixing */
   ad_tensor values; /* [steps, ...] */
   double *gradient; /* of the values, from when the backward sweep has passed them */

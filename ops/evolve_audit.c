@@ -1,11 +1,12 @@
 /* Whether observers may be given the trajectory in blocks. Each is tried on a few made-up steps:
- * its ops show if it mixes them, and its values if it cares how many there are. One that hides its
- * ops and must do with blocks is tried on many more, and then again on the real states. */
+ * its ops show if it mixes them, and its values if it cares how many there are. Then it is tried on
+ * many, since it may record other ops for those. One that hides its ops and must do with blocks is
+ * also tried on the real states. */
 #include "ops/evolve.h"
 #include <stdlib.h>
 #include <string.h>
 
-enum { SHORT_TRIAL_STEPS = 3 };
+enum { SHORT_TRIAL_STEPS = 3, REPEATED_TRIAL_STEPS = 64 };
 #define AGREEMENT 1e-9
 /* A delay shows only in a trial that is longer, so no budget shortens one below this. */
 #define LONG_TRIAL_BYTES 8e6
@@ -108,44 +109,78 @@ static bool try_observer(const trial *t, ad_step_use *use) {
   return true;
 }
 
-static ad_step_use audit(ad_call *c, ad_evolve_plan *plan, int64_t steps, bool doubted_only) {
-  trial t = {c, plan, .steps = AD_MIN(steps, plan->substeps.count / plan->substeps.stride),
-             .stride = 1};
+static ad_step_use audit(ad_call *c, ad_evolve_plan *plan, ad_observed *observed, int64_t steps) {
+  trial t = {c, plan, observed,
+             .steps = AD_MIN(steps, plan->substeps.count / plan->substeps.stride), .stride = 1};
+  ad_buffer *borrowed = NULL;
+  ad_type type = {AD_COMPLEX, 3, {t.steps, plan->block_type.shape[0], plan->block_type.shape[1]}};
   ad_tensor states = {
-      {AD_COMPLEX, 3, {t.steps, plan->block_type.shape[0], plan->block_type.shape[1]}}};
+      type, ad_store_take(c->tape->store, &borrowed, (double)ad_bytes(type), false, c->error)};
+  ad_step_use use = AD_STEPS_IN_DOUBT;
+  t.states = states.data;
+  t.child = ad_child(c->tape);
+  if (ad_ok(c->tape)) draw_states(&t);
+  if (ad_ok(c->tape) && !try_observer(&t, &use)) {
+    /* It may need physical states, such as Hermitian density matrices. These are all alike, so
+     * only a segment of several real steps can show that it mixes them. */
+    ad_copy(c, ad_all(states), ad_all(c->in[1]));
+    try_observer(&t, &use);
+    observed->size = fmax(observed->size, 1);
+    if (use == AD_STEPS_IN_DOUBT && plan->segment < 2 * plan->substeps.stride) use = AD_STEPS_MIXED;
+  }
+  if (t.child) clear_child(&t);
+  ad_store_return(c->tape->store, &borrowed);
+  observed->doubted |= use == AD_STEPS_IN_DOUBT;
+  observed->mixes = use == AD_STEPS_MIXED;
+  return use;
+}
+
+static int64_t past_two_blocks(const ad_evolve_plan *plan) { return 2 * plan->observer_steps + 1; }
+
+static int64_t long_trial_steps(const ad_evolve_plan *plan) {
+  double room = fmax(LONG_TRIAL_BYTES, plan->options.budget / 16) / (8 * (double)plan->block);
+  return AD_MAX(past_two_blocks(plan), (int64_t)room);
+}
+
+static ad_step_use briefly(ad_call *c, ad_evolve_plan *plan, ad_observed *o) {
+  return audit(c, plan, o, SHORT_TRIAL_STEPS);
+}
+
+/* A trial that cannot be remembered is paid for in every evolution, so it is kept shorter. */
+static ad_step_use if_untried(ad_call *c, ad_evolve_plan *plan, ad_observed *o) {
+  bool *tried = o->notes.was_tried;
+  if (o->doubted || (tried && *tried)) return AD_STEPS_APART;
+  int64_t steps = long_trial_steps(plan);
+  if (!tried) steps = AD_MIN(steps, AD_MAX(REPEATED_TRIAL_STEPS, past_two_blocks(plan)));
+  ad_step_use use = audit(c, plan, o, steps);
+  if (tried) *tried = use == AD_STEPS_APART && ad_ok(c->tape);
+  return use;
+}
+
+static ad_step_use if_doubted(ad_call *c, ad_evolve_plan *plan, ad_observed *o) {
+  return o->doubted ? audit(c, plan, o, long_trial_steps(plan)) : AD_STEPS_APART;
+}
+
+static ad_step_use worst_use(ad_call *c, ad_evolve_plan *plan,
+                             ad_step_use (*test)(ad_call *, ad_evolve_plan *, ad_observed *)) {
   ad_step_use worst = AD_STEPS_APART;
-  for (int i = 0; i < plan->options.observer_count && worst != AD_STEPS_MIXED; i++) {
-    t.observed = &plan->observed[i];
-    if (t.observed->trusted || (doubted_only && !t.observed->doubted)) continue;
-    if (!states.data) states = ad_scratch(c->tape, states.type);
-    t.states = states.data;
-    t.child = ad_child(c->tape);
-    if (!ad_ok(c->tape)) break;
-    draw_states(&t);
-    ad_step_use use = AD_STEPS_IN_DOUBT;
-    if (ad_ok(c->tape) && !try_observer(&t, &use)) {
-      /* It may need physical states, such as Hermitian density matrices. These are all alike, so
-       * only a segment of several real steps can show that it mixes them. */
-      ad_copy(c, ad_all(states), ad_all(c->in[1]));
-      try_observer(&t, &use);
-      t.observed->size = fmax(t.observed->size, 1);
-      if (use == AD_STEPS_IN_DOUBT && plan->segment < 2 * plan->substeps.stride)
-        use = AD_STEPS_MIXED;
-    }
-    clear_child(&t);
-    t.observed->doubted = use == AD_STEPS_IN_DOUBT || doubted_only;
+  for (int i = 0; i < plan->options.observer_count && worst != AD_STEPS_MIXED && ad_ok(c->tape);
+       i++) {
+    ad_step_use use =
+        plan->observed[i].notes.trusted ? AD_STEPS_APART : test(c, plan, &plan->observed[i]);
     worst = AD_MAX(worst, use);
   }
   return worst;
 }
 
 ad_step_use ad_audit_observers(ad_call *c, ad_evolve_plan *plan) {
-  return audit(c, plan, SHORT_TRIAL_STEPS, false);
+  ad_step_use first = worst_use(c, plan, briefly),
+              second = first == AD_STEPS_MIXED ? first : worst_use(c, plan, if_untried);
+  return AD_MAX(first, second);
 }
 
 ad_step_use ad_audit_at_length(ad_call *c, ad_evolve_plan *plan) {
-  double room = fmax(LONG_TRIAL_BYTES, plan->options.budget / 16) / (8 * (double)plan->block);
-  return audit(c, plan, AD_MAX(2 * plan->observer_steps + 1, (int64_t)room), true);
+  return worst_use(c, plan, if_doubted);
 }
 
 void ad_audit_segment(ad_call *c, ad_evolve_plan *plan, int64_t first, int64_t count,
@@ -164,9 +199,9 @@ void ad_audit_segment(ad_call *c, ad_evolve_plan *plan, int64_t first, int64_t c
     seen.type.shape[0] = t.steps;
     seen.data += step * doubles;
     double *expected = copy_of(&t, ad_on_host(t.child, seen), t.steps * doubles);
-    bool agree = !expected || blocks_agree(&t, expected, doubles, 0, t.steps, shifted);
+    t.observed->mixes = expected && !blocks_agree(&t, expected, doubles, 0, t.steps, shifted);
     free(expected);
     clear_child(&t);
-    if (!agree) ad_refuse_blocks(c, plan);
+    if (t.observed->mixes) ad_refuse_blocks(c, plan);
   }
 }

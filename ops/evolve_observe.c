@@ -1,6 +1,7 @@
 /* Running costs: a user's expression, recorded afresh on a scratch tape for each block of steps. */
 #include "ops/evolve.h"
 #include "ops/step_axis.h"
+#include <stdio.h>
 #include <string.h>
 
 ad_var ad_trajectory(ad_var states, void *unused) { return states; }
@@ -61,7 +62,7 @@ ad_var ad_run_observer(const ad_observed *observed, ad_var states, ad_step_use *
     return ad_tape_fail(child, AD_INVALID,
                         "a running cost must be computed from the states that it is given");
   const ad_node *node = ad_node_of(result);
-  if (!node || observed->trusted) return result;
+  if (!node || observed->notes.trusted) return result;
   if (steps == 1) return is_mean(node) ? ad_reshape(result, AD_SHAPE(1)) : result;
   mark_steps(states);
   mark_steps(child->block_rows);
@@ -80,6 +81,17 @@ ad_var ad_run_observer(const ad_observed *observed, ad_var states, ad_step_use *
   return result;
 }
 
+typedef struct {
+  char text[128];
+} title;
+
+static title title_of(const ad_observed *observed) {
+  title t = {"a running cost"};
+  if (observed->notes.name)
+    snprintf(t.text, sizeof t.text, "the running cost \"%.100s\"", observed->notes.name);
+  return t;
+}
+
 /* Checks what an observer returned. The first block decides the type of its values. */
 static bool admit(ad_call *c, const ad_evolve_plan *plan, ad_observed *observed,
                   const ad_node *result, int64_t steps) {
@@ -87,14 +99,15 @@ static bool admit(ad_call *c, const ad_evolve_plan *plan, ad_observed *observed,
   if (is_mean(result))
     type.rank = 1;
   else if (type.rank == 0 || type.shape[0] != steps)
-    return AD_REFUSE(
-        c, "a running cost returned shape %s for %lld steps: keep the first axis, or end in a mean",
-        ad_name_shape(type).text, (long long)steps);
+    return AD_REFUSE(c,
+                     "%s returned shape %s for %lld steps: keep the first axis, or end in a mean, "
+                     "with no op after it",
+                     title_of(observed).text, ad_name_shape(type).text, (long long)steps);
   type.shape[0] = plan->substeps.count / plan->substeps.stride;
   if (!observed->values.data)
     observed->values = (ad_tensor){type, ad_keep(c->tape, (double)ad_bytes(type))};
   if (type.dtype != observed->values.type.dtype || !ad_same_shape(type, observed->values.type))
-    return AD_REFUSE(c, "a running cost changed its type from one call to the next");
+    return AD_REFUSE(c, "%s changed its type from one call to the next", title_of(observed).text);
   return observed->values.data != NULL;
 }
 
@@ -126,12 +139,14 @@ void ad_open_block(ad_tape *child, const ad_call *c, int64_t first, int64_t coun
 }
 
 void ad_refuse_blocks(ad_call *c, const ad_evolve_plan *plan) {
+  const ad_observed *culprit = plan->observed;
+  while (!culprit->mixes && culprit < plan->observed + plan->options.observer_count - 1) culprit++;
   AD_REFUSE(c,
-            "a running cost mixes steps, or depends on how many it is given, so it needs the whole "
+            "%s mixes steps, or depends on how many it is given, so it needs the whole "
             "trajectory at once. That takes %.3g MB, and the memory budget is %.3g MB. Raise the "
             "budget (solver.budget_mb), or return a value for each step and combine those "
             "afterwards, as a reduction does",
-            plan->whole_bytes / 1e6, plan->options.budget / 1e6);
+            title_of(culprit).text, plan->whole_bytes / 1e6, plan->options.budget / 1e6);
 }
 
 static void observe_block(ad_call *c, ad_evolve_plan *plan, int64_t first, int64_t count,
@@ -155,8 +170,10 @@ static void observe_block(ad_call *c, ad_evolve_plan *plan, int64_t first, int64
       break;
     }
     if (use == AD_STEPS_MIXED && count < observed->values.type.shape[0]) {
-      AD_REFUSE(c, "a running cost mixes the steps of some blocks, though not of a short one: "
-                   "compute each step's values from that step alone");
+      AD_REFUSE(c,
+                "%s mixes the steps of some blocks, though not of a short one: "
+                "compute each step's values from that step alone",
+                title_of(observed).text);
       break;
     }
     ad_tensor whole = {observed->values.type, sources ? observed->gradient : observed->values.data};

@@ -15,8 +15,11 @@ static void reshape_shape(ad_call *c) {
   memcpy(type.shape, c->args.ints, sizeof type.shape);
   ad_type asked = type;
   int open = -1;
-  for (int axis = 0; axis < type.rank && open < 0; axis++)
-    if (type.shape[axis] == -1) type.shape[open = axis] = 1;
+  for (int axis = 0; axis < type.rank; axis++) {
+    if (type.shape[axis] != -1) continue;
+    if (open >= 0) AD_REFUSE(c, "only one axis of %s may be -1", ad_name_shape(asked).text);
+    type.shape[open = axis] = 1;
+  }
   if (!ad_check_type(type, c->error)) return;
   if (open >= 0) type.shape[open] = ad_size(c->in[0].type) / ad_size(type);
   if (ad_size(type) != ad_size(c->in[0].type))

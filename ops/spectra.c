@@ -167,7 +167,9 @@ static void eigh_vjp(ad_context *context) {
   ad_pull(c, 0, ad_product(c, AD_A_BH, ad_product(c, AD_A_B, v, ad_send(c, middle)), v));
 }
 static ad_sample eigh_samples[] = {{"c2x3x3"}, {"r4x4"}, {"c2x1x1"}};
-AD_BUILT_IN(eigh, 2, "The ascending eigenvalues of the Hermitian part, and its eigenvectors");
+AD_BUILT_IN(eigh, 2,
+            "The ascending eigenvalues of the Hermitian part, and its eigenvectors. Where "
+            "eigenvalues may be equal, only hermitian_function gives the gradient of v f(w) v^H");
 
 ad_var ad_eigh(ad_var x, ad_var *vectors) {
   ad_var outputs[2];

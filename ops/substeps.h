@@ -4,6 +4,14 @@
 
 #include "ops/ops.h"
 
+/* What the caller knows of an observer. */
+typedef struct {
+  bool trusted;     /* to treat each step alone */
+  const char *name; /* for messages; or NULL */
+  /* Lasts from one evolution to the next, so that the trial on many steps is made once; or NULL. */
+  bool *was_tried;
+} ad_observer_notes;
+
 typedef struct {
   int64_t count;  /* of exponentials, each with a row of coefficients */
   int64_t stride; /* observers see the states after every so many */
@@ -14,8 +22,7 @@ typedef struct {
   double row_bytes; /* what recording one takes, with its gradient */
   /* Optional: a real row for each step that observers see, to use beside its states. */
   ad_var beside;
-  /* Optional: for each observer, whether it is known to treat each step alone. */
-  const bool *trusted;
+  const ad_observer_notes *notes; /* optional: one for each observer */
 } ad_substeps;
 
 /* Inside an observer: its block's rows of `beside`. */

@@ -68,7 +68,8 @@ AD_API void qoc_define(qoc_problem *problem, const char *name, const ad_matrix *
 AD_API const ad_matrix *qoc_operator(qoc_problem *problem, const char *expression);
 
 /* ---- Costs and maps of your own ----
- * States are rows. In an open system each is a density matrix, so there is one axis more.
+ * States are rows. In an open system, or if one starts as a matrix, each is a density matrix, so
+ * there is one axis more.
  * Members of an ensemble may call running costs and responses from several threads at once. */
 
 typedef enum {
@@ -77,7 +78,8 @@ typedef enum {
   QOC_PULSE    /* of the pulse; returns one real number */
 } qoc_cost_kind;
 
-/* Adds a term, or gives its function to a "custom" term of that name, whose weight stays. */
+/* Adds a term, or gives its function to a "custom" term of that name, whose weight stays. A
+ * reduction must be set again. */
 AD_API void qoc_add_custom_cost(qoc_problem *problem, const char *name, double weight,
                                 qoc_cost_kind kind, ad_function *function, void *data);
 
@@ -109,7 +111,8 @@ AD_API ad_var qoc_view_duration(qoc_view *view);
 /* The member's value of a constant, or the present value of a free parameter. */
 AD_API ad_var qoc_view_constant(qoc_view *view, const char *name);
 /* Any formula, which may be a ket or a matrix. It is compiled once. For QOC_FINAL it is taken at
- * the end; for the other kinds, at the steps. */
+ * the end; for the other kinds, at the steps. Even a real value may have a complex type, so end a
+ * cost with ad_real. */
 AD_API ad_var qoc_view_formula(qoc_view *view, const char *formula);
 
 /* Replaces a running cost's average with a function of its values at all steps. */

@@ -155,7 +155,8 @@ static const struct {
     {"evolve: the coefficients of step 0 are not finite", {1}, NAN},
     {"evolve: observer 0 has no function",
      {1, .observer_count = 1, .observers = &without_function}},
-    {"evolve: a running cost returned shape [] for 2 steps: keep the first axis, or end in a mean",
+    {"evolve: a running cost returned shape [] for 2 steps: keep the first axis, or end in a mean, "
+     "with no op after it",
      {1, .observer_count = 1, .observers = &summing}}};
 
 START_TEST(a_refusal_says_what_is_wrong) {

@@ -47,7 +47,7 @@ static ad_var right_vectors(ad_var s) {
   return ad_abs2(ad_at(vh, 1, 0));
 }
 
-enum { APART = 8, IN_DOUBT = APART + 1, KINDS = IN_DOUBT + 13 };
+enum { APART = 8, IN_DOUBT = APART + 1, KINDS = IN_DOUBT + 15 };
 static ad_var of_kind(ad_var s, int kind) {
   ad_var u = upper(s);
   switch (kind) {
@@ -74,6 +74,9 @@ static ad_var of_kind(ad_var s, int kind) {
   case IN_DOUBT + 9: return ad_reshape(ad_transpose(u), AD_SHAPE(-1, 2));
   case IN_DOUBT + 10: return hidden(u, 1);
   case IN_DOUBT + 11: return ad_cumsum(right_vectors(s), 0);
+  /* These two look harmless on three steps. */
+  case IN_DOUBT + 12: return steps_in(s) <= 3 ? u : ad_cumsum(u, 0);
+  case IN_DOUBT + 13: return ad_scale(u, steps_in(s) > 3 ? (double)steps_in(s) : 1);
   default: return ad_scale(u, ad_value(ad_sum(u)));
   }
 }
@@ -115,6 +118,7 @@ static outcome outcome_of(int kind, int threads, ad_evolution options) {
   ad_tape *tape = tape_on(NULL, threads);
   ad_var pulse, observed = observed_on(tape, options, (ad_observer){observe, &o}, &pulse);
   ad_read(observed, o.values);
+  o.longest = 0; /* the gradient has only real blocks, and no trials */
   ad_backward(ad_sum(ad_sin(observed)));
   ad_read_gradient(pulse, o.gradient);
   o.error = *ad_tape_error(tape);

@@ -95,6 +95,53 @@ START_TEST(an_operator_takes_the_constants_of_each_member) {
 }
 END_TEST
 
+START_TEST(an_operator_that_is_out_of_date_draws_a_warning) {
+  static const char *const changes[] = {"{'constants.other': 2}", "{'constants.k': 2}",
+                                        "{'duration': 2}",
+                                        "{'free': [{'name': 'k', 'bounds': [0, 2]}]}"};
+  qoc_problem *p = qubit_with("{'constants.k': 1}");
+  qoc_add_custom_cost(p, "c", 1, QOC_FINAL, population, (void *)qoc_operator(p, "k*duration*n(q)"));
+  edit_with(p, changes[_i]);
+  qoc_model *m = model_of(p, NULL, 1);
+  qoc_result *r = qoc_evaluate(m, (double[10]){0}, NULL, NULL);
+  ck_assert_ptr_nonnull(r);
+  ck_assert_int_eq(strstr(qoc_result_summary(r), "keeps the values that it was made with") != NULL,
+                   _i > 0);
+  qoc_result_free(r);
+  qoc_model_free(m);
+}
+END_TEST
+
+enum { LAG = 300, LONG = 1000 };
+
+/* It is harmless on any block that is shorter than the lag. */
+static ad_var delayed(qoc_view *v, void *unused) {
+  ad_var n = qoc_view_expect(v, "n(q)");
+  int64_t steps = ad_type_of(n).shape[0];
+  if (steps <= LAG) return ad_scale(n, 0);
+  return ad_mean(ad_mul(ad_slice(n, 0, 0, steps - LAG), ad_slice(n, 0, LAG, steps)));
+}
+
+START_TEST(a_long_delay_gets_the_whole_trajectory_or_a_refusal) {
+  qoc_problem *p = qubit_with("{'steps': 1000, 'modes.q.levels': 100, 'goal.target': null}");
+  qoc_add_cost_function(p, "late", 1, QOC_RUNNING, delayed, NULL);
+  qoc_problem *tight = qoc_problem_copy(p);
+  double pulse[LONG], expected = 0;
+  for (int j = 0; j < LONG; j++) pulse[j] = 1;
+  for (int j = 1; j + LAG <= LONG; j++)
+    expected += pow(sin(j / (double)LONG) * sin((j + LAG) / (double)LONG), 2) / (LONG - LAG);
+  qoc_model *m = model_of(p, NULL, 1);
+  for (int again = 0; again < 2; again++)
+    ASSERT_NEAR(qoc_cost(m, pulse, NULL, NULL), expected, 1e-9);
+  qoc_model_free(m);
+  qoc_set_number(tight, "solver.budget_mb", 0.5);
+  ad_error error = {0};
+  ck_assert_ptr_null(qoc_optimize(tight, NULL, &error));
+  ASSERT_SAYS(error.message, "the running cost \"late\" mixes steps");
+  qoc_problem_free(tight);
+}
+END_TEST
+
 static ad_var mistake(qoc_view *v, void *which) {
   switch (*(int *)which) {
   case 0: return qoc_view_reduced(v, "r");
@@ -103,6 +150,7 @@ static ad_var mistake(qoc_view *v, void *which) {
   case 3: return qoc_view_amplitude(v, "p=2", "");
   case 4: return qoc_view_amplitude(v, "p", "");
   case 5: return qoc_view_expect(v, NULL);
+  case 6: return qoc_view_amplitude(v, "p=1, p=0", "");
   default: return qoc_view_states(v);
   }
 }
@@ -114,7 +162,8 @@ static const char *const mistakes[] = {
     "c: level 2 of p is outside the gate's subspace",
     "c: \"p\" is not a list such as \"p=1\"",
     "c: a name or an expression is NULL",
-    "c: a cost of kind QOC_PULSE sees no states"};
+    "c: \"p=1, p=0\" names p twice",
+    "c: a cost of the pulse sees no states"};
 
 START_TEST(a_view_names_a_mistake) {
   qoc_problem *p = without_costs();
@@ -130,4 +179,6 @@ END_TEST
 SUITE(views, {a_view_gives_what_a_formula_does, AD_COUNT(twins)},
       {an_observable_of_an_open_system_is_real},
       {an_operator_takes_the_constants_of_each_member, 2},
+      {an_operator_that_is_out_of_date_draws_a_warning, 4},
+      {a_long_delay_gets_the_whole_trajectory_or_a_refusal},
       {a_view_names_a_mistake, AD_COUNT(mistakes)})

@@ -54,7 +54,8 @@ typedef struct {
   qoc_inputs inputs;             /* of the recording in hand */
   const qoc_expression *formula; /* or NULL */
   const qoc_demands *demands;    /* or NULL */
-  int64_t sums; /* if `bind` sets it, `observe` gives that many sums over the states instead */
+  int64_t sums;   /* if `bind` sets it, `observe` gives that many sums over the states instead */
+  bool was_tried; /* as in ad_observer_notes */
 } qoc_probe;
 
 /* The inputs on the tape of some states. Inside a running cost the rows are those of its block of

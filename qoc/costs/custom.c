@@ -8,6 +8,32 @@ typedef struct {
   const ad_substitute *operators;
 } bound;
 
+/* Whether qoc_operator would give the same matrix for the problem as it now stands. */
+static bool is_current(const qoc_attachment *a, const qoc_context *c) {
+  ad_error own = {0};
+  qoc_compiler compiler;
+  if (!qoc_compiler_open(&compiler, c->compiler->scope, c->error)) return true;
+  ad_matrix *matrix = qoc_matrix_or_operator_of(
+      qoc_compile(&compiler, &(qoc_source){.text = a->expression}, QOC_AS_GIVEN, &own),
+      &c->bindings, &own);
+  if (own.status == AD_NO_MEMORY) ad_forward_error(c->error, &own);
+  bool same = matrix && qoc_matrix_hash(matrix) == qoc_matrix_hash(a->matrix);
+  ad_matrix_free(matrix);
+  qoc_compiler_close(&compiler);
+  return same;
+}
+
+static void warn_of_stale_operators(const qoc_context *c) {
+  for (int64_t i = 0; i < c->spec->attachment_count && qoc_ok(c); i++) {
+    const qoc_attachment *a = &c->spec->attachments[i];
+    if (a->expression && !is_current(a, c))
+      qoc_warn(c->warnings, c->error,
+               "the operator \"%.60s\" keeps the values that it was made with, which have since "
+               "changed or become free; a view follows them",
+               a->expression);
+  }
+}
+
 /* A function with a view may use its member's constants, so even one of the pulse runs for each. */
 static void prepare(qoc_term *term, const qoc_context *c) {
   const qoc_cost_spec *spec = term->spec;
@@ -16,6 +42,7 @@ static void prepare(qoc_term *term, const qoc_context *c) {
                "the custom term \"%s\" has no function; give it one from C or Python", spec->name);
     return;
   }
+  warn_of_stale_operators(c);
   qoc_cost_kind kind = spec->custom->kind,
                 reads = spec->custom->viewer && kind == QOC_PULSE ? QOC_FINAL : kind;
   term->traits = (qoc_traits){reads,
@@ -37,13 +64,11 @@ static const ad_matrix *member_operator(const qoc_attachment *a, const qoc_conte
   if (own.status == AD_NO_MEMORY) ad_forward_error(c->error, &own);
   ad_matrix *matrix = NULL;
   if (e && e->depends) {
-    matrix = qoc_matrix_or_operator_of(qoc_compile(&compiler, &source, QOC_AS_GIVEN, c->error),
-                                       &c->bindings, c->error);
-    if (matrix && qoc_matrix_hash(matrix) != qoc_matrix_hash(a->matrix))
+    if (!is_current(a, c))
       ad_fail(c->error, AD_INVALID,
               "it varies over the ensemble, but the problem has changed since it was made; make it "
               "last");
-    ad_matrix_replace(&matrix, qoc_matrix_or_operator_of(e, &c->bindings, c->error));
+    matrix = qoc_matrix_or_operator_of(e, &c->bindings, c->error);
     if (!qoc_ok(c)) ad_blame(c->error, "the operator \"%.60s\"", a->expression);
   }
   qoc_compiler_close(&compiler);

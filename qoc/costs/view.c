@@ -48,7 +48,7 @@ static bool is_usable(const qoc_view *v, const void *argument) {
 
 static bool sees_states(const qoc_view *v) {
   return kind_of(v) != QOC_PULSE ||
-         ad_fail(error_of(v), AD_INVALID, "a cost of kind QOC_PULSE sees no states");
+         ad_fail(error_of(v), AD_INVALID, "a cost of the pulse sees no states");
 }
 
 /* Whether it is so at values that have nothing special about them. */
@@ -135,6 +135,7 @@ static int64_t index_of(const qoc_view *v, const char *text) {
   const qoc_spec *spec = v->scene->spec;
   const int64_t *sizes = v->scene->states->levels;
   int64_t levels[QOC_MAX_MODES] = {0}, index = 0;
+  bool named[QOC_MAX_MODES] = {false};
   for (const char *at = text + strspn(text, " ,"); *at && ad_ok(v->states.tape);
        at += strspn(at, " ,")) {
     char name[QOC_MAX_NAME] = "", *end = NULL;
@@ -150,6 +151,9 @@ static int64_t index_of(const qoc_view *v, const char *text) {
     if (level < 0 || level >= sizes[mode])
       return ad_fail(error_of(v), AD_INVALID, "level %ld of %s is outside the gate's subspace",
                      level, name);
+    if (named[mode])
+      return ad_fail(error_of(v), AD_INVALID, "\"%.60s\" names %s twice", text, name);
+    named[mode] = true;
     levels[mode] = level;
     at = end;
   }

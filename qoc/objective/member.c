@@ -32,19 +32,20 @@ static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t
   ad_tape *tape = schedule.tape;
   ad_observer *observers = ad_keep_host(tape, (double)terms->count * sizeof *observers);
   ad_var *observed = ad_keep_host(tape, 2.0 * terms->count * sizeof *observed);
-  bool *trusted = ad_keep_host(tape, (double)terms->count * sizeof *trusted);
-  if (!trusted) return NULL;
+  ad_observer_notes *notes = ad_keep_host(tape, (double)terms->count * sizeof *notes);
+  if (!notes) return NULL;
   ad_var *running = observed + terms->count;
   ad_evolution evolution = *s->request->evolution;
   evolution.observers = observers;
   ad_substeps substeps = s->substeps;
-  substeps.trusted = trusted;
+  substeps.notes = notes;
   for (int i = 0; i < terms->count; i++) {
     qoc_probe *probe = &s->member->probes[i];
     probe->first = first;
     probe->count = count;
     if (!shares_evolution(s->request, i) || probe->term->traits.reads != QOC_RUNNING) continue;
-    trusted[evolution.observer_count] = !probe->term->spec->custom;
+    notes[evolution.observer_count] =
+        (ad_observer_notes){!probe->term->spec->custom, probe->term->spec->name, &probe->was_tried};
     observers[evolution.observer_count++] = (ad_observer){probe->term->type->observe, probe};
     if (probe->term->traits.sees_inputs && !substeps.beside.tape)
       substeps.beside = qoc_moment_rows(probe);

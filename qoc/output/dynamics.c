@@ -86,7 +86,7 @@ static bool run(replay *r, const qoc_result *result, ad_error *error) {
          initial = ad_slice(ad_use(m->tape, r->system->states.evolved), 0, 0, r->shown);
   if (ad_read(initial, &r->states->re)) take_snapshot(r, 0);
   substeps.stride *= r->stride;
-  substeps.trusted = &(bool){true};
+  substeps.notes = &(ad_observer_notes){.trusted = true};
   ad_evolution evolution = qoc_evolution_of(m, stepping.mesh, false);
   evolution.observer_count = 1;
   evolution.observers = &(ad_observer){look, r};

@@ -190,6 +190,9 @@ void qoc_set_reduction(qoc_problem *p, const char *name, ad_function *function, 
   qoc_attachment *a = qoc_find_attachment(p, name, false);
   if (a && a->kind == QOC_RUNNING)
     a->reduction = (ad_observer){function, data};
+  else if (a)
+    ad_fail(&p->error, AD_INVALID,
+            "only a running cost takes a reduction, and \"%s\" is of another kind", name);
   else
     ad_fail(&p->error, AD_INVALID, "there is no custom running cost named \"%s\"", name);
 }

@@ -164,7 +164,8 @@ def test_a_long_trajectory_is_one_block():
 def test_a_running_cost_that_keeps_steps_apart_gets_blocks(apart):
     lengths = []
     value = flip(lambda s: lengths.append(len(s)) or apart(s, ramp(s)), 0.03)
-    assert value == pytest.approx(np.mean(apart(PATH, np.arange(400)))) and max(lengths) < 400
+    assert value == pytest.approx(np.mean(apart(PATH, np.arange(400))))
+    assert lengths.count(400) == 1 and lengths[-1] < 400  # the one is a trial on made-up states
 
 
 def polar_forward(context, z, scale):
