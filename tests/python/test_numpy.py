@@ -29,6 +29,8 @@ np.flip(x, (0, 2)); np.roll(x, 4); np.roll(x, (1, -1), (1, 2)); np.tile(x, (2, 1
 np.repeat(x, [1, 2], 0); np.take(x, [[0, 2]], 1); np.delete(x, 1, 2); np.split(x, 3, 1)[2]
 np.pad(x, 1, constant_values=2); np.pad(x[0], ((0, 2), (1, 0)), 'edge'); np.tril(x); np.triu(x, 1)
 np.trace(x); np.trace(x, 1, 1, 2); np.diagonal(x, -1, 2, 1); np.diag(x[0]); np.diag(x[0, 0], -1)
+np.average(x, (2, 0), abs(C[:, :2])); np.take(x, [True, False]); np.triu(x[0, 0]); np.tril(x[0, 0])
+np.pad(x[0], 1, constant_values=((1, 2), (3, 4))); fft.fftn(x, (2, -1), (1, 2))
 np.diag(x[0, 0], 2); np.stack([x[0], C, x[1]], -1); np.concatenate([x, x, C[None]])
 np.hstack([1, x[0, 0]]); np.vstack([x[0], C[0]]); np.column_stack([x[0, 0], C]); np.append(x, 1)
 np.block([[x[0], C], [C, x[1]]]); np.where(C > 0, x, 2); np.where(x.real < 0, 1, x[0])
@@ -194,3 +196,20 @@ def test_ops_take_tuples_and_give_several_outputs():
     wanted = scipy.linalg.cosm(C + C.T) * linalg.norm(C) + C @ C.T
     np.testing.assert_allclose(value_of(function, C), wanted, atol=1e-12)
     assert qoctape.check_gradient(function, C) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("function", "x"),
+    [
+        (lambda x: x % 0.1, 1.0),
+        (lambda x: x % (2 * np.pi), 1e17),
+        (np.arcsinh, np.inf),
+        (np.arcsinh, -1e308),
+        (np.cosh, 710.0),
+        (np.sinh, -710.0),
+    ],
+)
+def test_edge_values_are_numpy_s(function, x):
+    seen = []
+    qoctape.value_and_grad(lambda v: seen.append(function(v * 0 + x).numpy()) or v)(0.0)
+    assert seen[0] == pytest.approx(function(x), rel=1e-14)

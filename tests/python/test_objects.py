@@ -163,3 +163,59 @@ def test_dims_may_be_merged_or_those_of_a_subspace():
     p.set_gate(qutip.qeye([3, 2]), subspace=[2, 3, 1])
     with pytest.raises(qoctape.InputError, match="dims"):
         p.compile()
+
+
+def value_of(function, x):
+    return qoctape.value_and_grad(lambda v: function(v).real.sum())(np.array(x, float))[0]
+
+
+def test_arithmetic_that_qutip_would_do_otherwise_draws_a_warning(recwarn):
+    x, ket = qutip.sigmax(), qutip.basis(2, 1)
+    assert value_of(lambda u: u[:, None, None] * x + x, [1, 2]) == 10
+    assert value_of(lambda u: x @ u - u[0, 0] * ket, np.eye(2)) == 0
+    assert not recwarn
+    with pytest.warns(UserWarning, match="entry by entry"):
+        value_of(lambda rho: x * rho, np.eye(2))
+    with pytest.warns(UserWarning, match="ket is a column"):
+        value_of(lambda psi: psi - ket, [0, 1])
+
+
+def test_evolve_takes_a_density_matrix_only_as_a_vector():
+    x, rho = qutip.sigmax(), qutip.fock_dm(2, 0)
+    with pytest.raises(qoctape.InputError, match="takes kets, not a QuTiP operator"):
+        value_of(lambda u: ops.evolve(qoctape.Generator(None, [x]), u, rho, 0.5), [[1]])
+    flow, vector = (
+        qoctape.Generator(None, [1j * qutip.liouvillian(x)]),
+        qutip.operator_to_vector(rho),
+    )
+    upper = value_of(lambda u: ops.evolve(flow, u, vector, 0.5)[3], [[1]])
+    assert upper == pytest.approx(np.sin(0.5) ** 2)
+
+
+def test_an_operator_follows_its_member_or_is_refused():
+    p = qoctape.Problem(1, 2, modes={"q": 2}, constants={"k": 1}, ensemble={"k": [2, 4]})
+    p.add_control("x", "x(q)")
+    p.add_transfer("ket(1)")
+    copied = qoctape.Operator(p.operator("k*n(q)"))
+    p.add_custom_cost("c", lambda states: ops.expect(copied, states).mean())
+    assert p.evaluate(np.zeros((2, 1))).cost == pytest.approx(3)
+
+    def turned_by(expression):
+        turn = qoctape.Generator(None, [p.operator(expression)])
+        p.add_custom_cost("c", lambda s: abs(ops.evolve(turn, np.ones((1, 1)), s, 1)[0, 0]))
+        return p.evaluate(np.zeros((2, 1))).cost
+
+    assert turned_by("x(q)") == pytest.approx(np.sin(1))
+    with pytest.raises(qoctape.InputError, match="varies over the ensemble, but a Generator"):
+        turned_by("k*x(q)")
+
+
+def test_a_start_that_leaves_free_parameters_behind_draws_a_warning(recwarn):
+    p = qoctape.Problem(1, 4, modes={"q": 2}, free=[{"name": "duration", "bounds": [0.5, 4]}])
+    p.add_control("x", "x(q)", bounds=(-0.5, 0.5))
+    p.add_transfer("ket(0)", "ket(1)")
+    found = p.optimize()
+    assert found.problem.optimize(start=found).history["cost"][0] < 1e-9
+    assert not recwarn
+    with pytest.warns(UserWarning, match="duration begins at 1, not"):
+        p.optimize(start=found)

@@ -32,7 +32,10 @@ def dims_of(value: Any) -> list[int] | None:
     if not hasattr(value, "dims") or not hasattr(value, "isbra"):
         return None
     if value.isbra:
-        raise InputError("this QuTiP object is a bra: give the ket, which is its .dag()")
+        raise InputError(
+            "this QuTiP object is a bra: give the ket, which is its .dag(). In a cost, "
+            "an overlap is numpy.vdot(ket, state)"
+        )
     rows, columns = value.dims
     if isinstance(rows[0], list):  # in Liouville space
         return None
@@ -98,6 +101,10 @@ def _entries_of(value: Any) -> Entries:
             coo.col.astype(np.int64),
             coo.data.astype(np.complex128),
         )
+    if isinstance(value, str):
+        raise InputError(f'"{value}" is text, not a matrix: Problem.operator makes one from it')
+    if isinstance(value, list | tuple) and any(hasattr(item, "dims") for item in value):
+        raise InputError("this is a list of QuTiP objects: give them one at a time")
     array = np.asarray(value, dtype=np.complex128)
     if array.ndim not in (1, 2) or not array.size:
         raise InputError(f"an operator or a state cannot have shape {array.shape}")
@@ -119,6 +126,8 @@ class Operator:
 
     def __init__(self, value: Any) -> None:
         self._dims = dims_of(value)
+        if isinstance(value, Operator):
+            self._expression = value._expression
         self._adopt(_entries_of(value))
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -140,6 +149,12 @@ class Operator:
             values.ctypes,
         )
         self.handle = Handle(address, lib.ad_matrix_free)
+
+    def _as_made(self) -> Operator:
+        """A copy that follows no member of an ensemble."""
+        copy = Operator(self)
+        copy._expression = None
+        return copy
 
     def toarray(self) -> npt.NDArray[np.complex128]:
         """The matrix as a dense array."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes as ct
 import os
+import pickle
 import threading
 from typing import Any
 
@@ -44,6 +45,9 @@ class Model:
         )
         self.pulse_shape = (self._size(STEPS), self._size(CONTROLS))
         self.dimension = self._size(DIMENSION)
+
+    def __reduce__(self) -> Any:
+        raise pickle.PicklingError("a Model does not pickle: pass its Problem, and compile that")
 
     def _size(self, extent: int) -> int:
         return int(lib.qoc_model_size(self._handle, extent))

@@ -6,6 +6,7 @@ import ctypes as ct
 import json
 import os
 import threading
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Number
@@ -194,6 +195,8 @@ class Problem:
             return [self._plain(item, key) for item in value]
         if key == "bounds" and isinstance(value, float) and np.isinf(value):
             return None
+        if key == "signal" and callable(value):
+            raise InputError('a signal is an expression such as "cos(t)", not a function')
         return value.item() if isinstance(value, np.generic) else value
 
     def __setitem__(self, path: str, value: Any) -> None:
@@ -230,7 +233,8 @@ class Problem:
     def operator(self, expression: str) -> Operator:
         """The matrix of an expression such as "n(q)", for `ops.expect` and `ops.apply`.
 
-        A cost of the states gets it with the constants of its member of the ensemble.
+        A cost of the states gets it with the constants of its member of the ensemble. Anywhere else
+        it keeps the values that it was made with. `ops.expect` is for kets only.
         """
         with self._lock:
             matrix = around(self._edit(lib.qoc_operator, text(expression)), expression)
@@ -312,7 +316,7 @@ class Problem:
         A "final" function takes the states, of shape (states, dimension), and a "pulse" function
         the pulse; each returns one real number. A "running" function takes blocks of shape (steps,
         states, dimension) and keeps the first axis. Its values are averaged, or else given to
-        `reduction`. In an open system the states are density matrices, with one axis more.
+        `reduction`. In an open or a mixed system the states are density matrices, one axis more.
         """
         self._add_custom("qoc_add_custom_cost", name, function, kind, reduction, keys)
 
@@ -362,6 +366,16 @@ class Problem:
         limits = {str(c.get("name", c.get("type"))): c["below"] for c in costs if c["below"] > 0}
         return Bar(limits, self.get("optimizer.iterations", DEFAULT_ITERATIONS))
 
+    def _warn_of_free(self, start: Result) -> None:
+        for name, found in start.data.get("found", {}).items():
+            own = self.get(name if name == "duration" else f"constants.{name}")
+            if self.get(f"free.{name}") and own != found:
+                warnings.warn(
+                    f"start takes only the pulse, so {name} begins at {own}, not {found}: "
+                    "use parameters= for both",
+                    stacklevel=3,
+                )
+
     def optimize(
         self,
         *,
@@ -378,8 +392,9 @@ class Problem:
         """Finds a pulse. Ctrl-C stops the run, and returns the best pulse so far.
 
         Args:
-            start: a pulse, or a result's, in place of the guess.
-            parameters: or those of a result: itself, its `parameters`, or its folder.
+            start: a pulse, or a result's, in place of the guess. Free parameters keep the
+                problem's values.
+            parameters: or all that a result optimised: itself, its `parameters`, or its folder.
             out: a folder for results, the report and checkpoints.
             resume: go on from the checkpoint in `out`.
             progress: whether a long run shows a bar; or a function that is called after each
@@ -396,6 +411,8 @@ class Problem:
         config, error = Config(chosen, out, resume), CError()
         if start is not None and parameters is not None:
             raise InputError("give either start or parameters, not both")
+        if isinstance(start, Result):
+            run._warn_of_free(start)
         if start is not None:
             first = run.compile().read_pulse(start)
             lib.qoc_config_start(config.handle, first.ctypes, *first.shape)

@@ -6,6 +6,7 @@ import ctypes as ct
 import inspect
 import operator
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -108,7 +109,9 @@ class Recording:
         if isinstance(value, Var):
             value._recording.require_open()
             if value._recording is not self:
-                raise InputError("this variable belongs to another call")
+                raise InputError(
+                    "this variable belongs to another call, as one from outside an observer does"
+                )
             return value
         if isinstance(value, list | tuple) and next(_variables(value), None) is not None:
             return apply("stack", [self.leaf(item) for item in value])
@@ -173,6 +176,20 @@ def is_mask(value: Any) -> bool:
     return isinstance(value, Var) and value._is_mask
 
 
+def _warn_of_qutip(name: str, inputs: Sequence[Any]) -> None:
+    """A QuTiP object counts as its full() array, which is not what QuTiP's own arithmetic does."""
+    for fixed, x in (inputs, inputs[::-1]):
+        if not hasattr(fixed, "isket") or not isinstance(x, Var):
+            continue
+        if fixed.isket and x.shape[-1:] > (1,):
+            advice = "a QuTiP ket is a column, but states are rows: use its .full().ravel()"
+        elif not fixed.isket and name == "mul" and max(x.shape[-2:], default=1) > 1:
+            advice = "* of a QuTiP operator and a Var works entry by entry: use @, or its .full()"
+        else:
+            continue
+        warnings.warn(advice, stacklevel=2)
+
+
 def invoke_all(
     name: str,
     inputs: Sequence[Any],
@@ -182,6 +199,8 @@ def invoke_all(
 ) -> list[Var]:
     """Records one op, and gives its outputs. Inputs that are not variables become constants."""
     recording = recording_of(name, inputs)
+    if name in ("add", "sub", "mul", "inner"):
+        _warn_of_qutip(name, inputs)
     whole = tuple(operator.index(i) for i in ints)
     if len(whole) > MAX_RANK or any(abs(i) > 1 << 60 for i in whole):
         raise InputError(f"{name}: too many integer arguments, or one is too large")
@@ -386,7 +405,7 @@ class Var:
     def __array__(self, *arguments: Any, **keywords: Any) -> npt.NDArray[Any]:
         raise UnsupportedError(
             "a Var would lose its gradient as an array: use numpy.stack to join several, "
-            "qoctape.ops, or .numpy() to look"
+            "qoctape.ops, or .numpy() to look. A sparse matrix acts through ops.apply"
         )
 
     def __bool__(self) -> bool:

@@ -19,6 +19,9 @@ class View:
     def __init__(self, recording: Recording, address: int) -> None:
         self._recording, self._address = recording, address
 
+    def __getitem__(self, key: Any) -> Var:
+        raise TypeError("a View is not the states: index its .states, or use add_custom_cost")
+
     def _ask(self, function: Any, *texts: str) -> Var:
         self._recording.require_open()
         if not all(isinstance(each, str) for each in texts):
@@ -27,7 +30,7 @@ class View:
 
     @property
     def states(self) -> Var:
-        """Kets of shape (states, dimension), or in an open system density matrices."""
+        """Kets of shape (states, dimension), or density matrices if the system is open or mixed."""
         return self._ask(lib.qoc_view_states)
 
     @property
@@ -51,7 +54,7 @@ class View:
         return self._ask(lib.qoc_view_duration)
 
     def reduced(self, *modes: str) -> Var:
-        """The density matrix of these modes, for each state."""
+        """The density matrix of these modes, in the problem's order, for each state."""
         return self._ask(lib.qoc_view_reduced, ", ".join(modes))
 
     def expect(self, operator: str) -> Var:

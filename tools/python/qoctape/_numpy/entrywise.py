@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._native import UnsupportedError
+from .._op import Op
 from .._var import NUMPY, Var, invoke, is_mask, variables
 from .common import as_mask, is_complex, stands_for, stepwise
 
@@ -134,7 +135,14 @@ def arcsinh(x: Var) -> Var:
         raise UnsupportedError("numpy.arcsinh of a Var needs real input")
     side = where(x < 0, -1, 1)
     size = side * x
-    return side * log1p(size + size * (size / (1 + np.hypot(1, size))))
+    moderate = log1p(size + size * (size / (1 + np.hypot(1, size))))
+    return side * where(size > 1e9, np.log(size) + np.log(2), moderate)
+
+
+def _half_exp(x: Var) -> Any:
+    """exp(x) / 2, which may be finite where exp(x) is not."""
+    root = np.exp(x / 2)
+    return root / 2 * root
 
 
 def _pair(a: Any, b: Any) -> Any:
@@ -151,8 +159,13 @@ def astype(x: Var, dtype: Any) -> Var:
 
 @stands_for("remainder")
 def remainder(a: Any, b: Any) -> Var:
-    a, b = variables("remainder", a, b)
-    rest: Var = a - b * stepwise(a / b, np.floor)
+    """NumPy's is exact, where a - b floor(a / b) can be off by a whole b."""
+    a, b = np.broadcast_arrays(*variables("remainder", a, b))
+    rest: Var = Op(
+        "remainder",
+        lambda context, x, y: x % y,
+        lambda context, g: (g, -g * np.floor_divide(*context.inputs)),
+    )(a, b)
     return rest
 
 
@@ -171,8 +184,8 @@ NUMPY.update(
     exp2=lambda x: np.exp(x * np.log(2)),
     log2=lambda x: np.log(x) / np.log(2),
     log10=lambda x: np.log(x) / np.log(10),
-    sinh=lambda x: (expm1(x) - expm1(-x)) / 2,
-    cosh=lambda x: (np.exp(x) + np.exp(-x)) / 2,
+    sinh=lambda x: where(abs(x) < 1, (expm1(x) - expm1(-x)) / 2, _half_exp(x) - _half_exp(-x)),
+    cosh=lambda x: _half_exp(x) + _half_exp(-x),
     arcsin=lambda x: np.arctan2(x, np.sqrt((1 - x) * (1 + x))),
     arccos=lambda x: np.arctan2(np.sqrt((1 - x) * (1 + x)), x),
     arctan=lambda x: np.arctan2(x, 1),

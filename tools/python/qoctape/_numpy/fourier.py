@@ -41,7 +41,7 @@ def _over_axes(transform: Callable[..., Var], default: Any) -> Callable[..., Var
     def transform_all(a: Var, s: Any = None, axes: Any = default, norm: str | None = None) -> Var:
         axes = axes_in(a.ndim, range(-len(s), 0) if axes is None and s is not None else axes)
         for axis, n in zip(axes, [None] * len(axes) if s is None else s, strict=True):
-            a = transform(a, n, axis, norm)
+            a = transform(a, None if n == -1 else n, axis, norm)
         return a
 
     return transform_all

@@ -94,7 +94,8 @@ def _by_lists(x: Var, lists: dict[int, npt.NDArray[Any]], adjacent: bool) -> Var
 
 @stands_for("take")
 def take(a: Var, indices: Any, axis: int | None = None) -> Var:
-    return along(*flat_unless(a, axis), np.asarray(indices))
+    indices = np.asarray(indices)
+    return along(*flat_unless(a, axis), indices.astype(int) if indices.dtype == bool else indices)
 
 
 def _as_numpy_picks(function: Any, a: Var, axis: int | None, *arguments: Any) -> Var:
@@ -133,16 +134,15 @@ def tile(A: Var, reps: Any) -> Var:
 
 
 @stands_for("pad")
-def pad(array: Var, pad_width: Any, mode: str = "constant", constant_values: float = 0) -> Var:
+def pad(array: Var, pad_width: Any, mode: str = "constant", constant_values: Any = 0) -> Var:
     require("pad", "mode", mode, "constant", "edge", "reflect", "symmetric", "wrap")
     for axis, widths in enumerate(np.broadcast_to(pad_width, (array.ndim, 2))):
         if widths.any() and mode == "constant":
-            inside = np.pad(np.ones(array.shape[axis]), widths).reshape(
-                -1, *[1] * (array.ndim - 1 - axis)
-            )
-            array = invoke(
-                "where", [inside, invoke("pad", [array], (axis, *widths)), float(constant_values)]
-            )
+            before, after = np.broadcast_to(constant_values, (array.ndim, 2))[axis]
+            count, shape = array.shape[axis], (-1, *[1] * (array.ndim - 1 - axis))
+            inside = np.pad(np.ones(count), widths).reshape(shape)
+            outside = np.repeat([before, 0, after], [widths[0], count, widths[1]]).reshape(shape)
+            array = invoke("where", [inside, invoke("pad", [array], (axis, *widths)), outside])
         elif widths.any():
             array = _as_numpy_picks(np.pad, array, axis, widths, mode)
     return array
@@ -173,6 +173,11 @@ def array_split(
     ]
 
 
+def _triangle(m: Var, k: int) -> Any:
+    """A vector counts as each row of a square."""
+    return np.tri(m.shape[-2:][0], m.shape[-1], k)
+
+
 def _of_values(function: Any) -> Any:
     """Indices have no gradient, so they are plain arrays."""
     return lambda a, *arguments, **keywords: function(a.numpy(), *arguments, **keywords)
@@ -186,6 +191,6 @@ NUMPY.update(
         ary, indices_or_sections, axis, np.split
     ),
     sort=lambda a, axis=-1: take_along_axis(a, np.argsort(a.numpy(), axis), axis),
-    tril=lambda m, k=0: invoke("where", [np.tri(m.shape[-2], m.shape[-1], k), m, 0]),
-    triu=lambda m, k=0: invoke("where", [np.tri(m.shape[-2], m.shape[-1], k - 1), 0, m]),
+    tril=lambda m, k=0: invoke("where", [_triangle(m, k), m, 0]),
+    triu=lambda m, k=0: invoke("where", [_triangle(m, k - 1), 0, m]),
 )

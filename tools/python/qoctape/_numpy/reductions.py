@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._native import InputError
 from .._var import NUMPY, Var, invoke, variables
 from .common import along, as_mask, axes_in, axis_in, flat_unless, stands_for
 from .joining import concatenate
@@ -44,9 +45,13 @@ def average(a: Any, axis: Any = None, weights: Any = None, *, keepdims: bool = F
         return reduce("mean", a, axis, keepdims)
     a, weights = variables("average", a, weights)
     if weights.shape != a.shape:
-        weights = weights.reshape(
-            [n if i in axes_in(a.ndim, axis) else 1 for i, n in enumerate(a.shape)]
-        )
+        axes = axes_in(a.ndim, axis)
+        if weights.shape != tuple(a.shape[i] for i in axes):
+            raise InputError(
+                f"average: weights of shape {weights.shape} do not fit axes {axes} of {a.shape}"
+            )
+        weights = weights.transpose(np.argsort(axes))
+        weights = weights.reshape([n if i in axes else 1 for i, n in enumerate(a.shape)])
     return reduce("sum", a * weights, axis, keepdims) / reduce("sum", weights, axis, keepdims)
 
 
