@@ -119,9 +119,10 @@ static void end_stage(qoc_run *r) {
   free(pulse);
 }
 
-/* At a shorter duration a slew limit can contradict the bounds, and a formula can be undefined. */
+/* At a shorter duration a slew limit can contradict the bounds, a formula can be undefined, and
+ * bounds that fall on one step can contradict each other. */
 static bool can_last(qoc_run *r, double duration) {
-  bool doubtful = false;
+  bool doubtful = qoc_steps_for(r->whole, duration) != r->whole->grid.steps;
   const qoc_ansatz *a = &r->whole->ansatz;
   for (const qoc_control *c = a->controls; c < a->controls + a->control_count; c++)
     doubtful |= isfinite(c->slew) || c->formula;

@@ -20,6 +20,7 @@ typedef struct {
   qoc_samples samples;
   qoc_model *model;
   qoc_result *played;
+  bool stretched; /* as in qoc_playing, to reach the end of the last sample */
   qoc_arena work;
   ad_error *error;
 } exporting;
@@ -90,15 +91,35 @@ static bool take_samples(exporting *e, const qoc_result *r, double rate,
   return ok;
 }
 
+static bool runs_past(double duration, const qoc_spec *spec) {
+  return fabs(duration - spec->keys.duration) > 1e-8 * spec->keys.duration;
+}
+
+static qoc_model *model_as_played(const qoc_spec *spec, const qoc_playing *how,
+                                  const qoc_resources *resources, ad_error *error) {
+  qoc_problem *p = qoc_problem_as_played(spec, how);
+  qoc_model *m = qoc_build_model(p, resources, error);
+  qoc_problem_free(p);
+  return m;
+}
+
 /* Evaluates the samples, on a grid that is never coarser than the problem's. */
 static bool play(exporting *e, const qoc_spec *spec, double rate, const qoc_resources *resources) {
   const qoc_samples *s = &e->samples;
   int64_t hold = (int64_t)fmin(ceil(s->ratio * (1 - 1e-9)), (double)QOC_MAX_STEPS + 1);
-  qoc_problem *p = qoc_problem_as_played(
-      spec, &(qoc_playing){(double)s->rows / rate, s->rows * hold,
-                           s->demodulated ? QOC_CONTINUOUS : spec->keys.solver.time, s->envelopes});
-  qoc_model *m = e->model = qoc_build_model(p, resources, e->error);
-  qoc_problem_free(p);
+  qoc_playing how = {(double)s->rows / rate, s->rows * hold,
+                     s->demodulated ? QOC_CONTINUOUS : spec->keys.solver.time, s->envelopes};
+  bool overruns = runs_past(how.duration, spec);
+  ad_error first = {0};
+  how.stretches = !overruns;
+  e->model = model_as_played(spec, &how, resources, overruns ? &first : e->error);
+  /* A signal or a bound may have no meaning past the end. */
+  e->stretched = how.stretches = first.status == AD_INVALID;
+  if (e->stretched)
+    e->model = model_as_played(spec, &how, resources, e->error);
+  else
+    ad_forward_error(e->error, &first);
+  qoc_model *m = e->model;
   double *held = m ? QOC_TAKE(&e->work, double, qoc_sample_count(m), e->error) : NULL;
   if (!held) return false;
   for (int64_t i = 0; i < qoc_sample_count(m); i++)
@@ -161,10 +182,12 @@ static void warn_of_slew(const exporting *e, const qoc_result *r) {
 static void add_warnings(const exporting *e, const qoc_result *r) {
   const qoc_keys *keys = &r->spec->keys;
   warn_of_slew(e, r);
-  if (fabs(e->model->grid.duration - keys->duration) > 1e-8 * keys->duration)
+  if (runs_past(e->model->grid.duration, r->spec))
     qoc_warn(&e->played->warnings, e->error,
              "the duration is not a whole number of samples, so the last sample runs past it, as "
-             "does this replay");
+             "does this replay%s",
+             e->stretched ? "; an expression fails past the end, so all take the longer duration"
+                          : "");
   for (int k = 0; k < keys->controls.count; k++)
     if (keys->controls.items[k].carriers.at && !e->samples.envelopes[k] && e->samples.demodulation)
       qoc_warn(

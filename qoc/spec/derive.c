@@ -18,10 +18,17 @@ static void change_levels(qoc_problem *p, int mode, int64_t levels) {
   qoc_put_number(item_of(p, "modes", mode), "levels", (double)levels, &p->error);
 }
 
-/* Each step takes the bound at its midpoint, found in whole numbers so that one on the edge of an
- * old step is not left to round-off. */
+/* Whole numbers keep a place on the edge of an old step from being left to round-off. */
+static double bound_at(const qoc_numbers *old, int side, int64_t j, int64_t steps, bool narrowest) {
+  double bound = old->items[(2 * j + 1) * old->count / (2 * steps)];
+  for (int64_t i = j * old->count / steps; narrowest && i * steps < (j + 1) * old->count; i++)
+    bound = (side ? fmin : fmax)(bound, old->items[i]);
+  return bound;
+}
+
+/* Each step takes the bound at its midpoint, or the `narrowest` of those that it covers. */
 static void resample_bounds(qoc_problem *p, cJSON *control, const qoc_control_spec *spec,
-                            int64_t steps) {
+                            int64_t steps, bool narrowest) {
   if (!spec->bounds.at || !qoc_usable(p)) return;
   cJSON *bounds = qoc_key(control, "bounds");
   for (int side = 0; side < 2; side++) {
@@ -30,15 +37,17 @@ static void resample_bounds(qoc_problem *p, cJSON *control, const qoc_control_sp
     cJSON *list = cJSON_GetArrayItem(bounds, side);
     while (list->child) cJSON_DeleteItemFromArray(list, 0);
     for (int64_t j = 0; j < steps && qoc_usable(p); j++)
-      qoc_put_number(list, NULL, old->items[(2 * j + 1) * old->count / (2 * steps)], &p->error);
+      qoc_put_number(list, NULL, bound_at(old, side, j, steps, narrowest), &p->error);
   }
 }
 
-/* Keeps a filter's taps at the times that they had, and lists of bounds in their shape. */
-static void change_grid(qoc_problem *p, const qoc_keys *keys, double duration, int64_t steps) {
+/* Keeps a filter's taps at the times that they had, and lists of bounds in their shape. Where a
+ * pulse on the new grid may be a run's result, no bound may get lost: take the `narrowest`. */
+static void change_grid(qoc_problem *p, const qoc_keys *keys, double duration, int64_t steps,
+                        bool narrowest) {
   const qoc_control_spec *control = keys->controls.items;
   QOC_EACH(node, qoc_key(p->root, "controls")) {
-    resample_bounds(p, node, control, AD_MIN(steps, QOC_MAX_STEPS));
+    resample_bounds(p, node, control, AD_MIN(steps, QOC_MAX_STEPS), narrowest);
     cJSON *filter = qoc_key(node, "filter");
     for (const qoc_rule *rule = control++->filter.type.kind->keys; filter && rule && rule->form;
          rule++)
@@ -63,7 +72,7 @@ qoc_problem *qoc_problem_lasting(const qoc_spec *spec, double duration, int64_t 
   const qoc_keys *keys = &spec->keys;
   qoc_problem *p = qoc_problem_copy(spec->problem);
   if (!qoc_usable(p)) return p;
-  if (duration != keys->duration) change_grid(p, keys, duration, steps);
+  if (duration != keys->duration) change_grid(p, keys, duration, steps, true);
   /* A stage's grid was chosen to fit the old number of samples. */
   cJSON *stages = steps != keys->steps ? qoc_json_find(p->root, "optimizer.stages") : NULL;
   QOC_EACH(stage, stages) cJSON_DeleteItemFromObjectCaseSensitive(stage, "steps");
@@ -102,7 +111,7 @@ qoc_problem *qoc_problem_of_stage(const qoc_spec *spec, const qoc_stage_spec *st
     qoc_put_number(item_of(p, "modes", mode), "levels", 1, &p->error);
     p->dropped_modes |= (uint64_t)1 << mode;
   }
-  if (stage->steps) change_grid(p, &spec->keys, spec->keys.duration, stage->steps);
+  if (stage->steps) change_grid(p, &spec->keys, spec->keys.duration, stage->steps, false);
   if (stage->below > 0) replace_requirements(p, stage->below);
   return p;
 }
@@ -125,11 +134,21 @@ static void drop_mixed_pairs(qoc_problem *p, const qoc_keys *keys, const bool *e
       cJSON_DeleteItemFromArray(qoc_key(p->root, "pairs"), i);
 }
 
+/* False if the problem has a meaning of its own for the word. */
+static bool names_the_duration(const qoc_spec *spec) {
+  const qoc_symbol *symbol = qoc_find_symbol(&spec->scope, "duration", QOC_MEMBER);
+  return symbol->kind == QOC_FREE_PARAMETER ||
+         (symbol->kind == QOC_FIXED_VALUE && !symbol->value.matrix &&
+          symbol->value.scalar.re == spec->keys.duration);
+}
+
 qoc_problem *qoc_problem_as_played(const qoc_spec *spec, const qoc_playing *how) {
   const qoc_keys *keys = &spec->keys;
   qoc_problem *p = qoc_problem_copy(spec->problem);
   if (!qoc_usable(p)) return p;
-  change_grid(p, keys, how->duration, how->steps);
+  change_grid(p, keys, how->duration, how->steps, false);
+  if (!how->stretches && how->duration != keys->duration && names_the_duration(spec))
+    qoc_set_number(p, "constants.duration", keys->duration);
   qoc_set_pulse_map(p, 0, NULL, NULL, NULL);
   qoc_set(p, "free", "null");
   if (how->time == QOC_CONTINUOUS) qoc_set(p, "solver.time", "\"continuous\"");

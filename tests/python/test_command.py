@@ -164,3 +164,21 @@ def test_a_run_starts_from_the_parameters_of_another():
     assert refusal(*again, ".") == (
         "qoctape: ./parameters.json: cannot be opened: No such file or directory\n"
     )
+
+
+@pytest.mark.parametrize("pinned", [(0, 23), (11,)])
+def test_a_shorter_pulse_of_samples_keeps_every_bound_of_a_list(pinned):
+    high = [0 if j in pinned else 1 for j in range(24)]
+    control = {
+        "name": "u",
+        "operator": "x(q)",
+        "bounds": [[-h for h in high], high],
+        "shape": {"type": "samples", "rate": 24},
+    }
+    costs = [{"type": "infidelity", "below": 1e-4}]
+    keys = {"controls": [control], "costs": costs, "optimizer": {"shortest": {}}}
+    write_problem("p.json", duration=1, steps=24, drift="0", **keys)
+    assert answer("optimize", "p.json", "--out", "o")["met"]
+    pulse = np.load("o/pulse.npy")[:, 0]
+    assert 6 + len(pinned) <= len(pulse) <= 8  # a flip takes six steps at the bound
+    assert [pulse[j * len(pulse) // 24] for j in pinned] == [0] * len(pinned)

@@ -182,3 +182,15 @@ def test_two_lines_in_the_laboratory_are_not_silently_taken_for_quadratures():
     np.save("u.npy", np.zeros((4, 2)))
     (warning,) = export(2, "w.qasm")["warnings"]
     assert "the drift looks like that of the laboratory" in warning
+
+
+@pytest.mark.parametrize(("high", "duration"), [(9, 2), ("9*sin(pi*t/duration)", 2.5)])
+def test_a_last_sample_that_runs_over_leaves_a_sweep_as_it_was(high, duration):
+    """Unless something has no meaning past the end, as these bounds, which then cross."""
+    control = {"name": "u", "operator": "x(q)", "bounds": [0, high]}
+    sweep = [{"operator": "x(q)", "signal": "0.1*t/duration"}]
+    write_problem("p.json", controls=[control], drift=sweep)
+    np.save("u.npy", np.zeros((4, 1)))
+    played = export(0.8, "w.npy")
+    assert played["cost"] == pytest.approx(np.cos(0.1 * np.pi * 2.5**2 / duration) ** 2)
+    assert ("take the longer duration" in " ".join(played["warnings"])) == (duration != 2)
