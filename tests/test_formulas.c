@@ -162,7 +162,13 @@ START_TEST(the_worst_case_of_a_formula_minds_its_sign) {
 END_TEST
 
 static const char *const doubts[][3] = {
-    {"{'constants.x': 0}", "x^2", "in a formula, x is not the control"},
+    {"{'constants.x': 0}", "x^2", "in a signal or a formula, x is not the control"},
+    {"{'constants.x': 2, 'controls.x.signal': 'x'}", "t",
+     "in a signal or a formula, x is not the control"},
+    {"{'constants.d': 0, 'free': [{'name': 'd', 'bounds': [0, 1]}]}", "x",
+     "d is free, but nothing uses it"},
+    {"{}", "fidelity(rho, 1 + 0*n(q))", "fidelity is given a state whose trace or norm is not 1"},
+    {"{}", "fidelity(ket(0) + ket(1), x(q)*rho*x(q))", "fidelity is given a state whose trace"},
     {"{'constants.d': 0, 'ensemble': [{'constants': {'D': 1}}]}", "d",
      "the ensemble varies D, but no operator"},
     {"{'constants.d': 0, 'ensemble': {'d': [0, 1]}}", "x",

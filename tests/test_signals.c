@@ -36,6 +36,35 @@ START_TEST(signals_see_constants_time_and_their_own_control) {
 }
 END_TEST
 
+/* Any power spoils this gate, so the search runs into the bound at zero. */
+START_TEST(a_search_goes_on_where_a_bound_has_an_infinite_slope) {
+  qoc_result *r = optimized(
+      qubit_with("{'controls': [{'name': 'u', 'bounds': [0, 1]}, {'name': 'y', 'operator': 'y(q)', "
+                 "'bounds': [-3, 3]}], 'goal': {'gate': 'Y'}, 'costs': [{'type': 'infidelity', "
+                 "'below': 1e-6}], " BY_SIGNAL("3*sqrt(u)") "}"),
+      NULL);
+  ck_assert(qoc_result_met(r));
+  double least = 1;
+  for (size_t j = 0; j < 10; j++) least = fmin(least, qoc_result_pulse(r, NULL, NULL)[2 * j]);
+  ck_assert_double_eq(least, 0);
+  qoc_result_free(r);
+}
+END_TEST
+
+/* The edge is at the end of the second step, so the area is 0.2. */
+START_TEST(a_logistic_edge_may_overflow) {
+  qoc_problem *p = qubit_with("{'controls.x.signal': '1/(1 + exp((t - 0.2)/0.001))'}");
+  if (_i) set_json(p, "solver.time", "'continuous'");
+  ASSERT_NEAR(value_at(p, (double[]){1}, "cost"), pow(cos(0.2), 2), 1e-7);
+  qoc_problem *bad = qubit_with(_i ? "{'controls.x.signal': '1 + exp(800*t)'}"
+                                   : "{'controls.x.signal': 'exp(800*t)/exp(800*t)'}");
+  ad_error error = {0};
+  ck_assert_ptr_null(qoc_model_new(bad, NULL, &error));
+  ASSERT_SAYS(error.message, "exp overflows past 709");
+  qoc_problem_free(bad);
+}
+END_TEST
+
 START_TEST(signals_see_the_drive_behind_a_filter) {
   const char *problem = "{'controls': [{'name': 'u', 'filter': {'type': 'fir', 'taps': [0.5, "
                         "0.5]}}], " BY_SIGNAL("u^2") "}";
@@ -156,6 +185,7 @@ END_TEST
 
 SUITE(signals, {a_phase_sets_the_axis_of_a_rotation, 4},
       {signals_see_constants_time_and_their_own_control}, {signals_see_the_drive_behind_a_filter},
+      {a_search_goes_on_where_a_bound_has_an_infinite_slope}, {a_logistic_edge_may_overflow, 2},
       {the_sub_steps_follow_the_pulse}, {a_staircase_is_replayed_if_time_is_in_the_signal},
       {coefficients_hold_the_signals}, {a_signal_that_turns_complex_is_an_error, 2},
       {refuses_what_has_no_meaning, AD_COUNT(refusals)}, {a_formula_is_use_enough_for_a_control},

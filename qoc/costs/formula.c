@@ -60,10 +60,6 @@ static void bind(qoc_probe *p, qoc_system *system, const qoc_context *c) {
     qoc_refuse(s->value.at, c->error,
                "must be a number, not shape %lld x %lld; take a trace, an entry or expect(...)",
                QOC_SHAPE(e->dims));
-  if (c->compiler->hidden_control)
-    qoc_warn(c->warnings, c->error,
-             "in a formula, %.60s is not the control: the problem has another use for that name",
-             c->compiler->hidden_control);
   *b = (bound){scene, e->depends & QOC_STATE ? on_all_levels(scene, e, s, c) : e};
   p->data = b;
   p->formula = e;

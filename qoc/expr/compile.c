@@ -84,6 +84,10 @@ static void refuse_name(const unit *u, const char *name) {
     REFUSE("%s is a mode; use it as in n(%s)", name, name);
   else if (needs == QOC_STATE)
     refuse_state(u, name);
+  else if (u->allowed & QOC_GATE_NAMES && (!strcmp(name, "H") || !strcmp(name, "QFT")))
+    REFUSE("%s has no fixed size, so it can only be a goal's whole gate; on one qubit it is (X + "
+           "Z)/sqrt(2)",
+           name);
   for (int i = 0; i < scope->count && !u->is_trial; i++)
     if (qoc_is_nearer(&speller, scope->symbols[i].name) && would_do(u, &scope->symbols[i]))
       qoc_offer(&speller, scope->symbols[i].name);
@@ -97,7 +101,8 @@ static void refuse_name(const unit *u, const char *name) {
 static bool is_ambiguous(const unit *u, const qoc_symbol *symbol) {
   const qoc_scope *scope = u->compiler->scope;
   int reserved = u->allowed & (QOC_STATE | QOC_GATE | QOC_FREQUENCY);
-  for (const qoc_symbol *s = symbol + 1; reserved && s < scope->symbols + scope->count; s++) {
+  for (const qoc_symbol *s = symbol + 1;
+       (reserved || u->allowed & QOC_CONTROL) && s < scope->symbols + scope->count; s++) {
     if (dependency_of(s) & u->allowed & QOC_CONTROL && !strcmp(s->name, symbol->name))
       u->compiler->hidden_control = s->name;
     if (dependency_of(s) & reserved && !strcmp(s->name, symbol->name))
@@ -148,8 +153,10 @@ static void push_definition(unit *u, int position, const qoc_source *source) {
   e->nesting = AD_MAX(e->nesting, inner->nesting + 1);
   e->lookups += inner->lookups + 1;
   e->height = AD_MAX(e->height, u->height + inner->height);
-  if (u->depth + e->nesting > MAX_NESTING || e->lookups > MAX_LOOKUPS)
+  if (u->depth + e->nesting > MAX_NESTING)
     REFUSE("definitions refer to themselves, or nest past the limits");
+  if (e->lookups > MAX_LOOKUPS)
+    REFUSE("written out, the definitions would be named over %d times", MAX_LOOKUPS);
   if (inner->depends)
     push(u, (qoc_node){QOC_DEFINITION, position, .definition = ad_shared_retain(inner)},
          inner->dims);
@@ -166,6 +173,7 @@ static void push_variable(unit *u, int position, const qoc_symbol *symbol) {
   if (kind == QOC_VARIED_CONSTANT && u->compiler->varied_used)
     u->compiler->varied_used[symbol->index] = true;
   if (kind == QOC_FREE_PARAMETER) u->out->free_used |= (uint64_t)1 << symbol->index;
+  u->compiler->free_used |= u->out->free_used;
   push(u, (qoc_node){kind, position, symbol->index},
        kind == QOC_THE_KET       ? (qoc_dims){n, 1}
        : kind == QOC_THE_DENSITY ? (qoc_dims){n, n}
@@ -208,6 +216,27 @@ static void check_fixed_indices(const unit *u, const qoc_node *node) {
   qoc_subscript_place(&(qoc_call){.count = node->operands, .error = u->error}, operands);
 }
 
+/* The trace of a density matrix, or of that of a ket. */
+static double weight_of(const ad_matrix *state) {
+  const ad_csr *a = &state->csr;
+  double sum = 0;
+  for (int64_t i = 0; i < a->count; i++)
+    sum += a->columns == 1             ? pow(ad_cabs(a->value[i]), 2)
+           : a->row[i] == a->column[i] ? a->value[i].re
+                                       : 0;
+  return sum;
+}
+
+/* The last node of each operand is its root, and a fixed operand has no other. */
+static void note_unnormalized(const unit *u, int operands) {
+  const qoc_node *node = u->out->nodes + u->out->count;
+  while (operands--) {
+    const ad_matrix *fixed = node[-1].value.matrix;
+    if (fixed && fabs(weight_of(fixed) - 1) > 1e-5) u->compiler->unnormalized = true;
+    for (int missing = 1; missing; missing--) missing += (--node)->operands;
+  }
+}
+
 static void push_call(unit *u, const qoc_token *token) {
   qoc_expression *e = u->out;
   const qoc_function *f = token->function;
@@ -218,6 +247,7 @@ static void push_call(unit *u, const qoc_token *token) {
                        u->types + u->height);
   if (f == &qoc_subscript && !u->error->status) check_fixed_indices(u, &node);
   if (u->error->status) return;
+  if (f->takes_states) note_unnormalized(u, node.operands);
   if (f->on_mode) e->makeup.modes[f->use] |= node.modes;
   qoc_node *last = f->after_product ? &e->nodes[e->count - 1] : NULL;
   if (last && last->function == &qoc_product) {

@@ -43,7 +43,9 @@ typedef struct {
   int64_t states;
   bool open;
   bool *varied_used;          /* optional: is set for each varied constant that is named */
-  const char *hidden_control; /* one whose name a formula has used, but for something else */
+  const char *hidden_control; /* one whose name has been used, but for something else */
+  uint64_t free_used;         /* a bit for each free parameter that has been named */
+  bool unnormalized;          /* a fixed argument that should be a state is not */
 } qoc_compiler;
 
 bool qoc_compiler_open(qoc_compiler *compiler, const qoc_scope *scope, ad_error *error);

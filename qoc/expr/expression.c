@@ -1,6 +1,7 @@
 /* Running a compiled expression. */
 #include "qoc/expr/expression.h"
 #include "ad/internal.h"
+#include "ops/ops.h"
 #include "qoc/expr/recorded.h"
 #include <stdlib.h>
 
@@ -17,7 +18,22 @@ static qoc_spread spread_of(const qoc_node *node, const qoc_value *operands, ad_
   return spread;
 }
 
-/* Consumes the operands. `held` is needed only if one is on a tape. */
+/* In 1/(1 + exp(x)) an overflow does no harm. So it may pass through sums to a divisor, and nowhere
+ * else. */
+static bool takes_overflow(const qoc_call *call, const qoc_value *in) {
+  const qoc_function *f = call->function;
+  if (call->tape || call->out.rows) return false;
+  return f == &qoc_sum || f == &qoc_difference ||
+         (f == &qoc_quotient && ad_cabs(in->scalar) < 1e150);
+}
+
+static void refuse_overflow(ad_error *error) {
+  ad_fail(error, AD_INVALID,
+          "the value is not finite: exp overflows past 709, so divide by it, or use tanh");
+}
+
+/* Consumes the operands. Its value may have overflowed. `held` is needed only if one is on a tape.
+ */
 static qoc_value apply(const qoc_node *node, qoc_value *operands, const qoc_space *space,
                        const qoc_held **held, ad_error *error) {
   qoc_call call = {node->function, space,       node->modes ? __builtin_ctzll(node->modes) : 0,
@@ -26,7 +42,13 @@ static qoc_value apply(const qoc_node *node, qoc_value *operands, const qoc_spac
   for (int i = 0; i < node->operands; i++)
     if (operands[i].recorded.tape) call.tape = operands[i].recorded.tape;
   qoc_value out = {0};
-  if (!call.tape)
+  bool overflowed = false;
+  for (int i = 0; i < node->operands; i++) overflowed |= isinf(operands[i].scalar.re);
+  if (overflowed && !takes_overflow(&call, operands))
+    refuse_overflow(error);
+  else if (overflowed && node->function == &qoc_quotient)
+    out = (qoc_value){0};
+  else if (!call.tape)
     out = node->function->fold(&call, operands);
   else if (node->function->record)
     out = node->function->record(&call, operands);
@@ -34,9 +56,12 @@ static qoc_value apply(const qoc_node *node, qoc_value *operands, const qoc_spac
     ad_fail(error, AD_INVALID, "%s takes whole numbers, so it has no derivative",
             node->function->name);
   out.spread = spread_of(node, operands, out.scalar);
+  if (overflowed)
+    out.spread = (qoc_spread){0, operands->spread.fast || operands[node->operands - 1].spread.fast};
   for (int i = 0; i < node->operands; i++) ad_matrix_free(operands[i].matrix);
   out.scalar.im += 0.0; /* a negative zero would put sqrt(-1) on the other branch */
-  if (!isfinite(out.scalar.re) || !isfinite(out.scalar.im))
+  bool may_overflow = overflowed || node->function->op == ad_exp;
+  if (!(may_overflow ? !isnan(out.scalar.re) : isfinite(out.scalar.re)) || !isfinite(out.scalar.im))
     ad_fail(error, AD_INVALID, "the value is not finite");
   return out;
 }
@@ -69,6 +94,7 @@ void qoc_append_call(qoc_expression *e, qoc_node node, ad_error *error) {
     e->count -= node.operands;
     node = (qoc_node){QOC_FIXED_VALUE, node.position,
                       .value = apply(&node, operands, e->space, NULL, error), .dims = node.dims};
+    if (isinf(node.value.scalar.re)) refuse_overflow(error);
   } else
     e->operations++;
   e->nodes[e->count++] = node;
@@ -154,6 +180,7 @@ static qoc_value run(const qoc_expression *e, const qoc_bindings *b, recording *
     *top = node->kind == QOC_CALL         ? apply(node, top, e->space, r ? &r->held : NULL, error)
            : node->kind == QOC_DEFINITION ? look_up(node->definition, b, r, top, depth + 1, error)
                                           : leaf(node, b);
+    if (!depth && node == e->nodes + e->count - 1 && isinf(top->scalar.re)) refuse_overflow(error);
     top++;
     if (!error->status) continue;
     qoc_blame_character(node->position, node->definition ? node->definition->source : NULL, depth,

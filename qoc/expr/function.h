@@ -73,6 +73,7 @@ struct qoc_function {
   bool on_mode;        /* the first argument is the name of a mode */
   bool lists_modes;    /* the last ones are */
   bool of_state;       /* it is given rho as one more argument */
+  bool takes_states;   /* its arguments should have a trace or a norm of 1 */
   bool needs_its_size; /* of a matrix: rows and columns of zeros would change its meaning */
   uint8_t use;         /* of its mode: a qoc_mode_use */
   /* For rows of a table that share the functions above. */

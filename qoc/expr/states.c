@@ -177,5 +177,5 @@ const qoc_function qoc_state_functions[] = {
     {"ptrace", 1, check_ptrace, fold_ptrace, record_ptrace, .lists_modes = true},
     {"eigenvalues", 1, check_eigenvalues, qoc_fold_by_recording, record_eigenvalues},
     {"entropy", 1, qoc_takes_square, qoc_fold_by_recording, record_entropy},
-    {"fidelity", 2, check_fidelity, qoc_fold_by_recording, record_fidelity},
+    {"fidelity", 2, check_fidelity, qoc_fold_by_recording, record_fidelity, .takes_states = true},
     {0}};

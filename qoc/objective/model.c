@@ -86,12 +86,35 @@ static bool check_controls_act(const qoc_model *m, const qoc_context *c) {
   return qoc_ok(c);
 }
 
+static bool has_custom_cost(const qoc_spec *spec) {
+  QOC_FOR(const qoc_cost_spec, cost, spec->keys.costs)
+    if (cost->custom) return true;
+  return false;
+}
+
+/* Of what the compiler has met, once every expression has been through it. */
+static bool warn_of_slips(const qoc_context *c) {
+  const qoc_compiler *seen = c->compiler;
+  if (seen->hidden_control)
+    qoc_warn(c->warnings, c->error,
+             "in a signal or a formula, %.60s is not the control: the problem has another use for "
+             "that name",
+             seen->hidden_control);
+  if (seen->unnormalized)
+    qoc_warn(c->warnings, c->error,
+             "fidelity is given a state whose trace or norm is not 1, so its value is no fidelity");
+  for (int i = 0; i < c->spec->keys.free.count && !has_custom_cost(c->spec); i++)
+    if (i != c->spec->free_duration && !(seen->free_used >> i & 1))
+      qoc_warn(c->warnings, c->error, "%.60s is free, but nothing uses it",
+               c->spec->keys.free.items[i].name);
+  return qoc_ok(c);
+}
+
 /* A slip in such a name would leave the members alike, and the pulse seeming robust. Release 1.0.0
  * took that in a list, so only a grid can refuse it. */
 static bool check_ensemble_varies(const qoc_context *c) {
   const qoc_spec *spec = c->spec;
-  bool has_function = false;
-  QOC_FOR(const qoc_cost_spec, cost, spec->keys.costs) has_function |= cost->custom != NULL;
+  bool has_function = has_custom_cost(spec);
   for (int i = 0; i < spec->ensemble_varied_count; i++) {
     const char *name = spec->varied_names[i];
     bool is_declared = qoc_find_number(&spec->keys.constants, name),
@@ -122,7 +145,7 @@ static bool build_parts(qoc_model *m, qoc_context *c) {
          qoc_build_ansatz(&m->ansatz, strengths, c) &&
          qoc_build_drive(&m->drive, m->ansatz.controls, c) && qoc_build_guesses(&m->guesses, c) &&
          qoc_build_partition(&m->partition, &m->drive, qoc_first_system(m)->schedule.varies, c) &&
-         (!qoc_has_substeps(m) || prepare_substeps(m, c));
+         (!qoc_has_substeps(m) || prepare_substeps(m, c)) && warn_of_slips(c);
 }
 
 static bool build(qoc_model *m, const qoc_problem *problem, ad_error *error) {

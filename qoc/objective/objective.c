@@ -3,7 +3,11 @@
 #include "qoc/objective/accuracy.h"
 #include "qoc/pulse/swings.h"
 #include "qoc/pulse/synthesis.h"
+#include <stdlib.h>
 #include <string.h>
+
+/* Parameters are of order one. */
+#define JUST_INSIDE 1e-8
 
 enum { READINGS = sizeof(qoc_reading) / sizeof(double) };
 
@@ -199,10 +203,30 @@ static bool has_finite_gradient(ad_var cost, ad_var input, double *gradient) {
          all_finite(gradient, ad_size(ad_type_of(input)));
 }
 
+/* A slope can be infinite on a bound, as that of sqrt(power) at 0. A search then goes by the slope
+ * just inside. */
+static bool has_gradient_inside(const qoc_model *m, const qoc_query *q) {
+  const qoc_ansatz *a = &m->ansatz;
+  double *x = q->is_pulse || !ad_ok(m->tape) ? NULL : AD_NEW(double, a->count, &m->tape->error);
+  bool moved = false;
+  for (int64_t i = 0; x && i < a->count; i++) {
+    double step = fmin(JUST_INSIDE, (a->high[i] - a->low[i]) / 2);
+    x[i] = q->point[i] + (q->point[i] == a->low[i] ? step : q->point[i] == a->high[i] ? -step : 0);
+    moved |= x[i] != q->point[i];
+  }
+  recording r = {.value = NAN};
+  if (moved)
+    r = record(m, &(qoc_query){x, .weights = q->weights, .gradient = q->gradient,
+                               .loosely = q->loosely, .refinement = q->refinement});
+  free(x);
+  return isfinite(r.value) && has_finite_gradient(r.cost, r.input, q->gradient);
+}
+
 static double attempt(const qoc_model *m, qoc_query *q) {
   recording r = qoc_has_substeps(m) && !q->refinement ? settle(m, q) : record(m, q);
   if (!q->gradient || !isfinite(r.value)) return r.value;
-  return has_finite_gradient(r.cost, r.input, q->gradient) ? r.value : NAN;
+  return has_finite_gradient(r.cost, r.input, q->gradient) || has_gradient_inside(m, q) ? r.value
+                                                                                        : NAN;
 }
 
 /* The first term whose value is not finite, or else whose gradient is not; or NULL. */

@@ -110,8 +110,9 @@ static bool read_control(const qoc_context *c, qoc_control *control, const qoc_c
     control->radius = symmetric_bound(control, steps, can_taper(control, steps) ? fmax : fmin);
   if (control->radius <= 0 || (spec->shape.zero_ends && symmetric_bound(control, steps, fmin) < 0))
     qoc_refuse(spec->bounds.at, c->error,
-               "with %s, the bounds must have zero between them at every step",
-               spec->shape.at ? "this shape" : "carriers");
+               "with %s, the bounds must have zero between them at every step%s",
+               spec->shape.at ? "this shape" : "carriers",
+               control->radius == 0 ? ", and reach to both sides of it" : "");
   if (c->spec->maps.map_guess && isfinite(spec->slew))
     qoc_refuse(qoc_at(spec->at, "slew"), c->error,
                "a pulse map decides the whole pulse, so a slew limit belongs inside it");
@@ -142,9 +143,12 @@ static void read_pair(const qoc_context *c, qoc_control *controls, const qoc_pai
     qoc_refuse(pair->names.at, c->error, "the two controls must have the same carriers");
   double radius = fmin(pair->max, fmin(both[0]->radius, both[1]->radius));
   for (int i = 0; i < 2; i++) {
-    if (both[i]->partner >= 0 || symmetric_bound(both[i], c->grid->steps, fmin) < 0)
+    const char *name = c->spec->control_names[pair->controls[i]];
+    if (both[i]->partner >= 0)
+      qoc_refuse(pair->names.at, c->error, "%s can be in only one pair", name);
+    if (symmetric_bound(both[i], c->grid->steps, fmin) < 0)
       qoc_refuse(pair->names.at, c->error,
-                 "a paired control must be in one pair, and allowed to be zero");
+                 "the bounds of %s must allow zero at every step, since it is paired", name);
     both[i]->partner = pair->controls[1 - i];
     both[i]->radius = radius;
   }

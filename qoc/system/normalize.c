@@ -86,7 +86,10 @@ ad_matrix *qoc_normal_state(ad_matrix *state, int64_t n, qoc_state_kind *kind, c
     *kind = QOC_KET;
     if (fabs(size - 1) > NORM_SLACK)
       qoc_refuse(at, error, "the state's norm is %.9g, not 1; use normalize(...)", size);
-  } else if (!state || rows != n || columns != n || n > QOC_LARGEST_OPEN)
+  } else if (state && rows == n && columns == n && n > QOC_LARGEST_OPEN)
+    qoc_refuse(at, error, "a state that is a matrix has the dimension %lld, past the limit of %d",
+               (long long)n, QOC_LARGEST_OPEN);
+  else if (!state || rows != n || columns != n)
     qoc_refuse(at, error, "must be a state of %lld entries, not of shape %lld x %lld", (long long)n,
                (long long)rows, (long long)columns);
   else if (size == 0)
