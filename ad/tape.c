@@ -51,6 +51,7 @@ void ad_tape_reset(ad_tape *tape) {
   if (tape->owns_store && tape->count > 1) ad_store_age(tape->store);
   tape->count = 1;
   tape->epoch++;
+  tape->substitutes = NULL;
   tape->error.status = AD_OK;
   tape->error.message[0] = 0;
 }

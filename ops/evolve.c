@@ -81,7 +81,7 @@ static void evolve_forward(ad_call *c) {
   ad_evolve_plan *plan = c->saved =
       ad_keep_host(c->tape, (double)(sizeof *plan + (size_t)observers * sizeof(ad_observed)));
   if (!plan) return;
-  *plan = (ad_evolve_plan){r->generator, *r->options, r->substeps};
+  *plan = (ad_evolve_plan){r->generator, *r->options, r->substeps, c->tape->substitutes};
   if (!r->substeps.rows) plan->substeps.count = c->in[0].type.shape[0];
   for (int i = 0; i < observers; i++)
     plan->observed[i] =

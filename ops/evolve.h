@@ -23,8 +23,9 @@ typedef struct {
 
 typedef struct {
   const ad_generator *generator;
-  ad_evolution options; /* with defaults filled in and the memory mode decided */
-  ad_substeps substeps; /* has `rows` only if they are recorded a segment at a time */
+  ad_evolution options;             /* with defaults filled in and the memory mode decided */
+  ad_substeps substeps;             /* has `rows` only if they are recorded a segment at a time */
+  const ad_substitute *substitutes; /* of the tape when this was recorded, for the observers */
   ad_propagator *propagator;
   ad_span span;       /* of all steps; or else of the segment that was recorded last */
   ad_var input, rows; /* of that segment, on a tape of their own */

@@ -86,6 +86,27 @@ static double *copy_of(const trial *t, const double *values, int64_t count) {
   return copy ? memcpy(copy, values, (size_t)count * sizeof *copy) : NULL;
 }
 
+/* A hash of the plain numbers in the last run. */
+static uint64_t numbers_used(const trial *t) {
+  uint64_t hash = 0;
+  for (int64_t i = 0; i < t->child->count && ad_ok(t->child); i++) {
+    const ad_node *node = &t->child->nodes[i];
+    const double *number = node->op ? &node->args.number
+                           : node->value.data && !node->value.type.rank
+                               ? ad_on_host(t->child, node->value)
+                               : NULL;
+    if (number && *number != 0) hash = ad_hash(hash, number, sizeof *number);
+  }
+  return hash;
+}
+
+/* Values alone would miss a factor of the block's length, if they are zero on made-up states. */
+static bool uses_its_length(const trial *t, uint64_t numbers) {
+  int64_t doubles;
+  ad_step_use use;
+  return !run(t, 0, 2, &doubles, &use) || numbers_used(t) != numbers;
+}
+
 /* False if the observer fails on these states, however many it is given. */
 static bool try_observer(const trial *t, ad_step_use *use) {
   int64_t doubles = 0;
@@ -98,6 +119,8 @@ static bool try_observer(const trial *t, ad_step_use *use) {
   double *together = copy_of(t, values, t->steps * doubles);
   if (!together) return true;
   t->observed->size = largest(together, t->steps * doubles);
+  if (*use == AD_STEPS_APART && t->steps > SHORT_TRIAL_STEPS && uses_its_length(t, numbers_used(t)))
+    *use = AD_STEPS_IN_DOUBT;
   bool all = *use == AD_STEPS_IN_DOUBT;
   if (*use != AD_STEPS_MIXED &&
       !(blocks_agree(t, together, doubles, !all, all ? AD_MIN(t->steps, SHORT_TRIAL_STEPS) : 2,

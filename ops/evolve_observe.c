@@ -134,6 +134,7 @@ static ad_var borrow_rows(ad_tape *child, const ad_call *c, int64_t first, int64
 }
 
 void ad_open_block(ad_tape *child, const ad_call *c, int64_t first, int64_t count) {
+  child->substitutes = ((const ad_evolve_plan *)c->saved)->substitutes;
   child->block_start = first;
   child->block_rows = borrow_rows(child, c, first, count);
 }

@@ -51,16 +51,41 @@ START_TEST(a_search_goes_on_where_a_bound_has_an_infinite_slope) {
 }
 END_TEST
 
+#define ROOT_OF_REST "'drift': [{'operator': 'x(q)', 'signal': '3*sqrt(1 - u)'}], 'steps': 30, "
+static const char *const on_the_bound[] = {
+    "{" ROOT_OF_REST "'controls': [{'name': 'u', 'bounds': [0, 1], 'guess': 1, 'shape': {'type': "
+    "'bspline', 'count': 12}}]}",
+    "{" ROOT_OF_REST "'controls': [{'name': 'u', 'bounds': [0, 1], 'guess': 1, 'filter': {'type': "
+    "'gaussian', 'bandwidth': 20}}]}",
+    "{" ROOT_OF_REST "'controls': [{'name': 'u', 'bounds': [0, 1], 'guess': 1, 'slew': 2}], "
+    "'optimizer.method': 'adam'}",
+    "{" ROOT_OF_REST
+    "'constants.A': 2, 'free': [{'name': 'A', 'bounds': [0, 3]}], 'controls': [{'name': 'u', "
+    "'bounds': [0, 1], 'shape': {'type': 'formula', 'value': 'A*t'}}]}"};
+
+START_TEST(a_search_may_start_at_a_root_of_zero) {
+  qoc_problem *p = qubit_with(on_the_bound[_i]);
+  edit_with(p, "{'costs': [{'type': 'infidelity', 'below': 1e-4}]}");
+  qoc_result *r = optimized(p, NULL);
+  ck_assert_double_le(qoc_result_number(r, "cost"), 1e-4);
+  qoc_result_free(r);
+}
+END_TEST
+
 /* The edge is at the end of the second step, so the area is 0.2. */
 START_TEST(a_logistic_edge_may_overflow) {
   qoc_problem *p = qubit_with("{'controls.x.signal': '1/(1 + exp((t - 0.2)/0.001))'}");
   if (_i) set_json(p, "solver.time", "'continuous'");
   ASSERT_NEAR(value_at(p, (double[]){1}, "cost"), pow(cos(0.2), 2), 1e-7);
+  /* This one ends earlier, by 1 + ln 2 times its width. */
+  ASSERT_NEAR(
+      cost_at("{" CONTINUOUS ", 'controls.x.signal': '1/(1 + 2*exp((t - 0.2)/0.001))^2'}", 1),
+      pow(cos(0.2 - 0.001 * (1 + log(2))), 2), 1e-7);
   qoc_problem *bad = qubit_with(_i ? "{'controls.x.signal': '1 + exp(800*t)'}"
                                    : "{'controls.x.signal': 'exp(800*t)/exp(800*t)'}");
   ad_error error = {0};
   ck_assert_ptr_null(qoc_model_new(bad, NULL, &error));
-  ASSERT_SAYS(error.message, "exp overflows past 709");
+  ASSERT_SAYS(error.message, "it overflows, as exp does past 709");
   qoc_problem_free(bad);
 }
 END_TEST
@@ -186,6 +211,7 @@ END_TEST
 SUITE(signals, {a_phase_sets_the_axis_of_a_rotation, 4},
       {signals_see_constants_time_and_their_own_control}, {signals_see_the_drive_behind_a_filter},
       {a_search_goes_on_where_a_bound_has_an_infinite_slope}, {a_logistic_edge_may_overflow, 2},
+      {a_search_may_start_at_a_root_of_zero, AD_COUNT(on_the_bound)},
       {the_sub_steps_follow_the_pulse}, {a_staircase_is_replayed_if_time_is_in_the_signal},
       {coefficients_hold_the_signals}, {a_signal_that_turns_complex_is_an_error, 2},
       {refuses_what_has_no_meaning, AD_COUNT(refusals)}, {a_formula_is_use_enough_for_a_control},

@@ -140,6 +140,19 @@ START_TEST(sharp_filters_share_their_sub_steps) {
 }
 END_TEST
 
+START_TEST(a_sharp_filter_under_a_free_duration_takes_few_parts) {
+  qoc_problem *p =
+      qubit_with("{" CONTINUOUS ", 'free': [{'name': 'duration', 'bounds': [0.1, 10]}], "
+                 "'controls.x.filter': {'type': 'gaussian', 'bandwidth': 1e4}, 'costs': [{'type': "
+                 "'observable', 'operator': 'y(q)'}]}");
+  qoc_model *m = model_of(qoc_problem_copy(p), NULL, 1);
+  ck_assert_int_lt(qoc_mesh_of(&m->partition, qoc_refinement_for(m->least.split)).substeps, 100);
+  qoc_model_free(m);
+  ASSERT_NEAR(value_at(p, (double[]){1}, "cost"), -sin(2 * (1 - sqrt(2 * log(2) / AD_PI) / 1e4)),
+              1e-7);
+}
+END_TEST
+
 START_TEST(open_ensembles) {
   ASSERT_NEAR(cost_of("{" CONTINUOUS ", 'steps': 1, 'constants.w': 1, 'modes.q.T2': 2, 'drift': "
                       "[{'operator': '9*z(q)', 'signal': 'cos(w*t)'}], 'goal.initial': ['(1 + "
@@ -283,9 +296,9 @@ END_TEST
 SUITE(time, {a_circling_field_gives_rabi_s_formula}, {the_schemes_have_their_orders},
       {nothing_hides_between_the_nodes}, {a_feature_takes_short_sub_steps_only_where_it_is},
       {envelopes_follow_bounds_that_vary}, {filters_act_on_the_held_pulse},
-      {sharp_filters_share_their_sub_steps}, {open_ensembles},
-      {every_memory_mode_and_budget_gives_the_same_gradient, 12}, {heavy_rows_keep_to_the_budget},
-      {what_cannot_be_resolved_is_refused_by_name},
+      {sharp_filters_share_their_sub_steps}, {a_sharp_filter_under_a_free_duration_takes_few_parts},
+      {open_ensembles}, {every_memory_mode_and_budget_gives_the_same_gradient, 12},
+      {heavy_rows_keep_to_the_budget}, {what_cannot_be_resolved_is_refused_by_name},
       {a_pair_keeps_its_limit_at_every_phase_of_the_carriers, 2},
       {a_midpoint_result_is_replayed_only_if_something_varies},
       {a_pulse_that_needs_the_staircase_is_not_met}, {a_replay_that_fails_confirms_nothing},

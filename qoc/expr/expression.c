@@ -18,18 +18,29 @@ static qoc_spread spread_of(const qoc_node *node, const qoc_value *operands, ad_
   return spread;
 }
 
-/* In 1/(1 + exp(x)) an overflow does no harm. So it may pass through sums to a divisor, and nowhere
- * else. */
-static bool takes_overflow(const qoc_call *call, const qoc_value *in) {
-  const qoc_function *f = call->function;
-  if (call->tape || call->out.rows) return false;
-  return f == &qoc_sum || f == &qoc_difference ||
-         (f == &qoc_quotient && ad_cabs(in->scalar) < 1e150);
-}
-
 static void refuse_overflow(ad_error *error) {
   ad_fail(error, AD_INVALID,
-          "the value is not finite: exp overflows past 709, so divide by it, or use tanh");
+          "the value is not finite: it overflows, as exp does past 709, and is not just a divisor");
+}
+
+/* In 1/(1 + exp(x)) an overflow does no harm. So it may pass through whatever keeps it huge, on its
+ * way to a divisor. */
+static qoc_value with_overflow(const qoc_call *call, const qoc_value *in) {
+  const qoc_function *f = call->function;
+  const qoc_value *last = &in[call->count - 1];
+  double a = in->scalar.re, b = last->scalar.re, out = NAN;
+  bool is_plain = !call->tape && !call->out.rows,
+       is_real = is_plain && in->scalar.im == 0 && last->scalar.im == 0;
+  if (is_plain && f == &qoc_quotient && ad_cabs(in->scalar) < 1e150)
+    out = 0;
+  else if (is_real && (f == &qoc_sum || f == &qoc_difference))
+    out = f == &qoc_sum ? a + b : a - b;
+  else if (is_real && f == &qoc_product && fmin(fabs(a), fabs(b)) > 1e-50)
+    out = a * b;
+  else if (is_real && f == &qoc_power && a > 0 && b >= 1 && isfinite(b))
+    out = a;
+  if (isnan(out)) refuse_overflow(call->error);
+  return (qoc_value){{out, 0}, .spread = {0, in->spread.fast || last->spread.fast}};
 }
 
 /* Consumes the operands. Its value may have overflowed. `held` is needed only if one is on a tape.
@@ -44,10 +55,8 @@ static qoc_value apply(const qoc_node *node, qoc_value *operands, const qoc_spac
   qoc_value out = {0};
   bool overflowed = false;
   for (int i = 0; i < node->operands; i++) overflowed |= isinf(operands[i].scalar.re);
-  if (overflowed && !takes_overflow(&call, operands))
-    refuse_overflow(error);
-  else if (overflowed && node->function == &qoc_quotient)
-    out = (qoc_value){0};
+  if (overflowed)
+    out = with_overflow(&call, operands);
   else if (!call.tape)
     out = node->function->fold(&call, operands);
   else if (node->function->record)
@@ -55,12 +64,12 @@ static qoc_value apply(const qoc_node *node, qoc_value *operands, const qoc_spac
   else
     ad_fail(error, AD_INVALID, "%s takes whole numbers, so it has no derivative",
             node->function->name);
-  out.spread = spread_of(node, operands, out.scalar);
-  if (overflowed)
-    out.spread = (qoc_spread){0, operands->spread.fast || operands[node->operands - 1].spread.fast};
+  if (!overflowed) out.spread = spread_of(node, operands, out.scalar);
   for (int i = 0; i < node->operands; i++) ad_matrix_free(operands[i].matrix);
   out.scalar.im += 0.0; /* a negative zero would put sqrt(-1) on the other branch */
-  bool may_overflow = overflowed || node->function->op == ad_exp;
+  const qoc_function *f = node->function;
+  bool may_overflow = overflowed || f->op == ad_exp || f == &qoc_product ||
+                      (f == &qoc_power && operands[1].scalar.re >= 1);
   if (!(may_overflow ? !isnan(out.scalar.re) : isfinite(out.scalar.re)) || !isfinite(out.scalar.im))
     ad_fail(error, AD_INVALID, "the value is not finite");
   return out;

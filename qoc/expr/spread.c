@@ -56,7 +56,9 @@ qoc_spread qoc_spread_of_root(const qoc_value *in, ad_complex out) {
   return qoc_spread_of_power((qoc_value[]){*in, {{0.5, 0}}}, out);
 }
 
+/* A value that has overflowed can only be a divisor, and it stays a huge one over such a disc. */
 qoc_spread qoc_spread_of_exp(const qoc_value *in, ad_complex out) {
+  if (isinf(out.re) && in->scalar.re - radius_of(in) > 500) return (qoc_spread){0};
   return exponential(in->scalar.re, radius_of(in));
 }
 

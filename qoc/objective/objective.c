@@ -3,11 +3,9 @@
 #include "qoc/objective/accuracy.h"
 #include "qoc/pulse/swings.h"
 #include "qoc/pulse/synthesis.h"
-#include <stdlib.h>
 #include <string.h>
 
-/* Parameters are of order one. */
-#define JUST_INSIDE 1e-8
+#define JUST_INSIDE 1e-8 /* as a share of the range */
 
 enum { READINGS = sizeof(qoc_reading) / sizeof(double) };
 
@@ -203,23 +201,40 @@ static bool has_finite_gradient(ad_var cost, ad_var input, double *gradient) {
          all_finite(gradient, ad_size(ad_type_of(input)));
 }
 
+/* What takes a value that is on a bound just inside. */
+static double inward(double value, double low, double high) {
+  double step = JUST_INSIDE * (isfinite(high - low) ? high - low : fmax(1, fabs(value)));
+  return step * ((value < low + step) - (value > high - step));
+}
+
+static ad_var pulse_inside(const qoc_model *m, ad_var pulse) {
+  const qoc_ansatz *a = &m->ansatz;
+  double *shifts = ad_keep_host(m->tape, 8 * (double)qoc_sample_count(m)), *next = shifts;
+  if (!shifts || !ad_read(pulse, shifts)) return ad_failed(m->tape);
+  for (int64_t j = 0; j < m->grid.steps; j++)
+    for (const qoc_control *c = a->controls; c < a->controls + a->control_count; c++)
+      for (int i = 0; i < c->columns; i++, next++)
+        *next = c->columns > 1 ? 0 : inward(*next, c->low[j], c->high[j]);
+  return ad_add(pulse, ad_constant(m->tape, ad_type_of(pulse), shifts));
+}
+
+static ad_var free_inside(const qoc_model *m, ad_var free) {
+  double shifts[QOC_MAX_FREE], *next = shifts;
+  if (!m->spec->keys.free.count || !ad_read(free, shifts)) return free;
+  QOC_FOR(const qoc_free_spec, f, m->spec->keys.free) {
+    *next = inward(*next, f->bounds.items[0], f->bounds.items[1]);
+    next++;
+  }
+  return ad_add(free, ad_constant(m->tape, ad_type_of(free), shifts));
+}
+
 /* A slope can be infinite on a bound, as that of sqrt(power) at 0. A search then goes by the slope
  * just inside. */
 static bool has_gradient_inside(const qoc_model *m, const qoc_query *q) {
-  const qoc_ansatz *a = &m->ansatz;
-  double *x = q->is_pulse || !ad_ok(m->tape) ? NULL : AD_NEW(double, a->count, &m->tape->error);
-  bool moved = false;
-  for (int64_t i = 0; x && i < a->count; i++) {
-    double step = fmin(JUST_INSIDE, (a->high[i] - a->low[i]) / 2);
-    x[i] = q->point[i] + (q->point[i] == a->low[i] ? step : q->point[i] == a->high[i] ? -step : 0);
-    moved |= x[i] != q->point[i];
-  }
-  recording r = {.value = NAN};
-  if (moved)
-    r = record(m, &(qoc_query){x, .weights = q->weights, .gradient = q->gradient,
-                               .loosely = q->loosely, .refinement = q->refinement});
-  free(x);
-  return isfinite(r.value) && has_finite_gradient(r.cost, r.input, q->gradient);
+  if (q->is_pulse || !ad_ok(m->tape)) return false;
+  ad_var input, free, pulse = pulse_inside(m, record_pulse(m, q, &input, &free));
+  const qoc_measure *measures = record_terms(m, q, pulse, free_inside(m, free));
+  return measures && has_finite_gradient(total(m, measures, q->weights, pulse), input, q->gradient);
 }
 
 static double attempt(const qoc_model *m, qoc_query *q) {

@@ -16,11 +16,11 @@ static double deviation_of(const qoc_filter *filter, const qoc_context *c) {
 
 /* A response far shorter than a step gets short sub-steps only near the step's edges. */
 static void set_gaussian_rise(qoc_filter *filter, double narrowest, double widest) {
-  double spacing = 1.25 * narrowest, reach = 6.5 * widest, count = ceil(reach / spacing);
   filter->rise = narrowest;
-  if (count * spacing > 0.3 || count > 40) return;
-  filter->edge_spacing = spacing;
-  filter->edge_reach = reach;
+  if (7.5 * widest > 0.3) return;
+  filter->edge_spacing = 1.25 * narrowest;
+  filter->edge_reach = 6.5 * widest;
+  filter->edge_growth = 1.25 / 6.5; /* only a wider response reaches further */
   filter->rise = 1;
 }
 

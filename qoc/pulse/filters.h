@@ -16,8 +16,9 @@ typedef struct {
   int64_t past, future; /* how many steps it reaches */
   const double *breaks; /* places in a step, between 0 and 1, at which a sub-step must end */
   int64_t break_count;
-  /* Within `edge_reach` of a step's ends, no sub-step may be longer than `edge_spacing`. */
-  double edge_reach, edge_spacing;
+  /* Within `edge_reach` of a step's ends, no sub-step may be longer than `edge_spacing`, or than
+   * `edge_growth` times its distance if that is more. */
+  double edge_reach, edge_spacing, edge_growth;
   double rise; /* the time that sub-steps must resolve elsewhere; 0 if it is flat */
 } qoc_filter;
 

@@ -45,7 +45,8 @@ static ad_var *at_nodes(const qoc_stepping *stepping, const qoc_nodes *nodes, ad
   ad_var *out = ad_keep_host(held.tape, (s->count + 1.0) * sizeof *out), signal = {0};
   const ad_var *controls = qoc_record_within(stepping->drive, nodes, held, free);
   if (!out || !controls) return NULL;
-  qoc_bindings bindings = {s->varied, .recorded_free = free, .recorded_controls = controls};
+  qoc_bindings bindings = {s->varied, .recorded_free = free,
+                           .recorded_controls = qoc_for_signals(s, controls)};
   if (s->varies) bindings.recorded_t = node_times(s->grid, nodes, free);
   out[s->count] = filled(held.tape, nodes->steps, 1, 1);
   for (int i = 0; i < s->count; i++) {

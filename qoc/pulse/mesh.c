@@ -79,7 +79,8 @@ bool qoc_cut_partition(qoc_partition *p, const double *places, int64_t count,
 static double spacing_at(const qoc_drive *drive, double distance) {
   double spacing = INFINITY;
   for (const qoc_filter *f = drive->filters; f < drive->filters + drive->control_count; f++)
-    if (distance < f->edge_reach) spacing = fmin(spacing, f->edge_spacing);
+    if (distance < f->edge_reach)
+      spacing = fmin(spacing, fmax(f->edge_spacing, f->edge_growth * distance));
   return spacing;
 }
 

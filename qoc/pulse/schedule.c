@@ -4,6 +4,8 @@
 #include "qoc/pulse/drive.h"
 #include <stdlib.h>
 
+#define ROUND_OFF 1e-13
+
 /* Of the largest term. Two ways of writing one phase differ by round-off in the phase. */
 #define MOST_IMBALANCE 1e-9
 
@@ -46,6 +48,22 @@ static const ad_array *sample_signals(const qoc_schedule *s, const qoc_context *
   return signals;
 }
 
+/* The lowest and the highest bound of each control. */
+static const double *ranges_of(const qoc_context *c) {
+  int count = c->spec->keys.controls.count;
+  double *ranges = QOC_KEEP(c, double, 2 * (int64_t)count), *range = ranges;
+  for (const qoc_control *control = c->controls; ranges && control < c->controls + count;
+       control++, range += 2) {
+    range[0] = INFINITY;
+    range[1] = -INFINITY;
+    for (int64_t j = 0; j < c->grid->steps; j++) {
+      range[0] = fmin(range[0], control->low[j]);
+      range[1] = fmax(range[1], control->high[j]);
+    }
+  }
+  return ranges;
+}
+
 bool qoc_build_schedule(qoc_schedule *s, const qoc_factors *factors, int count,
                         const qoc_context *c) {
   *s = (qoc_schedule){c->grid, c->bindings.varied,       factors,
@@ -61,6 +79,10 @@ bool qoc_build_schedule(qoc_schedule *s, const qoc_factors *factors, int count,
     s->varies |= f->signal && f->signal->depends & QOC_TIME;
     s->names_controls |= qoc_names_controls(f);
     s->may_lose_balance |= qoc_names_controls(f) && ad_cabs(f->expectation) > 0;
+  }
+  if (s->may_lose_balance) {
+    s->ranges = ranges_of(c);
+    s->range_count = c->spec->keys.controls.count;
   }
   if (!is_drive) s->controls = build_picker(s, CONTROLS, c);
   if (has_slopes) s->free = build_picker(s, FREE, c);
@@ -108,6 +130,23 @@ ad_var qoc_record_signal(const qoc_schedule *s, int i, const qoc_bindings *b, ad
 }
 
 /* [steps, recorded_count] */
+static ad_var without_overshoot(ad_var x, const double *range) {
+  double size =
+      fmax(isfinite(range[0]) ? fabs(range[0]) : 0, isfinite(range[1]) ? fabs(range[1]) : 0);
+  if (size == 0) return x;
+  ad_var excess = ad_stop_gradient(
+      ad_sub(x, ad_clip(x, ad_scalar(x.tape, range[0]), ad_scalar(x.tape, range[1]))));
+  return ad_sub(x, ad_mul(excess, ad_less(ad_abs(excess), ad_scalar(x.tape, ROUND_OFF * size))));
+}
+
+const ad_var *qoc_for_signals(const qoc_schedule *s, const ad_var *controls) {
+  ad_var *values =
+      s->ranges ? ad_keep_host(controls->tape, (double)s->range_count * sizeof *values) : NULL;
+  for (int k = 0; values && k < s->range_count; k++)
+    values[k] = without_overshoot(controls[k], s->ranges + 2 * (int64_t)k);
+  return values ? values : controls;
+}
+
 static ad_var record_signals(const qoc_schedule *s, ad_var drive, ad_var free) {
   ad_tape *tape = drive.tape;
   int64_t controls = s->names_controls ? ad_type_of(drive).shape[1] : 0, done = 0;
@@ -116,7 +155,8 @@ static ad_var record_signals(const qoc_schedule *s, ad_var drive, ad_var free) {
   if (!columns) return ad_failed(tape);
   ad_var *values = columns + s->recorded_count;
   for (int k = 0; k < controls; k++) values[k] = ad_at(drive, 1, k);
-  qoc_bindings bindings = {s->varied, .recorded_free = free, .recorded_controls = values};
+  qoc_bindings bindings = {s->varied, .recorded_free = free,
+                           .recorded_controls = qoc_for_signals(s, values)};
   bindings.recorded_t = qoc_times(s->grid, free);
   for (int i = 0; i < s->count; i++) {
     if (!is_recorded(s, &s->factors[i])) continue;

@@ -56,6 +56,8 @@ typedef struct {
   bool varies;             /* some signal depends on t */
   bool names_controls;     /* some signal does */
   bool may_lose_balance;   /* H is Hermitian only for some of their values */
+  const double *ranges;    /* then: each control's lowest and highest bound */
+  int range_count;
 } qoc_schedule;
 
 bool qoc_build_schedule(qoc_schedule *schedule, const qoc_factors *factors, int count,
@@ -66,6 +68,9 @@ ad_var qoc_record_coefficients(const qoc_schedule *schedule, ad_var drive, ad_va
  * every matrix is scaled instead. See qoc_scales_drift for when the drift gets a last column. */
 ad_var qoc_record_schedule(const qoc_schedule *schedule, ad_var drive, ad_var free);
 
+/* The controls as signals see them. Round-off in a shape or a filter can take one just past its
+ * bound, where a signal such as sqrt(1 - u) turns complex, so that much is taken back. */
+const ad_var *qoc_for_signals(const qoc_schedule *schedule, const ad_var *controls);
 /* The real factor that summand i has from its signal. `signal` carries over from the one before. */
 ad_var qoc_record_signal(const qoc_schedule *schedule, int i, const qoc_bindings *bindings,
                          ad_var *signal);

@@ -200,6 +200,16 @@ def test_an_operator_follows_its_member_or_is_refused():
     p.add_custom_cost("c", lambda states: ops.expect(copied, states).mean())
     assert p.evaluate(np.zeros((2, 1))).cost == pytest.approx(3)
 
+    def observed(states):
+        still, watch = (
+            qoctape.Generator(None, [np.zeros((2, 2))]),
+            [lambda s: ops.expect(copied, s)],
+        )
+        return ops.evolve(still, np.ones((3, 1)), states, 1, observers=watch)[1][0].mean()
+
+    p.add_custom_cost("c", observed)
+    assert p.evaluate(np.zeros((2, 1))).cost == pytest.approx(3)
+
     def turned_by(expression):
         turn = qoctape.Generator(None, [p.operator(expression)])
         p.add_custom_cost("c", lambda s: abs(ops.evolve(turn, np.ones((1, 1)), s, 1)[0, 0]))

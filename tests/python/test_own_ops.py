@@ -168,6 +168,16 @@ def test_a_running_cost_that_keeps_steps_apart_gets_blocks(apart):
     assert lengths.count(400) == 1 and lengths[-1] < 400  # the one is a trial on made-up states
 
 
+def test_a_factor_of_the_length_is_found_where_made_up_states_hide_it():
+    def hinge(s):
+        return np.maximum(abs(s[:, 0, 1]) - 0.5, 0) * (abs(s[:, 0, 1].real) < 1e-9) * len(s)
+
+    assert flip(hinge, 0.03) == pytest.approx(np.mean(hinge(PATH)))
+    assert np.mean(hinge(PATH)) > 1
+    with pytest.raises(qoctape.InputError, match=r"solver\.budget_mb"):
+        flip(hinge, 1e-2)
+
+
 def polar_forward(context, z, scale):
     context.saved = {"unit": z / abs(z)}
     return scale * abs(z), np.angle(z)
