@@ -201,11 +201,11 @@ def test_an_operator_follows_its_member_or_is_refused():
     assert p.evaluate(np.zeros((2, 1))).cost == pytest.approx(3)
 
     def observed(states):
-        still, watch = (
+        still, seen = (
             qoctape.Generator(None, [np.zeros((2, 2))]),
             [lambda s: ops.expect(copied, s)],
         )
-        return ops.evolve(still, np.ones((3, 1)), states, 1, observers=watch)[1][0].mean()
+        return ops.evolve(still, np.ones((3, 1)), states, 1, observers=seen)[1][0].mean()
 
     p.add_custom_cost("c", observed)
     assert p.evaluate(np.zeros((2, 1))).cost == pytest.approx(3)
