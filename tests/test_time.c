@@ -153,6 +153,16 @@ START_TEST(a_sharp_filter_under_a_free_duration_takes_few_parts) {
 }
 END_TEST
 
+START_TEST(a_response_whose_width_underflows_makes_no_cuts) {
+  qoc_model *m = model_of(
+      qubit_with("{" CONTINUOUS ", 'free': [{'name': 'duration', 'bounds': [0.5, 1e200]}], "
+                 "'controls.x.filter': {'type': 'gaussian', 'bandwidth': 1e200}}"),
+      NULL, 1);
+  ck_assert_int_eq(m->partition.count, 1);
+  qoc_model_free(m);
+}
+END_TEST
+
 START_TEST(open_ensembles) {
   ASSERT_NEAR(cost_of("{" CONTINUOUS ", 'steps': 1, 'constants.w': 1, 'modes.q.T2': 2, 'drift': "
                       "[{'operator': '9*z(q)', 'signal': 'cos(w*t)'}], 'goal.initial': ['(1 + "
@@ -296,9 +306,10 @@ END_TEST
 SUITE(time, {a_circling_field_gives_rabi_s_formula}, {the_schemes_have_their_orders},
       {nothing_hides_between_the_nodes}, {a_feature_takes_short_sub_steps_only_where_it_is},
       {envelopes_follow_bounds_that_vary}, {filters_act_on_the_held_pulse},
-      {sharp_filters_share_their_sub_steps}, {a_sharp_filter_under_a_free_duration_takes_few_parts},
-      {open_ensembles}, {every_memory_mode_and_budget_gives_the_same_gradient, 12},
-      {heavy_rows_keep_to_the_budget}, {what_cannot_be_resolved_is_refused_by_name},
+      {sharp_filters_share_their_sub_steps}, {a_response_whose_width_underflows_makes_no_cuts},
+      {a_sharp_filter_under_a_free_duration_takes_few_parts}, {open_ensembles},
+      {every_memory_mode_and_budget_gives_the_same_gradient, 12}, {heavy_rows_keep_to_the_budget},
+      {what_cannot_be_resolved_is_refused_by_name},
       {a_pair_keeps_its_limit_at_every_phase_of_the_carriers, 2},
       {a_midpoint_result_is_replayed_only_if_something_varies},
       {a_pulse_that_needs_the_staircase_is_not_met}, {a_replay_that_fails_confirms_nothing},

@@ -17,7 +17,7 @@ static double deviation_of(const qoc_filter *filter, const qoc_context *c) {
 /* A response far shorter than a step gets short sub-steps only near the step's edges. */
 static void set_gaussian_rise(qoc_filter *filter, double narrowest, double widest) {
   filter->rise = narrowest;
-  if (7.5 * widest > 0.3) return;
+  if (narrowest == 0 || 7.5 * widest > 0.3) return;
   filter->edge_spacing = 1.25 * narrowest;
   filter->edge_reach = 6.5 * widest;
   filter->edge_growth = 1.25 / 6.5; /* only a wider response reaches further */
