@@ -102,6 +102,9 @@ struct qoc_cost_type {
 extern const qoc_cost_type qoc_overlap_costs[], qoc_expectation_costs[], qoc_pulse_costs[],
     qoc_formula_costs[], qoc_robustness_costs[], qoc_custom_costs[];
 
+/* Of each matrix from qoc_operator that the problem has moved away from. */
+void qoc_warn_of_stale_operators(const qoc_context *c);
+
 static inline const void *qoc_settings_of(const qoc_term *term) {
   return term->spec->type.settings;
 }

@@ -23,7 +23,7 @@ static bool is_current(const qoc_attachment *a, const qoc_context *c) {
   return same;
 }
 
-static void warn_of_stale_operators(const qoc_context *c) {
+void qoc_warn_of_stale_operators(const qoc_context *c) {
   for (int64_t i = 0; i < c->spec->attachment_count && qoc_ok(c); i++) {
     const qoc_attachment *a = &c->spec->attachments[i];
     if (a->expression && !is_current(a, c))
@@ -42,7 +42,6 @@ static void prepare(qoc_term *term, const qoc_context *c) {
                "the custom term \"%s\" has no function; give it one from C or Python", spec->name);
     return;
   }
-  warn_of_stale_operators(c);
   qoc_cost_kind kind = spec->custom->kind,
                 reads = spec->custom->viewer && kind == QOC_PULSE ? QOC_FINAL : kind;
   term->traits = (qoc_traits){reads,

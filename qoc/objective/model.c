@@ -92,7 +92,7 @@ static bool has_custom_cost(const qoc_spec *spec) {
   return false;
 }
 
-/* Of what the compiler has met, once every expression has been through it. */
+/* It comes last, when every expression has been through the compiler. */
 static bool warn_of_slips(const qoc_context *c) {
   const qoc_compiler *seen = c->compiler;
   if (seen->hidden_control)
@@ -103,7 +103,9 @@ static bool warn_of_slips(const qoc_context *c) {
   if (seen->unnormalized)
     qoc_warn(c->warnings, c->error,
              "fidelity is given a state whose trace or norm is not 1, so its value is no fidelity");
-  for (int i = 0; i < c->spec->keys.free.count && !has_custom_cost(c->spec); i++)
+  bool has_function = has_custom_cost(c->spec);
+  if (has_function) qoc_warn_of_stale_operators(c);
+  for (int i = 0; i < c->spec->keys.free.count && !has_function; i++)
     if (i != c->spec->free_duration && !(seen->free_used >> i & 1))
       qoc_warn(c->warnings, c->error, "%.60s is free, but nothing uses it",
                c->spec->keys.free.items[i].name);

@@ -20,7 +20,7 @@ typedef struct {
   qoc_samples samples;
   qoc_model *model;
   qoc_result *played;
-  bool stretched; /* as in qoc_playing, to reach the end of the last sample */
+  bool stretched; /* expressions had to take the end of the last sample as `duration` */
   qoc_arena work;
   ad_error *error;
 } exporting;
@@ -109,16 +109,16 @@ static bool play(exporting *e, const qoc_spec *spec, double rate, const qoc_reso
   int64_t hold = (int64_t)fmin(ceil(s->ratio * (1 - 1e-9)), (double)QOC_MAX_STEPS + 1);
   qoc_playing how = {(double)s->rows / rate, s->rows * hold,
                      s->demodulated ? QOC_CONTINUOUS : spec->keys.solver.time, s->envelopes};
-  bool overruns = runs_past(how.duration, spec);
-  ad_error first = {0};
-  how.stretches = !overruns;
-  e->model = model_as_played(spec, &how, resources, overruns ? &first : e->error);
-  /* A signal or a bound may have no meaning past the end. */
-  e->stretched = how.stretches = first.status == AD_INVALID;
-  if (e->stretched)
-    e->model = model_as_played(spec, &how, resources, e->error);
-  else
-    ad_forward_error(e->error, &first);
+  if (runs_past(how.duration, spec)) {
+    ad_error own = {0};
+    how.keeps_duration = true;
+    e->model = model_as_played(spec, &how, resources, &own);
+    /* A signal or a bound may have no meaning past the end. */
+    e->stretched = own.status == AD_INVALID;
+    if (!e->stretched && !ad_forward_error(e->error, &own)) return false;
+    how.keeps_duration = false;
+  }
+  if (!e->model) e->model = model_as_played(spec, &how, resources, e->error);
   qoc_model *m = e->model;
   double *held = m ? QOC_TAKE(&e->work, double, qoc_sample_count(m), e->error) : NULL;
   if (!held) return false;

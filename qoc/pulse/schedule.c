@@ -129,7 +129,6 @@ ad_var qoc_record_signal(const qoc_schedule *s, int i, const qoc_bindings *b, ad
                                                 : ad_real(*signal);
 }
 
-/* [steps, recorded_count] */
 static ad_var without_overshoot(ad_var x, const double *range) {
   double size =
       fmax(isfinite(range[0]) ? fabs(range[0]) : 0, isfinite(range[1]) ? fabs(range[1]) : 0);
@@ -147,6 +146,7 @@ const ad_var *qoc_for_signals(const qoc_schedule *s, const ad_var *controls) {
   return values ? values : controls;
 }
 
+/* [steps, recorded_count] */
 static ad_var record_signals(const qoc_schedule *s, ad_var drive, ad_var free) {
   ad_tape *tape = drive.tape;
   int64_t controls = s->names_controls ? ad_type_of(drive).shape[1] : 0, done = 0;

@@ -147,7 +147,7 @@ qoc_problem *qoc_problem_as_played(const qoc_spec *spec, const qoc_playing *how)
   qoc_problem *p = qoc_problem_copy(spec->problem);
   if (!qoc_usable(p)) return p;
   change_grid(p, keys, how->duration, how->steps, false);
-  if (!how->stretches && how->duration != keys->duration && names_the_duration(spec))
+  if (how->keeps_duration && names_the_duration(spec))
     qoc_set_number(p, "constants.duration", keys->duration);
   qoc_set_pulse_map(p, 0, NULL, NULL, NULL);
   qoc_set(p, "free", "null");

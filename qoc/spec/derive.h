@@ -18,7 +18,7 @@ typedef struct {
   int64_t steps;
   qoc_time time;
   const bool *envelopes; /* for each control: the pulse holds those of its carriers */
-  bool stretches;        /* in expressions, `duration` becomes the new one */
+  bool keeps_duration;   /* in expressions, that word keeps its old value */
 } qoc_playing;
 
 /* The same physics on an instrument's grid, without what only shapes an optimisation. */
