@@ -63,6 +63,7 @@ qoc_sources = files(
   'optimize/checkpoint.c',
   'optimize/config.c',
   'optimize/folder.c',
+  'optimize/guess.c',
   'optimize/notes.c',
   'optimize/optimize.c',
   'optimize/outcome.c',

@@ -113,7 +113,16 @@ static qoc_outcome step_descent(qoc_minimizer *m, int64_t taken) {
   return QOC_STUCK;
 }
 
+enum { AUTOMATIC, LBFGSB };
+
 static const qoc_method methods[] = {
+    {{"auto", "Whatever gets there with the least work",
+      QOC_RULES({"corrections", QOC_WHOLE(lbfgsb_settings, corrections), QOC_RANGE(1, 200),
+                 .fallback = 20})},
+     .takes_bounds = true,
+     .is_automatic = true,
+     .work_size = lbfgsb_work,
+     .step = step_lbfgsb},
     {{"lbfgsb", "Quasi-Newton steps within the bounds",
       QOC_RULES({"corrections", QOC_WHOLE(lbfgsb_settings, corrections), QOC_RANGE(1, 200),
                  .fallback = 20})},
@@ -133,4 +142,8 @@ const qoc_kind *qoc_method_at(int index) {
   return index < AD_COUNT(methods) ? &methods[index].kind : NULL;
 }
 
-const qoc_selection qoc_fitting_method = {&methods[0].kind, &(const lbfgsb_settings){10}};
+qoc_selection qoc_as_lbfgsb(qoc_selection automatic) {
+  return (qoc_selection){&methods[LBFGSB].kind, automatic.settings};
+}
+
+const qoc_selection qoc_fitting_method = {&methods[LBFGSB].kind, &(const lbfgsb_settings){10}};

@@ -29,6 +29,7 @@ typedef struct {
 typedef struct {
   qoc_kind kind;
   bool takes_bounds; /* otherwise the caller maps them away */
+  bool is_automatic; /* the run may choose its guesses and its accuracy too */
   /* The doubles of `work` that it needs, or -1 with an error. */
   int64_t (*work_size)(const qoc_minimizer *m, ad_error *error);
   /* `taken` is 0 after a restart. */

@@ -1,4 +1,5 @@
 #include "qoc/optimize/checkpoint.h"
+#include "qoc/numerics/methods.h"
 #include "qoc/optimize/subproblems.h"
 #include <stdlib.h>
 #include <string.h>
@@ -34,6 +35,19 @@ static bool field(archive *a, const char *name, void *data, size_t bytes) {
 #define FIELD(name, value) field(a, name, &(value), sizeof(value))
 #define ARRAY(name, values, count) field(a, name, values, (size_t)(count) * sizeof *(values))
 
+static bool comes_next(const archive *a, const char *name) {
+  return a->end - a->at >= NAME && !strncmp(a->at, name, NAME);
+}
+
+/* Where release 1.0.0 was given no method it took L-BFGS-B, and such a run goes on with that. */
+static void visit_pacing(archive *a, qoc_search *s) {
+  if (!qoc_is_automatic(s)) return;
+  if (a->out || comes_next(a, "pacing"))
+    FIELD("pacing", s->pacing);
+  else
+    s->method = qoc_as_lbfgsb(s->method);
+}
+
 static void visit_state(archive *a, qoc_run *r) {
   qoc_search *s = &r->search;
   FIELD("stopped", r->stopped);
@@ -55,6 +69,7 @@ static void visit_state(archive *a, qoc_run *r) {
   FIELD("samples", s->sampling.count);
   FIELD("sample_seed", s->sampling.seed);
   FIELD("margin", s->sampling.margin);
+  visit_pacing(a, s);
   if (!r->starts.endings) return;
   FIELD("start", r->starts.present);
   FIELD("leader", r->starts.leader);

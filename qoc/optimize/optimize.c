@@ -204,8 +204,8 @@ static bool open_run(job *j, const qoc_problem *problem) {
   const qoc_optimizer_spec *optimizer = &m->spec->keys.optimizer;
   r->bracket = (qoc_bracket){m->grid.duration, optimizer->shortest.min};
   r->fingerprint = qoc_fingerprint(m->spec, m->file_hash, &r->error);
-  return qoc_search_init(&r->search, m->terms.count, (uint64_t)optimizer->seed, &r->notes,
-                         &r->error) &&
+  return qoc_search_init(&r->search, optimizer->method, m->terms.count, (uint64_t)optimizer->seed,
+                         &r->notes, &r->error) &&
          qoc_starts_init(&r->starts, m, &r->error) && qoc_check_subproblems(r) &&
          start_or_resume(r, j->config) &&
          (!j->out || qoc_prepare_folder(j->out, !r->iterations, &r->notes, &r->error));

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-bool qoc_search_init(qoc_search *s, int term_count, uint64_t seed, qoc_notes *notes,
-                     ad_error *error) {
-  *s = (qoc_search){notes, error, ~seed};
+bool qoc_search_init(qoc_search *s, qoc_selection method, int term_count, uint64_t seed,
+                     qoc_notes *notes, ad_error *error) {
+  *s = (qoc_search){method, notes, error, ~seed};
   s->weights = AD_NEW(double, 2 * (int64_t)term_count, error);
   s->readings = AD_NEW(qoc_reading, 2 * (int64_t)term_count, error);
   if (s->readings) s->fresh_readings = s->readings + term_count;
@@ -38,8 +38,8 @@ static double cost_at(const double *x, double *gradient, void *data) {
 bool qoc_search_open(qoc_search *s, qoc_model *m, qoc_purpose purpose) {
   s->model = m;
   s->purpose = purpose;
-  s->minimizer = (qoc_minimizer){
-      m->spec->keys.optimizer.method, m->ansatz.count, m->ansatz.low, m->ansatz.high, cost_at, s};
+  s->minimizer =
+      (qoc_minimizer){s->method, m->ansatz.count, m->ansatz.low, m->ansatz.high, cost_at, s};
   return qoc_minimizer_open(&s->minimizer, s->error);
 }
 

@@ -26,8 +26,14 @@ typedef struct {
   double margin;
 } qoc_sampling;
 
+/* What only the method "auto" keeps track of. */
+typedef struct {
+  double tolerance;
+} qoc_pacing;
+
 typedef struct {
   /* These last from one model to the next. */
+  qoc_selection method;
   qoc_notes *notes;
   ad_error *error;
   uint64_t random;
@@ -41,14 +47,15 @@ typedef struct {
   double *best;
   qoc_trend trend;
   qoc_sampling sampling;
+  qoc_pacing pacing;
   /* These stay fixed while the minimizer builds its picture of the cost. */
   int64_t refinement;    /* of continuous time; 0 until the first evaluation has chosen it */
   int64_t full_accuracy; /* a loose solver.tolerance has been given up */
 } qoc_search;
 
 /* For models that all have `term_count` terms. */
-bool qoc_search_init(qoc_search *s, int term_count, uint64_t seed, qoc_notes *notes,
-                     ad_error *error);
+bool qoc_search_init(qoc_search *s, qoc_selection method, int term_count, uint64_t seed,
+                     qoc_notes *notes, ad_error *error);
 void qoc_search_free(qoc_search *s);
 
 /* Turns to a model, which it borrows. The caller then fills the minimizer's x and calls
@@ -62,6 +69,9 @@ void qoc_search_restart(qoc_search *s);
 /* The same, when costs from before can no longer be compared with those to come. */
 void qoc_search_forget(qoc_search *s);
 
+static inline bool qoc_is_automatic(const qoc_search *s) {
+  return ((const qoc_method *)s->method.kind)->is_automatic;
+}
 static inline qoc_query qoc_search_query(const qoc_search *s, const double *x,
                                          qoc_reading *readings) {
   return (qoc_query){x, .weights = s->weights, .readings = readings, .loosely = !s->full_accuracy,

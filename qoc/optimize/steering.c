@@ -81,3 +81,7 @@ qoc_stop qoc_steer(qoc_search *s, qoc_outcome outcome) {
     kick(s);
   return QOC_RUNNING_ON;
 }
+
+bool qoc_is_hopeless(const qoc_search *s) {
+  return qoc_has_requirements(&s->model->terms) && s->trend.fruitless >= 2;
+}

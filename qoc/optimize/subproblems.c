@@ -1,9 +1,9 @@
 #include "qoc/optimize/subproblems.h"
+#include "qoc/optimize/guess.h"
 #include "qoc/optimize/outcome.h"
 #include "qoc/optimize/sampled.h"
 #include "qoc/optimize/stages.h"
 #include "qoc/output/result.h"
-#include "qoc/pulse/scatter.h"
 #include "qoc/spec/derive.h"
 #include <stdlib.h>
 #include <string.h>
@@ -70,26 +70,22 @@ static bool seed_from(qoc_run *r, const qoc_origin *from) {
   return ok;
 }
 
-/* A start has one seed for its guess and another for what scatters it. */
 static bool choose_point(qoc_run *r, const qoc_origin *from) {
   qoc_model *m = r->search.model;
   qoc_starts *s = &r->starts;
   double *x = r->search.minimizer.x;
   uint64_t seed = qoc_seed_of_start(s, (uint64_t)qoc_optimizer_of(r)->seed);
-  size_t bytes = (size_t)m->ansatz.count * sizeof *x;
-  bool given = from->pulse || from->parameters, ok = true;
-  if (from->parameters)
-    ok = qoc_adopt_parameters(from->parameters, &m->ansatz, m->tape, x, &r->error);
-  else if (!given && s->has_origin)
-    memcpy(x, s->origin, bytes);
-  else
-    ok = qoc_guess(&m->ansatz, &m->guesses, m->tape, seed, x, &r->error) &&
-         (!given || seed_from(r, from));
-  if (ok && given && s->origin && !r->iterations) {
-    memcpy(s->origin, x, bytes);
+  if (!from->pulse && !from->parameters)
+    return qoc_choose_guess(&r->search, s->present, seed, s->has_origin ? s->origin : NULL);
+  bool ok =
+      from->parameters
+          ? qoc_adopt_parameters(from->parameters, &m->ansatz, m->tape, x, &r->error)
+          : qoc_guess(&m->ansatz, &m->guesses, m->tape, seed, x, &r->error) && seed_from(r, from);
+  if (ok && s->origin && !r->iterations) {
+    memcpy(s->origin, x, (size_t)m->ansatz.count * sizeof *x);
     s->has_origin = 1;
   }
-  return ok && (given || !s->present || qoc_scatter(&m->ansatz, s->present, ~seed, x, &r->error));
+  return ok;
 }
 
 bool qoc_start_subproblem(qoc_run *r, const qoc_origin *from) {

@@ -132,7 +132,7 @@ static bool read_checkpoint(const char *bytes, size_t size, ad_error *error) {
   qoc_set_gate(p, "X", 0);
   qoc_set(p, "optimizer", "{\"corrections\": 1}");
   qoc_run r = {.whole = qoc_model_new(p, &one_thread, error)};
-  qoc_search_init(&r.search, 1, 0, &r.notes, &r.error);
+  qoc_search_init(&r.search, qoc_optimizer_of(&r)->method, 1, 0, &r.notes, &r.error);
   memcpy(&r.fingerprint, copy + FINGERPRINT_AT, 8);
   qoc_checkpoint_restore(&r, copy, size);
   qoc_close_subproblem(&r);
