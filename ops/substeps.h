@@ -23,6 +23,7 @@ typedef struct {
   /* Optional: a real row for each step that observers see, to use beside its states. */
   ad_var beside;
   const ad_observer_notes *notes; /* optional: one for each observer */
+  bool single_precision;          /* its round-off is acceptable; a back end may ignore this */
 } ad_substeps;
 
 /* Inside an observer: its block's rows of `beside`. */

@@ -39,6 +39,7 @@ static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t
   evolution.observers = observers;
   ad_substeps substeps = s->substeps;
   substeps.notes = notes;
+  substeps.single_precision = s->request->single_precision;
   for (int i = 0; i < terms->count; i++) {
     qoc_probe *probe = &s->member->probes[i];
     probe->first = first;

@@ -21,6 +21,7 @@ typedef struct {
   const qoc_drive *drive;
   const qoc_mesh *mesh; /* NULL for one exponential a step */
   bool angles;
+  bool single_precision; /* its round-off is acceptable in the states */
 } qoc_request;
 
 /* A term's values on the tape. A soft peak is a smooth stand-in that an optimiser can push on. */

@@ -27,7 +27,8 @@ static qoc_measure *record_terms(const qoc_model *m, const qoc_query *q, ad_var 
                            q->weights != NULL,
                            &m->drive,
                            qoc_has_substeps(m) ? &kept->mesh : NULL,
-                           q->angles != NULL};
+                           q->angles != NULL,
+                           .single_precision = q->single_precision};
   if (request->mesh) kept->mesh = qoc_mesh_of(&m->partition, q->refinement);
   kept->evolution = qoc_evolution_of(m, request->mesh, q->loosely);
   bool evolves = false;
@@ -171,7 +172,7 @@ static recording settle(const qoc_model *m, qoc_query *q) {
     trial.refinement = q->refinement = refiner.refinements[0];
     trial.readings = now.readings;
     trial.members = now.members;
-    trial.loosely = false;
+    trial.loosely = trial.single_precision = false;
     recording r = record(m, &trial);
     if (!isfinite(r.value)) return r;
     double differences[2] = {INFINITY, INFINITY};
@@ -183,7 +184,9 @@ static recording settle(const qoc_model *m, qoc_query *q) {
     if (is_sure && estimated) q->refinement = estimated;
     q->coarsest = is_sure && refiner.refinements[1] ? refiner.refinements[1] : q->refinement;
     if (is_sure || (is_likely && !q->confirmed)) {
-      if ((q->loosely && qoc_is_loose(m)) || q->refinement != trial.refinement) return record(m, q);
+      if ((q->loosely && qoc_is_loose(m)) || q->single_precision ||
+          q->refinement != trial.refinement)
+        return record(m, q);
       size_t terms = (size_t)m->terms.count;
       if (q->readings) memcpy(q->readings, now.readings, terms * sizeof *now.readings);
       if (q->members)

@@ -18,6 +18,7 @@ typedef struct {
   bool confirmed;   /* that choice must be borne out by a finer mesh, not only by an estimate */
   int64_t coarsest; /* after that choice: the coarsest mesh that is known to do */
   double **angles;  /* an output with readings: [members, modes] for each term that has them */
+  bool single_precision; /* its round-off is acceptable in the states */
 } qoc_query;
 
 /* The cost, or NaN after a failure. */
