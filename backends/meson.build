@@ -51,6 +51,8 @@ if get_option('b_sanitize') != 'none'
 endif
 simd_libraries = []
 foreach name, flags : instruction_sets
+  simd_libraries += static_library('simd-single-' + name, 'cpu/simd.c',
+    c_args: flags + sanitizer_flags + ['-ffp-contract=fast', '-DAD_SINGLE'], kwargs: internal)
   simd_libraries += static_library('simd-' + name, 'cpu/simd.c',
     c_args: flags + sanitizer_flags + ['-ffp-contract=fast'], kwargs: internal)
 endforeach

@@ -66,7 +66,8 @@ bool ad_open_segment(ad_call *c, ad_evolve_plan *plan, int64_t first, bool for_a
                     all->host_coefficients + offset,
                     all->coefficients + offset,
                     all->tolerance,
-                    plan->options.memory == AD_MEMORY_STORE ? first : 0};
+                    plan->options.memory == AD_MEMORY_STORE ? first : 0,
+                    .single_precision = plan->substeps.single_precision};
   return plan->propagator->prepare(plan->propagator, span, for_adjoint, c->error);
 }
 

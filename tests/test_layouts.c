@@ -112,7 +112,7 @@ START_TEST(every_layout_matches_the_plainest) {
   for (const int *tile = isa->tiles; *tile; tile++)
     for (int form = 0; form < (g->dimension % LAST_MODE ? 4 : 6); form++) {
       ad_layout layout = {isa, *tile, form & 1, form & 2, form & 4 ? LAST_MODE : g->dimension};
-      if (!ad_is_layout(layout.isa->width, layout.tile, layout.across, layout.by_xor)) continue;
+      if (!ad_is_layout(layout.isa->numbers, layout.tile, layout.across, layout.by_xor)) continue;
       outcome got = step_with(layout, g, &step, coefficients);
       assert_close(got.after, plain.after, AD_COUNT(got.after), 1e-12);
       assert_close(got.lambda, plain.lambda, AD_COUNT(got.lambda), 1e-12);
@@ -128,7 +128,7 @@ START_TEST(masks_are_found_in_spins_and_not_in_ladders) {
   ad_generator *g = generator_of(_i, true);
   ad_cpu *cpu = (ad_cpu *)ad_cpu_open(NULL, 1, NULL);
   ad_layout layout;
-  ck_assert(ad_choose_layout(cpu, g, 1, &layout, &(double){0}, NULL));
+  ck_assert(ad_choose_layout(cpu, g, 1, false, &layout, &(double){0}, NULL));
   ck_assert_int_eq(layout.by_xor, _i == SPINS);
   free(cpu);
   ad_generator_free(g);
@@ -138,7 +138,7 @@ END_TEST
 START_TEST(windows_are_mirrored_only_where_they_are_proportional) {
   ad_generator *g = generator_of(COUPLED, _i);
   ad_strips strips;
-  const ad_isa four_rows = {.width = 8};
+  const ad_isa four_rows = {.width = 8, .numbers = 4};
   ck_assert(ad_strips_build(&strips, (ad_layout){&four_rows, 6, false, false, LAST_MODE},
                             g->matrices, g->count, NULL));
   const ad_run *run = strips.runs;

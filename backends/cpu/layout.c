@@ -46,7 +46,7 @@ static bool repeats(ad_layout layout, int kind, int64_t rows_used, const ad_tile
                     int64_t count) {
   int per_vector = ad_rows_per_vector(layout);
   for (int64_t first = 0, end = 0; first < count; first = end) {
-    ad_complex rows[AD_MAX_TILE][AD_MAX_WIDTH / 2] = {0};
+    ad_complex rows[AD_MAX_TILE][AD_MAX_WIDTH] = {0};
     for (; end < count && e[end].matrix == e[first].matrix; end++)
       rows[e[end].row / per_vector][e[end].row % per_vector] = e[end].value;
     for (int t = 1; t < layout.tile; t++)
@@ -60,7 +60,7 @@ static bool repeats(ad_layout layout, int kind, int64_t rows_used, const ad_tile
 
 static int reading_of(ad_layout layout, int64_t key) {
   int per_vector = ad_rows_per_vector(layout);
-  if (!layout.by_xor) return ad_offset_reading(per_vector, layout.tile);
+  if (!layout.by_xor) return ad_offset_reading(layout.isa->width, per_vector, layout.tile);
   if (key % per_vector) return AD_STRIP_PERMUTED;
   return key / per_vector % layout.tile ? AD_STRIP_TWISTED : AD_STRIP_STRAIGHT;
 }
@@ -135,23 +135,24 @@ static int likely_periods(const ad_generator *g, int64_t *periods) {
 }
 
 static bool is_worth_trying(ad_layout layout, int64_t dimension) {
-  if (!ad_is_layout(layout.isa->width, layout.tile, layout.across, layout.by_xor)) return false;
+  if (!ad_is_layout(layout.isa->numbers, layout.tile, layout.across, layout.by_xor)) return false;
   int64_t padding = ad_padded_period(layout) - layout.period;
   return layout.period == dimension ||
          (!layout.by_xor && padding > 0 && 3 * padding <= layout.period);
 }
 
 bool ad_choose_layout(const ad_cpu *cpu, const ad_generator *generator, int64_t states,
-                      ad_layout *layout, double *cycles, ad_error *error) {
+                      bool single_precision, ad_layout *layout, double *cycles, ad_error *error) {
   ad_tile_entries scratch = {0};
   int64_t periods[MAX_PERIODS];
   int forms = 4 * likely_periods(generator, periods);
   double best = INFINITY;
   bool ok = true;
-  for (int i = 0; i < cpu->isa_count; i++)
-    for (const int *tile = cpu->isas[i]->tiles; *tile; tile++)
+  for (int i = 0; i < cpu->isa_count; i++) {
+    const ad_isa *isa = single_precision ? cpu->isas[i]->single : cpu->isas[i];
+    for (const int *tile = isa->tiles; *tile; tile++)
       for (int form = 0; form < forms && ok; form++) {
-        ad_layout candidate = {cpu->isas[i], *tile, form & 1, form & 2, periods[form / 4]};
+        ad_layout candidate = {isa, *tile, form & 1, form & 2, periods[form / 4]};
         if (!is_worth_trying(candidate, generator->dimension)) continue;
         double each = estimate(candidate, generator, &scratch, error);
         double total = each * (double)ad_ceil_div(states, ad_states_per_panel(candidate));
@@ -161,6 +162,7 @@ bool ad_choose_layout(const ad_cpu *cpu, const ad_generator *generator, int64_t 
         *layout = candidate;
         *cycles = each;
       }
+  }
   free(scratch.entries);
   return ok;
 }

@@ -13,9 +13,11 @@ enum { MAX_GROUPS = 64, MAX_THREADS_A_PANEL = 4 };
 #define PARALLEL_CYCLES 3e5
 /* The steps that one thread hands to another take about this many to carry lambda through. */
 #define HANDED_CYCLES 5e4
+/* Operators in stranger units would leave the amplitudes too little of a float's range. */
+#define SINGLE_RANGE 1e15
 
+/* The operators and workers of one precision. */
 typedef struct {
-  ad_propagator base;
   ad_device *device;
   ad_strips forward, adjoint;
   bool hermitian;
@@ -27,6 +29,25 @@ typedef struct {
   double *gradients;
   int64_t gradient_capacity;
 } sparse;
+
+/* Each precision is set up when a span first asks for it. */
+typedef struct {
+  ad_propagator base;
+  ad_device *device;
+  const ad_generator *generator;
+  int64_t states;
+  bool fits_single;
+  sparse *precisions[2];
+} propagator;
+
+static bool is_single(const propagator *p, const ad_span *span) {
+  return span->single_precision && p->fits_single;
+}
+
+static sparse *sparse_for(const ad_propagator *self, const ad_span *span) {
+  const propagator *p = (const propagator *)self;
+  return p->precisions[is_single(p, span)];
+}
 
 /* Amplitudes far from where a state lives underflow, and subnormal arithmetic is very slow. */
 static unsigned flush_subnormals(void) {
@@ -103,7 +124,7 @@ static void advance_panel(int64_t panel, int thread, void *data) {
 
 static void advance(ad_propagator *self, const ad_span *span, bool reverse, const double *from,
                     double *to, int64_t stride) {
-  const sparse *s = (sparse *)self;
+  const sparse *s = sparse_for(self, span);
   int threads = threads_for(s, span, false);
   ad_cpu_run(&(ad_job){threads, s->panels, advance_panel,
                        &(advancing){s, span, reverse, from, to, stride},
@@ -194,7 +215,7 @@ static bool can_hand_off(const sparse *s, int threads) {
 
 static void adjoint(ad_propagator *self, const ad_span *span, const double *before,
                     const double *sources, double *lambda, double *gradient) {
-  sparse *s = (sparse *)self;
+  sparse *s = sparse_for(self, span);
   int64_t size = span->count * s->terms;
   int threads = threads_for(s, span, true);
   bool hands_off = can_hand_off(s, threads);
@@ -207,8 +228,7 @@ static void adjoint(ad_propagator *self, const ad_span *span, const double *befo
     for (int64_t i = 0; i < size; i++) gradient[i] += s->gradients[group * size + i];
 }
 
-static bool prepare(ad_propagator *self, const ad_span *span, bool for_adjoint, ad_error *error) {
-  sparse *s = (sparse *)self;
+static bool reserve(sparse *s, const ad_span *span, bool for_adjoint, ad_error *error) {
   int order = 0, repeats = 0;
   if (for_adjoint) ad_span_extent(span, &order, &repeats);
   order = (order + 3) / 4 * 4; /* slack, so that a growing pulse seldom reallocates */
@@ -225,8 +245,8 @@ static bool prepare(ad_propagator *self, const ad_span *span, bool for_adjoint, 
                     sizeof(double), error);
 }
 
-static void destroy(ad_propagator *self) {
-  sparse *s = (sparse *)self;
+static void free_sparse(sparse *s) {
+  if (!s) return;
   for (int i = 0; s->workers && i < s->device->threads; i++) free(s->workers[i].memory);
   ad_strips_release(&s->forward);
   ad_strips_release(&s->adjoint);
@@ -236,26 +256,57 @@ static void destroy(ad_propagator *self) {
   free(s);
 }
 
-ad_propagator *ad_cpu_propagator(ad_device *device, const ad_generator *g, int64_t states,
-                                 ad_error *error) {
-  if (g->dense) return ad_dense_propagator(device, g, states, error);
+static sparse *new_sparse(ad_device *device, const ad_generator *g, int64_t states, bool single,
+                          ad_error *error) {
   sparse *s = AD_NEW(sparse, 1, error);
   if (!s) return NULL;
-  *s = (sparse){{prepare, advance, adjoint, destroy},
-                device,
+  *s = (sparse){device,
                 .hermitian = g->hermitian,
                 .dimension = g->dimension,
                 .states = states,
                 .terms = g->count - 1,
                 .workers = AD_NEW(ad_worker, device->threads, error)};
   ad_layout layout;
-  if (!s->workers || !ad_choose_layout((ad_cpu *)device, g, states, &layout, &s->cycles, error) ||
+  if (!s->workers ||
+      !ad_choose_layout((ad_cpu *)device, g, states, single, &layout, &s->cycles, error) ||
       !ad_strips_build(&s->forward, layout, g->matrices, g->count, error) ||
       (!g->hermitian && !ad_strips_build(&s->adjoint, layout, g->adjoints, g->count, error))) {
-    destroy(&s->base);
+    free_sparse(s);
     return NULL;
   }
   s->panels = ad_ceil_div(states, ad_states_per_panel(layout));
   s->groups = (int)AD_MIN(s->panels, MAX_GROUPS);
-  return &s->base;
+  return s;
+}
+
+static bool prepare(ad_propagator *self, const ad_span *span, bool for_adjoint, ad_error *error) {
+  propagator *p = (propagator *)self;
+  bool single = is_single(p, span);
+  if (!p->precisions[single])
+    p->precisions[single] = new_sparse(p->device, p->generator, p->states, single, error);
+  return p->precisions[single] && reserve(p->precisions[single], span, for_adjoint, error);
+}
+
+static void destroy(ad_propagator *self) {
+  propagator *p = (propagator *)self;
+  free_sparse(p->precisions[0]);
+  free_sparse(p->precisions[1]);
+  free(p);
+}
+
+static bool fits_single(const ad_generator *g) {
+  for (int k = 0; k < g->count; k++) {
+    double size = g->bounds[k].magnitude + g->bounds[k].skew;
+    if (size > SINGLE_RANGE || (size > 0 && size < 1 / SINGLE_RANGE)) return false;
+  }
+  return true;
+}
+
+ad_propagator *ad_cpu_propagator(ad_device *device, const ad_generator *g, int64_t states,
+                                 ad_error *error) {
+  if (g->dense) return ad_dense_propagator(device, g, states, error);
+  propagator *p = AD_NEW(propagator, 1, error);
+  if (!p) return NULL;
+  *p = (propagator){{prepare, advance, adjoint, destroy}, device, g, states, fits_single(g)};
+  return &p->base;
 }

@@ -16,7 +16,7 @@ AD_INLINE double *pinned(const double *pointer) {
 }
 
 AD_INLINE vec unit(const bool ACROSS, const double *values, int64_t index) {
-  return ACROSS ? splat(values[index]) : load(values + index * WIDTH);
+  return ACROSS ? splat(((const stored_real *)values)[index]) : load(values + index * WIDTH);
 }
 
 /* A tile in registers. The real and the imaginary parts of the values each get a sum, and those
@@ -73,7 +73,8 @@ AD_INLINE const ad_strip *take_window(const int TILE, const bool CORRELATES, con
                                       tile_state *tile) {
   const bool MIRRORED = ad_reading(KIND) == AD_STRIP_MIRRORED;
   const double *mirror = MIRRORED ? pinned(p->x + strip->source) : NULL;
-  const double ratio = MIRRORED ? strip++->ratio : 0, *x = pinned(p->x + strip->source);
+  const real ratio = MIRRORED ? (real)strip++->ratio : 0;
+  const double *x = pinned(p->x + strip->source);
 #define FETCH(t)                                                                                   \
   window[t] = MIRRORED ? load(x + (int64_t)(t)*WIDTH) + ratio * load(mirror + (int64_t)(t)*WIDTH)  \
                        : load(x + (int64_t)(t)*WIDTH)
@@ -86,7 +87,7 @@ AD_INLINE const ad_strip *take_window(const int TILE, const bool CORRELATES, con
     if (!__builtin_expect((slots & ad_slot(shift)) != 0, shift < 2)) continue;
     if (shift < 0) FETCH(-1);
     if (shift > 0) FETCH(TILE);
-    FOR_TILE z[t] = shift < 0 ? straddle(window[t - 1], window[t], WIDTH / 2 - 1)
+    FOR_TILE z[t] = shift < 0 ? straddle(window[t - 1], window[t], NUMBERS - 1)
                               : straddle(window[t], window[t + (shift > 0)], shift);
     take_strip(TILE, false, CORRELATES, KIND, strip++, z, p, tile);
   }

@@ -1,4 +1,5 @@
-/* The kernels of sparse time stepping, compiled once for each instruction set. */
+/* The kernels of sparse time stepping, compiled for each instruction set and precision. */
+#include "backends/cpu/packing.h"
 #include "backends/cpu/runs.h"
 
 /* Starts this file's code on a cache line. Otherwise an edit to any other file can shift the loops
@@ -13,7 +14,7 @@ AD_INLINE bool occurs(FORM, int kind) {
   int reading = ad_reading(kind), bit = ad_flipped_bit(kind);
   if ((kind & AD_STRIP_COMPLEX && !COMPLEX) || (kind & AD_STRIP_UNIFORM && TILE == 1)) return false;
   if (!BY_XOR && reading == AD_STRIP_STRAIGHT && kind & AD_STRIP_UNIFORM) return true;
-  int by_offset = ad_offset_reading(ACROSS ? 1 : WIDTH / 2, TILE);
+  int by_offset = ad_offset_reading(WIDTH, ACROSS ? 1 : NUMBERS, TILE);
   if (reading == AD_STRIP_MIRRORED)
     return !BY_XOR && by_offset == AD_STRIP_SHIFTED && !(kind & AD_STRIP_UNIFORM);
   if (!BY_XOR) return reading == by_offset;
@@ -55,14 +56,14 @@ AD_INLINE void product_of(FORM, const bool CORRELATES, const ad_strips *strips,
     }
     if (CORRELATES || given->l) {
       const double *l = pinned(given->l + at);
-      FOR_TILE sum[t] = given->c * load(l + t * WIDTH);
+      FOR_TILE sum[t] = (real)given->c * load(l + t * WIDTH);
     }
     do {
       BY_KIND(strip = take_run(TILE, ACROSS, CORRELATES, KIND, strip, run->count, &p, &tile))
     } while (!run++->ends_tile);
     if (COMPLEX) FOR_TILE sum[t] += times_i(tile.sum[1][t]);
     double *z = pinned(given->z + at), *y = pinned(given->y + at);
-    FOR_TILE sum[t] = given->a * sum[t] - load(z + t * WIDTH);
+    FOR_TILE sum[t] = (real)given->a * sum[t] - load(z + t * WIDTH);
     FOR_TILE store(y + t * WIDTH, sum[t]);
   }
 }
@@ -80,7 +81,7 @@ typedef void loop(const ad_strips *strips, const ad_product *products, int count
 #define DEFINE_ONE(name, tile, across, by_xor, is_complex, correlates)                             \
   static void name##tile##across##by_xor##is_complex(const ad_strips *s, const ad_product *p,      \
                                                      int count) {                                  \
-    if (!ad_is_layout(WIDTH, tile, across, by_xor)) return;                                        \
+    if (!ad_is_layout(NUMBERS, tile, across, by_xor)) return;                                      \
     for (const ad_product *end = p + count; p < end; p++)                                          \
       product_of(tile, across, by_xor, is_complex, correlates, s, p);                              \
   }
@@ -109,7 +110,7 @@ AD_INLINE void mix(const int TILE, const ad_share *shares, int count, int size,
   vec sum[AD_MAX_TILE];
   FOR_TILE sum[t] = splat(0);
   for (int s = 0; s < count; s++, in += size)
-    FOR_TILE sum[t] += weights[shares[s].matrix] * load(in + t * WIDTH);
+    FOR_TILE sum[t] += (real)weights[shares[s].matrix] * load(in + t * WIDTH);
   FOR_TILE store(out + t * WIDTH, sum[t]);
 }
 
@@ -169,14 +170,14 @@ static void contract(const ad_strips *strips, double scale, double *sums, double
 }
 
 static void scale(int64_t doubles, double factor, const double *x, double *y) {
-  for (int64_t i = 0; i < doubles; i += WIDTH) store(y + i, factor * load(x + i));
+  for (int64_t i = 0; i < doubles; i += WIDTH) store(y + i, (real)factor * load(x + i));
 }
 
 static void open_series(int64_t doubles, const ad_opening *given) {
   const ad_opening o = *given;
-  double sign = o.conjugate ? -1 : 1;
+  const real sign = o.conjugate ? -1 : 1, re = (real)o.phase.re, im = (real)o.phase.im;
   for (int64_t i = 0; i < doubles; i += WIDTH) {
-    vec z = load(o.x + i), even = o.phase.re * z + sign * o.phase.im * times_i(z), odd = even;
+    vec z = load(o.x + i), even = re * z + sign * im * times_i(z), odd = even;
     if (o.after) {
       odd += load(o.after + i);
       even -= load(o.after + i);
@@ -184,7 +185,7 @@ static void open_series(int64_t doubles, const ad_opening *given) {
     odd = -sign * times_i(odd);
     store(o.even + i, even);
     store(o.odd + i, odd);
-    store(o.last + i, o.weight * (o.last_is_odd ? odd : even));
+    store(o.last + i, (real)o.weight * (o.last_is_odd ? odd : even));
   }
 }
 
@@ -193,13 +194,13 @@ AD_INLINE void close_tile(const int TILE, const ad_closing *c, int64_t at) {
   FOR_TILE even[t] = odd[t] = splat(0);
   const double *v = c->v + at;
   for (int m = 0; m <= c->series->order; m += 2, v += 2 * c->pitch) {
-    FOR_TILE even[t] += ad_signed_weight(c->series, m) * load(v + t * WIDTH);
+    FOR_TILE even[t] += (real)ad_signed_weight(c->series, m) * load(v + t * WIDTH);
     if (m < c->series->order)
-      FOR_TILE odd[t] += ad_signed_weight(c->series, m + 1) * load(v + c->pitch + t * WIDTH);
+      FOR_TILE odd[t] += (real)ad_signed_weight(c->series, m + 1) * load(v + c->pitch + t * WIDTH);
   }
   FOR_TILE {
     vec sum = even[t] + times_i(odd[t]);
-    store(c->y + at + t * WIDTH, c->phase.re * sum - c->phase.im * times_i(sum));
+    store(c->y + at + t * WIDTH, (real)c->phase.re * sum - (real)c->phase.im * times_i(sum));
   }
 }
 
@@ -212,5 +213,14 @@ static void close_series(int64_t doubles, const ad_closing *given) {
   for (; at < doubles; at += WIDTH) close_tile(1, &c, at);
 }
 
-const ad_isa ISA_SYMBOL = {ISA_NAME, WIDTH, {TILES(LIST_TILE) 0}, products,    assemble,
-                           contract, scale, open_series,          close_series};
+#define KERNELS                                                                                    \
+  ISA_NAME, WIDTH, NUMBERS, {                                                                      \
+    TILES(LIST_TILE)                                                                               \
+    0                                                                                              \
+  }                                                                                                \
+  , products, assemble, contract, scale, open_series, close_series, pack, unpack
+#ifdef AD_SINGLE
+const ad_isa SINGLE_SYMBOL = {KERNELS};
+#else
+const ad_isa ISA_SYMBOL = {KERNELS, &SINGLE_SYMBOL};
+#endif

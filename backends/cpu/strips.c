@@ -42,27 +42,36 @@ static bool add_share(builder *b, ad_pattern *pattern, int32_t matrix) {
   return true;
 }
 
+static void put_value(const ad_isa *isa, double *values, int64_t index, double value) {
+  if (isa->numbers == isa->width)
+    memcpy((char *)values + index * sizeof(float), &(float){(float)value}, sizeof(float));
+  else
+    values[index] = value;
+}
+
 static bool add_pattern(builder *b, const ad_tile_entry *e, int64_t count, int kind) {
   ad_strips *out = b->out;
   ad_layout layout = out->layout;
-  int width = layout.isa->width, unit = layout.across ? 1 : width, copies = layout.across ? 1 : 2;
+  int reals = 2 * layout.isa->numbers, unit = layout.across ? 1 : reals,
+      copies = layout.across ? 1 : 2;
   int per_vector = ad_rows_per_vector(layout), length = ad_distinct_values(kind, layout.tile),
       parts = kind & AD_STRIP_COMPLEX ? 2 : 1;
   ad_pattern pattern = {(int32_t)out->value_count,
                         -1,
                         parts,
                         length,
-                        (parts * length * unit + width - 1) / width * width,
+                        (parts * length * unit + reals - 1) / reals * layout.isa->width,
                         (int32_t)b->shares,
                         0};
   for (int64_t i = 0; i < count; i++) {
     if ((i == 0 || e[i].matrix != e[i - 1].matrix) && !add_share(b, &pattern, e[i].matrix))
       return false;
     int64_t row = ad_value_index(kind, e[i].row / per_vector) * per_vector + e[i].row % per_vector;
-    double *values = out->share_values + b->share_values - pattern.size + copies * row;
-    for (int c = 0; c < copies; c++) {
-      values[c] = e[i].value.re;
-      if (kind & AD_STRIP_COMPLEX) values[length * unit + c] = e[i].value.im;
+    double *values = out->share_values + b->share_values - pattern.size;
+    for (int64_t at = copies * row; at < copies * (row + 1); at++) {
+      put_value(layout.isa, values, at, e[i].value.re);
+      if (kind & AD_STRIP_COMPLEX)
+        put_value(layout.isa, values, (int64_t)length * unit + at, e[i].value.im);
     }
   }
   if (!ROOM(b, out->patterns, patterns, out->pattern_count + 1)) return false;
@@ -100,7 +109,7 @@ static ad_strip locate(ad_layout layout, int64_t tile, int64_t key) {
   if (!layout.by_xor) return (ad_strip){.source = (int32_t)((tile * rows + key) * row_doubles)};
   return (ad_strip){.source = (int32_t)((tile ^ (key / rows)) * rows * row_doubles),
                     .twist = (int16_t)(key % rows / per_vector * layout.isa->width),
-                    .lanes = (int16_t)(key % per_vector * 2)};
+                    .lanes = (int16_t)(key % per_vector * row_doubles)};
 }
 
 static bool add_strip(builder *b, int64_t tile, const ad_draft *d) {
@@ -147,7 +156,8 @@ static bool add_tile(builder *b, ad_matrix *const *matrices, int64_t tile) {
     count = ad_measure_strip(layout, &b->tile, first, &kind);
     b->drafts[drafts++] = (ad_draft){b->tile.entries + first, count, kind, kind};
   }
-  if (!layout.by_xor && ad_reads_window(ad_offset_reading(ad_rows_per_vector(layout), layout.tile)))
+  if (!layout.by_xor && ad_reads_window(ad_offset_reading(layout.isa->width,
+                                                          ad_rows_per_vector(layout), layout.tile)))
     drafts = ad_share_windows(b->drafts, drafts);
   return add_runs(b, tile, drafts);
 }
@@ -165,6 +175,7 @@ bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matr
                      ad_error *error) {
   *strips = (ad_strips){.layout = layout,
                         .matrices = count + 1,
+                        .dimension = matrices[0]->csr.rows,
                         .tiles = ad_tile_count(layout, matrices[0]->csr.rows)};
   builder b = {.out = strips, .error = error, .chain_count = 16 * strips->tiles + 1};
   b.chains = AD_NEW(int64_t, b.chain_count, error);

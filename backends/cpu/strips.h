@@ -4,7 +4,9 @@
  * fit in registers. Within a tile the nonzeros fall into strips: entries whose column is the row
  * plus a fixed offset (ladder operators), or the row XOR a fixed mask (Pauli strings). A strip is
  * then one vector load and one multiply-add per vector, with no indices. Strips with equal values
- * share a pattern, so a spin chain of any length assembles only a few vectors per step. */
+ * share a pattern, so a spin chain of any length assembles only a few vectors per step.
+ *
+ * In single precision a vector holds twice the numbers. Sizes and offsets are still in doubles. */
 #ifndef AD_STRIPS_H
 #define AD_STRIPS_H
 
@@ -99,7 +101,7 @@ typedef struct {
   ad_layout layout;
   int matrices; /* the last is the identity, which shifts the spectrum */
   bool is_complex;
-  int64_t tiles, value_count, sum_count;
+  int64_t dimension, tiles, value_count, sum_count;
   ad_run *runs;
   ad_strip *strips;
   ad_pattern *patterns;
@@ -137,8 +139,8 @@ typedef struct {
 
 typedef struct ad_isa {
   const char *name;
-  int width;    /* doubles in a vector */
-  int tiles[6]; /* the tile sizes it has loops for, ending in 0 */
+  int width, numbers; /* doubles in a vector, and complex numbers */
+  int tiles[6];       /* the tile sizes it has loops for, ending in 0 */
   void (*products)(const ad_strips *strips, const ad_product *products, int count);
   /* Builds the first `count` patterns as weighted sums of the matrices. */
   void (*assemble)(const ad_strips *strips, int64_t count, const double *weights, double *values);
@@ -148,26 +150,31 @@ typedef struct ad_isa {
   void (*scale)(int64_t doubles, double factor, const double *x, double *y);
   void (*open_series)(int64_t doubles, const ad_opening *opening);
   void (*close_series)(int64_t doubles, const ad_closing *closing);
+  /* These move `count` states between their rows, in double precision, and a panel. */
+  void (*pack)(const ad_strips *strips, const double *states, int count, bool add, double *panel);
+  void (*unpack)(const ad_strips *strips, const double *panel, int count, double *states);
+  const struct ad_isa *single; /* the same in single precision, or NULL if this is that */
 } ad_isa;
 
 extern const ad_isa ad_isa_avx512, ad_isa_avx2, ad_isa_portable;
+extern const ad_isa ad_isa_avx512_single, ad_isa_avx2_single, ad_isa_portable_single;
 
 /* XOR masks need tiles that are a power of two; a vector of one number is filled across states. */
-AD_INLINE bool ad_is_layout(int width, int tile, bool across, bool by_xor) {
-  return (!by_xor || !(tile & (tile - 1))) && (across || width > 2);
+AD_INLINE bool ad_is_layout(int numbers, int tile, bool across, bool by_xor) {
+  return (!by_xor || !(tile & (tile - 1))) && (across || numbers > 1);
 }
 /* Sixteen registers hold no more than five vectors and their imaginary sums. */
 enum { AD_NARROW_COMPLEX_TILE = 5 };
 /* Vectors of several rows are cut from aligned ones. Narrow ones leave no registers for that in a
  * tile that is meant for complex values. */
-AD_INLINE int ad_offset_reading(int rows_per_vector, int tile) {
-  return rows_per_vector > 1 && tile > (rows_per_vector == 4 ? 1 : AD_NARROW_COMPLEX_TILE)
+AD_INLINE int ad_offset_reading(int width, int rows_per_vector, int tile) {
+  return rows_per_vector > 1 && tile > (width == 8 ? 1 : AD_NARROW_COMPLEX_TILE)
              ? AD_STRIP_SHIFTED
              : AD_STRIP_STRAIGHT;
 }
 
 static inline int ad_rows_per_vector(ad_layout layout) {
-  return layout.across ? 1 : layout.isa->width / 2;
+  return layout.across ? 1 : layout.isa->numbers;
 }
 static inline int64_t ad_rows_per_tile(ad_layout layout) {
   return (int64_t)layout.tile * ad_rows_per_vector(layout);
@@ -182,12 +189,12 @@ static inline int64_t ad_tile_count(ad_layout layout, int64_t dimension) {
   return dimension / layout.period * ad_tiles_per_period(layout);
 }
 static inline int ad_states_per_panel(ad_layout layout) {
-  return layout.across ? layout.isa->width / 2 : 1;
+  return layout.across ? layout.isa->numbers : 1;
 }
 
 /* The layout with the fewest estimated cycles per product on one panel, which it also gives. */
 bool ad_choose_layout(const ad_cpu *cpu, const ad_generator *generator, int64_t states,
-                      ad_layout *layout, double *cycles, ad_error *error);
+                      bool single_precision, ad_layout *layout, double *cycles, ad_error *error);
 bool ad_strips_build(ad_strips *strips, ad_layout layout, ad_matrix *const *matrices, int count,
                      ad_error *error);
 void ad_strips_release(ad_strips *strips);

@@ -1,4 +1,5 @@
-/* SIMD vectors of complex numbers, as wide as the file that includes this is compiled for. */
+/* SIMD vectors of complex numbers, of the width and precision that the including file is compiled
+ * for. Memory is addressed in doubles either way: one holds both parts of a single number. */
 #ifndef AD_VECTOR_H
 #define AD_VECTOR_H
 
@@ -9,42 +10,68 @@
 #include <immintrin.h>
 #define WIDTH 8
 #define ISA_SYMBOL ad_isa_avx512
+#define SINGLE_SYMBOL ad_isa_avx512_single
 #define ISA_NAME "avx512"
-#define SWAPPED 1, 0, 3, 2, 5, 4, 7, 6
-#define EACH(...)                                                                                  \
-  { __VA_ARGS__, __VA_ARGS__, __VA_ARGS__, __VA_ARGS__ }
 #elif defined(AD_ISA_AVX2)
+#include <immintrin.h>
 #define WIDTH 4
 #define ISA_SYMBOL ad_isa_avx2
+#define SINGLE_SYMBOL ad_isa_avx2_single
 #define ISA_NAME "avx2"
-#define SWAPPED 1, 0, 3, 2
-#define EACH(...)                                                                                  \
-  { __VA_ARGS__, __VA_ARGS__ }
 #else
 #define WIDTH 2
 #define ISA_SYMBOL ad_isa_portable
+#define SINGLE_SYMBOL ad_isa_portable_single
 #define ISA_NAME "portable"
-#define SWAPPED 1, 0
-#define EACH(...)                                                                                  \
-  { __VA_ARGS__ }
 #endif
 
-typedef double vec __attribute__((vector_size(8 * WIDTH)));
-typedef double unaligned_vec __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+#ifdef AD_SINGLE
+typedef float real;
+#define NUMBERS WIDTH
+#else
+typedef double real;
+#define NUMBERS (WIDTH / 2)
+#endif
+
+#if NUMBERS == 8
+#define SWAPPED 1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14
+#define EACH(a, b)                                                                                 \
+  { a, b, a, b, a, b, a, b, a, b, a, b, a, b, a, b }
+#elif NUMBERS == 4
+#define SWAPPED 1, 0, 3, 2, 5, 4, 7, 6
+#define EACH(a, b)                                                                                 \
+  { a, b, a, b, a, b, a, b }
+#elif NUMBERS == 2
+#define SWAPPED 1, 0, 3, 2
+#define EACH(a, b)                                                                                 \
+  { a, b, a, b }
+#else
+#define SWAPPED 1, 0
+#define EACH(a, b)                                                                                 \
+  { a, b }
+#endif
+
+typedef real vec __attribute__((vector_size(8 * WIDTH)));
+typedef real unaligned_vec __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+typedef double wide_lanes __attribute__((vector_size(8 * WIDTH)));
+typedef real stored_real __attribute__((may_alias));
 
 AD_INLINE vec load(const double *from) { return *(const unaligned_vec *)from; }
 AD_INLINE void store(double *to, vec value) { *(unaligned_vec *)to = value; }
 AD_INLINE void add_to(double *to, vec value) { store(to, load(to) + value); }
-AD_INLINE vec splat(double value) { return (vec)EACH(value, value); }
+AD_INLINE vec splat(real value) { return (vec)EACH(value, value); }
 AD_INLINE vec swapped(vec z) { return __builtin_shufflevector(z, z, SWAPPED); }
 AD_INLINE vec times_i(vec z) { return swapped(z) * (vec)EACH(-1, 1); }
 
-/* Lane j takes lane j XOR mask. The mask is even and not zero. */
+/* Double j takes double j XOR mask. The mask moves whole numbers, and is not zero. */
 AD_INLINE vec permute(vec z, int mask) {
 #if WIDTH == 8
-  return _mm512_permutexvar_pd(_mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7) ^ _mm512_set1_epi64(mask),
-                               z);
-#elif WIDTH == 4
+  return (vec)_mm512_permutexvar_pd(
+      _mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7) ^ _mm512_set1_epi64(mask), (__m512d)z);
+#elif NUMBERS == 4
+  return _mm256_permutevar8x32_ps(z, _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7) ^
+                                         _mm256_set1_epi32(2 * mask));
+#elif NUMBERS == 2
   return __builtin_shufflevector(z, z, 2, 3, 0, 1);
 #else
   return z;
@@ -53,20 +80,28 @@ AD_INLINE vec permute(vec z, int mask) {
 
 /* The vector that starts SHIFT complex numbers into `low`, with `high` after that. */
 AD_INLINE vec straddle(vec low, vec high, const int SHIFT) {
+  const int DOUBLES = SHIFT * WIDTH / NUMBERS;
+  if (DOUBLES == WIDTH) return high;
 #if WIDTH == 8
-  if (SHIFT == 1) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 2);
-  if (SHIFT == 2) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 4);
-  if (SHIFT == 3) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 6);
+#define CUT(n)                                                                                     \
+  if (DOUBLES == (n)) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, n);
+  CUT(1)
+  CUT(2) CUT(4) CUT(6) CUT(7)
+#undef CUT
 #elif WIDTH == 4
-  if (SHIFT == 1) return __builtin_shufflevector(low, high, 2, 3, 4, 5);
-  if (SHIFT == 2) return high;
+  wide_lanes middle = __builtin_shufflevector((wide_lanes)low, (wide_lanes)high, 2, 3, 4, 5);
+  if (DOUBLES == 1) return (vec)__builtin_shufflevector((wide_lanes)low, middle, 1, 4, 3, 6);
+  if (DOUBLES == 2) return (vec)middle;
+  if (DOUBLES == 3) return (vec)__builtin_shufflevector(middle, (wide_lanes)high, 1, 4, 3, 6);
+#else
+  if (DOUBLES == 1) return (vec)__builtin_shufflevector((wide_lanes)low, (wide_lanes)high, 1, 2);
 #endif
-  return low;
+      return low;
 }
 
 AD_INLINE double sum_lanes(vec z) {
-  double sum = 0;
-  for (int lane = 0; lane < WIDTH; lane += 2) sum += z[lane] + z[lane + 1];
+  real sum = 0;
+  for (int lane = 0; lane < 2 * NUMBERS; lane += 2) sum += z[lane] + z[lane + 1];
   return sum;
 }
 

@@ -48,26 +48,10 @@ bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *
   return true;
 }
 
-/* Each period of each state: `n` rows, at `outside` among the states and `inside` a panel. */
-#define FOR_PERIODS(w, count)                                                                      \
-  for (int64_t s = 0, lanes = ad_states_per_panel(layout_of(w)), n = layout_of(w).period,          \
-               padded = ad_padded_period(layout_of(w)) * lanes, outside = 0;                       \
-       s < (count); s++)                                                                           \
-    for (int64_t inside = s; outside < (s + 1) * (w)->dimension; outside += n, inside += padded)
-
 static void pack(const ad_worker *w, const double *states, int count, bool add, double *to) {
   if (!add && count < ad_states_per_panel(layout_of(w)))
     memset(to, 0, (size_t)w->length * sizeof *to);
-  FOR_PERIODS(w, count) {
-    const ad_complex *in = (const ad_complex *)states + outside;
-    ad_complex *out = (ad_complex *)to + inside;
-    if (add)
-      for (int64_t i = 0; i < n; i++) out[i * lanes] = ad_cadd(out[i * lanes], in[i]);
-    else if (lanes == 1)
-      memcpy(out, in, (size_t)n * sizeof *in);
-    else
-      for (int64_t i = 0; i < n; i++) out[i * lanes] = in[i];
-  }
+  layout_of(w).isa->pack(w->forward.strips, states, count, add, to);
 }
 
 void ad_worker_load(ad_worker *w, const double *states, int count, bool add) {
@@ -76,14 +60,7 @@ void ad_worker_load(ad_worker *w, const double *states, int count, bool add) {
 }
 
 void ad_worker_save(const ad_worker *w, double *states, int count) {
-  FOR_PERIODS(w, count) {
-    const ad_complex *in = (const ad_complex *)panel(w, CURRENT) + inside;
-    ad_complex *out = (ad_complex *)states + outside;
-    if (lanes == 1)
-      memcpy(out, in, (size_t)n * sizeof *in);
-    else
-      for (int64_t i = 0; i < n; i++) out[i] = in[i * lanes];
-  }
+  layout_of(w).isa->unpack(w->forward.strips, panel(w, CURRENT), count, states);
 }
 
 void ad_worker_prefetch(const ad_worker *w, const double *states, int count) {

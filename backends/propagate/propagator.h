@@ -30,6 +30,7 @@ typedef struct {
   double tolerance;
   int64_t stored_before; /* blocks of earlier steps that lie just before these, for prefetching */
   ad_overlapped_task *overlapped; /* or NULL */
+  bool single_precision;          /* its round-off is acceptable */
 } ad_span;
 
 struct ad_propagator {
