@@ -42,6 +42,7 @@ suites = files(
   'test_optimize.c',
   'test_parameters.c',
   'test_physics.c',
+  'test_precision.c',
   'test_problems.c',
   'test_rational.c',
   'test_resume.c',

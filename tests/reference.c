@@ -1,4 +1,5 @@
 #include "tests/reference.h"
+#include "ops/substeps.h"
 #include <complex.h>
 
 typedef enum {
@@ -114,12 +115,14 @@ double *reference_evolve(const test_system *s) {
 static ad_var observe(ad_var states, void *unused) { return ad_abs2(ad_slice(states, -1, 1, 3)); }
 
 static ad_var record(const test_system *s, ad_var coefficients, ad_var initial,
-                     ad_evolution options, ad_var *final) {
+                     ad_evolution options, bool single_precision, ad_var *final) {
   ad_var running;
   options.dt = s->dt;
   options.observer_count = 1;
   options.observers = &(ad_observer){observe};
-  *final = ad_evolve(s->generator, coefficients, initial, &options, &running);
+  *final = ad_evolve_substeps(s->generator, coefficients, initial, &options,
+                              &(ad_substeps){.stride = 1, .single_precision = single_precision},
+                              &running);
   return ad_add(ad_logsumexp(running), ad_sum(ad_sin(ad_imag(*final))));
 }
 
@@ -128,25 +131,36 @@ static ad_var initial_on(const test_system *s, ad_tape *tape) {
 }
 
 ad_var system_cost(ad_var coefficients, void *s) {
-  return record(s, coefficients, initial_on(s, coefficients.tape), (ad_evolution){0}, &(ad_var){0});
+  return record(s, coefficients, initial_on(s, coefficients.tape), (ad_evolution){0}, false,
+                &(ad_var){0});
 }
 
 int64_t outcome_size(const test_system *s) {
   return 4 * s->states * s->dimension + (int64_t)STEPS * TERMS;
 }
 
-double *evolve_on(const test_system *s, const char *backend, int threads, ad_evolution options) {
+static double *outcome_of(const test_system *s, const char *backend, int threads,
+                          ad_evolution options, bool single_precision) {
   ad_tape *tape = tape_on(backend, threads);
   double *out = noise(outcome_size(s), 0), *gradient = out + 2 * s->states * s->dimension;
   ad_var coefficients = ad_input(tape, (ad_type){AD_REAL, 2, {STEPS, TERMS}}, s->coefficients),
          initial = initial_on(s, tape), final;
-  ad_backward(record(s, coefficients, initial, options, &final));
+  ad_backward(record(s, coefficients, initial, options, single_precision, &final));
   ad_read(final, out);
   ad_read_gradient(coefficients, gradient);
   ad_read_gradient(initial, gradient + (int64_t)STEPS * TERMS);
   ASSERT_OK(ad_tape_error(tape));
   ad_tape_free(tape);
   return out;
+}
+
+double *evolve_on(const test_system *s, const char *backend, int threads, ad_evolution options) {
+  return outcome_of(s, backend, threads, options, false);
+}
+
+double *evolve_roughly(const test_system *s, const char *backend, int threads,
+                       ad_evolution options) {
+  return outcome_of(s, backend, threads, options, true);
 }
 
 static void wave_shape(ad_context *c) {

@@ -25,6 +25,9 @@ double *reference_evolve(const test_system *system);
  * coefficients, then to the initial states. For free(). */
 double *evolve_on(const test_system *system, const char *backend, int threads,
                   ad_evolution options);
+/* The same in single precision. */
+double *evolve_roughly(const test_system *system, const char *backend, int threads,
+                       ad_evolution options);
 int64_t outcome_size(const test_system *system);
 /* That cost, of the coefficients alone. */
 ad_var system_cost(ad_var coefficients, void *system);

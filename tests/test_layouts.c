@@ -108,15 +108,18 @@ START_TEST(every_layout_matches_the_plainest) {
   outcome plain = step_with((ad_layout){&ad_isa_portable, 1, true, false, g->dimension}, g, &step,
                             coefficients);
   ad_cpu *cpu = (ad_cpu *)ad_cpu_open(NULL, 1, NULL);
-  const ad_isa *isa = cpu->isas[_i / CASES];
+  const ad_isa *isa = cpu->isas[_i / CASES / 2];
+  bool single = _i / CASES % 2;
+  if (single) isa = isa->single;
+  double tolerance = single ? 1e-5 : 1e-12;
   for (const int *tile = isa->tiles; *tile; tile++)
     for (int form = 0; form < (g->dimension % LAST_MODE ? 4 : 6); form++) {
       ad_layout layout = {isa, *tile, form & 1, form & 2, form & 4 ? LAST_MODE : g->dimension};
       if (!ad_is_layout(layout.isa->numbers, layout.tile, layout.across, layout.by_xor)) continue;
       outcome got = step_with(layout, g, &step, coefficients);
-      assert_close(got.after, plain.after, AD_COUNT(got.after), 1e-12);
-      assert_close(got.lambda, plain.lambda, AD_COUNT(got.lambda), 1e-12);
-      assert_close(got.gradient, plain.gradient, TERMS, 1e-12);
+      assert_close(got.after, plain.after, AD_COUNT(got.after), tolerance);
+      assert_close(got.lambda, plain.lambda, AD_COUNT(got.lambda), tolerance);
+      assert_close(got.gradient, plain.gradient, TERMS, tolerance);
     }
   free(cpu);
   free(table);
@@ -154,5 +157,5 @@ START_TEST(windows_are_mirrored_only_where_they_are_proportional) {
 END_TEST
 
 SUITE(layouts, {windows_are_mirrored_only_where_they_are_proportional, 2},
-      {every_layout_matches_the_plainest, isa_count() * CASES},
+      {every_layout_matches_the_plainest, 2 * isa_count() * CASES},
       {masks_are_found_in_spins_and_not_in_ladders, 2})

@@ -1,0 +1,127 @@
+/* Evolution in single precision, against that in double. */
+#include "qoc/objective/objective.h"
+#include "tests/reference.h"
+#include <float.h>
+#include <stdio.h>
+
+enum { CASES = 3 * STRUCTURES };
+static test_system system_at(int index) {
+  return make_system(index / 3, (int64_t[]){1, 2, 9}[index % 3]);
+}
+
+static void assert_rough(const test_system *s, const double *wanted, const char *backend,
+                         int threads, ad_evolution options, double tolerance) {
+  double *got = evolve_roughly(s, backend, threads, options);
+  assert_close(got, wanted, outcome_size(s), tolerance);
+  free(got);
+}
+
+/* Round-off grows with the phase. */
+static double round_off(const test_system *s) { return s->dt > 100 ? 1e-2 : 5e-5; }
+
+START_TEST(states_and_gradients_are_right_to_round_off) {
+  test_system s = system_at(_i);
+  double *exact = evolve_on(&s, NULL, 1, (ad_evolution){0});
+  for (int i = 0; i < instruction_sets(); i++)
+    assert_rough(&s, exact, instruction_set(i), 1, (ad_evolution){.tolerance = 1e-8},
+                 round_off(&s));
+  for (int mode = AD_MEMORY_AUTO; mode <= (s.hermitian ? AD_MEMORY_BACKWARD : AD_MEMORY_CHECKPOINT);
+       mode++)
+    assert_rough(&s, exact, NULL, 1, (ad_evolution){.memory = mode, .budget = 1}, round_off(&s));
+  free(exact);
+  free_system(&s);
+}
+END_TEST
+
+START_TEST(threads_and_checkpoints_change_no_bit) {
+  test_system s = system_at(_i);
+  ad_evolution options = {.tolerance = 1e-7};
+  double *alone = evolve_roughly(&s, NULL, 1, options);
+  assert_rough(&s, alone, NULL, 3, options, 0);
+  options.memory = AD_MEMORY_CHECKPOINT;
+  assert_rough(&s, alone, NULL, 2, options, 0);
+  volatile double least = DBL_MIN;
+  ck_assert(least / 4 > 0); /* subnormals are flushed no longer */
+  free(alone);
+  free_system(&s);
+}
+END_TEST
+
+START_TEST(a_unitary_evolution_keeps_each_norm_even_that_of_zero) {
+  test_system s = make_system(_i, 2);
+  memset(s.initial, 0, 2 * (size_t)s.dimension * sizeof *s.initial);
+  double *got = evolve_roughly(&s, NULL, 1, (ad_evolution){.tolerance = 1e-3}), norms[2] = {0};
+  for (int64_t i = 0; i < outcome_size(&s); i++) ck_assert(isfinite(got[i]));
+  for (int64_t i = 0; i < 4 * s.dimension; i++) {
+    norms[0] = hypot(norms[0], s.initial[i]);
+    norms[1] = hypot(norms[1], got[i]);
+  }
+  ASSERT_NEAR(norms[1] / norms[0], 1, 1e-14);
+  free(got);
+  free_system(&s);
+}
+END_TEST
+
+/* A driven oscillator of 30 levels, whose operators have entries of about `unit`. */
+static qoc_model *oscillator(double unit, int threads) {
+  char changes[600];
+  snprintf(
+      changes, sizeof changes,
+      "{'units': 'GHz', 'modes': [{'name': 'q', 'levels': 30}], 'drift': '0.01*n(q)*n(q)', "
+      "'steps': 3000,"
+      " 'controls': [{'name': 'x', 'operator': '%g*(a(q)+adag(q))'}],"
+      " 'goal': {'initial': ['ket(0)'], 'target': ['ket(1)']}, 'costs': [{'type': 'infidelity'},"
+      " {'type': 'forbidden', 'operator': 'levels(q,14,14)'}]}",
+      unit);
+  return model_of(qubit_with(changes), NULL, threads);
+}
+
+typedef struct {
+  qoc_reading readings[2];
+  double gradient[3000];
+} measured;
+
+static measured measure(qoc_model *m, double unit, bool single_precision) {
+  measured out;
+  double pulse[AD_COUNT(out.gradient)];
+  for (int i = 0; i < AD_COUNT(pulse); i++) pulse[i] = (0.12 + 0.05 * sin(0.003 * i)) / unit;
+  ad_error error = {0};
+  qoc_measure_at(m,
+                 &(qoc_query){pulse, true, .gradient = out.gradient, .readings = out.readings,
+                              .single_precision = single_precision},
+                 &error);
+  ASSERT_OK(&error);
+  for (int i = 0; i < AD_COUNT(pulse); i++) out.gradient[i] *= 3000 / unit;
+  return out;
+}
+
+START_TEST(a_model_changes_precision_from_query_to_query_and_sees_a_tiny_population) {
+  qoc_model *m = oscillator(1, 1), *shared = oscillator(1, 2);
+  measured exact = measure(m, 1, false), rough = measure(m, 1, true), again = measure(m, 1, false),
+           helped = measure(shared, 1, true);
+  assert_close(again.gradient, exact.gradient, AD_COUNT(exact.gradient), 0);
+  assert_close(helped.gradient, rough.gradient, AD_COUNT(exact.gradient), 0);
+  assert_close(rough.gradient, exact.gradient, AD_COUNT(exact.gradient), 1e-3);
+  ck_assert_double_gt(fabs(rough.readings[0].value - exact.readings[0].value), 1e-10);
+  ASSERT_NEAR(rough.readings[0].value, exact.readings[0].value, 1e-4);
+  ck_assert_double_lt(exact.readings[1].peak, 1e-10);
+  ASSERT_NEAR(rough.readings[1].peak / exact.readings[1].peak, 1, 1e-2);
+  qoc_model_free(m);
+  qoc_model_free(shared);
+}
+END_TEST
+
+START_TEST(operators_beyond_the_range_of_a_float_stay_in_double_precision) {
+  double unit = _i ? 1e40 : 1e-40;
+  qoc_model *m = oscillator(unit, 1);
+  measured exact = measure(m, unit, false), rough = measure(m, unit, true);
+  assert_close(rough.gradient, exact.gradient, AD_COUNT(exact.gradient), 1e-8);
+  qoc_model_free(m);
+}
+END_TEST
+
+SUITE(precision, {states_and_gradients_are_right_to_round_off, CASES},
+      {threads_and_checkpoints_change_no_bit, CASES},
+      {a_unitary_evolution_keeps_each_norm_even_that_of_zero, 5},
+      {a_model_changes_precision_from_query_to_query_and_sees_a_tiny_population},
+      {operators_beyond_the_range_of_a_float_stay_in_double_precision, 2})
