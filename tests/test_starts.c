@@ -33,7 +33,7 @@ START_TEST(leaves_the_trap_of_a_guess_and_stops_when_met) {
   int best = (int)qoc_result_number(r, "best_start");
   ck_assert_msg(qoc_result_met(r), "%s", qoc_result_summary(r));
   ck_assert_int_gt(best, 0);
-  ck_assert(isnan(of_start(r, best + 1, "cost")));
+  ck_assert(isnan(of_start(r, best < 16 ? 16 : 20, "cost")));
   for (int i = 0; i < best; i++) ck_assert_double_gt(of_start(r, i, "worst_ratio"), 1);
   ck_assert_double_eq(of_start(r, best, "cost"), qoc_result_number(r, "cost"));
   ASSERT_SAYS(qoc_result_summary(r), "(met), the best");

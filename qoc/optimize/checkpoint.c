@@ -1,54 +1,18 @@
 #include "qoc/optimize/checkpoint.h"
 #include "qoc/numerics/methods.h"
+#include "qoc/optimize/archive.h"
 #include "qoc/optimize/subproblems.h"
-#include <stdlib.h>
-#include <string.h>
-
-static const char signature[] = "qoctape checkpoint\n";
-enum { FORMAT = 1, SIGNATURE = sizeof signature - 1, NAME = 24, WORD = sizeof(uint64_t) };
-
-/* One list of fields serves writing, where `out` is set, and reading. */
-typedef struct {
-  qoc_buffer *out;
-  const char *at, *end;
-  ad_error *error;
-} archive;
-
-static bool field(archive *a, const char *name, void *data, size_t bytes) {
-  char header[NAME + WORD] = {0};
-  uint64_t size = bytes;
-  memcpy(header, name, AD_MIN(strlen(name), (size_t)NAME));
-  memcpy(header + NAME, &size, WORD);
-  if (a->out) {
-    qoc_append(a->out, header, sizeof header);
-    if (bytes) qoc_append(a->out, data, bytes);
-    return true;
-  }
-  if (a->error->status) return false;
-  if ((size_t)(a->end - a->at) < sizeof header + bytes || memcmp(a->at, header, sizeof header) != 0)
-    return ad_fail(a->error, AD_INVALID, "is damaged at the field \"%s\"", name);
-  if (bytes) memcpy(data, a->at + sizeof header, bytes);
-  a->at += sizeof header + bytes;
-  return true;
-}
-/* The names, their order and their sizes are the format. They stay when the code's names change. */
-#define FIELD(name, value) field(a, name, &(value), sizeof(value))
-#define ARRAY(name, values, count) field(a, name, values, (size_t)(count) * sizeof *(values))
-
-static bool comes_next(const archive *a, const char *name) {
-  return a->end - a->at >= NAME && !strncmp(a->at, name, NAME);
-}
 
 /* Where release 1.0.0 was given no method it took L-BFGS-B, and such a run goes on with that. */
-static void visit_pacing(archive *a, qoc_search *s) {
+static void visit_pacing(qoc_archive *a, qoc_search *s) {
   if (!qoc_is_automatic(s)) return;
-  if (a->out || comes_next(a, "pacing"))
+  if (a->out || qoc_comes_next(a, "pacing"))
     FIELD("pacing", s->pacing);
   else
     s->method = qoc_as_lbfgsb(s->method);
 }
 
-static void visit_state(archive *a, qoc_run *r) {
+static void visit_state(qoc_archive *a, qoc_run *r) {
   qoc_search *s = &r->search;
   FIELD("stopped", r->stopped);
   FIELD("leg", r->subproblem);
@@ -70,10 +34,6 @@ static void visit_state(archive *a, qoc_run *r) {
   FIELD("sample_seed", s->sampling.seed);
   FIELD("margin", s->sampling.margin);
   visit_pacing(a, s);
-  if (!r->starts.endings) return;
-  FIELD("start", r->starts.present);
-  FIELD("leader", r->starts.leader);
-  FIELD("has_origin", r->starts.has_origin);
 }
 
 static int64_t kept_count(const qoc_run *r) {
@@ -84,15 +44,7 @@ static int64_t kept_count(const qoc_run *r) {
              : 0;
 }
 
-static void visit_starts(archive *a, qoc_starts *s) {
-  ARRAY("endings", s->endings, s->present + 1);
-  ARRAY("origin", s->origin, s->has_origin ? s->model->ansatz.count : 0);
-  ARRAY("leader_pulse", s->pulse, s->present ? qoc_leader_size(s) : 0);
-  ARRAY("leader_coefficients", s->coefficients.values, s->present ? s->coefficients.count : 0);
-  ARRAY("leader_weights", s->weights, 2 * (int64_t)s->model->terms.count);
-}
-
-static void visit_arrays(archive *a, qoc_run *r) {
+static void visit_arrays(qoc_archive *a, qoc_run *r) {
   qoc_search *s = &r->search;
   qoc_minimizer *m = &s->minimizer;
   ARRAY("history", r->history, r->iterations * qoc_history_columns(r));
@@ -113,7 +65,6 @@ static void visit_arrays(archive *a, qoc_run *r) {
   FIELD("saved_flags", m->lbfgsb.saved_flags);
   FIELD("saved_integers", m->lbfgsb.saved_integers);
   FIELD("saved_numbers", m->lbfgsb.saved_numbers);
-  if (r->starts.endings) visit_starts(a, &r->starts);
   /* A checkpoint may end here or after the next two, which leaves the rest at zero. */
   qoc_coefficient_list *kept = &r->kept_coefficients;
   if (a->out ? !s->refinement && !s->full_accuracy && !kept->count : a->at == a->end) return;
@@ -128,30 +79,20 @@ static void visit_arrays(archive *a, qoc_run *r) {
   ARRAY("kept_coefficients", kept->values, kept->count);
 }
 
-qoc_buffer qoc_checkpoint_format(qoc_run *r) {
-  qoc_buffer out = {0};
-  archive *a = &(archive){&out};
-  qoc_append(&out, signature, SIGNATURE);
-  field(a, "format", &(uint64_t){FORMAT}, WORD);
-  FIELD("fingerprint", r->fingerprint);
+void qoc_pack_run(qoc_buffer *out, qoc_run *r) {
+  qoc_archive *a = &(qoc_archive){out};
   visit_state(a, r);
   visit_arrays(a, r);
-  if (!out.failed) qoc_append(&out, &(uint64_t){ad_hash(0, out.data, (size_t)out.size)}, WORD);
-  return out;
 }
 
 static bool is_plausible(const qoc_run *r, size_t size) {
   const qoc_search *s = &r->search;
   const qoc_bracket *b = &r->bracket;
-  const int64_t counts[] = {r->stopped,         r->subproblem,     r->subproblem_iterations,
-                            r->iterations,      s->evaluations,    s->trend.window_age,
-                            s->trend.fruitless, s->sampling.count, r->starts.present,
-                            r->starts.leader};
+  const int64_t counts[] = {r->stopped,         r->subproblem,    r->subproblem_iterations,
+                            r->iterations,      s->evaluations,   s->trend.window_age,
+                            s->trend.fruitless, s->sampling.count};
   for (int i = 0; i < AD_COUNT(counts); i++)
     if (counts[i] < 0 || counts[i] > INT64_C(1) << 40) return false;
-  if (r->starts.present >= r->whole->spec->keys.optimizer.starts ||
-      r->starts.leader >= AD_MAX(1, r->starts.present))
-    return false;
   double longest = r->whole->grid.duration;
   return r->stopped < QOC_BROKEN && r->iterations * qoc_history_columns(r) <= (int64_t)size &&
          b->duration > 0 && b->duration <= longest && b->long_enough <= longest &&
@@ -160,32 +101,8 @@ static bool is_plausible(const qoc_run *r, size_t size) {
               : b->duration == longest && (b->long_enough == 0 || b->long_enough == longest));
 }
 
-/* The first start is never dropped, so that there is always a leader. */
-static bool has_plausible_endings(const qoc_run *r) {
-  for (int64_t i = 0; r->starts.endings && i <= r->starts.present; i++) {
-    const qoc_ending *end = &r->starts.endings[i];
-    if (end->stopped < 0 || end->stopped > (i ? QOC_BROKEN : QOC_INTERRUPTED) ||
-        end->iterations < 0 || end->iterations > r->iterations)
-      return false;
-  }
-  return true;
-}
-
-bool qoc_checkpoint_restore(qoc_run *r, const char *bytes, size_t size) {
-  if (size < SIGNATURE + WORD || memcmp(bytes, signature, SIGNATURE) != 0)
-    return ad_fail(&r->error, AD_INVALID, "is not a qoctape checkpoint");
-  archive *a = &(archive){NULL, bytes + SIGNATURE, bytes + size - WORD, &r->error};
-  uint64_t checksum, format = 0, fingerprint = 0;
-  memcpy(&checksum, a->end, WORD);
-  if (field(a, "format", &format, WORD) && format != FORMAT)
-    return ad_fail(&r->error, AD_INVALID, "has format %llu, but this release reads format %d",
-                   (unsigned long long)format, FORMAT);
-  if (checksum != ad_hash(0, bytes, size - WORD))
-    return ad_fail(&r->error, AD_INVALID, "is damaged: its checksum is wrong");
-  if (field(a, "fingerprint", &fingerprint, WORD) && fingerprint != r->fingerprint)
-    return ad_fail(&r->error, AD_INVALID,
-                   "belongs to a different problem or seed; only the title and "
-                   "optimizer.iterations may change");
+bool qoc_unpack_run(qoc_run *r, const char *bytes, size_t size) {
+  qoc_archive *a = &(qoc_archive){NULL, bytes, bytes + size, &r->error};
   visit_state(a, r);
   if (r->error.status || !is_plausible(r, size))
     return ad_fail(&r->error, AD_INVALID, "is damaged: its counters are out of range");
@@ -197,8 +114,7 @@ bool qoc_checkpoint_restore(qoc_run *r, const char *bytes, size_t size) {
   visit_arrays(a, r);
   const qoc_grid *grid = &r->search.model->grid;
   if (r->search.refinement < 0 ||
-      r->search.refinement > 1 + QOC_MAX_REFINEMENT * qoc_substep_limit(grid) / grid->steps ||
-      !has_plausible_endings(r))
+      r->search.refinement > 1 + QOC_MAX_REFINEMENT * qoc_substep_limit(grid) / grid->steps)
     ad_fail(&r->error, AD_INVALID, "is damaged: its counters are out of range");
   return !r->error.status;
 }

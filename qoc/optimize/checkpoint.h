@@ -1,11 +1,12 @@
-/* A run's whole state as bytes: a signature, named fields and a checksum. */
+/* The whole state of one start's run, as the fields of a checkpoint. */
 #ifndef QOC_CHECKPOINT_H
 #define QOC_CHECKPOINT_H
 
 #include "qoc/files/text.h"
 #include "qoc/optimize/run.h"
 
-qoc_buffer qoc_checkpoint_format(qoc_run *r);
-bool qoc_checkpoint_restore(qoc_run *r, const char *bytes, size_t size);
+void qoc_pack_run(qoc_buffer *out, qoc_run *r);
+/* Into a run that has just been opened. */
+bool qoc_unpack_run(qoc_run *r, const char *bytes, size_t size);
 
 #endif

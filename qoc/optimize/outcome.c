@@ -32,16 +32,15 @@ qoc_coefficient_list qoc_best_coefficients(qoc_run *r, ad_error *error) {
   return (qoc_coefficient_list){0};
 }
 
-/* What has broken a run may break this evaluation too. */
-static qoc_result *evaluated(const qoc_run *r, qoc_model *m, const double *pulse, ad_error *error) {
-  if (r->stopped != QOC_BROKEN) return qoc_evaluate(m, pulse, NULL, error);
+static qoc_result *evaluated(qoc_model *m, const double *pulse, bool broken, ad_error *error) {
+  if (!broken) return qoc_evaluate(m, pulse, NULL, error);
   ad_error failure = {0};
   qoc_result *result = qoc_evaluate(m, pulse, NULL, &failure);
   return result ? result : qoc_unmeasured(m, pulse, failure.message, error);
 }
 
-qoc_result *qoc_result_of_run(qoc_run *r, const double *pulse, qoc_coefficient_list coefficients,
-                              ad_error *error) {
+static qoc_result *result_of(qoc_run *r, const double *pulse, qoc_coefficient_list coefficients,
+                             bool broken, ad_error *error) {
   qoc_model *m = r->whole;
   double duration = r->kept ? r->bracket.long_enough : m->grid.duration;
   if (m->spec->keys.free.count || r->kept) {
@@ -50,7 +49,7 @@ qoc_result *qoc_result_of_run(qoc_run *r, const double *pulse, qoc_coefficient_l
     m = qoc_build_model(p, &m->resources, error);
     qoc_problem_free(p);
   }
-  qoc_result *result = m ? evaluated(r, m, pulse, error) : NULL;
+  qoc_result *result = m ? evaluated(m, pulse, broken, error) : NULL;
   if (result && coefficients.count == m->ansatz.count &&
       !qoc_name_parameters(&result->parameters, &m->ansatz, coefficients.values, &result->arena,
                            error)) {
@@ -58,6 +57,12 @@ qoc_result *qoc_result_of_run(qoc_run *r, const double *pulse, qoc_coefficient_l
     result = NULL;
   }
   if (m != r->whole) qoc_model_free(m);
+  if (!result) return NULL;
+  const double *weight = r->search.weights;
+  QOC_FOR(qoc_term_result, term, result->terms) {
+    term->weight = *weight++;
+    term->peak_weight = *weight++;
+  }
   return result;
 }
 
@@ -80,28 +85,13 @@ static double *present_pulse(qoc_run *r, ad_error *error) {
 }
 
 /* A stage's pulse is not of the problem's own shapes, so it has no coefficients. */
-static qoc_result *present_result(qoc_run *r, ad_error *error) {
-  if (r->kept) return qoc_result_of_run(r, r->kept, r->kept_coefficients, error);
+qoc_result *qoc_result_so_far(qoc_run *r, bool broken, ad_error *error) {
+  if (r->kept) return result_of(r, r->kept, r->kept_coefficients, broken, error);
   double *pulse = r->search.best ? present_pulse(r, error) : NULL;
   qoc_coefficient_list own = {0};
   if (pulse && qoc_purpose_of(r) != QOC_FOR_STAGE) own = qoc_best_coefficients(r, error);
-  qoc_result *result = pulse && !error->status ? qoc_result_of_run(r, pulse, own, error) : NULL;
+  qoc_result *result = pulse && !error->status ? result_of(r, pulse, own, broken, error) : NULL;
   free(pulse);
   free(own.values);
   return result;
-}
-
-qoc_result *qoc_best_result(qoc_run *r, ad_error *error) {
-  qoc_starts *s = &r->starts;
-  if (!s->endings) return present_result(r, error);
-  if (s->endings[s->present].stopped == QOC_BROKEN)
-    return qoc_result_of_run(r, s->pulse, s->coefficients, error);
-  /* A start that broke down does not take the earlier ones with it. */
-  ad_error ignored = {0};
-  qoc_result *result = present_result(r, r->stopped == QOC_BROKEN && s->present ? &ignored : error);
-  bool ok = !error->status && qoc_note_ending(s, result, r->kept ? QOC_MET : (qoc_stop)r->stopped,
-                                              r->iterations, error);
-  if (ok && qoc_best_start(s) == s->present) return result;
-  qoc_result_free(result);
-  return ok ? qoc_result_of_run(r, s->pulse, s->coefficients, error) : NULL;
 }

@@ -10,10 +10,8 @@ qoc_problem *qoc_run_lasting(const qoc_run *r, double duration, const double *fr
  * present one up to `until`; and the coefficients of that pulse. Both are for free(). */
 double *qoc_best_pulse(qoc_run *r, int64_t until, ad_error *error);
 qoc_coefficient_list qoc_best_coefficients(qoc_run *r, ad_error *error);
-/* The exact result of such a pulse, for the problem as given, or at the duration that was kept. */
-qoc_result *qoc_result_of_run(qoc_run *r, const double *pulse, qoc_coefficient_list coefficients,
-                              ad_error *error);
-/* That of the best pulse of all starts so far. It notes where the present one stands. */
-qoc_result *qoc_best_result(qoc_run *r, ad_error *error);
+/* The exact result of the best pulse, for the problem as given or at the duration that was kept.
+ * What has `broken` a run may break this evaluation too, and then the terms are left unknown. */
+qoc_result *qoc_result_so_far(qoc_run *r, bool broken, ad_error *error);
 
 #endif

@@ -1,23 +1,28 @@
-/* One optimisation, which is a sequence of subproblems: the stages, then the problem itself, then
- * any trials of shorter durations. A start that misses the requirements gives way to the next, from
- * the first stage. What a run does next depends only on what a checkpoint holds, never on a clock.
- */
+/* The run of one start, which is a sequence of subproblems: the stages, then the problem itself,
+ * then any trials of shorter durations. What a run does next depends only on what a checkpoint
+ * holds, never on a clock. Runs on different models share nothing that changes. */
 #ifndef QOC_RUN_H
 #define QOC_RUN_H
 
 #include "qoc/optimize/shortest.h"
-#include "qoc/optimize/starts.h"
+#include "qoc/optimize/steering.h"
+
+/* As qoc_read_coefficients gives them. */
+typedef struct {
+  double *values;
+  int64_t count;
+} qoc_coefficient_list;
 
 typedef struct {
   ad_error error;
-  qoc_notes notes;
+  qoc_notes notes, row_notes; /* since the last row of the history, and before it */
   qoc_model *whole; /* of the problem as given; the search may be on this one or on another */
-  uint64_t fingerprint;
+  int64_t start;    /* counted from 0 */
+  uint64_t seed;
   int64_t stopped; /* a qoc_stop */
   int64_t subproblem, subproblem_iterations, iterations;
   double seconds;
   qoc_search search;
-  qoc_starts starts;
   qoc_bracket bracket;
   double *kept; /* the pulse at the duration that is long enough, then its free parameters */
   qoc_coefficient_list kept_coefficients; /* empty if an old checkpoint did not have them */

@@ -1,39 +1,70 @@
 #include "qoc/optimize/starts.h"
+#include "qoc/optimize/iterate.h"
 #include "qoc/optimize/weights.h"
 #include "qoc/output/result.h"
 #include <stdlib.h>
-#include <string.h>
 
-bool qoc_starts_init(qoc_starts *s, const qoc_model *m, ad_error *error) {
-  int64_t count = m->spec->keys.optimizer.starts;
-  if (count == 1) return true;
-  s->model = m;
-  s->endings = AD_NEW(qoc_ending, count, error);
-  s->pulse = AD_NEW(double, qoc_leader_size(s), error);
-  s->weights = AD_NEW(double, 2 * (int64_t)m->terms.count, error);
-  s->origin = AD_NEW(double, m->ansatz.count, error);
-  s->coefficients = (qoc_coefficient_list){AD_NEW(double, m->ansatz.count, error), m->ansatz.count};
-  return s->coefficients.values && s->endings && s->pulse && s->weights && s->origin;
+bool qoc_starts_init(qoc_starts *s, qoc_model *whole, int heat, bool over_processes) {
+  const qoc_optimizer_spec *optimizer = &whole->spec->keys.optimizer;
+  s->whole = whole;
+  s->afresh = !optimizer->starts && ((const qoc_method *)optimizer->method.kind)->is_automatic &&
+              qoc_has_requirements(&whole->terms);
+  s->over_processes = over_processes;
+  s->leader = s->chosen = -1;
+  s->slots = AD_NEW(qoc_slot, heat, &s->error);
+  if (!s->slots) return false;
+  s->heat = heat;
+  if (!over_processes) s->slots->model = whole;
+  return true;
 }
 
 void qoc_starts_free(qoc_starts *s) {
-  free(s->endings);
-  free(s->pulse);
-  free(s->weights);
+  for (int i = 0; i < s->heat; i++) {
+    qoc_close_run(&s->slots[i].run);
+    if (s->slots[i].model != s->whole) qoc_model_free(s->slots[i].model);
+  }
+  for (int64_t i = 0; i < s->begun; i++) free(s->records[i].history);
+  free(s->slots);
+  free(s->records);
+  free(s->leader_state.data);
   free(s->origin);
-  free(s->coefficients.values);
+  free(s->exchanged);
+  qoc_model_free(s->whole);
 }
 
-/* Hashed, so that the runs of neighbouring seeds share no start. */
-uint64_t qoc_seed_of_start(const qoc_starts *s, uint64_t seed) {
-  return s->present ? ad_hash(0, (int64_t[]){(int64_t)seed, s->present}, 2 * sizeof seed) : seed;
+void qoc_count_time(qoc_starts *s) {
+  double before = s->clock;
+  s->clock = ad_seconds();
+  s->seconds += s->clock - before;
 }
 
-bool qoc_note_ending(qoc_starts *s, const qoc_result *result, qoc_stop why, int64_t iterations,
+int qoc_count_running(const qoc_starts *s) {
+  int count = 0;
+  QOC_EACH_START(slot, s) count++;
+  return count;
+}
+
+bool qoc_count_begun(qoc_starts *s, int64_t begun) {
+  if (!ad_reserve(&s->records, &s->record_capacity, begun, sizeof *s->records, &s->error))
+    return false;
+  for (; s->begun < begun; s->begun++)
+    s->records[s->begun].ending = (qoc_ending){.cost = NAN, .ratio = NAN};
+  return true;
+}
+
+bool qoc_fill_slot(qoc_starts *s, qoc_slot *slot, int64_t start) {
+  const qoc_resources *all = &s->whole->resources, own = s->over_processes ? qoc_alone(all) : *all;
+  qoc_close_run(&slot->run);
+  if (!slot->model) slot->model = qoc_build_model(s->whole->spec->problem, &own, &s->error);
+  if (!slot->model) return false;
+  qoc_open_run(&slot->run, slot->model, start);
+  return ad_forward_error(&s->error, &slot->run.error);
+}
+
+bool qoc_note_ending(qoc_starts *s, const qoc_run *r, const qoc_result *result, qoc_stop why,
                      ad_error *error) {
-  for (int64_t i = 0; i < s->present; i++) iterations -= s->endings[i].iterations;
-  qoc_ending *end = &s->endings[s->present];
-  *end = (qoc_ending){why, iterations, NAN, NAN};
+  qoc_ending *end = &s->records[r->start].ending;
+  *end = (qoc_ending){why, r->iterations, r->search.evaluations, NAN, NAN};
   if (!result || isnan(result->cost)) return true;
   qoc_reading *readings = AD_NEW(qoc_reading, result->terms.count, error);
   if (!readings) return false;
@@ -43,28 +74,18 @@ bool qoc_note_ending(qoc_starts *s, const qoc_result *result, qoc_stop why, int6
         (qoc_reading){fmax(t->value, t->continuous_value), fmax(t->peak, t->continuous_peak)};
   }
   end->cost = result->cost;
-  end->ratio = qoc_worst_ratio(&s->model->terms, readings);
+  end->ratio = qoc_worst_ratio(&s->whole->terms, readings);
   free(readings);
   return true;
 }
 
 /* Meeting the requirements comes first. After that the merit is the one that a search goes by. */
-int64_t qoc_best_start(const qoc_starts *s) {
-  const qoc_ending *present = &s->endings[s->present], *leader = &s->endings[s->leader];
-  if (isnan(present->cost)) return s->leader;
-  bool by_ratio =
-      qoc_has_automatic_weights(&s->model->terms) || (present->ratio <= 1) != (leader->ratio <= 1);
-  bool wins = present->stopped == QOC_MET ||
-              (by_ratio ? present->ratio < leader->ratio : present->cost < leader->cost);
-  return wins ? s->present : s->leader;
-}
-
-void qoc_leave_start(qoc_starts *s, const double *pulse, const double *coefficients,
-                     const double *weights) {
-  s->leader = qoc_best_start(s);
-  if (s->leader == s->present++) {
-    memcpy(s->pulse, pulse, (size_t)qoc_leader_size(s) * sizeof *pulse);
-    memcpy(s->coefficients.values, coefficients, (size_t)s->coefficients.count * sizeof *pulse);
-    memcpy(s->weights, weights, 2 * (size_t)s->model->terms.count * sizeof *weights);
-  }
+bool qoc_beats(const qoc_starts *s, int64_t start, int64_t other) {
+  const qoc_ending *a = &s->records[start].ending;
+  if (isnan(a->cost)) return false;
+  if (other < 0 || isnan(s->records[other].ending.cost)) return true;
+  const qoc_ending *b = &s->records[other].ending;
+  return qoc_has_automatic_weights(&s->whole->terms) || (a->ratio <= 1) != (b->ratio <= 1)
+             ? a->ratio < b->ratio
+             : a->cost < b->cost;
 }

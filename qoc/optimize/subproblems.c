@@ -3,7 +3,6 @@
 #include "qoc/optimize/outcome.h"
 #include "qoc/optimize/sampled.h"
 #include "qoc/optimize/stages.h"
-#include "qoc/output/result.h"
 #include "qoc/spec/derive.h"
 #include <stdlib.h>
 #include <string.h>
@@ -23,14 +22,14 @@ static qoc_model *model_of(qoc_run *r, int64_t index) {
   return m;
 }
 
-bool qoc_check_subproblems(qoc_run *r) {
-  if (!qoc_check_shortest(r->whole, &r->error) || !qoc_check_sampling(r->whole, &r->error))
-    return false;
+bool qoc_check_subproblems(qoc_model *whole, ad_error *error) {
+  if (!qoc_check_shortest(whole, error) || !qoc_check_sampling(whole, error)) return false;
+  qoc_run *r = &(qoc_run){.whole = whole};
   /* A mistake in a late stage should not wait for the early ones. */
   for (int i = 0;
        qoc_stage_at(r, i) && qoc_check_stage(r->whole->spec, qoc_stage_at(r, i), &r->error); i++)
     qoc_model_free(model_of(r, i));
-  return !r->error.status;
+  return ad_forward_error(error, &r->error) && !error->status;
 }
 
 void qoc_close_subproblem(qoc_run *r) {
@@ -72,19 +71,14 @@ static bool seed_from(qoc_run *r, const qoc_origin *from) {
 
 static bool choose_point(qoc_run *r, const qoc_origin *from) {
   qoc_model *m = r->search.model;
-  qoc_starts *s = &r->starts;
   double *x = r->search.minimizer.x;
-  uint64_t seed = qoc_seed_of_start(s, (uint64_t)qoc_optimizer_of(r)->seed);
   if (!from->pulse && !from->parameters)
-    return qoc_choose_guess(&r->search, s->present, seed, s->has_origin ? s->origin : NULL);
-  bool ok =
-      from->parameters
-          ? qoc_adopt_parameters(from->parameters, &m->ansatz, m->tape, x, &r->error)
-          : qoc_guess(&m->ansatz, &m->guesses, m->tape, seed, x, &r->error) && seed_from(r, from);
-  if (ok && s->origin && !r->iterations) {
-    memcpy(s->origin, x, (size_t)m->ansatz.count * sizeof *x);
-    s->has_origin = 1;
-  }
+    return qoc_choose_guess(&r->search, r->start, r->seed, from->about);
+  bool ok = from->parameters
+                ? qoc_adopt_parameters(from->parameters, &m->ansatz, m->tape, x, &r->error)
+                : qoc_guess(&m->ansatz, &m->guesses, m->tape, r->seed, x, &r->error) &&
+                      seed_from(r, from);
+  if (ok && from->point) memcpy(from->point, x, (size_t)m->ansatz.count * sizeof *x);
   return ok;
 }
 
@@ -155,55 +149,12 @@ static void end_trial(qoc_run *r, bool met) {
   start_next(r, pulse, qoc_steps_for(r->whole, b->long_enough));
 }
 
-static bool has_more_starts(const qoc_run *r) {
-  return r->starts.present + 1 < qoc_optimizer_of(r)->starts;
-}
-
-static void take_next_start(qoc_run *r) {
-  qoc_note(&r->notes, "start %lld of %lld", (long long)r->starts.present + 1,
-           (long long)qoc_optimizer_of(r)->starts);
-  r->subproblem = r->starts.has_origin ? qoc_optimizer_of(r)->stages.count : 0;
-  qoc_start_subproblem(r, &(qoc_origin){0});
-}
-
-static void end_start(qoc_run *r, qoc_stop why) {
-  double *pulse = qoc_best_pulse(r, 0, &r->error);
-  qoc_coefficient_list coefficients = qoc_best_coefficients(r, &r->error);
-  qoc_result *result =
-      r->error.status ? NULL : qoc_result_of_run(r, pulse, coefficients, &r->error);
-  if (result && qoc_note_ending(&r->starts, result, why, r->iterations, &r->error)) {
-    qoc_leave_start(&r->starts, pulse, coefficients.values, r->search.weights);
-    qoc_note(&r->notes, "the start ended at a cost of %.3e", result->cost);
-    take_next_start(r);
-  }
-  qoc_result_free(result);
-  free(pulse);
-  free(coefficients.values);
-}
-
-/* With several processes, the others may not have seen the failure. */
-void qoc_drop_failed_start(qoc_run *r) {
-  if (r->error.status != AD_NONFINITE || !r->starts.present || r->kept || !r->search.best ||
-      r->whole->resources.ranks > 1)
-    return;
-  qoc_note(&r->notes, "the start is dropped: %s", r->error.message);
-  r->error = (ad_error){0};
-  qoc_note_ending(&r->starts, NULL, QOC_BROKEN, r->iterations, &r->error);
-  if (has_more_starts(r)) {
-    r->starts.present++;
-    take_next_start(r);
-  } else
-    r->stopped = QOC_CONVERGED;
-}
-
 void qoc_end_subproblem(qoc_run *r, qoc_stop why) {
   if (qoc_purpose_of(r) == QOC_FOR_STAGE)
     end_stage(r);
   else if (qoc_purpose_of(r) == QOC_FOR_TRIAL ||
            (why == QOC_MET && qoc_optimizer_of(r)->shortest.at))
     end_trial(r, why == QOC_MET);
-  else if (why != QOC_MET && has_more_starts(r))
-    end_start(r, why);
   else
     r->stopped = why;
 }

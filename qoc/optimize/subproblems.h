@@ -5,7 +5,7 @@
 #include "qoc/optimize/run.h"
 #include "qoc/output/parameters.h"
 
-bool qoc_check_subproblems(qoc_run *r);
+bool qoc_check_subproblems(qoc_model *whole, ad_error *error);
 /* Builds the present subproblem's model and opens the search on it, without a starting point. */
 bool qoc_open_subproblem(qoc_run *r);
 /* What a subproblem starts from: a pulse on `steps` steps, with its free parameters if they are
@@ -15,14 +15,13 @@ typedef struct {
   int64_t steps;
   const double *free_values;
   const qoc_parameter_set *parameters;
+  const double *about; /* if not NULL, a later start's own point is scattered about this one */
+  double *point;       /* if not NULL, it gets the point that a pulse or parameters lead to */
 } qoc_origin;
 /* Opens it, and begins the search there. */
 bool qoc_start_subproblem(qoc_run *r, const qoc_origin *from);
 /* Goes on to the next, or stops the run. */
 void qoc_end_subproblem(qoc_run *r, qoc_stop why);
-/* A later start may have been scattered to where the cost is not defined, which is no fault of the
- * problem. If that is the run's error, this clears it and goes on without that start. */
-void qoc_drop_failed_start(qoc_run *r);
 void qoc_close_subproblem(qoc_run *r);
 int64_t qoc_iteration_limit(const qoc_run *r);
 

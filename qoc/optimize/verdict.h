@@ -12,7 +12,10 @@ typedef enum {
   QOC_CONVERGED,
   QOC_OUT_OF_ITERATIONS,
   QOC_INTERRUPTED,
-  QOC_BROKEN
+  QOC_BROKEN,
+  /* Only of one start among several. */
+  QOC_HOPELESS,
+  QOC_DROPPED
 } qoc_stop;
 
 /* For a point that seems to meet the requirements. If it does not, the search is set to go on more

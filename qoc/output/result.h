@@ -34,7 +34,7 @@ typedef struct {
   bool found_duration;   /* by a search for the shortest */
   const double *history; /* a row for each iteration: the cost, then each term */
   int64_t rows;
-  QOC_LIST_OF(qoc_start_result) starts; /* those that were begun, if the problem has several */
+  QOC_LIST_OF(qoc_start_result) starts; /* those that were begun, if there are or may be several */
   int64_t best_start;                   /* the one whose pulse this is */
 } qoc_run_result;
 

@@ -61,8 +61,9 @@ static void print_starts(qoc_buffer *out, const qoc_result *r) {
     const qoc_start_result *start = &r->run.starts.items[i];
     if (r->run.starts.count > MOST_STARTS && i != r->run.best_start) continue;
     qoc_print(out, "Start %d of %lld: cost %.5e after %lld iterations (%s)%s\n", i + 1,
-              (long long)r->spec->keys.optimizer.starts, start->cost, (long long)start->iterations,
-              start->stopped, i == r->run.best_start ? ", the best" : "");
+              (long long)AD_MAX(r->spec->keys.optimizer.starts, r->run.starts.count), start->cost,
+              (long long)start->iterations, start->stopped,
+              i == r->run.best_start ? ", the best" : "");
   }
 }
 

@@ -101,7 +101,7 @@ static const qoc_rule optimizer_keys[] = {
     {"iterations", QOC_WHOLE(qoc_optimizer_spec, iterations), ITERATIONS, .fallback = 5000},
     {"seed", QOC_WHOLE(qoc_optimizer_spec, seed), QOC_RANGE(0, 0x1p53)},
     {"samples", QOC_WHOLE(qoc_optimizer_spec, samples), QOC_RANGE(1, 1e6)},
-    {"starts", QOC_WHOLE(qoc_optimizer_spec, starts), QOC_RANGE(1, QOC_MAX_STARTS), .fallback = 1},
+    {"starts", QOC_WHOLE(qoc_optimizer_spec, starts), QOC_RANGE(1, QOC_MAX_STARTS)},
     {"stages", OBJECTS(qoc_optimizer_spec, stages, stage_keys), ITEMS(0)},
     {"shortest", QOC_OBJECT(qoc_optimizer_spec, shortest, shortest_keys)},
     {0}};

@@ -148,7 +148,7 @@ typedef struct {
 typedef struct {
   const qoc_place *at;
   qoc_selection method;
-  int64_t iterations, seed, samples, starts;
+  int64_t iterations, seed, samples, starts; /* the last two are 0 unless they are given */
   QOC_LIST_OF(qoc_stage_spec) stages;
   qoc_shortest_spec shortest;
 } qoc_optimizer_spec;

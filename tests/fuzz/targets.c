@@ -3,7 +3,7 @@
 #include "qoc/files/numpy.h"
 #include "qoc/files/table.h"
 #include "qoc/objective/vocabulary.h"
-#include "qoc/optimize/checkpoint.h"
+#include "qoc/optimize/checkpoint_file.h"
 #include "qoc/optimize/subproblems.h"
 #include "qoc/pulse/synthesis.h"
 #include "qoc/spec/load.h"
@@ -131,19 +131,14 @@ static bool read_checkpoint(const char *bytes, size_t size, ad_error *error) {
   qoc_add_control(p, "u", "x(q)", -3, 3);
   qoc_set_gate(p, "X", 0);
   qoc_set(p, "optimizer", "{\"corrections\": 1}");
-  qoc_run r = {.whole = qoc_model_new(p, &one_thread, error)};
-  qoc_search_init(&r.search, qoc_optimizer_of(&r)->method, 1, 0, &r.notes, &r.error);
-  memcpy(&r.fingerprint, copy + FINGERPRINT_AT, 8);
-  qoc_checkpoint_restore(&r, copy, size);
-  qoc_close_subproblem(&r);
-  qoc_search_free(&r.search);
-  qoc_model_free(r.whole);
+  qoc_starts s = {0};
+  qoc_model *m = qoc_model_new(p, &one_thread, error);
+  memcpy(&s.fingerprint, copy + FINGERPRINT_AT, 8);
+  if (m && qoc_starts_init(&s, m, 1, false)) qoc_checkpoint_restore(&s, copy, size);
+  qoc_starts_free(&s);
   qoc_problem_free(p);
-  free(r.kept);
-  free(r.kept_coefficients.values);
-  free(r.history);
   free(copy);
-  return ad_forward_error(error, &r.error);
+  return ad_forward_error(error, &s.error);
 }
 
 const fuzz_target fuzz_targets[] = {{"expression", read_expression},
