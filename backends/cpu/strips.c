@@ -43,7 +43,7 @@ static bool add_share(builder *b, ad_pattern *pattern, int32_t matrix) {
 }
 
 static void put_value(const ad_isa *isa, double *values, int64_t index, double value) {
-  if (isa->numbers == isa->width)
+  if (ad_is_single(isa))
     memcpy((char *)values + index * sizeof(float), &(float){(float)value}, sizeof(float));
   else
     values[index] = value;

@@ -159,6 +159,8 @@ typedef struct ad_isa {
 extern const ad_isa ad_isa_avx512, ad_isa_avx2, ad_isa_portable;
 extern const ad_isa ad_isa_avx512_single, ad_isa_avx2_single, ad_isa_portable_single;
 
+static inline bool ad_is_single(const ad_isa *isa) { return isa->numbers == isa->width; }
+
 /* XOR masks need tiles that are a power of two; a vector of one number is filled across states. */
 AD_INLINE bool ad_is_layout(int numbers, int tile, bool across, bool by_xor) {
   return (!by_xor || !(tile & (tile - 1))) && (across || numbers > 1);

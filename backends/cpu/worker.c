@@ -100,8 +100,8 @@ typedef struct {
   bool adjoint;
   const double *x;
   double *y;
-  const double *powers; /* asks for the gradient sums */
-  const double *after;  /* takes away the series in -A of this */
+  int correlated;      /* the powers, from v_0 on, that add to the gradient sums */
+  const double *after; /* takes away the series in -A of this */
 } sweep;
 
 static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, sweep s) {
@@ -114,16 +114,18 @@ static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, s
                                             ad_vector_at(ring, order - 1)});
   /* A product multiplies c by a, and takes its phase from one of two copies of x. */
   const double undone = 1 / doubled_scale(step), *even = panel(w, EVEN), *odd = panel(w, ODD),
-               *values = a->values;
+               *values = a->values, *powers = panel(w, POWERS);
   double *sums = w->sums;
   ad_product *p = w->products;
   for (int m = order - 1; m > 0; m--)
     *p++ = product_of(values, ad_clenshaw_term(ring, s.y, m), m & 1 ? odd : even,
                       ad_signed_weight(series, m) * undone,
-                      s.powers ? s.powers + m * ring.pitch : NULL, sums);
+                      m < s.correlated ? powers + m * ring.pitch : NULL, sums);
   *p = product_of(values, ad_clenshaw_term(ring, s.y, 0), even,
-                  series->weight[0] * (1 / step->scale), s.powers, sums);
-  isa->products(a->strips, w->products, order);
+                  series->weight[0] * (1 / step->scale), s.correlated ? powers : NULL, sums);
+  int plain = order - s.correlated;
+  if (plain) isa->products(a->strips, w->products, plain);
+  if (s.correlated) isa->products(a->strips, w->products + plain, s.correlated);
 }
 
 void ad_worker_step(ad_worker *w, const ad_step *step, const double *coefficients, bool adjoint) {
@@ -138,7 +140,7 @@ static void expand_powers(ad_worker *w, const ad_assembled *a, const ad_step *st
   const ad_recurrence basis = recurrence_at(w, step, POWERS);
   for (int m = 1; m <= last; m++)
     w->products[m - 1] = product_of(a->values, ad_basis_term(basis, start, m), NULL, 0, NULL, NULL);
-  layout_of(w).isa->products(a->strips, w->products, last);
+  if (last) layout_of(w).isa->products(a->strips, w->products, last);
 }
 
 /* A sweep that correlates with the powers of `start`. */
@@ -146,21 +148,22 @@ static void correlate(ad_worker *w, const ad_assembled *a, const ad_step *step, 
                       sweep s) {
   layout_of(w).isa->scale(w->length, 1 / ad_doubling(step->series->chebyshev), start,
                           panel(w, POWERS));
-  s.powers = panel(w, POWERS);
   clenshaw(w, a, step, s);
 }
 
 static void pull_back_series(ad_worker *w, const ad_assembled *forward, const ad_assembled *adjoint,
                              const ad_step *step, const double *before, int count) {
   int starts = step->repeats == 1 ? POWERS : POWERS + w->order;
+  int correlated = ad_is_single(layout_of(w).isa) ? step->series->rough_order : step->series->order;
   pack(w, before, count, false, panel(w, starts));
   for (int repeat = 1; repeat < step->repeats; repeat++)
     clenshaw(w, forward, step,
              (sweep){false, panel(w, starts + repeat - 1), panel(w, starts + repeat)});
   for (int repeat = step->repeats - 1; repeat >= 0; repeat--) {
     const double *start = panel(w, starts + repeat);
-    expand_powers(w, forward, step, step->series->order - 1, start);
-    correlate(w, adjoint, step, start, (sweep){true, panel(w, CURRENT), panel(w, CURRENT)});
+    expand_powers(w, forward, step, correlated - 1, start);
+    correlate(w, adjoint, step, start,
+              (sweep){true, panel(w, CURRENT), panel(w, CURRENT), correlated});
   }
 }
 
@@ -184,7 +187,8 @@ static void correlate_rational(ad_worker *w, const ad_assembled *forward, ad_ste
   step.series = &step.rational->numerator;
   /* The sum itself is zero, and goes over w_2, which nothing reads again. */
   double *unread = panel(w, RING + 1);
-  correlate(w, forward, &step, panel(w, POWERS), (sweep){false, early, unread, .after = late});
+  correlate(w, forward, &step, panel(w, POWERS),
+            (sweep){false, early, unread, step.series->order, late});
 }
 
 void ad_worker_pull_back(ad_worker *w, const ad_step *step, const double *coefficients,

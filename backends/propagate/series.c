@@ -1,5 +1,7 @@
 #include "backends/propagate/series.h"
 
+#define ROUGHEST_DERIVATIVE 3e-3
+
 static double weight(ad_series_kind k, int m, double radius) {
   if (k != AD_GENERAL) return (m ? 2 : 1) * jn(m, radius);
   double term = 1;
@@ -51,4 +53,10 @@ void ad_widest_series(ad_series *series, ad_series_kind k, int order, double tol
   series->chebyshev = k != AD_GENERAL;
   series->radius = widest_radius(k, order, tolerance);
   for (int m = 0; m <= order; m++) series->weight[m] = weight(k, m, series->radius);
+  /* Errors of the states add up over the steps. That of a derivative stays with its own step. */
+  double derivative_error = fmin(3 * sqrt(tolerance), ROUGHEST_DERIVATIVE);
+  series->rough_order = order;
+  while (series->rough_order > 1 &&
+         tail(k, series->rough_order - 1, series->radius) <= derivative_error * series->radius)
+    series->rough_order--;
 }

@@ -15,6 +15,7 @@ typedef struct {
   int order;
   bool chebyshev;
   double radius, weight[AD_MAX_ORDER + 1];
+  int rough_order; /* the terms whose derivative is taken in single precision */
 } ad_series;
 
 /* Where x lies: on the real axis, near it, or anywhere in the unit disc. */
