@@ -24,11 +24,26 @@ int qoc_heat_size(const qoc_model *m) {
                            (double)AD_MIN(keys->optimizer.starts, QOC_LARGEST_HEAT)));
 }
 
-/* The first round only shows where each start stands, so that the second can show a trend.
- * Automatic weights first change after 50 iterations, and the merit says little before that. */
+/* Automatic weights first change after 50 iterations, and the merit says little before that. */
+static double first_round(const qoc_starts *s) {
+  return FIRST_ROUND * (qoc_has_automatic_weights(&s->whole->terms) ? 3 : 1);
+}
+
+/* The first round only shows where each start stands, so that the second can show a trend. */
 static double length_of_round(const qoc_starts *s) {
-  return ldexp(FIRST_ROUND * (qoc_has_automatic_weights(&s->whole->terms) ? 3 : 1),
-               (int)AD_MIN(AD_MAX(0, s->round - 1), MOST_DOUBLINGS));
+  return ldexp(first_round(s), (int)AD_MIN(AD_MAX(0, s->round - 1), MOST_DOUBLINGS));
+}
+
+/* The first start often meets the requirements, and then a race is wasted. So it runs alone until
+ * it has done about the work that the rounds of a race take. */
+int qoc_count_entrants(const qoc_starts *s) {
+  int running = qoc_count_running(s),
+      room = (int)AD_MIN(s->heat - running, AD_MAX(0, qoc_starts_asked(s) - s->begun));
+  if (!qoc_has_requirements(&s->whole->terms)) return running ? 0 : room;
+  if (!running) return s->begun ? room : 1;
+  bool had_head_start = s->begun == 1 && s->chosen < 0 && !qoc_has_turn(s->slots) &&
+                        s->slots->standing.work >= 4 * first_round(s) * s->heat;
+  return had_head_start ? room : 0;
 }
 
 void qoc_begin_race(qoc_starts *s) {

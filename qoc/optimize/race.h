@@ -8,6 +8,8 @@ enum { QOC_LARGEST_HEAT = 16 };
 
 /* How many starts run side by side. It depends on the problem alone. */
 int qoc_heat_size(const qoc_model *model);
+/* How many starts to begin now, in the empty slots. */
+int qoc_count_entrants(const qoc_starts *s);
 /* For the starts that are in the slots. */
 void qoc_begin_race(qoc_starts *s);
 static inline bool qoc_has_turn(const qoc_slot *slot) {

@@ -17,9 +17,9 @@ static void announce(qoc_starts *s, long long first) {
     qoc_note(&s->notes, "start %lld of %lld", first, asked);
 }
 
-static void begin_heat(qoc_starts *s, const qoc_origin *given) {
-  int64_t first = s->begun, count = s->afresh ? 1 : AD_MIN(s->heat, qoc_starts_asked(s) - first);
-  for (qoc_slot *slot = s->slots; slot < s->slots + count; slot++) {
+static void begin_starts(qoc_starts *s, int count, const qoc_origin *given) {
+  int64_t first = s->begun;
+  for (qoc_slot *slot = s->slots + qoc_count_running(s); s->begun < first + count; slot++) {
     if (!qoc_count_begun(s, s->begun + 1) || !qoc_fill_slot(s, slot, s->begun - 1)) return;
     qoc_run *r = &slot->run;
     /* Stages only serve to find a start. */
@@ -37,7 +37,7 @@ static void begin_heat(qoc_starts *s, const qoc_origin *given) {
 bool qoc_begin_starts(qoc_starts *s, qoc_origin given) {
   if (given.pulse || given.parameters)
     given.point = s->origin = AD_NEW(double, s->whole->ansatz.count, &s->error);
-  if (!s->error.status) begin_heat(s, &given);
+  if (!s->error.status) begin_starts(s, qoc_count_entrants(s), &given);
   return !s->error.status;
 }
 
@@ -143,9 +143,13 @@ static bool review(qoc_starts *s) {
   }
   QOC_EACH_START(slot, s)
     if (!s->error.status && qoc_has_lost(s, slot)) end_start(s, &slot->run, QOC_DROPPED);
-  if (s->error.status || qoc_count_running(s)) return false;
-  if (s->begun < qoc_starts_asked(s) || (can_gain && qoc_deserves_fresh_start(s)))
-    begin_heat(s, NULL);
+  if (s->error.status) return false;
+  if (qoc_count_entrants(s))
+    begin_starts(s, qoc_count_entrants(s), NULL);
+  else if (qoc_count_running(s))
+    return false;
+  else if (can_gain && qoc_deserves_fresh_start(s))
+    begin_starts(s, 1, NULL);
   else
     choose_leader(s);
   return !s->error.status;
