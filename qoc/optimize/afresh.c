@@ -19,13 +19,22 @@ static double merit_of(const qoc_starts *s, int64_t start) {
   return qoc_has_automatic_weights(&s->whole->terms) ? end->ratio : end->cost;
 }
 
+/* The second and third start stay near a guess or a given pulse, so they are likely to find the
+ * first one's floor whether or not there is a lower one. */
+static bool is_near_first(const qoc_starts *s, int64_t start) {
+  bool is_guided = s->origin || s->whole->spec->maps.map_guess;
+  for (int k = 0; k < s->whole->ansatz.control_count; k++)
+    is_guided |= s->whole->guesses.expressions[k] != NULL;
+  return is_guided && (start == 1 || start == 2);
+}
+
 bool qoc_deserves_fresh_start(const qoc_starts *s) {
   if (!s->afresh || s->begun >= QOC_MOST_FRESH_STARTS || s->rows - s->staged > LAST_BEGINNING)
     return false;
   double lowest = merit_of(s, s->leader);
   int at_floor = 0;
   for (int64_t i = 0; i < s->begun; i++)
-    at_floor += fabs(merit_of(s, i) - lowest) <= FLOOR_WIDTH * fabs(lowest);
+    at_floor += !is_near_first(s, i) && fabs(merit_of(s, i) - lowest) <= FLOOR_WIDTH * fabs(lowest);
   return at_floor < STARTS_AT_FLOOR;
 }
 

@@ -22,9 +22,11 @@ static qoc_stop state_of(const qoc_starts *s, const qoc_run *r) {
 }
 
 static qoc_result *result_of_leader(qoc_starts *s, ad_error *error) {
+  qoc_model *model = s->whole;
+  QOC_EACH_START(slot, s) model = slot->model;
   qoc_run r;
   qoc_result *result = NULL;
-  if (qoc_open_run(&r, s->slots->model, s->leader) &&
+  if (qoc_open_run(&r, model, s->leader) &&
       qoc_unpack_run(&r, s->leader_state.data, (size_t)s->leader_state.size))
     result = qoc_result_so_far(&r, s->stopped == QOC_BROKEN, error);
   ad_forward_error(error, &r.error);

@@ -14,7 +14,8 @@ static double bytes_of_start(const qoc_model *m) {
          steps = (double)m->grid.steps * (qoc_has_substeps(m) ? 8 : 1),
          vectors = (double)qoc_evolved_count(states) * (steps + parameters) +
                    fmin(length, 256) * (m->ansatz.control_count + 1);
-  return m->ensemble.count * (16 * length * vectors + 3e4) + 500 * parameters;
+  return m->ensemble.count * (16 * length * vectors + 3e4) +
+         parameters * (500 + 8 * fmin(parameters, 2000));
 }
 
 int qoc_heat_size(const qoc_model *m) {

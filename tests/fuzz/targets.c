@@ -123,18 +123,20 @@ static bool read_npy(const char *bytes, size_t size, ad_error *error) {
 
 /* Repairs the checksum and takes over the fingerprint, or no change would get past them. */
 static bool read_checkpoint(const char *bytes, size_t size, ad_error *error) {
-  enum { FINGERPRINT_AT = 91 };
-  char *copy = memcpy(calloc(size + FINGERPRINT_AT + 8, 1), bytes, size);
+  enum { FINGERPRINT_AT = 91, STATE_AT = FINGERPRINT_AT + 8 };
+  char *copy = memcpy(calloc(size + STATE_AT + 8, 1), bytes, size);
   if (size > 8) memcpy(copy + size - 8, &(uint64_t){ad_hash(0, copy, size - 8)}, 8);
   qoc_problem *p = qoc_problem_new("natural", 1, 3);
   qoc_add_mode(p, "q", 2);
   qoc_add_control(p, "u", "x(q)", -3, 3);
   qoc_set_gate(p, "X", 0);
   qoc_set(p, "optimizer", "{\"corrections\": 1}");
+  bool races = !strcmp(copy + STATE_AT, "starts");
+  if (races) qoc_set(p, "optimizer", "{\"method\": \"descent\", \"starts\": 4}");
   qoc_starts s = {0};
   qoc_model *m = qoc_model_new(p, &one_thread, error);
   memcpy(&s.fingerprint, copy + FINGERPRINT_AT, 8);
-  if (m && qoc_starts_init(&s, m, 1, false)) qoc_checkpoint_restore(&s, copy, size);
+  if (m && qoc_starts_init(&s, m, races ? 4 : 1, false)) qoc_checkpoint_restore(&s, copy, size);
   qoc_starts_free(&s);
   qoc_problem_free(p);
   free(copy);

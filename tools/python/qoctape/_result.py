@@ -38,7 +38,9 @@ class Result:
         continuous: the terms in continuous time, if the pulse was replayed there; or else None.
         met: whether every requirement is met, in that replay too.
         stopped: why a run stopped; None for an evaluation.
-        history: the cost and each term, by iteration.
+        starts: if there were several, a dict for each with "stopped", "iterations" and "cost".
+        best_start: the position there of the one that gave this pulse; otherwise 0.
+        history: the cost and each term, by iteration, of one start after another.
         parameters: what a run optimised, in the problem's units, by names such as "controls.x",
             "controls.d.I1" and "free.detuning".
         data: all that result.json holds.
@@ -59,6 +61,8 @@ class Result:
         self.continuous: dict[str, float] | None = self.data.get("continuous", {}).get("terms")
         self.met: bool = self.data["met"]
         self.stopped: str | None = self.data.get("stopped")
+        self.starts: list[dict[str, Any]] = self.data.get("starts", [])
+        self.best_start: int = self.data.get("best_start", 0)
         self.pulse = self._table(lib.qoc_result_pulse)
         self.edges = np.linspace(0, self.data["problem"]["duration"], len(self.pulse) + 1)
         columns = self.data.get("columns") or [c["name"] for c in self.data["problem"]["controls"]]
