@@ -6,6 +6,7 @@ backends_sources = files(
   'cpu/gemm.c',
   'cpu/handoff.c',
   'cpu/indexed.c',
+  'cpu/lanes.c',
   'cpu/layout.c',
   'cpu/map.c',
   'cpu/propagator.c',
@@ -26,6 +27,7 @@ backends_sources = files(
   'propagate/generator.c',
   'propagate/rational.c',
   'propagate/series.c',
+  'propagate/stack.c',
   'propagate/step.c',
   'propagate/stepper.c',
 )
@@ -53,6 +55,6 @@ simd_libraries = []
 foreach name, flags : instruction_sets
   simd_libraries += static_library('simd-single-' + name, 'cpu/simd.c',
     c_args: flags + sanitizer_flags + ['-ffp-contract=fast', '-DAD_SINGLE'], kwargs: internal)
-  simd_libraries += static_library('simd-' + name, 'cpu/simd.c',
+  simd_libraries += static_library('simd-' + name, 'cpu/simd.c', 'cpu/lanes_simd.c',
     c_args: flags + sanitizer_flags + ['-ffp-contract=fast'], kwargs: internal)
 endforeach

@@ -9,6 +9,7 @@
 
 /* The most phase that the spectrum may wind through in one step, in radians. */
 #define AD_MAX_STEP_PHASE 1e5
+#define AD_DEFAULT_TOLERANCE 1e-12
 
 /* An observer, and what it has seen. */
 typedef struct {
@@ -42,6 +43,10 @@ typedef struct {
   ad_observed observed[];
 } ad_evolve_plan;
 
+/* The tape keeps it from one recording to the next. */
+ad_series_table *ad_series_for(ad_call *call, double tolerance);
+/* Refuses a step that is not finite, or that winds too far. */
+bool ad_check_step(ad_call *call, ad_spectrum spectrum, double dt, int64_t step);
 /* Picks the series of all steps, unless their rows are recorded a segment at a time. */
 bool ad_plan_steps(ad_call *call, ad_evolve_plan *plan);
 /* Picks the memory mode and the segments, and takes the buffers. */

@@ -207,3 +207,37 @@ void ad_observe(ad_call *c, ad_evolve_plan *plan, int64_t first, int64_t count, 
   }
   clear(c, sources, cleared, count * plan->block);
 }
+
+/* The type of the values is only known by finding them. */
+static void whole_shape(ad_call *c) {
+  ad_type type = c->in[0].type, block = ad_without_axis(type, 0);
+  ad_evolve_plan *plan = c->saved = ad_keep_host(c->tape, sizeof *plan + sizeof(ad_observed));
+  if (!plan) return;
+  *plan = (ad_evolve_plan){.options.observer_count = 1,
+                           .substeps = {type.shape[0], 1},
+                           .block_type = block,
+                           .block = 2 * ad_size(block),
+                           .observer_steps = type.shape[0]};
+  plan->observed[0] = *(const ad_observed *)c->args.object;
+  ad_observe(c, plan, 0, type.shape[0], c->in[0].data, NULL);
+  c->out = plan->observed[0].values;
+}
+static void whole_forward(ad_call *c) {}
+static void whole_vjp(ad_call *c) {
+  ad_evolve_plan *plan = c->saved;
+  ad_tensor sources = ad_scratch(c->tape, c->in[0].type);
+  plan->observed[0].gradient = c->out_grad.data;
+  if (sources.data) ad_observe(c, plan, 0, plan->observer_steps, c->in[0].data, sources.data);
+  ad_accumulate(c, ad_all(c->in_grad[0]), ad_all(sources));
+}
+
+/* They read `beside` where evolve has it, as the third input. */
+static const ad_op whole_op = {"evolve", 1, whole_shape, whole_forward, whole_vjp},
+                   whole_beside_op = {"evolve", 3, whole_shape, whole_forward, whole_vjp};
+
+ad_var ad_observe_whole(ad_var trajectory, ad_observer observer, ad_observer_notes notes,
+                        ad_var beside) {
+  return ad_invoke(beside.tape ? &whole_beside_op : &whole_op,
+                   (ad_var[]){trajectory, trajectory, beside},
+                   &(ad_args){.object = &(ad_observed){observer, notes}});
+}

@@ -1,7 +1,6 @@
 /* Deciding how an evolution is carried out. */
 #include "ops/evolve.h"
 
-#define DEFAULT_TOLERANCE 1e-12
 /* An observer's block stays in the cache; a GPU prefers few, large launches. */
 #define HOST_OBSERVER_BYTES 2e5
 #define DEVICE_OBSERVER_BYTES 3.2e7
@@ -108,7 +107,7 @@ static bool plan_for_mixing(ad_call *c, ad_evolve_plan *plan) {
 
 bool ad_plan_evolution(ad_call *c, ad_evolve_plan *plan, bool for_gradient) {
   ad_device *device = ad_device_of(c);
-  if (plan->options.tolerance == 0) plan->options.tolerance = DEFAULT_TOLERANCE;
+  if (plan->options.tolerance == 0) plan->options.tolerance = AD_DEFAULT_TOLERANCE;
   if (plan->options.budget == 0) plan->options.budget = device->budget;
   plan->block_type =
       (ad_type){AD_COMPLEX,

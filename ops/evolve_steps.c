@@ -5,31 +5,39 @@
 static void free_table(ad_device *device, void *table) { free(table); }
 static void free_tape(ad_device *device, void *tape) { ad_tape_free(tape); }
 
+ad_series_table *ad_series_for(ad_call *c, double tolerance) {
+  if (tolerance == 0) tolerance = AD_DEFAULT_TOLERANCE;
+  ad_cache_key key = {NULL, free_table, {tolerance}};
+  ad_series_table *table = ad_store_find(c->tape->store, key);
+  return table ? table
+               : ad_store_insert(c->tape->store, key, ad_series_table_new(tolerance, c->error),
+                                 c->error);
+}
+
+bool ad_check_step(ad_call *c, ad_spectrum spectrum, double dt, int64_t step) {
+  double phase = fabs(dt) * (spectrum.half_width + spectrum.skew);
+  if (!isfinite(phase + spectrum.center))
+    return ad_fail(c->error, AD_NONFINITE, "the coefficients of step %lld are not finite",
+                   (long long)step);
+  return phase <= AD_MAX_STEP_PHASE ||
+         AD_REFUSE(c,
+                   "step %lld winds through %.3g radians, past the limit of %g; check the "
+                   "units, or take more steps",
+                   (long long)step, phase, AD_MAX_STEP_PHASE);
+}
+
 /* Fills the plan's span, whose memory comes from `tape`. */
 static bool plan_span(ad_call *c, ad_evolve_plan *plan, ad_tape *tape, ad_tensor rows,
                       int64_t first) {
-  ad_store *store = c->tape->store;
-  ad_cache_key key = {NULL, free_table, {plan->options.tolerance}};
-  ad_series_table *table = ad_store_find(store, key);
-  if (!table)
-    table = ad_store_insert(store, key, ad_series_table_new(plan->options.tolerance, c->error),
-                            c->error);
+  ad_series_table *table = ad_series_for(c, plan->options.tolerance);
   int64_t count = rows.type.shape[0], terms = rows.type.shape[1];
   const double *coefficients = ad_on_host(tape, rows);
   ad_step *steps = ad_keep_host(tape, (double)count * sizeof *steps);
   if (!table || !steps) return ad_forward_error(c->error, &tape->error) && ad_ok(c->tape);
   for (int64_t row = 0; row < count; row++) {
     ad_spectrum spectrum = ad_generator_spectrum(plan->generator, coefficients + row * terms);
-    double phase = fabs(plan->options.dt) * (spectrum.half_width + spectrum.skew);
-    if (!isfinite(phase + spectrum.center))
-      return ad_fail(c->error, AD_NONFINITE, "the coefficients of step %lld are not finite",
-                     (long long)((first + row) / plan->substeps.stride));
-    if (phase > AD_MAX_STEP_PHASE)
-      return AD_REFUSE(c,
-                       "step %lld winds through %.3g radians, past the limit of %g; check the "
-                       "units, or take more steps",
-                       (long long)((first + row) / plan->substeps.stride), phase,
-                       AD_MAX_STEP_PHASE);
+    if (!ad_check_step(c, spectrum, plan->options.dt, (first + row) / plan->substeps.stride))
+      return false;
     steps[row] = ad_plan_step(table, spectrum, plan->options.dt);
   }
   plan->span = (ad_span){count, steps, coefficients, rows.data, plan->options.tolerance};

@@ -27,9 +27,9 @@ static void free_team(ad_device *device, void *value) {
 
 /* The tapes are kept from one recording to the next, for their buffers. */
 static team *team_of(ad_call *c, const ad_branches *spec) {
-  ad_cache_key key = {NULL, free_team, {(double)spec->count, (double)c->tape->count}};
+  int64_t size = spec->kept ? spec->kept : spec->count > MOST_KEPT ? WAVE : spec->count;
+  ad_cache_key key = {NULL, free_team, {(double)size, (double)c->tape->count}};
   team *t = ad_store_find(c->tape->store, key);
-  int64_t size = spec->count > MOST_KEPT ? WAVE : spec->count;
   if (!t) {
     t = ad_allocate(1, sizeof *t + (size_t)size * sizeof(branch), c->error);
     t = ad_store_insert(c->tape->store, key, t, c->error);
@@ -45,7 +45,9 @@ static team *team_of(ad_call *c, const ad_branches *spec) {
 /* With fewer branches than threads, each branch uses the threads itself. */
 static int threads_for(const ad_call *c, const team *t) {
   const ad_device *device = ad_device_of(c);
-  return device->is_host && t->spec.count >= device->threads ? ad_cpu_threads(device) : 1;
+  return device->is_host && (t->spec.single_threaded || t->spec.count >= device->threads)
+             ? ad_cpu_threads(device)
+             : 1;
 }
 
 static bool gather_errors(ad_call *c, const team *t) {

@@ -13,6 +13,8 @@ typedef struct {
   /* Optional: adds `values` up over processes, each of which computes a share of every branch. */
   bool (*sum)(double *values, int64_t count, void *context);
   void *context;
+  int64_t kept;         /* the most that may be held at once, if the caller knows their size */
+  bool single_threaded; /* a branch has no use for several threads */
 } ad_branches;
 
 /* The branches' values, stacked on a new first axis. */

@@ -9,6 +9,7 @@ ops_sources = files(
   'evolve_checkpoints.c',
   'evolve_observe.c',
   'evolve_plan.c',
+  'evolve_stack.c',
   'evolve_steps.c',
   'factors.c',
   'fork.c',

@@ -34,5 +34,9 @@ ad_var ad_block_constants(ad_var states, int64_t first);
 ad_var ad_evolve_substeps(const ad_generator *generator, ad_var input, ad_var states,
                           const ad_evolution *evolution, const ad_substeps *substeps,
                           ad_var *observed);
+/* An observer's values, as ad_evolve would give them, for a trajectory [steps, states, dimension]
+ * that is on the tape. `beside` is as above. */
+ad_var ad_observe_whole(ad_var trajectory, ad_observer observer, ad_observer_notes notes,
+                        ad_var beside);
 
 #endif

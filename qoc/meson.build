@@ -54,6 +54,7 @@ qoc_sources = files(
   'numerics/minimizer.c',
   'numerics/torus.c',
   'objective/accuracy.c',
+  'objective/batch.c',
   'objective/ensemble.c',
   'objective/inspect.c',
   'objective/member.c',

@@ -1,5 +1,6 @@
 /* The CPU device: its memory, its instruction sets and its table. */
 #include "backends/cpu/cpu.h"
+#include "backends/cpu/lanes.h"
 #include "backends/cpu/strips.h"
 #include <omp.h>
 #include <stdio.h>
@@ -30,9 +31,9 @@ static void offer(ad_cpu *cpu, const ad_isa *isa, const char *pinned) {
 ad_device *ad_cpu_open(const char *isa, int threads, ad_error *error) {
   static const ad_memory memory = {allocate, release, copy, copy, copy, zero, close_device};
   static const struct ad_kernels kernels = {
-      describe,   ad_cpu_map,          ad_cpu_scan,          ad_cpu_gather,     ad_cpu_gemm,
-      ad_cpu_fft, ad_cpu_sparse_apply, ad_cpu_sparse_expect, ad_cpu_propagator, ad_cpu_eigh,
-      ad_cpu_svd, ad_cpu_lu,           ad_cpu_lu_solve};
+      describe,   ad_cpu_map,          ad_cpu_scan,          ad_cpu_gather,        ad_cpu_gemm,
+      ad_cpu_fft, ad_cpu_sparse_apply, ad_cpu_sparse_expect, ad_cpu_propagator,    ad_cpu_eigh,
+      ad_cpu_svd, ad_cpu_lu,           ad_cpu_lu_solve,      &ad_cpu_stack_kernels};
   ad_cpu *cpu = AD_NEW(ad_cpu, 1, error);
   if (!cpu) return NULL;
   double capacity = ad_physical_memory();

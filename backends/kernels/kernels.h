@@ -106,6 +106,8 @@ struct ad_kernels {
   void (*lu)(ad_device *device, const ad_factoring *f);
   /* After that, solves in place for `count` columns of b for each matrix, or for its adjoint. */
   void (*lu_solve)(ad_device *device, const ad_factoring *f, bool adjoint, int count, double *b);
+  /* Optional: many small systems at once. See propagate/stack.h. */
+  const struct ad_stack_kernels *stack;
 };
 
 /* to (combine) scale * from, over `doubles`. The data must be complex if the scale is. */

@@ -56,6 +56,10 @@ typedef struct {
   const qoc_demands *demands;    /* or NULL */
   int64_t sums;   /* if `bind` sets it, `observe` gives that many sums over the states instead */
   bool was_tried; /* as in ad_observer_notes */
+  /* If it stands for a batch: how many members, which are then the first axis of the states and of
+   * the term. `targets` has those of each, if they differ. */
+  int64_t members;
+  ad_var targets;
 } qoc_probe;
 
 /* The inputs on the tape of some states. Inside a running cost the rows are those of its block of
@@ -96,6 +100,8 @@ struct qoc_cost_type {
 
   /* For a term with an `angle_count`: those at the end, from what was observed. */
   ad_var (*angles)(ad_var observed, const qoc_probe *probe);
+  /* Optional: whether the first probe can stand for a batch that has the other's member too. */
+  bool (*stacks_with)(const qoc_probe *probe, const qoc_probe *other);
 };
 
 /* Each file's rows of the table, ending in one without a name. */
@@ -109,6 +115,10 @@ static inline const void *qoc_settings_of(const qoc_term *term) {
   return term->spec->type.settings;
 }
 static inline bool qoc_of_states(const qoc_term *term) { return term->traits.reads != QOC_PULSE; }
+/* Over all entries; or over those of each member, if there are `members`. */
+static inline ad_var qoc_mean_of_each(int64_t members, ad_var x) {
+  return members ? ad_mean_over(ad_reshape(x, 2, (int64_t[]){members, -1}), 1) : ad_mean(x);
+}
 /* An open system may evolve the coherences of its states after the states themselves. */
 static inline ad_var qoc_without_coherences(const qoc_probe *p, ad_var x, int axis) {
   return p->states->open ? ad_slice(x, axis, 0, p->states->count) : x;

@@ -45,7 +45,17 @@ static ad_var real_values(ad_var values, const qoc_probe *p) {
 }
 
 static ad_var mean_value(ad_var values, const qoc_probe *p) {
-  return ad_mean(real_values(values, p));
+  return qoc_mean_of_each(p->members, real_values(values, p));
+}
+
+static bool same_operator(const qoc_probe *p, const qoc_probe *other) {
+  if (p->states->open) return qoc_same_array(p->data, other->data);
+  const ad_csr *a = &((const ad_matrix *)p->data)->csr, *b = &((const ad_matrix *)other->data)->csr;
+  bool same = a->count == b->count;
+  for (int64_t i = 0; same && i < a->count; i++)
+    same = a->row[i] == b->row[i] && a->column[i] == b->column[i] &&
+           a->value[i].re == b->value[i].re && a->value[i].im == b->value[i].im;
+  return same;
 }
 
 #define OPERATOR "operator", QOC_SOURCE(settings, matrix, qoc_operator_forms), QOC_REQUIRED
@@ -58,10 +68,12 @@ const qoc_cost_type qoc_expectation_costs[] = {
      .bind = bind,
      .observe = expectations,
      .reduce = mean_value,
-     .profile = real_values},
+     .profile = real_values,
+     .stacks_with = same_operator},
     {{"observable", "An operator in the final states", QOC_RULES({OPERATOR}, {BASIS})},
      {QOC_FINAL, .tests_truncation = true},
      .bind = bind,
      .observe = expectations,
-     .reduce = mean_value},
+     .reduce = mean_value,
+     .stacks_with = same_operator},
     {{0}}};

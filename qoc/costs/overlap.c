@@ -112,10 +112,26 @@ static void bind_leakage(qoc_probe *p, qoc_system *system, const qoc_context *c)
     require_orthonormal(p, p->states->target, &c->spec->keys.goal.target, c);
 }
 
+static bool has_fixed_pure_targets(const qoc_probe *p) {
+  return !p->states->moving && !p->states->mixed_targets;
+}
+
+static bool same_goal(const qoc_probe *p, const qoc_probe *other) {
+  return has_fixed_pure_targets(p) && has_fixed_pure_targets(other) &&
+         qoc_same_array(p->states->initial, other->states->initial) &&
+         qoc_same_array(p->states->target, other->states->target);
+}
+
+/* Sums over the states need the subspace too, which is the first member's. */
+static bool overlaps_stack(const qoc_probe *p, const qoc_probe *other) {
+  return sum_count(p) ? same_goal(p, other)
+                      : has_fixed_pure_targets(p) && has_fixed_pure_targets(other);
+}
+
 /* ---- What is observed of the states ---- */
 
 static ad_var own_share(const qoc_probe *p, ad_var wanted) {
-  return ad_slice(wanted, 0, p->first, p->first + p->count);
+  return ad_slice(wanted, -2, p->first, p->first + p->count);
 }
 
 /* The population of each state in the span of the targets. */
@@ -153,6 +169,7 @@ static ad_var gate_sums(const qoc_probe *p, ad_var wanted, ad_var states) {
 }
 
 static ad_var wanted_for(const qoc_probe *p, ad_var states) {
+  if (p->targets.tape) return p->targets;
   return p->states->moving ? qoc_record_wanted(p->states, qoc_moment_of(p, states).free)
                            : ad_use(states.tape, p->states->wanted);
 }
@@ -208,18 +225,19 @@ static ad_var gate_fidelity(ad_var sums, const qoc_probe *p) {
   double states = (double)p->states->count;
   ad_var overlap = overlap_sums(sums, p);
   if (phase_of(p->term) == LOCAL) overlap = qoc_rotated_overlap(p->states, overlap);
-  ad_var square = ad_mean(p->states->open ? ad_real(overlap) : ad_abs2(overlap));
+  ad_var square =
+      qoc_mean_of_each(p->members, p->states->open ? ad_real(overlap) : ad_abs2(overlap));
   if (!is_average(p->term)) return ad_scale(square, 1 / (states * states));
-  ad_var population = ad_mean(ad_real(ad_at(sums, -1, sum_count(p) - 1)));
+  ad_var population = qoc_mean_of_each(p->members, ad_real(ad_at(sums, -1, sum_count(p) - 1)));
   return ad_scale(ad_add(square, population), 1 / (states * (states + 1)));
 }
 
 static ad_var infidelity(ad_var observed, const qoc_probe *p) {
   ad_var o = all_overlaps(observed, p);
-  if (p->states->mixed_targets) return ad_one_minus(ad_mean(ad_real(o)));
+  if (p->states->mixed_targets) return ad_one_minus(qoc_mean_of_each(p->members, ad_real(o)));
   if (sum_count(p)) return ad_one_minus(gate_fidelity(o, p));
-  return ad_one_minus(
-      ad_mean(p->states->open ? open_fidelity(o, p) : closed_fidelity(o, phase_of(p->term))));
+  return ad_one_minus(qoc_mean_of_each(
+      p->members, p->states->open ? open_fidelity(o, p) : closed_fidelity(o, phase_of(p->term))));
 }
 
 static ad_var final_angles(ad_var observed, const qoc_probe *p) {
@@ -231,7 +249,8 @@ static ad_var final_angles(ad_var observed, const qoc_probe *p) {
 static ad_var leakage(ad_var observed, const qoc_probe *p) {
   if (p->term->traits.keeps_states)
     observed = populations(p->states, wanted_for(p, observed), observed);
-  return ad_one_minus(ad_mean(ad_real(qoc_without_coherences(p, observed, -1))));
+  return ad_one_minus(
+      qoc_mean_of_each(p->members, ad_real(qoc_without_coherences(p, observed, -1))));
 }
 
 static const qoc_rule keys[] = {
@@ -249,18 +268,21 @@ const qoc_cost_type qoc_overlap_costs[] = {
      bind,
      observe_overlaps,
      infidelity,
-     .angles = final_angles},
+     .angles = final_angles,
+     .stacks_with = overlaps_stack},
     {{"speed", "The mean of the infidelity over time", keys},
      {QOC_RUNNING, .is_infidelity = true, .tests_truncation = true},
      prepare,
      bind,
      observe_overlaps,
      infidelity,
-     .angles = final_angles},
+     .angles = final_angles,
+     .stacks_with = overlaps_stack},
     {{"leakage", "The population that ends outside the span of the targets",
       QOC_RULES({QOC_WORST_CASE})},
      {QOC_FINAL, .is_infidelity = true, .tests_truncation = true},
      .bind = bind_leakage,
      .observe = observe_populations,
-     .reduce = leakage},
+     .reduce = leakage,
+     .stacks_with = same_goal},
     {{0}}};

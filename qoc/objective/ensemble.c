@@ -1,5 +1,6 @@
 #include "qoc/objective/ensemble.h"
 #include "ops/fork.h"
+#include "ops/join.h"
 #include "ops/toolkit.h"
 
 bool qoc_build_ensemble(qoc_ensemble *e, const qoc_terms *terms, const qoc_context *c) {
@@ -20,7 +21,7 @@ bool qoc_build_ensemble(qoc_ensemble *e, const qoc_terms *terms, const qoc_conte
     if (!member->probes) return false;
   }
   QOC_FOR(const qoc_term, term, *terms) e->has_pulse |= term->traits.sees_inputs;
-  return true;
+  return qoc_build_stack(&e->stack, e->members, e->count, terms, c);
 }
 
 void qoc_release_ensemble(qoc_ensemble *e) {
@@ -42,6 +43,7 @@ typedef struct {
   const qoc_ensemble *ensemble;
   ad_type drive;
   bool share_states;
+  qoc_batches batches;
 } table_plan;
 
 static bool shares_states(const qoc_request *request, const qoc_ensemble *e) {
@@ -51,16 +53,36 @@ static bool shares_states(const qoc_request *request, const qoc_ensemble *e) {
   return request->resources->ranks > e->count;
 }
 
-static ad_var row_of(ad_var input, int64_t index, void *data) {
+/* With zeros for the members that a last batch lacks. */
+static ad_var rows_from(const table_plan *plan, const qoc_measure *measures, int64_t members,
+                        ad_tape *tape) {
+  const qoc_request *request = plan->request;
+  ad_var *parts = ad_keep_host(tape, (COLUMNS + 1.0) * request->terms->count * sizeof *parts);
+  if (!parts) return ad_failed(tape);
+  int count = 0;
+  for (int i = 0; i < request->terms->count; i++) {
+    const qoc_measure *m = &measures[i];
+    const ad_var own[COLUMNS + 1] = {m->value, m->peak, m->soft_peak, m->angles};
+    for (int k = 0; qoc_is_observed(request, i) && k < COLUMNS + !!qoc_angles_wanted(request, i);
+         k++)
+      parts[count++] = ad_reshape(own[k], AD_SHAPE(members, -1));
+  }
+  ad_var rows = ad_join(parts, count, 1);
+  return members < plan->batches.size ? ad_pad(rows, 0, 0, plan->batches.size - members) : rows;
+}
+
+/* Of one member, or of one batch. */
+static ad_var rows_of(ad_var input, int64_t index, void *data) {
   const table_plan *plan = data;
   const qoc_request *request = plan->request;
   const qoc_resources *r = request->resources;
   int terms = request->terms->count;
-  int64_t samples = ad_size(plan->drive), all = ad_size(ad_type_of(input)), columns = 0;
+  int64_t samples = ad_size(plan->drive), all = ad_size(ad_type_of(input)), columns = 0,
+          size = plan->batches.size;
   for (int i = 0; i < terms; i++)
     if (qoc_is_observed(request, i)) columns += COLUMNS + qoc_angles_wanted(request, i);
   if (r->ranks > 1 && !plan->share_states && index % r->ranks != r->rank)
-    return qoc_zeros(input.tape, (ad_type){AD_REAL, 1, {columns}});
+    return qoc_zeros(input.tape, (ad_type){AD_REAL, 2, {AD_MAX(1, size), columns}});
   qoc_measure *measures = ad_keep_host(input.tape, (double)terms * sizeof *measures);
   if (!measures) return ad_failed(input.tape);
   const qoc_ensemble *e = plan->ensemble;
@@ -69,15 +91,12 @@ static ad_var row_of(ad_var input, int64_t index, void *data) {
                        e->has_free ? ad_slice(input, 0, used, all) : input};
   if (e->has_pulse)
     inputs.pulse = ad_reshape(ad_slice(input, 0, samples, used), 2, plan->drive.shape);
-  qoc_measure_member(request, &e->members[index], &inputs, plan->share_states, measures);
-  ad_var row = {0};
-  for (int i = 0; i < terms; i++) {
-    if (!qoc_is_observed(request, i)) continue;
-    const ad_var parts[COLUMNS] = {measures[i].value, measures[i].peak, measures[i].soft_peak};
-    for (int column = 0; column < COLUMNS; column++) row = qoc_appended(row, parts[column]);
-    if (qoc_angles_wanted(request, i)) row = qoc_appended(row, measures[i].angles);
-  }
-  return row;
+  int64_t members = size ? AD_MIN(size, e->count - index * size) : 1;
+  if (size)
+    qoc_measure_batch(request, &e->stack, index * size, members, &inputs, measures);
+  else
+    qoc_measure_member(request, &e->members[index], &inputs, plan->share_states, measures);
+  return rows_from(plan, measures, members, input.tape);
 }
 
 static ad_var record_table(const qoc_request *request, const qoc_ensemble *e,
@@ -87,17 +106,19 @@ static ad_var record_table(const qoc_request *request, const qoc_ensemble *e,
   table_plan *plan = ad_keep_host(drive.tape, sizeof *plan);
   if (!plan) return ad_failed(drive.tape);
   *plan = (table_plan){request, e, ad_type_of(drive), shares_states(request, e)};
+  if (!plan->share_states) plan->batches = qoc_plan_batches(request, &e->stack, inputs);
+  int64_t size = AD_MAX(1, plan->batches.size), count = ad_ceil_div(e->count, size);
   ad_var input = ad_reshape(drive, AD_SHAPE(-1)), table = {0};
   if (e->has_pulse) input = qoc_appended(input, inputs->pulse);
   if (e->has_free) input = qoc_appended(input, inputs->free);
   /* Members whose states are shared exchange data as they go, so they must go in order. */
   if (plan->share_states)
     for (int index = 0; index < e->count; index++)
-      table = qoc_appended(table, row_of(input, index, plan));
+      table = qoc_appended(table, rows_of(input, index, plan));
   else
-    table = ad_fork(input,
-                    &(ad_branches){e->count, row_of, plan, r->ranks > 1 ? r->sum : NULL, r->data});
-  return ad_reshape(table, AD_SHAPE(e->count, -1));
+    table = ad_fork(input, &(ad_branches){count, rows_of, plan, r->ranks > 1 ? r->sum : NULL,
+                                          r->data, plan->batches.kept, plan->batches.size > 0});
+  return ad_slice(ad_reshape(table, AD_SHAPE(count * size, -1)), 0, 0, e->count);
 }
 
 /* The sizes are in units of `largest`, to stay in range. */
@@ -119,7 +140,10 @@ static ad_var over_members(const qoc_ensemble *e, const qoc_term *term, ad_var v
 void qoc_measure_ensemble(const qoc_request *request, const qoc_ensemble *e,
                           const qoc_inputs *inputs, qoc_measure *out) {
   if (e->count == 1 && request->resources->ranks <= 1) {
-    qoc_measure_member(request, e->members, inputs, false, out);
+    if (qoc_plan_batches(request, &e->stack, inputs).size)
+      qoc_measure_batch(request, &e->stack, 0, 1, inputs, out);
+    else
+      qoc_measure_member(request, e->members, inputs, false, out);
     return;
   }
   ad_var table = record_table(request, e, inputs);
@@ -130,7 +154,7 @@ void qoc_measure_ensemble(const qoc_request *request, const qoc_ensemble *e,
     out[i] = (qoc_measure){value, value, value, members};
     if (term->traits.has_peak) out[i].peak = ad_max(ad_at(table, 1, at + PEAK));
     if (qoc_has_soft_peak(request, i))
-      out[i].soft_peak = qoc_soft_peak(ad_at(table, 1, at + SOFT_PEAK), term->spec->peak_below);
+      out[i].soft_peak = qoc_soft_peak(0, ad_at(table, 1, at + SOFT_PEAK), term->spec->peak_below);
     int angles = qoc_angles_wanted(request, i);
     at += COLUMNS + angles;
     if (angles) out[i].angles = ad_slice(table, 1, at - angles, at);

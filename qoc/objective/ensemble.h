@@ -2,7 +2,7 @@
 #ifndef QOC_ENSEMBLE_H
 #define QOC_ENSEMBLE_H
 
-#include "qoc/objective/member.h"
+#include "qoc/objective/batch.h"
 
 /* A problem without an ensemble has one member. */
 typedef struct {
@@ -10,6 +10,7 @@ typedef struct {
   int count;
   bool has_free, has_pulse; /* among what members are given */
   const ad_array *weights;  /* with a sum of 1 */
+  qoc_stack stack;
 } qoc_ensemble;
 
 bool qoc_build_ensemble(qoc_ensemble *ensemble, const qoc_terms *terms, const qoc_context *c);

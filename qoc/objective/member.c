@@ -25,6 +25,11 @@ static bool shares_evolution(const qoc_request *request, int term) {
   return qoc_is_observed(request, term) && !request->terms->items[term].type->of_system;
 }
 
+ad_observer_notes qoc_notes_of(qoc_probe *probe) {
+  return (ad_observer_notes){!probe->term->spec->custom, probe->term->spec->name,
+                             &probe->was_tried};
+}
+
 /* Evolves states first to first + count, and gives what each term observes of them. */
 static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t count) {
   const qoc_system *system = &s->member->system;
@@ -45,8 +50,7 @@ static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t
     probe->first = first;
     probe->count = count;
     if (!shares_evolution(s->request, i) || probe->term->traits.reads != QOC_RUNNING) continue;
-    notes[evolution.observer_count] =
-        (ad_observer_notes){!probe->term->spec->custom, probe->term->spec->name, &probe->was_tried};
+    notes[evolution.observer_count] = qoc_notes_of(probe);
     observers[evolution.observer_count++] = (ad_observer){probe->term->type->observe, probe};
     if (probe->term->traits.sees_inputs && !substeps.beside.tape)
       substeps.beside = qoc_moment_rows(probe);
@@ -114,20 +118,27 @@ static ad_var *observe_together(const subject *on_stack, ad_var schedule) {
 }
 
 /* The eighth root of the mean eighth power, taken in units of the limit to stay in range. */
-ad_var qoc_soft_peak(ad_var values, double limit) {
+ad_var qoc_soft_peak(int64_t members, ad_var values, double limit) {
   ad_var power = ad_scale(values, 1 / limit);
   for (int i = 0; i < PEAK_SQUARINGS; i++) power = ad_abs2(power);
-  return ad_scale(ad_pow(ad_shift(ad_mean(power), 1e-200), 1.0 / (1 << PEAK_SQUARINGS)), limit);
+  return ad_scale(
+      ad_pow(ad_shift(qoc_mean_of_each(members, power), 1e-200), 1.0 / (1 << PEAK_SQUARINGS)),
+      limit);
 }
 
-static qoc_measure measure(const qoc_probe *probe, ad_var seen, bool with_soft_peak) {
+qoc_measure qoc_measure_term(const qoc_request *request, int index, const qoc_probe *probe,
+                             ad_var seen) {
   const qoc_term *term = probe->term;
   const qoc_cost_type *type = term->type;
   ad_var profile = term->traits.has_peak || !type->reduce ? type->profile(seen, probe) : seen,
          value = type->reduce ? type->reduce(seen, probe) : ad_mean(profile);
   qoc_measure out = {value, value, value, value};
-  if (term->traits.has_peak) out.peak = ad_max(profile);
-  if (with_soft_peak) out.soft_peak = qoc_soft_peak(ad_relu(profile), term->spec->peak_below);
+  if (term->traits.has_peak)
+    out.peak = probe->members ? ad_max_over(ad_reshape(profile, AD_SHAPE(probe->members, -1)), 1)
+                              : ad_max(profile);
+  if (qoc_has_soft_peak(request, index))
+    out.soft_peak = qoc_soft_peak(probe->members, ad_relu(profile), term->spec->peak_below);
+  if (qoc_angles_wanted(request, index)) out.angles = type->angles(seen, probe);
   return out;
 }
 
@@ -158,8 +169,6 @@ void qoc_measure_member(const qoc_request *request, const qoc_member *member,
       value = probe->term->type->of_system(probe, &stepping, request->evolution);
     out[i] = (qoc_measure){value, value, value, value, value};
     if (!observed || !shares_evolution(request, i) || !ad_ok(value.tape)) continue;
-    out[i] = measure(probe, observed[i], qoc_has_soft_peak(request, i));
-    if (qoc_angles_wanted(request, i))
-      out[i].angles = probe->term->type->angles(observed[i], probe);
+    out[i] = qoc_measure_term(request, i, probe, observed[i]);
   }
 }

@@ -48,7 +48,12 @@ static inline int qoc_angles_wanted(const qoc_request *r, int term) {
  * of the states. */
 void qoc_measure_member(const qoc_request *request, const qoc_member *member,
                         const qoc_inputs *inputs, bool share_states, qoc_measure *out);
-ad_var qoc_soft_peak(ad_var values, double limit);
+/* From what the probe has observed of all states. */
+qoc_measure qoc_measure_term(const qoc_request *request, int index, const qoc_probe *probe,
+                             ad_var seen);
+ad_observer_notes qoc_notes_of(qoc_probe *probe);
+/* `members` is as in qoc_mean_of_each. */
+ad_var qoc_soft_peak(int64_t members, ad_var values, double limit);
 
 /* Processes exchange one vector, with zeros for what the others compute. `list` starts as {0}. */
 ad_var qoc_appended(ad_var list, ad_var x);

@@ -116,19 +116,20 @@ static ad_var record_rows(ad_var input, int64_t first, int64_t count, const void
   return qoc_is_stretched(grid) ? ad_mul(rows, qoc_stretch(grid, free)) : rows;
 }
 
-/* A generous count of what the functions above keep for each exponential, with its gradient. */
-static double row_bytes(const qoc_stepping *stepping) {
+double qoc_row_bytes(const qoc_stepping *stepping) {
   const qoc_schedule *s = stepping->schedule;
   const qoc_drive *d = stepping->drive;
-  double stride = (double)qoc_stride_of(stepping->mesh),
-         doubles = 32 + 16.0 * d->columns + (s->count + 1) * (24 + 2 * log2(s->count + 1));
+  double doubles = stepping->mesh
+                       ? 32 + 16.0 * d->columns + (s->count + 1) * (24 + 2 * log2(s->count + 1))
+                       : 12.0 * (s->count + 1);
   for (int i = 0; i < s->count; i++)
     if (s->factors[i].signal)
       doubles +=
           8 * s->factors[i].signal->operations * (s->factors[i].slope ? 2 * QOC_MAX_PAIRS : 1);
-  for (int k = 0; k < d->control_count; k++) {
-    double width =
-        d->filters[k].varies ? (double)(d->filters[k].past + d->filters[k].future + 2) : 0;
+  for (int k = 0; stepping->mesh && k < d->control_count; k++) {
+    double stride = (double)qoc_stride_of(stepping->mesh),
+           width =
+               d->filters[k].varies ? (double)(d->filters[k].past + d->filters[k].future + 2) : 0;
     doubles += width * (6 * d->controls[k].columns / stride + (width * stride > 1e4 ? 16 : 0));
   }
   return 8 * doubles;
@@ -143,7 +144,7 @@ ad_var qoc_record_stepping(const qoc_stepping *stepping, ad_var held, ad_var fre
   *kept = *stepping;
   int64_t stride = qoc_stride_of(stepping->mesh);
   *substeps = (ad_substeps){stepping->drive->grid->steps * stride, stride, record_rows, kept,
-                            row_bytes(stepping)};
+                            qoc_row_bytes(stepping)};
   held = ad_reshape(held, AD_SHAPE(-1));
   return stepping->schedule->free_count ? ad_concat(held, free, 0) : held;
 }

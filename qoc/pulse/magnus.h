@@ -17,6 +17,8 @@ typedef struct {
  * the backward sweep. `held` is from qoc_record_drive. */
 ad_var qoc_record_stepping(const qoc_stepping *stepping, ad_var held, ad_var free,
                            ad_substeps *substeps);
+/* A generous count of what recording one exponential's row takes, with its gradient. */
+double qoc_row_bytes(const qoc_stepping *stepping);
 /* The coefficients at every node of the mesh, [nodes, count], and the nodes' times. */
 ad_var qoc_record_at_nodes(const qoc_stepping *stepping, ad_var held, ad_var free, ad_var *times);
 /* The same at any places. The mesh is not used. */

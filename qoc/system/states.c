@@ -1,6 +1,12 @@
 #include "qoc/system/states.h"
 #include "qoc/numerics/hermitian.h"
 #include <stdlib.h>
+#include <string.h>
+
+bool qoc_same_array(const ad_array *a, const ad_array *b) {
+  return a == b || (a && b && ad_bytes(a->tensor.type) == ad_bytes(b->tensor.type) &&
+                    !memcmp(a->tensor.data, b->tensor.data, ad_bytes(a->tensor.type)));
+}
 
 ad_matrix *qoc_initial_bras(const qoc_states *s, ad_error *error) {
   ad_matrix *rows =

@@ -43,6 +43,8 @@ static inline bool qoc_has_target(const qoc_states *s, qoc_state_kind kind) {
   return false;
 }
 
+/* Either may be NULL. */
+bool qoc_same_array(const ad_array *a, const ad_array *b);
 /* The matrix whose rows are the bras of the initial kets. The caller frees it. */
 ad_matrix *qoc_initial_bras(const qoc_states *states, ad_error *error);
 /* Stands `count` random states of a gate's subspace in for its basis; 0 goes back to the basis. */

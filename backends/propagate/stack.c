@@ -1,0 +1,152 @@
+#include "backends/propagate/stack.h"
+#include <stdlib.h>
+#include <string.h>
+
+enum { AXES = 3, MOST_SLOTS = 2 * AD_STACKED_ENTRIES };
+
+bool ad_can_stack(const ad_generator *const *g, int64_t members) {
+  for (int64_t m = 0; m < members; m++)
+    if (g[m]->dimension > AD_LARGEST_STACKED || g[m]->dimension != g[0]->dimension ||
+        g[m]->count != g[0]->count)
+      return false;
+  return true;
+}
+
+/* The bound on a pair holds about zero, so it is used only if every member has the pair. */
+static void center_spectra(ad_generator_stack *s, const ad_generator *const *g) {
+  bool follows = false;
+  for (int k = 0; k < s->count; k++) {
+    bool leads = true;
+    for (int64_t m = 0; m < s->members; m++) leads &= g[m]->bounds[k].leads_pair;
+    for (int64_t m = 0; m < s->members; m++) {
+      const ad_matrix *h = g[m]->matrices[k];
+      ad_term_bounds b = g[m]->bounds[k];
+      double center = s->rotates         ? (ad_matrix_at(h, 0, 0).re + ad_matrix_at(h, 1, 1).re) / 2
+                      : leads || follows ? 0
+                                         : (b.high + b.low) / 2,
+             half_width = fmax(b.high - center, center - b.low);
+      s->centers[m * s->count + k] = center;
+      s->bounds[m * s->count + k] =
+          (ad_term_bounds){-half_width, half_width, b.skew, b.magnitude, leads};
+      s->has_centers |= center != 0;
+    }
+    follows = leads;
+  }
+}
+
+/* The numbers of a matrix, with a pair for every entry unless the stack rotates. */
+static void spell_out(const ad_generator_stack *s, const ad_generator *const *g, int64_t member,
+                      int k, double *numbers) {
+  ad_complex h[AD_STACKED_ENTRIES];
+  int64_t n = s->dimension;
+  ad_matrix_to_dense(g[member]->matrices[k], h);
+  if (s->rotates) {
+    memcpy(numbers, (double[]){h[2].re, h[2].im, (h[0].re - h[3].re) / 2}, AXES * sizeof *numbers);
+    return;
+  }
+  for (int64_t i = 0; i < n; i++) h[i * n + i].re -= s->centers[member * s->count + k];
+  for (int64_t i = 0; i < n * n; i++) {
+    numbers[2 * i] = h[i].im;
+    numbers[2 * i + 1] = -h[i].re;
+  }
+}
+
+/* `used` is [numbers, matrices]. Gives each entry that is used its index. */
+static void find_pattern(ad_generator_stack *s, const bool *used, int *index) {
+  int n = s->dimension, count = 0;
+  for (int i = 0; i < n * n; i++) {
+    bool is_used = false, is_driven = false;
+    for (int j = 0; j < 2 * s->count; j++) {
+      is_used |= used[2 * i * s->count + j];
+      is_driven |= used[2 * i * s->count + j] && j % s->count;
+    }
+    ad_stack_entry entry = {i / n, i % n, index[i] = is_used ? count : -1};
+    if (is_used) s->pattern.entries[count++] = entry;
+    if (is_driven) s->driven[s->driven_count++] = entry;
+    s->pattern.start[i / n + 1] = count;
+  }
+  count = 0;
+  for (int i = 0; i < n * n; i++) {
+    int mirror = index[i % n * n + i / n];
+    if (mirror >= 0) s->transposed.entries[count++] = (ad_stack_entry){i / n, i % n, mirror};
+    s->transposed.start[i / n + 1] = count;
+  }
+}
+
+static bool fill_shares(ad_generator_stack *s, const ad_generator *const *g, bool *used, int size,
+                        ad_error *error) {
+  double numbers[MOST_SLOTS] = {0};
+  for (int64_t m = 0; m < s->members; m++)
+    for (int k = 0; k < s->count; k++) {
+      spell_out(s, g, m, k, numbers);
+      for (int i = 0; i < size; i++) used[i * s->count + k] |= numbers[i] != 0;
+    }
+  for (int i = 0; i < size * s->count; i++) s->share_count += used[i];
+  s->shares = AD_NEW(ad_stack_share, s->share_count, error);
+  s->values = AD_NEW(double, s->members * s->share_count, error);
+  if (!s->shares || !s->values) return false;
+  int index[AD_STACKED_ENTRIES] = {0};
+  if (!s->rotates) find_pattern(s, used, index);
+  for (int i = 0, count = 0; i < size * s->count; i++) {
+    int at = i / s->count;
+    if (used[i])
+      s->shares[count++] =
+          (ad_stack_share){i % s->count, s->rotates ? at : 2 * index[at / 2] + at % 2};
+  }
+  for (int64_t m = 0; m < s->members; m++)
+    for (int k = 0; k < s->count; k++) {
+      spell_out(s, g, m, k, numbers);
+      for (int i = 0; i < s->share_count; i++) {
+        int slot = s->shares[i].slot;
+        const ad_stack_entry *e = &s->pattern.entries[slot / 2];
+        if (s->shares[i].matrix == k)
+          s->values[m * s->share_count + i] =
+              numbers[s->rotates ? slot : 2 * (e->row * s->dimension + e->column) + slot % 2];
+      }
+    }
+  return true;
+}
+
+static void destroy(ad_shared *shared) {
+  ad_generator_stack *s = (ad_generator_stack *)shared;
+  free(s->shares);
+  free(s->values);
+  free(s->centers);
+  free(s->bounds);
+  free(s);
+}
+
+ad_generator_stack *ad_stack_generators(const ad_generator *const *g, int64_t members,
+                                        ad_error *error) {
+  ad_generator_stack *s = AD_NEW(ad_generator_stack, 1, error);
+  if (!s) return NULL;
+  ad_shared_init(&s->shared, destroy);
+  s->members = members;
+  s->dimension = (int)g[0]->dimension;
+  s->count = g[0]->count;
+  s->rotates = s->dimension == 2;
+  for (int64_t m = 0; m < members; m++) s->rotates &= g[m]->hermitian;
+  int size = s->rotates ? AXES : 2 * s->dimension * s->dimension;
+  s->centers = AD_NEW(double, members * s->count, error);
+  s->bounds = AD_NEW(ad_term_bounds, members * s->count, error);
+  bool *used = AD_NEW(bool, (int64_t)size * s->count, error), ok = s->centers && s->bounds && used;
+  if (ok) center_spectra(s, g);
+  ok = ok && fill_shares(s, g, used, size, error);
+  free(used);
+  if (ok) return s;
+  ad_shared_release(s);
+  return NULL;
+}
+
+void ad_stack_bounds(const ad_generator_stack *s, int64_t first, int64_t members,
+                     ad_term_bounds *bounds) {
+  const ad_term_bounds *own = s->bounds + first * s->count;
+  memcpy(bounds, own, (size_t)s->count * sizeof *own);
+  for (int64_t m = 0; m < members; m++)
+    for (ad_term_bounds *b = bounds; b < bounds + s->count; b++, own++) {
+      b->high = AD_MAX(b->high, own->high);
+      b->low = -b->high;
+      b->skew = AD_MAX(b->skew, own->skew);
+      b->magnitude = AD_MAX(b->magnitude, own->magnitude);
+    }
+}

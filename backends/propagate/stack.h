@@ -1,0 +1,83 @@
+/* The generators of many small systems, on one pattern of entries, to be evolved side by side. */
+#ifndef AD_STACK_H
+#define AD_STACK_H
+
+#include "backends/propagate/generator.h"
+
+enum { AD_LARGEST_STACKED = 16, AD_STACKED_ENTRIES = AD_LARGEST_STACKED * AD_LARGEST_STACKED };
+
+typedef struct {
+  int32_t row, column, index;
+} ad_stack_entry;
+
+/* The entries that any matrix of any member has, row by row. */
+typedef struct {
+  int start[AD_LARGEST_STACKED + 1];
+  ad_stack_entry entries[AD_STACKED_ENTRIES];
+} ad_stack_pattern;
+
+/* One real number of one matrix. Its slot is the x, y or z of the field if the stack `rotates`, and
+ * otherwise the real or the imaginary part of an entry of -i H. */
+typedef struct {
+  int32_t matrix, slot;
+} ad_stack_share;
+
+/* Each matrix is held less the centre of its spectrum, which only turns the phase of the states. */
+typedef struct {
+  ad_shared shared;
+  int64_t members;
+  int dimension, count; /* of matrices, the drift first */
+  bool rotates;         /* two levels, and Hermitian */
+  bool has_centers;
+  ad_stack_pattern pattern, transposed;
+  int driven_count; /* of the entries that a coefficient moves */
+  ad_stack_entry driven[AD_STACKED_ENTRIES];
+  int share_count;
+  ad_stack_share *shares; /* in the order of their slots */
+  double *values;         /* [members, share_count] */
+  double *centers;        /* [members, count] */
+  ad_term_bounds *bounds; /* [members, count] */
+} ad_generator_stack;
+
+bool ad_can_stack(const ad_generator *const *generators, int64_t members);
+/* For ad_shared_release. */
+ad_generator_stack *ad_stack_generators(const ad_generator *const *generators, int64_t members,
+                                        ad_error *error);
+/* Bounds for each matrix that hold in all of these members. */
+void ad_stack_bounds(const ad_generator_stack *stack, int64_t first, int64_t members,
+                     ad_term_bounds *bounds);
+
+/* One evolution of some consecutive members, without the phase that their centres give. */
+typedef struct {
+  const ad_generator_stack *stack;
+  int64_t first, members, states;
+  int64_t steps, stride;             /* the states are given out after every so many steps */
+  bool own_coefficients, own_states; /* or else all members have the same */
+  bool for_gradient;
+  double dt;
+  const double *coefficients; /* [members or 1, steps, count - 1] */
+  const double *initial;      /* [members or 1, states, dimension] */
+  double *out;                /* [members, steps / stride, states, dimension] */
+  const ad_spectrum *spectra; /* on the host: for each step, a bound for all members */
+  ad_series_table *table;
+  /* Memory until the adjoint has run, and until the call returns. */
+  ad_store *store;
+  ad_buffer **kept, **scratch;
+  ad_error *error;
+  void *saved; /* by `advance`, for `adjoint` */
+} ad_stack_run;
+
+/* Of a gradient. The cycles are for one step whose series has `order` terms. */
+typedef struct {
+  double bytes, cycles;
+} ad_stack_cost;
+
+typedef struct ad_stack_kernels {
+  /* Reads only the sizes and the flags. */
+  ad_stack_cost (*cost)(const ad_device *device, const ad_stack_run *run, double order);
+  void (*advance)(const ad_device *device, ad_stack_run *run);
+  /* Adds to the gradient of the coefficients, from that of `out`. */
+  void (*adjoint)(const ad_stack_run *run, const double *sources, double *gradient);
+} ad_stack_kernels;
+
+#endif

@@ -1,0 +1,248 @@
+#include "qoc/objective/batch.h"
+#include "ops/evolve_stack.h"
+#include "ops/toolkit.h"
+#include <stdlib.h>
+#include <string.h>
+
+/* A batch fills whole vectors of any width. It is long enough to outweigh its tape, but there are
+ * enough to go round the threads, and what each stores stays near the cache. */
+enum { LANES = 8, ENOUGH_BATCHES = 64, WAVE = 16 };
+#define BATCH_CYCLES 4e5
+#define BATCH_BYTES 2e6
+#define TERM_BYTES 1.6e4 /* about what one member's term takes on a tape */
+
+static bool same_schedule(const qoc_schedule *a, const qoc_schedule *b) {
+  for (int i = 0; i < a->count; i++) {
+    const qoc_factors *x = &a->factors[i], *y = &b->factors[i];
+    if (x->control != y->control || x->free_parameter != y->free_parameter ||
+        x->signal != y->signal || x->imaginary != y->imaginary ||
+        (x->signal && x->signal->depends & QOC_MEMBER) ||
+        (a->may_lose_balance | b->may_lose_balance &&
+         (x->expectation.re != y->expectation.re || x->expectation.im != y->expectation.im)))
+      return false;
+  }
+  return true;
+}
+
+static void compare_members(qoc_stack *s, int count, const qoc_terms *terms) {
+  const qoc_member *first = s->members;
+  for (int i = 0; i < terms->count; i++)
+    s->stacks_term[i] = count > 1 && terms->items[i].type->stacks_with;
+  for (const qoc_member *m = first + 1; m < first + count; m++) {
+    s->own_schedules |= !same_schedule(&first->system.schedule, &m->system.schedule);
+    s->own_states |= !qoc_same_array(first->system.states.initial, m->system.states.initial);
+    s->own_targets |= !qoc_same_array(first->system.states.target, m->system.states.target);
+    for (int i = 0; i < terms->count; i++)
+      s->stacks_term[i] =
+          s->stacks_term[i] && terms->items[i].type->stacks_with(&first->probes[i], &m->probes[i]);
+  }
+}
+
+bool qoc_build_stack(qoc_stack *s, const qoc_member *members, int count, const qoc_terms *terms,
+                     const qoc_context *c) {
+  *s = (qoc_stack){.members = members, .stacks_term = QOC_KEEP(c, bool, terms->count)};
+  const ad_generator **generators = AD_NEW(const ad_generator *, count, c->error);
+  bool fits = generators && qoc_ok(c);
+  for (int m = 0; fits && m < count; m++) {
+    generators[m] = members[m].system.generator;
+    fits =
+        qoc_evolved_count(&members[m].system.states) == qoc_evolved_count(&members->system.states);
+  }
+  if (fits && ad_can_stack(generators, count)) {
+    s->generators = qoc_keep(c, ad_stack_generators(generators, count, c->error));
+    compare_members(s, count, terms);
+  }
+  free(generators);
+  return qoc_ok(c);
+}
+
+/* ---- How many in a batch ---- */
+
+static bool is_running(const qoc_request *request, int term) {
+  return qoc_is_observed(request, term) && request->terms->items[term].traits.reads == QOC_RUNNING;
+}
+
+static bool has_running_term(const qoc_request *request) {
+  for (int i = 0; i < request->terms->count; i++)
+    if (is_running(request, i)) return true;
+  return false;
+}
+
+static qoc_stepping stepping_of(const qoc_request *request, const qoc_member *member) {
+  return (qoc_stepping){&member->system.schedule, request->drive, request->mesh};
+}
+
+/* A guess at the length of a step's series, from the drift alone. */
+static double usual_order(const qoc_request *request, const qoc_system *system, int64_t substeps) {
+  const ad_term_bounds *b = qoc_drift_bounds(system->generator, request->drive->grid);
+  return 8 + 1.5 * request->evolution->dt * ((b->high - b->low) / 2 + b->skew) / (double)substeps;
+}
+
+/* What a step of one member takes in ad_evolve, with its gradient. The figures are fitted. */
+static double cycles_alone(const ad_generator_stack *s, double states, double order) {
+  double entries = s->pattern.start[s->dimension];
+  return 600 + order * (60 + 1.2 * states * (entries + s->dimension));
+}
+
+static ad_stack_cost cost_of(const qoc_request *request, const qoc_stack *s,
+                             const ad_device *device, int64_t members, double *alone) {
+  const qoc_system *system = &s->members->system;
+  qoc_stepping stepping = stepping_of(request, s->members);
+  int64_t steps = request->drive->grid->steps,
+          substeps = request->mesh ? qoc_stride_of(request->mesh) : 1;
+  ad_stack_run run = {s->generators, .members = members,
+                      .states = qoc_evolved_count(&system->states), .steps = steps * substeps,
+                      .stride = has_running_term(request) ? substeps : steps * substeps};
+  double order = usual_order(request, system, substeps), rows = (double)run.steps,
+         states = 16 * (double)(run.steps / run.stride * run.states * s->generators->dimension),
+         each = 4 * states;
+  ad_stack_cost cost = device->kernels->stack->cost(device, &run, order);
+  for (int i = 0; i < request->terms->count; i++)
+    if (qoc_is_observed(request, i)) each += 2 * states + (s->stacks_term[i] ? 0 : TERM_BYTES);
+  *alone = (double)members * rows * cycles_alone(s->generators, (double)run.states, order);
+  return (ad_stack_cost){cost.bytes + (double)members * each +
+                             rows * qoc_row_bytes(&stepping) *
+                                 (s->own_schedules ? (double)members : 1),
+                         rows * cost.cycles};
+}
+
+qoc_batches qoc_plan_batches(const qoc_request *request, const qoc_stack *s,
+                             const qoc_inputs *inputs) {
+  const ad_device *device = inputs->drive.tape->device;
+  const ad_evolution *evolution = request->evolution;
+  const qoc_batches none = {0};
+  if (!s->generators || !device->kernels->stack || evolution->memory != AD_MEMORY_AUTO) return none;
+  for (int i = 0; i < request->terms->count; i++)
+    if (qoc_is_observed(request, i) && request->terms->items[i].type->of_system) return none;
+  int64_t members = s->generators->members, least = AD_MIN(members, LANES);
+  double budget = evolution->budget > 0 ? evolution->budget : device->budget, alone;
+  ad_stack_cost one = cost_of(request, s, device, least, &alone);
+  if (one.bytes > budget || one.cycles > alone) return none;
+  double more = cost_of(request, s, device, least + LANES, &alone).bytes - one.bytes,
+         wanted = fmax(BATCH_CYCLES / one.cycles, (double)members / (LANES * ENOUGH_BATCHES)),
+         room = 1 + fmin(BATCH_BYTES, (budget - one.bytes) / WAVE) / more;
+  int64_t count = ad_ceil_div(members, LANES * (int64_t)fmin(ceil(wanted), room)),
+          size = AD_MIN(members, LANES * ad_ceil_div(members, LANES * count));
+  double fitting = budget / cost_of(request, s, device, size, &alone).bytes;
+  count = ad_ceil_div(members, size);
+  return (qoc_batches){size, (double)count <= fitting
+                                 ? count
+                                 : (int64_t)fmax(1, fmin(fitting, AD_MAX(WAVE, device->threads)))};
+}
+
+/* ---- Recording one ---- */
+
+typedef struct {
+  const qoc_request *request;
+  const qoc_stack *stack;
+  const qoc_member *members;
+  int64_t count;
+  const qoc_inputs *inputs;
+  ad_tape *tape;
+} batch;
+
+static ad_var rows_of(const batch *b, int64_t member) {
+  qoc_stepping stepping = stepping_of(b->request, &b->members[member]);
+  ad_substeps substeps;
+  ad_var input = qoc_record_stepping(&stepping, b->inputs->drive, b->inputs->free, &substeps);
+  return substeps.rows && ad_ok(b->tape) ? substeps.rows(input, 0, substeps.count, substeps.data)
+                                         : input;
+}
+
+static ad_var coefficients_of(const batch *b) {
+  if (!b->stack->own_schedules) return rows_of(b, 0);
+  ad_var *rows = ad_keep_host(b->tape, (double)b->count * sizeof *rows);
+  for (int64_t m = 0; rows && m < b->count; m++) rows[m] = rows_of(b, m);
+  return rows ? ad_stack(b->count, rows, 0) : ad_failed(b->tape);
+}
+
+/* The states that each member starts from, or those that it should reach. */
+static ad_var stacked_states(const batch *b, bool targets) {
+  const qoc_states *first = &b->members->system.states;
+  ad_type type = (targets ? first->wanted : first->evolved)->tensor.type;
+  size_t bytes = ad_bytes(type);
+  char *all = ad_keep_host(b->tape, (double)b->count * (double)bytes);
+  for (int64_t m = 0; all && m < b->count; m++) {
+    const qoc_states *s = &b->members[m].system.states;
+    memcpy(all + (size_t)m * bytes, (targets ? s->wanted : s->evolved)->tensor.data, bytes);
+  }
+  return ad_constant(b->tape, (ad_type){AD_COMPLEX, 3, {b->count, type.shape[0], type.shape[1]}},
+                     (double *)all);
+}
+
+static qoc_probe *open_probe(const batch *b, int64_t member, int term) {
+  qoc_probe *probe = &b->members[member].probes[term];
+  probe->inputs = *b->inputs;
+  probe->first = 0;
+  probe->count = qoc_evolved_count(probe->states);
+  return probe;
+}
+
+static qoc_measure measure_together(const batch *b, int term, ad_var states) {
+  qoc_probe probe = *open_probe(b, 0, term);
+  probe.members = b->count;
+  if (b->stack->own_targets && probe.states->wanted) {
+    ad_type type = ad_type_of(probe.targets = stacked_states(b, true));
+    if (is_running(b->request, term))
+      probe.targets =
+          ad_reshape(probe.targets, AD_SHAPE(b->count, 1, type.shape[1], type.shape[2]));
+  }
+  return qoc_measure_term(b->request, term, &probe, probe.term->type->observe(states, &probe));
+}
+
+static qoc_measure measure_one(const batch *b, int term, ad_var states, int64_t member) {
+  qoc_probe *probe = open_probe(b, member, term);
+  const qoc_term *t = probe->term;
+  states = ad_at(states, 0, member);
+  ad_var observed =
+      is_running(b->request, term)
+          ? ad_observe_whole(states, (ad_observer){t->type->observe, probe}, qoc_notes_of(probe),
+                             t->traits.sees_inputs ? qoc_moment_rows(probe) : (ad_var){0})
+          : t->type->observe(states, probe);
+  return qoc_measure_term(b->request, term, probe, observed);
+}
+
+static qoc_measure measure_in_turn(const batch *b, int term, ad_var states) {
+  int64_t n = b->count;
+  ad_var *parts = ad_keep_host(b->tape, 4 * (double)n * sizeof *parts), failed = ad_failed(b->tape);
+  for (int64_t m = 0; m < n && ad_ok(b->tape); m++) {
+    qoc_measure own = measure_one(b, term, states, m);
+    parts[m] = own.value;
+    parts[n + m] = own.peak;
+    parts[2 * n + m] = own.soft_peak;
+    parts[3 * n + m] = own.angles;
+  }
+  if (!ad_ok(b->tape)) return (qoc_measure){failed, failed, failed, failed, failed};
+  ad_var value = ad_stack(n, parts, 0);
+  qoc_measure out = {value, value, value, value};
+  if (b->request->terms->items[term].traits.has_peak) out.peak = ad_stack(n, parts + n, 0);
+  if (qoc_has_soft_peak(b->request, term)) out.soft_peak = ad_stack(n, parts + 2 * n, 0);
+  if (qoc_angles_wanted(b->request, term)) out.angles = ad_stack(n, parts + 3 * n, 0);
+  return out;
+}
+
+void qoc_measure_batch(const qoc_request *request, const qoc_stack *s, int64_t first, int64_t count,
+                       const qoc_inputs *inputs, qoc_measure *out) {
+  const batch b = {request, s, s->members + first, count, inputs, inputs->drive.tape};
+  int64_t steps = request->drive->grid->steps,
+          substeps = request->mesh ? qoc_stride_of(request->mesh) : 1;
+  bool runs = has_running_term(request);
+  ad_var rows = coefficients_of(&b),
+         initial = s->own_states ? stacked_states(&b, false)
+                                 : ad_use(b.tape, b.members->system.states.evolved),
+         seen = ad_evolve_stack((ad_members){s->generators, first, count, substeps}, rows, initial,
+                                runs ? substeps : steps * substeps, request->evolution),
+         final = ad_at(seen, 1, runs ? steps - 1 : 0), failed = ad_failed(b.tape);
+  for (int i = 0; i < request->terms->count; i++) {
+    if (!qoc_is_observed(request, i)) continue;
+    ad_var states = is_running(request, i) ? seen : final;
+    if (!ad_ok(b.tape))
+      out[i] = (qoc_measure){failed, failed, failed, failed, failed};
+    else if (s->generators->members == 1)
+      out[i] = measure_one(&b, i, states, 0);
+    else if (s->stacks_term[i] && !qoc_angles_wanted(request, i))
+      out[i] = measure_together(&b, i, states);
+    else
+      out[i] = measure_in_turn(&b, i, states);
+  }
+}
