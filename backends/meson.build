@@ -23,6 +23,7 @@ backends_sources = files(
   'linalg/matrix.c',
   'linalg/schur.c',
   'linalg/sparse_products.c',
+  'linalg/symmetric.c',
   'propagate/dense.c',
   'propagate/generator.c',
   'propagate/rational.c',

@@ -28,6 +28,7 @@ ops_sources = files(
   'solve.c',
   'spectra.c',
   'step_axis.c',
+  'toggling.c',
   'toolkit.c',
   'walk.c',
 )

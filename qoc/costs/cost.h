@@ -76,6 +76,13 @@ ad_var qoc_moment_rows(const qoc_probe *probe);
 /* The time in each of the moment's steps when the share `within` of it has passed, as a column. */
 ad_var qoc_moment_times(const qoc_moment *moment, const qoc_grid *grid, double within);
 
+/* Near its floor, a term of the final states is the mean over them of a weighted sum of squares: of
+ * the angles by which they are off. These are the weights. */
+typedef struct {
+  double common_phase, local_phases, phases; /* the last are those that neither of the first is */
+  double inside, outside;                    /* towards each other, and out of their span */
+} qoc_metric;
+
 struct qoc_cost_type {
   qoc_kind kind;
   qoc_traits traits;
@@ -102,6 +109,11 @@ struct qoc_cost_type {
   ad_var (*angles)(ad_var observed, const qoc_probe *probe);
   /* Optional: whether the first probe can stand for a batch that has the other's member too. */
   bool (*stacks_with)(const qoc_probe *probe, const qoc_probe *other);
+
+  /* For Gauss-Newton steps. A term of the states adds to the metric, given its present value. One
+   * that is quadratic in the pulse says how many consecutive steps it ties together. */
+  void (*metric)(const qoc_probe *probe, double weight, double value, qoc_metric *sum);
+  int64_t (*reach)(const qoc_term *term);
 };
 
 /* Each file's rows of the table, ending in one without a name. */

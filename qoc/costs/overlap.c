@@ -253,6 +253,24 @@ static ad_var leakage(ad_var observed, const qoc_probe *p) {
       qoc_mean_of_each(p->members, ad_real(qoc_without_coherences(p, observed, -1))));
 }
 
+/* A fidelity is the square of an overlap, so far from the target it curves as much less as the
+ * overlap is small. */
+static void infidelity_metric(const qoc_probe *p, double weight, double value, qoc_metric *sum) {
+  phase_rule phase = phase_of(p->term);
+  double states = (double)p->states->count;
+  weight *= phase == FIXED ? 0.5 : sqrt(fmax(1 - value, 1e-6));
+  sum->outside += weight;
+  if (is_average(p->term)) weight *= states / (states + 1);
+  sum->inside += weight;
+  if (phase != EACH) sum->phases += weight;
+  if (phase == GLOBAL || phase == FIXED) sum->local_phases += weight;
+  if (phase == FIXED) sum->common_phase += weight;
+}
+
+static void leakage_metric(const qoc_probe *p, double weight, double value, qoc_metric *sum) {
+  sum->outside += weight;
+}
+
 static const qoc_rule keys[] = {
     {"phase",
      QOC_CHOICE(settings,
@@ -269,7 +287,8 @@ const qoc_cost_type qoc_overlap_costs[] = {
      observe_overlaps,
      infidelity,
      .angles = final_angles,
-     .stacks_with = overlaps_stack},
+     .stacks_with = overlaps_stack,
+     .metric = infidelity_metric},
     {{"speed", "The mean of the infidelity over time", keys},
      {QOC_RUNNING, .is_infidelity = true, .tests_truncation = true},
      prepare,
@@ -284,5 +303,6 @@ const qoc_cost_type qoc_overlap_costs[] = {
      .bind = bind_leakage,
      .observe = observe_populations,
      .reduce = leakage,
-     .stacks_with = same_goal},
+     .stacks_with = same_goal,
+     .metric = leakage_metric},
     {{0}}};

@@ -139,6 +139,11 @@ static ad_var duration(const qoc_term *term, ad_var pulse, ad_var free) {
                                       : ad_scalar(pulse.tape, term->grid->duration);
 }
 
+static int64_t no_step(const qoc_term *term) { return 0; }
+static int64_t one_step(const qoc_term *term) { return 1; }
+static int64_t steps_of_order(const qoc_term *term) { return settings_of(term)->order + 1; }
+static int64_t all_steps(const qoc_term *term) { return term->grid->steps; }
+
 #define WEIGHTS                                                                                    \
   "control_weights",                                                                               \
       QOC_MAP(settings, control_weights, QOC_NUMBER(qoc_named_number, value), QOC_AT_LEAST(0))
@@ -147,32 +152,38 @@ const qoc_cost_type qoc_pulse_costs[] = {
     {{"amplitude", "The mean square of the controls", QOC_RULES({WEIGHTS})},
      {QOC_PULSE},
      prepare_weights,
-     .of_pulse = amplitude},
+     .of_pulse = amplitude,
+     .reach = one_step},
     {{"variation", "The mean square of a derivative of the controls",
       QOC_RULES({"order", QOC_WHOLE(settings, order), QOC_RANGE(0, 16), .fallback = 1}, {WEIGHTS})},
      {QOC_PULSE},
      prepare_variation,
-     .of_pulse = variation},
+     .of_pulse = variation,
+     .reach = steps_of_order},
     {{"bandwidth", "The mean square of what lies outside a band of frequencies",
       QOC_RULES({"band", QOC_LIST(settings, band, .form = QOC_FORM_NUMBER, QOC_AT_LEAST(0)),
                  QOC_RANGE(2, 2), QOC_REQUIRED},
                 {WEIGHTS})},
      {QOC_PULSE},
      prepare_bandwidth,
-     .of_pulse = bandwidth},
+     .of_pulse = bandwidth,
+     .reach = all_steps},
     {{"envelope", "The mean square of what lies outside an envelope",
       QOC_RULES({"envelope", QOC_SOURCE(settings, envelope, qoc_text_forms)}, {WEIGHTS})},
      {QOC_PULSE},
      prepare_envelope,
-     .of_pulse = envelope},
+     .of_pulse = envelope,
+     .reach = one_step},
     {{"ends", "The mean square of the first and the last step", QOC_RULES({WEIGHTS})},
      {QOC_PULSE},
      prepare_weights,
-     .of_pulse = ends},
+     .of_pulse = ends,
+     .reach = one_step},
     {{"area", "The square of each control's area, less a target",
       QOC_RULES({"target", QOC_NUMBER(settings, target)}, {WEIGHTS})},
      {QOC_PULSE},
      prepare_weights,
-     .of_pulse = area},
-    {{"duration", "The duration"}, {QOC_PULSE}, .of_pulse = duration},
+     .of_pulse = area,
+     .reach = all_steps},
+    {{"duration", "The duration"}, {QOC_PULSE}, .of_pulse = duration, .reach = no_step},
     {{0}}};

@@ -1,25 +1,14 @@
 /* The optimisers. A new one is a row of the table at the end. */
 #include "qoc/numerics/methods.h"
+#include "qoc/numerics/automatic.h"
+#include "qoc/numerics/marquardt.h"
 #include <limits.h>
 #include <string.h>
-
-static bool evaluate(qoc_minimizer *m) {
-  m->cost = m->function(m->x, m->gradient, m->data);
-  return !isnan(m->cost);
-}
 
 static double squared_gradient(const qoc_minimizer *m) {
   double sum = 0;
   for (int64_t i = 0; i < m->count; i++) sum += m->gradient[i] * m->gradient[i];
   return sum;
-}
-
-/* The multiple of the gradient that would halve a cost whose floor is zero, within a trust radius.
- */
-static double first_gain(const qoc_minimizer *m) {
-  double norm = sqrt(squared_gradient(m));
-  if (!(norm > 1e-150)) return 1;
-  return fmin(0.5 * fmax(fabs(m->cost), 1e-3 * norm) / norm, 0.05 * sqrt((double)m->count)) / norm;
 }
 
 typedef struct {
@@ -60,8 +49,8 @@ static qoc_outcome step_lbfgsb(qoc_minimizer *m, int64_t taken) {
     memcpy(m->lbfgsb.task, "START", 5);
   }
   for (call_lbfgsb(m); says(m, "FG"); call_lbfgsb(m)) {
-    if (!evaluate(m)) return QOC_FAILED;
-    if (first) m->gain = first_gain(m);
+    if (!qoc_minimizer_evaluate(m)) return QOC_FAILED;
+    if (first) m->gain = qoc_first_gain(m);
     for (int64_t i = 0; i < m->count; i++) m->gradient[i] *= m->gain;
     if (first) return QOC_STEPPED;
   }
@@ -72,8 +61,8 @@ static int64_t two_vectors(const qoc_minimizer *m, ad_error *error) { return 2 *
 
 static qoc_outcome start_afresh(qoc_minimizer *m) {
   memset(m->work, 0, (size_t)m->work_size * sizeof *m->work);
-  if (!evaluate(m)) return QOC_FAILED;
-  m->gain = first_gain(m);
+  if (!qoc_minimizer_evaluate(m)) return QOC_FAILED;
+  m->gain = qoc_first_gain(m);
   return QOC_STEPPED;
 }
 
@@ -93,7 +82,7 @@ static qoc_outcome step_adam(qoc_minimizer *m, int64_t taken) {
     square[i] = 0.999 * square[i] + 0.001 * g * g;
     m->x[i] -= rate * mean[i] / mean_bias / (sqrt(square[i] / square_bias) + 1e-12);
   }
-  return evaluate(m) ? QOC_STEPPED : QOC_FAILED;
+  return qoc_minimizer_evaluate(m) ? QOC_STEPPED : QOC_FAILED;
 }
 
 /* Backtracks until Armijo's condition holds, and starts a little longer next time. */
@@ -104,13 +93,34 @@ static qoc_outcome step_descent(qoc_minimizer *m, int64_t taken) {
   memcpy(origin, m->x, 2 * (size_t)m->count * sizeof *origin);
   for (int attempt = 0; attempt < 40 && promised > 0; attempt++) {
     for (int64_t i = 0; i < m->count; i++) m->x[i] = origin[i] - m->gain * slope[i];
-    if (!evaluate(m)) return QOC_FAILED;
+    if (!qoc_minimizer_evaluate(m)) return QOC_FAILED;
     bool accepted = m->cost < before - 1e-4 * m->gain * promised;
     m->gain *= accepted ? 1.3 : 0.5;
     if (accepted) return QOC_STEPPED;
   }
   memcpy(m->x, origin, (size_t)m->count * sizeof *origin);
   return QOC_STUCK;
+}
+
+static int64_t one_number(const qoc_minimizer *m, ad_error *error) { return 1; }
+
+/* Its `work` is the damping. */
+static qoc_outcome step_gauss_newton(qoc_minimizer *m, int64_t taken) {
+  qoc_curvature curvature;
+  if ((taken == 0 && start_afresh(m) == QOC_FAILED) || !qoc_survey_curvature(m, &curvature))
+    return QOC_FAILED;
+  if (!*curvature.obstacle) return taken ? qoc_marquardt_step(m, &curvature, m->work) : QOC_STEPPED;
+  ad_fail(m->error, AD_INVALID, "the method \"gauss-newton\" cannot be used: %s",
+          curvature.obstacle);
+  return QOC_FAILED;
+}
+
+static int64_t automatic_work(const qoc_minimizer *m, ad_error *error) {
+  return qoc_automatic_size(m->count, corrections_of(m));
+}
+
+static qoc_outcome step_automatic(qoc_minimizer *m, int64_t taken) {
+  return qoc_automatic_step(m, corrections_of(m), taken);
 }
 
 enum { AUTOMATIC, LBFGSB };
@@ -121,8 +131,8 @@ static const qoc_method methods[] = {
                  .fallback = 20})},
      .takes_bounds = true,
      .is_automatic = true,
-     .work_size = lbfgsb_work,
-     .step = step_lbfgsb},
+     .work_size = automatic_work,
+     .step = step_automatic},
     {{"lbfgsb", "Quasi-Newton steps within the bounds",
       QOC_RULES({"corrections", QOC_WHOLE(lbfgsb_settings, corrections), QOC_RANGE(1, 200),
                  .fallback = 20})},
@@ -136,7 +146,11 @@ static const qoc_method methods[] = {
      .step = step_adam},
     {{"descent", "Steepest descent with a line search"},
      .work_size = two_vectors,
-     .step = step_descent}};
+     .step = step_descent},
+    {{"gauss-newton", "Levenberg-Marquardt steps within the bounds, for a sum of squares"},
+     .takes_bounds = true,
+     .work_size = one_number,
+     .step = step_gauss_newton}};
 
 const qoc_kind *qoc_method_at(int index) {
   return index < AD_COUNT(methods) ? &methods[index].kind : NULL;

@@ -3,6 +3,7 @@
 #ifndef QOC_MINIMIZER_H
 #define QOC_MINIMIZER_H
 
+#include "qoc/numerics/curvature.h"
 #include "qoc/numerics/fortran.h"
 #include "qoc/spec/rule.h"
 
@@ -17,6 +18,7 @@ typedef struct {
   const double *low, *high;
   qoc_cost_function *function;
   void *data;
+  qoc_curvature_function *curvature; /* only for the methods that use it */
 
   double *x, *gradient, *work;
   int64_t work_size;
@@ -24,6 +26,13 @@ typedef struct {
   double gain;        /* the factor on the cost in L-BFGS-B; the step length in descent */
   int64_t taken, age; /* iterations since the last restart, and in all */
   qoc_lbfgsb_state lbfgsb;
+
+  /* These need not last from one step to the next. */
+  double effort;    /* the counted work of the last step, in gradients */
+  const char *note; /* what the user should hear of that step; or NULL */
+  double *scratch;
+  int64_t scratch_size;
+  ad_error *error;
 } qoc_minimizer;
 
 typedef struct {
@@ -45,6 +54,11 @@ bool qoc_minimizer_open(qoc_minimizer *m, ad_error *error);
 void qoc_minimizer_close(qoc_minimizer *m);
 /* Forgets curvature and momentum, after x or the function has changed. */
 static inline void qoc_minimizer_restart(qoc_minimizer *m) { m->taken = 0; }
+/* For the methods: fills the cost and the gradient at x. */
+bool qoc_minimizer_evaluate(qoc_minimizer *m);
+/* The multiple of the gradient that would halve a cost whose floor is zero, within a trust radius.
+ */
+double qoc_first_gain(const qoc_minimizer *m);
 /* The first iteration only evaluates. After QOC_STEPPED, the last evaluation was at x. */
 qoc_outcome qoc_minimizer_step(qoc_minimizer *m);
 

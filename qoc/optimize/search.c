@@ -14,6 +14,7 @@ bool qoc_search_init(qoc_search *s, qoc_selection method, int term_count, uint64
 
 void qoc_search_close(qoc_search *s) {
   qoc_minimizer_close(&s->minimizer);
+  qoc_linearizer_free(&s->linearizer);
   free(s->best);
   s->best = NULL;
   s->model = NULL;
@@ -35,11 +36,18 @@ static double cost_at(const double *x, double *gradient, void *data) {
   return cost;
 }
 
+static bool curvature_at(qoc_curvature_task task, const double *x, qoc_curvature *curvature,
+                         void *data) {
+  qoc_search *s = data;
+  qoc_query query = qoc_search_query(s, x, s->readings);
+  return qoc_linearize(&s->linearizer, task, s->model, &query, curvature, s->error);
+}
+
 bool qoc_search_open(qoc_search *s, qoc_model *m, qoc_purpose purpose) {
   s->model = m;
   s->purpose = purpose;
-  s->minimizer =
-      (qoc_minimizer){s->method, m->ansatz.count, m->ansatz.low, m->ansatz.high, cost_at, s};
+  s->minimizer = (qoc_minimizer){s->method, m->ansatz.count, m->ansatz.low, m->ansatz.high, cost_at,
+                                 s,         curvature_at};
   return qoc_minimizer_open(&s->minimizer, s->error);
 }
 

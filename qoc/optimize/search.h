@@ -3,7 +3,7 @@
 #define QOC_SEARCH_H
 
 #include "qoc/numerics/minimizer.h"
-#include "qoc/objective/objective.h"
+#include "qoc/objective/curvature.h"
 #include "qoc/optimize/notes.h"
 
 /* What the minimisation is for, which sets how hard it tries. */
@@ -44,6 +44,7 @@ typedef struct {
   qoc_model *model;
   qoc_purpose purpose;
   qoc_minimizer minimizer;
+  qoc_linearizer linearizer;
   double *best;
   qoc_trend trend;
   qoc_sampling sampling;

@@ -61,6 +61,7 @@ static bool take_stock(qoc_search *s) {
 
 qoc_stop qoc_steer(qoc_search *s, qoc_outcome outcome) {
   qoc_trend *t = &s->trend;
+  if (s->minimizer.note) qoc_note(s->notes, "%s", s->minimizer.note);
   qoc_stop verdict = outcome == QOC_STEPPED && take_stock(s) ? qoc_verify(s) : QOC_RUNNING_ON;
   if (verdict) {
     keep_point(s);

@@ -1,0 +1,31 @@
+/* Whether a cost is a sum of squares, and which numbers those are. */
+#ifndef QOC_RESIDUAL_H
+#define QOC_RESIDUAL_H
+
+#include "ops/toggling.h"
+#include "qoc/objective/objective.h"
+
+/* What the terms add up to, with their weights. */
+typedef struct {
+  qoc_metric metric;
+  int64_t reach; /* the most steps that a term of the pulse ties together; 0 if there is none */
+} qoc_squares;
+
+/* The query has weights, and readings of its point. If the cost is no sum of squares, `obstacle`
+ * says why. */
+qoc_squares qoc_sum_squares(const qoc_model *model, const qoc_query *query, char *obstacle,
+                            size_t size);
+/* Whether the initial states of a system are orthonormal. */
+bool qoc_are_orthonormal(const qoc_states *states);
+/* Those states as rows, and after them the rest of an orthonormal basis. */
+void qoc_complete_basis(const qoc_states *states, ad_complex *basis);
+/* The components whose sum of squares is twice the metric. `phases` has room for the square of the
+ * number of states; if it is NULL, they can only be counted. */
+ad_components qoc_components_of(const qoc_metric *metric, const qoc_states *states, double *phases);
+/* Those that turn a gradient in the states into the residual. */
+ad_components qoc_dual_components(const ad_components *components, double *phases);
+/* The gradient of a closed member's terms in its final states, on a tape of the host; or NULL. */
+const ad_complex *qoc_final_gradient(ad_tape *tape, const qoc_model *model, const qoc_query *query,
+                                     int member, const ad_complex *final);
+
+#endif
