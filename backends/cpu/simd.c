@@ -68,10 +68,15 @@ AD_INLINE void product_of(FORM, const bool CORRELATES, const ad_strips *strips,
   }
 }
 
-#if WIDTH == 8
+/* Each size costs seconds of compiling, so single precision has fewer. */
+#if NUMBERS == 8
+#define TILES(X) X(1) X(4) X(5) X(8)
+#elif WIDTH == 8
 #define TILES(X) X(1) X(4) X(5) X(6) X(8)
 #elif WIDTH == 4
 #define TILES(X) X(1) X(4) X(5) X(6)
+#elif NUMBERS == 2
+#define TILES(X) X(1) X(4)
 #else
 #define TILES(X) X(1) X(4) X(5)
 #endif
