@@ -298,3 +298,13 @@ def test_the_wheel_carries_its_libraries_and_needs_no_qutip():
             [Path(sys.executable).with_name("qoctape"), "--version"], capture_output=True, text=True
         ).stdout
     )
+
+
+def test_a_result_says_how_each_start_ended():
+    p = qubit()
+    p.add_cost("infidelity", below=1e-8)
+    assert p.optimize().starts == []
+    p.add_cost("area", weight=0, below=-1)
+    r = p.optimize(starts=3, iterations=1)
+    assert [start["stopped"] for start in r.starts] == ["iterations"] * 3
+    assert r.starts[r.best_start]["cost"] == r.cost == min(start["cost"] for start in r.starts)
