@@ -60,6 +60,40 @@ START_TEST(a_failed_allocation_is_an_error) {
 }
 END_TEST
 
+static int64_t attempt_starts(bool races, const char *out, int64_t failing, ad_error *error) {
+  qoc_problem *p = qubit_with("{'steps': 1, 'drift': 'z(q)', 'controls.x.bounds': [0, 1]}");
+  if (races)
+    edit_with(p, "{'optimizer': {'starts': 3, 'iterations': 1}}");
+  else
+    edit_with(p, "{'costs': [{'type': 'infidelity', 'below': 0.1}], 'optimizer.iterations': 25}");
+  made = 0;
+  doomed = failing;
+  qoc_result *r = qoc_optimize(p, &(qoc_options){.threads = 1, .out = out, .resume = out}, error);
+  doomed = -1;
+  ck_assert(error->status || qoc_result_number(r, "starts.1.iterations") >= 0);
+  qoc_result_free(r);
+  qoc_problem_free(p);
+  return made;
+}
+
+/* A race and fresh starts; then each from its checkpoint. */
+START_TEST(starts_without_memory_are_an_error) {
+  count_json_too();
+  char *folder = _i / 2 ? temporary_folder() : NULL;
+  ad_error clean = {0};
+  attempt_starts(_i % 2, folder, -1, &clean);
+  int64_t total = attempt_starts(_i % 2, folder, INT64_MAX, &clean);
+  ASSERT_OK(&clean);
+  for (int64_t failing = 0; failing < total;
+       failing += getenv("ALL_ALLOCATIONS") ? 1 : total / 40) {
+    ad_error error = {0};
+    if (attempt_starts(_i % 2, folder, failing, &error) > failing && !error.status)
+      ck_abort_msg("allocation %d of %d failed unnoticed", (int)failing, (int)total);
+  }
+  if (folder) remove_folder(folder);
+}
+END_TEST
+
 /* Every allocation on the way from a loaded problem to a model. */
 START_TEST(a_model_without_memory_is_an_error) {
   count_json_too();
@@ -220,6 +254,7 @@ END_TEST
 
 SUITE(allocation, {a_factorisation_without_memory_is_an_error},
       {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},
+      {starts_without_memory_are_an_error, 4},
       {a_model_without_memory_is_an_error, SAMPLE_PROBLEMS},
       {parameters_without_memory_are_an_error}, {a_steady_state_allocates_nothing, SAMPLE_PROBLEMS},
       {a_steady_fft_allocates_nothing, AD_COUNT(fft_lengths)},

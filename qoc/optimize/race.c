@@ -3,9 +3,10 @@
 #include "qoc/optimize/race.h"
 #include "qoc/optimize/weights.h"
 
-enum { MOST_DOUBLINGS = 3 };
 #define DEFAULT_BUDGET 512e6 /* bytes; a device's own default depends on the machine */
 #define FIRST_ROUND 15.0     /* gradients */
+#define LONGEST_ROUND 8      /* times the first */
+#define LEAST_PROMISE 1e-4   /* of the leader's cost, for which a start is kept waiting */
 
 /* Roughly: the trajectory, a Jacobian, the operators and the minimizer. */
 static double bytes_of_start(const qoc_model *m) {
@@ -30,9 +31,9 @@ static double first_round(const qoc_starts *s) {
   return FIRST_ROUND * (qoc_has_automatic_weights(&s->whole->terms) ? 3 : 1);
 }
 
-/* The first round only shows where each start stands, so that the second can show a trend. */
-static double length_of_round(const qoc_starts *s) {
-  return ldexp(first_round(s), (int)AD_MIN(AD_MAX(0, s->round - 1), MOST_DOUBLINGS));
+/* A round doubles a start's work, up to a point. */
+static double length_of_round(const qoc_starts *s, double work) {
+  return fmin(fmax(work, first_round(s)), LONGEST_ROUND * first_round(s));
 }
 
 /* The first start often meets the requirements, and then a race is wasted. So it runs alone until
@@ -50,7 +51,7 @@ int qoc_count_entrants(const qoc_starts *s) {
 void qoc_begin_race(qoc_starts *s) {
   s->round = 0;
   s->places = qoc_count_running(s);
-  QOC_EACH_START(slot, s) slot->standing = (qoc_standing){0, 0, length_of_round(s), INFINITY};
+  QOC_EACH_START(slot, s) slot->standing = (qoc_standing){0, 0, first_round(s), INFINITY};
 }
 
 /* Another round is expected to gain the factor that the last one did; or the amount, for a cost
@@ -80,14 +81,17 @@ void qoc_next_round(qoc_starts *s) {
     if (!slot->standing.waits) look_ahead(slot);
   /* With a requirement any start that meets it will do. Without one, the best is wanted. */
   int64_t fewest = qoc_has_requirements(&s->whole->terms) ? 1 : 2;
+  /* The first round only shows where each start stands, so that the second can show a trend. */
   if (s->round++) s->places = AD_MAX(fewest, (s->places + 1) / 2);
   QOC_EACH_START(slot, s) {
     slot->standing.waits = count_ahead_of(s, slot) >= s->places;
-    slot->standing.due = slot->standing.work + length_of_round(s);
+    slot->standing.due = slot->standing.work + length_of_round(s, slot->standing.work);
   }
 }
 
 bool qoc_has_lost(const qoc_starts *s, const qoc_slot *slot) {
-  return slot->standing.waits && s->leader >= 0 && !qoc_has_requirements(&s->whole->terms) &&
-         slot->standing.outlook >= s->records[s->leader].ending.cost;
+  if (!slot->standing.waits || s->leader < 0 || qoc_has_requirements(&s->whole->terms))
+    return false;
+  double cost = s->records[s->leader].ending.cost;
+  return slot->standing.outlook >= cost - LEAST_PROMISE * fabs(cost);
 }
