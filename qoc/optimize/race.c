@@ -8,21 +8,23 @@
 #define LONGEST_ROUND 8      /* times the first */
 #define LEAST_PROMISE 1e-4   /* of the leader's cost, for which a start is kept waiting */
 
-/* Roughly: the trajectory, a Jacobian, the operators and the minimizer. */
-static double bytes_of_start(const qoc_model *m) {
+/* Roughly: the trajectory, a Jacobian, the operators and the minimizer. A Jacobian also takes
+ * dense propagators, but is not made if those would not fit. */
+static double bytes_of_start(const qoc_model *m, double budget) {
   const qoc_states *states = &qoc_first_system(m)->states;
   double length = (double)qoc_evolved_length(states), parameters = (double)m->ansatz.count,
          steps = (double)m->grid.steps * (qoc_has_substeps(m) ? 8 : 1),
          vectors = (double)qoc_evolved_count(states) * (steps + parameters) +
                    fmin(length, 256) * (m->ansatz.control_count + 1);
-  return m->ensemble.count * (16 * length * vectors + 3e4) +
+  double dense = 1e3 * pow((double)states->dimension, 2);
+  return (dense < budget ? dense : 0) + m->ensemble.count * (16 * length * vectors + 3e4) +
          parameters * (500 + 8 * fmin(parameters, 2000));
 }
 
 int qoc_heat_size(const qoc_model *m) {
   const qoc_keys *keys = &m->spec->keys;
   double budget = keys->solver.budget_mb > 0 ? 1e6 * keys->solver.budget_mb : DEFAULT_BUDGET;
-  return (int)fmax(1, fmin(budget / bytes_of_start(m),
+  return (int)fmax(1, fmin(budget / bytes_of_start(m, budget),
                            (double)AD_MIN(keys->optimizer.starts, QOC_LARGEST_HEAT)));
 }
 

@@ -145,11 +145,11 @@ static void share_step(qoc_starts *s) {
 static void advance(int64_t index, int thread, void *slots) {
   qoc_slot *slot = ((qoc_slot **)slots)[index];
   qoc_run *r = &slot->run;
-  int64_t rows = r->iterations, evaluations = r->search.evaluations;
+  int64_t rows = r->iterations;
   bool counts = qoc_purpose_of(r) == QOC_FOR_RESULT;
   qoc_iterate(r);
   slot->has_row = r->iterations > rows;
-  if (counts) slot->standing.work += (double)AD_MAX(1, r->search.evaluations - evaluations);
+  if (counts) slot->standing.work += fmax(1, r->search.minimizer.effort);
 }
 
 void qoc_advance_starts(qoc_starts *s) {
