@@ -10,6 +10,9 @@ backends_sources = files(
   'cpu/layout.c',
   'cpu/map.c',
   'cpu/propagator.c',
+  'cpu/rho_passes.c',
+  'cpu/rho_propagator.c',
+  'cpu/rho_worker.c',
   'cpu/strips.c',
   'cpu/threads.c',
   'cpu/windows.c',
@@ -26,6 +29,7 @@ backends_sources = files(
   'linalg/symmetric.c',
   'propagate/dense.c',
   'propagate/generator.c',
+  'propagate/lindblad.c',
   'propagate/rational.c',
   'propagate/series.c',
   'propagate/stack.c',
@@ -54,8 +58,8 @@ if get_option('b_sanitize') != 'none'
 endif
 simd_libraries = []
 foreach name, flags : instruction_sets
-  simd_libraries += static_library('simd-single-' + name, 'cpu/simd.c',
+  simd_libraries += static_library('simd-single-' + name, 'cpu/simd.c', 'cpu/rho_simd.c',
     c_args: flags + sanitizer_flags + ['-ffp-contract=fast', '-DAD_SINGLE'], kwargs: internal)
-  simd_libraries += static_library('simd-' + name, 'cpu/simd.c', 'cpu/lanes_simd.c',
+  simd_libraries += static_library('simd-' + name, 'cpu/simd.c', 'cpu/lanes_simd.c', 'cpu/rho_simd.c',
     c_args: flags + sanitizer_flags + ['-ffp-contract=fast'], kwargs: internal)
 endforeach

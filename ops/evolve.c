@@ -151,6 +151,7 @@ static void evolve_vjp(ad_call *c) {
     ad_span span;
     if (plan->slots) ad_restore_checkpoint(c, plan, first / plan->segment);
     if (!ad_open_segment(c, plan, first, true, &span)) break;
+    span.constant_states = !c->wanted[1];
     recover(c, plan, &span, first);
     if (sourced) ad_finish_task(pending ? pending : plan_observation(&ahead, c, first, sources));
     if (pending) {

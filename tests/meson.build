@@ -35,6 +35,7 @@ suites = files(
   'test_graphs.c',
   'test_grids.c',
   'test_layouts.c',
+  'test_lindblad.c',
   'test_matrices.c',
   'test_noise.c',
   'test_observers.c',

@@ -113,6 +113,29 @@ START_TEST(a_model_without_memory_is_an_error) {
 }
 END_TEST
 
+/* A Lindbladian's factors: a dense part, and jumps of one pass and of two. */
+START_TEST(lindblad_factors_without_memory_are_an_error) {
+  count_json_too();
+  qoc_problem *p = qubit_with("{'modes': [{'name': 'q', 'levels': 8, 'T1': 9}], 'steps': 2,"
+                              "'drift': '(a(q) + adag(q))^7/1000',"
+                              "'collapse': [{'operator': '(a(q) + 1)^4', 'rate': 1e-5}]}");
+  for (int64_t failing = 0, total = 1; failing < total; failing++) {
+    ad_error error = {0};
+    double pulse[2] = {1, 2}, gradient[2];
+    made = 0;
+    doomed = failing;
+    qoc_model *m = qoc_model_new(p, &(qoc_options){.threads = 1}, &error);
+    if (m) qoc_cost(m, pulse, gradient, &error);
+    doomed = -1;
+    ck_assert_int_eq(error.status, made <= failing ? AD_OK : AD_NO_MEMORY);
+    ck_assert(!m || qoc_first_system(m)->generator->lindblad);
+    total += made > failing;
+    qoc_model_free(m);
+  }
+  qoc_problem_free(p);
+}
+END_TEST
+
 static ad_var exponential(ad_var x, void *unused) { return ad_exp(x); }
 
 /* Every factorisation, and the gradient of a singular determinant. */
@@ -252,7 +275,8 @@ START_TEST(a_defined_op_without_memory_is_an_error) {
 }
 END_TEST
 
-SUITE(allocation, {a_factorisation_without_memory_is_an_error},
+SUITE(allocation, {lindblad_factors_without_memory_are_an_error, 1},
+      {a_factorisation_without_memory_is_an_error},
       {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},
       {starts_without_memory_are_an_error, 4},
       {a_model_without_memory_is_an_error, SAMPLE_PROBLEMS},

@@ -47,6 +47,9 @@ void ad_cpu_sparse_expect(ad_device *device, const ad_csr *a, int64_t count, con
                           bool is_complex, double *out);
 ad_propagator *ad_cpu_propagator(ad_device *device, const ad_generator *generator, int64_t states,
                                  ad_error *error);
+/* The same for a generator that has Lindblad's factors. */
+ad_propagator *ad_rho_propagator(ad_device *device, const ad_generator *generator, int64_t states,
+                                 ad_error *error);
 void ad_cpu_eigh(ad_device *device, const ad_factoring *f);
 void ad_cpu_svd(ad_device *device, const ad_factoring *f);
 void ad_cpu_lu(ad_device *device, const ad_factoring *f);

@@ -1,12 +1,10 @@
 /* Sharing sparse time stepping among threads. They meet only at the end of a span, and every sum
  * is taken in an order that the problem alone fixes, so results do not depend on their number. */
 #include "backends/cpu/handoff.h"
+#include "backends/cpu/subnormals.h"
 #include "backends/cpu/worker.h"
 #include <stdlib.h>
 #include <string.h>
-#ifdef __x86_64__
-#include <xmmintrin.h>
-#endif
 
 enum { MAX_GROUPS = 64, MAX_THREADS_A_PANEL = 4 };
 /* Below this many cycles, waking a thread costs more than it saves. */
@@ -47,23 +45,6 @@ static bool is_single(const propagator *p, const ad_span *span) {
 static sparse *sparse_for(const ad_propagator *self, const ad_span *span) {
   const propagator *p = (const propagator *)self;
   return p->precisions[is_single(p, span)];
-}
-
-/* Amplitudes far from where a state lives underflow, and subnormal arithmetic is very slow. */
-static unsigned flush_subnormals(void) {
-#ifdef __x86_64__
-  unsigned saved = _mm_getcsr();
-  _mm_setcsr(saved | 0x8040);
-  return saved;
-#else
-  return 0;
-#endif
-}
-
-static void restore_subnormals(unsigned saved) {
-#ifdef __x86_64__
-  _mm_setcsr(saved);
-#endif
 }
 
 static double step_cycles(const sparse *s, const ad_span *span) {
@@ -304,6 +285,7 @@ static bool fits_single(const ad_generator *g) {
 
 ad_propagator *ad_cpu_propagator(ad_device *device, const ad_generator *g, int64_t states,
                                  ad_error *error) {
+  if (g->lindblad) return ad_rho_propagator(device, g, states, error);
   if (g->dense) return ad_dense_propagator(device, g, states, error);
   propagator *p = AD_NEW(propagator, 1, error);
   if (!p) return NULL;

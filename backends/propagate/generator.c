@@ -64,9 +64,8 @@ static bool tighten_by_squaring(const ad_matrix *h, double *low, double *high, a
   return true;
 }
 
-/* Bounds the Hermitian part of alpha * matrix. */
-static bool bound_part(ad_complex alpha, const ad_matrix *matrix, ad_term_bounds *out,
-                       ad_error *error) {
+bool ad_bound_hermitian_part(ad_complex alpha, const ad_matrix *matrix, ad_term_bounds *out,
+                             ad_error *error) {
   ad_matrix *part = ad_matrix_hermitian_part(alpha, matrix, error);
   if (!part) return false;
   const ad_csr *h = &part->csr;
@@ -117,8 +116,8 @@ static bool adopt(ad_generator *g, int k, const ad_matrix *matrix, ad_error *err
   g->hermitian &= matrix->hermitian;
   g->dense |= ad_is_dense(matrix->csr.count, g->dimension, g->dimension);
   ad_term_bounds skew = {0};
-  if (!g->adjoints[k] || !bound_part(ad_c(1, 0), matrix, &g->bounds[k], error) ||
-      (!matrix->hermitian && !bound_part(ad_c(0, 1), matrix, &skew, error)))
+  if (!g->adjoints[k] || !ad_bound_hermitian_part(ad_c(1, 0), matrix, &g->bounds[k], error) ||
+      (!matrix->hermitian && !ad_bound_hermitian_part(ad_c(0, 1), matrix, &skew, error)))
     return false;
   g->bounds[k].skew = fmax(skew.high, -skew.low);
   if (k > 1 && !g->bounds[k - 2].leads_pair)

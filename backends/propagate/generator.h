@@ -12,6 +12,8 @@ typedef struct {
   bool leads_pair;  /* the next term is this one with each entry turned a quarter circle */
 } ad_term_bounds;
 
+typedef struct ad_lindblad ad_lindblad;
+
 struct ad_generator {
   ad_shared shared;
   int64_t dimension;
@@ -20,8 +22,12 @@ struct ad_generator {
   ad_matrix **adjoints;
   ad_term_bounds *bounds;
   bool hermitian, dense;
+  const ad_lindblad *lindblad; /* if set, these factors stand in for the matrices, which are NULL */
 };
 
+/* Sets all but `skew`, for the Hermitian part of alpha * matrix. */
+bool ad_bound_hermitian_part(ad_complex alpha, const ad_matrix *matrix, ad_term_bounds *out,
+                             ad_error *error);
 ad_spectrum ad_generator_spectrum(const ad_generator *generator, const double *coefficients);
 
 #endif

@@ -31,6 +31,7 @@ typedef struct {
   int64_t stored_before; /* blocks of earlier steps that lie just before these, for prefetching */
   ad_overlapped_task *overlapped; /* or NULL */
   bool single_precision;          /* its round-off is acceptable */
+  bool constant_states; /* the gradient of the states before the first step of all is not wanted */
 } ad_span;
 
 struct ad_propagator {

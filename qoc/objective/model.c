@@ -161,6 +161,7 @@ static bool build(qoc_model *m, const qoc_problem *problem, ad_error *error) {
   if (!m->spec || !qoc_compiler_open(&compiler, &m->spec->scope, error)) return false;
   qoc_context context = {m->spec,   &m->grid,     &compiler, {.free = m->spec->free_start},
                          &m->arena, &m->warnings, error};
+  context.on_cpu = !r->backend || !strncmp(r->backend, "cpu", 3);
   bool ok = build_parts(m, &context);
   m->file_hash = compiler.file_hash;
   qoc_compiler_close(&compiler);

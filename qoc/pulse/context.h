@@ -16,6 +16,7 @@ typedef struct {
   qoc_warnings *warnings;
   ad_error *error;
   struct qoc_control *controls; /* built before the systems, whose signals may name them */
+  bool on_cpu;
 } qoc_context;
 
 static inline bool qoc_ok(const qoc_context *c) { return c->error->status == AD_OK; }

@@ -1,4 +1,5 @@
 #include "qoc/system/system.h"
+#include "backends/propagate/lindblad.h"
 #include "ops/evolve.h"
 #include "qoc/system/gate.h"
 #include "qoc/system/normalize.h"
@@ -27,21 +28,51 @@ static bool build_states(qoc_system *system, bool coherences, const qoc_context 
   return true;
 }
 
+/* A drift that is scaled comes last among the terms. */
+static ad_generator *generator_of(const ad_matrix *drift, const ad_matrix *const *matrices,
+                                  int count, const qoc_context *c) {
+  if (!qoc_scales_drift(c->grid)) return ad_generator_new(drift, matrices, count, c->error);
+  const ad_matrix **terms = AD_NEW(const ad_matrix *, count + 1, c->error);
+  if (!terms) return NULL;
+  for (int i = 0; i <= count; i++) terms[i] = i < count ? matrices[i] : drift;
+  ad_generator *g = ad_generator_new(NULL, terms, count + 1, c->error);
+  free(terms);
+  return g;
+}
+
+static ad_generator *liouvillian_of(const qoc_system *system, const qoc_context *c) {
+  const qoc_hamiltonian *h = &system->hamiltonian;
+  ad_matrix **terms = AD_NEW(ad_matrix *, h->count, c->error);
+  if (!terms) return NULL;
+  for (int i = 0; i < h->count; i++) terms[i] = qoc_commutator(h->matrices[i], c->error);
+  ad_matrix *drift = qoc_lindbladian(h->drift, &system->collapses, c->error);
+  ad_generator *g =
+      qoc_ok(c) ? generator_of(drift, (const ad_matrix *const *)terms, h->count, c) : NULL;
+  for (int i = 0; i < h->count; i++) ad_matrix_free(terms[i]);
+  ad_matrix_free(drift);
+  free(terms);
+  return g;
+}
+
+/* Consumes the generator of the closed system. */
+static ad_generator *opened(ad_generator *closed, const qoc_system *system, const qoc_context *c) {
+  const ad_lindblad factors = {closed, system->collapses.matrices, system->collapses.count,
+                               qoc_scales_drift(c->grid) ? closed->count - 1 : 0};
+  /* The matrices past those of the states themselves are coherences, with two Hermitian parts. */
+  int64_t matrices = qoc_evolved_count(&system->states),
+          parts = 2 * matrices - system->states.count;
+  ad_generator *g = c->on_cpu && ad_factors_pay(&factors, matrices, parts)
+                        ? ad_lindblad_generator(&factors, c->error)
+                        : liouvillian_of(system, c);
+  ad_generator_free(closed);
+  return g;
+}
+
 static bool build_generator(qoc_system *system, const qoc_context *c) {
   const qoc_hamiltonian *h = &system->hamiltonian;
-  bool open = system->states.open, scaled = qoc_scales_drift(c->grid);
-  ad_matrix **terms = AD_NEW(ad_matrix *, h->count + 1, c->error);
-  if (!terms) return false;
-  for (int i = 0; i < h->count; i++)
-    terms[i] = open ? qoc_commutator(h->matrices[i], c->error) : ad_shared_retain(h->matrices[i]);
-  terms[h->count] =
-      open ? qoc_lindbladian(h->drift, &system->collapses, c->error) : ad_shared_retain(h->drift);
-  if (qoc_ok(c))
-    system->generator =
-        qoc_keep(c, ad_generator_new(scaled ? NULL : terms[h->count],
-                                     (const ad_matrix *const *)terms, h->count + scaled, c->error));
-  for (int i = 0; i <= h->count; i++) ad_matrix_free(terms[i]);
-  free(terms);
+  bool open = system->states.open;
+  ad_generator *g = generator_of(h->drift, (const ad_matrix *const *)h->matrices, h->count, c);
+  system->generator = qoc_keep(c, g && open ? opened(g, system, c) : g);
   if (!system->generator) return false;
   const qoc_solver_spec *solver = &c->spec->keys.solver;
   return solver->memory != AD_MEMORY_BACKWARD || (!open && system->generator->hermitian) ||
