@@ -75,7 +75,7 @@ static void stack_forward(ad_call *c) {
                         .scratch = &tape->scratch,
                         .error = c->error};
   run->spectra = bound_steps(c, run, r->members.substeps);
-  if (!run->stack->rotates) run->table = ad_series_for(c, r->options->tolerance);
+  if (run->stack->method != AD_BY_ROTATION) run->table = ad_series_for(c, r->options->tolerance);
   if (ad_ok(tape)) tape->device->kernels->stack->advance(tape->device, run);
 }
 

@@ -27,6 +27,8 @@ static const ad_lane_kernels *kernels_of(const ad_device *device) {
   return &ad_lanes_portable;
 }
 
+static bool rotates(const ad_stack_run *r) { return r->stack->method == AD_BY_ROTATION; }
+
 static layout layout_of(const ad_device *device, const ad_stack_run *r) {
   const ad_generator_stack *s = r->stack;
   layout l = {kernels_of(device), {s, r->steps, r->stride, .states = r->states}};
@@ -36,14 +38,14 @@ static layout layout_of(const ad_device *device, const ad_stack_run *r) {
   while (l.intervals > 1 &&
          (l.intervals * r->members > l.width || l.intervals * SHORTEST_INTERVAL > r->steps))
     l.intervals /= 2;
-  if (s->rotates || l.seen > 1 || s->dimension >= l.intervals * r->states) l.intervals = 1;
+  if (rotates(r) || l.seen > 1 || s->dimension >= l.intervals * r->states) l.intervals = 1;
   if (l.intervals > 1) {
     l.lanes.steps = l.lanes.stride = ad_ceil_div(r->steps, l.intervals);
     l.lanes.states = s->dimension;
   }
   l.lanes.pitch = ad_ceil_div(l.lanes.steps, AD_ROTATION_TILE) * AD_ROTATION_TILE;
   l.vectors = ad_ceil_div(r->members * l.intervals, l.width);
-  l.block = l.width * (s->rotates ? 4 : 2 * l.lanes.states * s->dimension);
+  l.block = l.width * (rotates(r) ? 4 : 2 * l.lanes.states * s->dimension);
   return l;
 }
 
@@ -51,18 +53,30 @@ static int64_t coefficient_doubles(const layout *l) {
   return l->lanes.stack->count * l->lanes.pitch * l->width;
 }
 
+/* For one vector. The figures here and below are fitted to measurements. */
+static double cycles_in_lanes(const ad_generator_stack *s, double states, double order) {
+  double n = s->dimension, shares = s->share_count,
+         entries = 3 * (s->pattern.start[s->dimension] + n) + s->driven_count;
+  if (s->method == AD_BY_ROTATION) return 60 + 3 * shares;
+  if (s->method == AD_BY_REMAINDER) return 6 * shares + n * (6 * order + n * n * (6 + 9 * states));
+  return 150 + 8 * shares + 1.3 * order * entries * (2 * states + ceil(states / AD_STATE_TILE));
+}
+
+static double cycles_alone(const ad_generator_stack *s, double states, double order, double width) {
+  double n = s->dimension, entries = s->method == AD_BY_SERIES ? s->pattern.start[s->dimension]
+                                                               : fmin(s->share_count, n * n);
+  return 500 + order * (100 + 14 / width * states * (entries + n));
+}
+
 static ad_stack_cost cost(const ad_device *device, const ad_stack_run *r, double order) {
-  const ad_generator_stack *s = r->stack;
   layout l = layout_of(device, r);
-  double vectors = (double)l.vectors, states = (double)l.lanes.states,
-         blocks = (double)l.seen + (s->rotates ? 0 : vectors * (double)(l.lanes.steps + 1)),
-         entries = 3.0 * (s->pattern.start[s->dimension] + s->dimension) + s->driven_count,
-         cycles = s->rotates ? 50 + 2.0 * s->share_count
-                             : 100 + 6.0 * s->share_count +
-                                   order * entries * (2 * states + ceil(states / AD_STATE_TILE));
-  return (ad_stack_cost){8 * (blocks * (double)l.block + 2 * (double)coefficient_doubles(&l)) +
-                             (double)r->steps * (sizeof(ad_step) + sizeof(ad_spectrum)),
-                         cycles * vectors / (double)l.intervals};
+  double vectors = (double)l.vectors,
+         blocks = (double)l.seen + (rotates(r) ? 0 : vectors * (double)(l.lanes.steps + 1));
+  return (ad_stack_cost){
+      8 * (blocks * (double)l.block + 2 * (double)coefficient_doubles(&l)) +
+          (double)r->steps * (sizeof(ad_step) + sizeof(ad_spectrum)),
+      vectors / (double)l.intervals * cycles_in_lanes(r->stack, (double)l.lanes.states, order),
+      (double)r->members * cycles_alone(r->stack, (double)r->states, order, (double)l.width)};
 }
 
 static void *take(const ad_stack_run *r, ad_buffer **list, int64_t doubles) {
@@ -104,7 +118,7 @@ static void plan_series(const ad_stack_run *r, layout *l) {
 
 static bool take_work(const ad_stack_run *r, layout *l) {
   l->lanes.values = take(r, r->scratch, r->stack->share_count * l->width);
-  if (!r->stack->rotates)
+  if (!rotates(r))
     l->lanes.work =
         take(r, r->scratch,
              l->width * ad_lanes_work(r->stack, l->lanes.states, l->lanes.order, l->repeats));
@@ -159,7 +173,7 @@ static void unload_gradient(const ad_stack_run *r, const layout *l, int64_t vect
 /* A lane without a member has H = 0. */
 static void load_matrices(const ad_stack_run *r, const layout *l, int64_t vector) {
   const ad_generator_stack *s = r->stack;
-  double factor = s->rotates ? r->dt : 1;
+  double factor = rotates(r) ? r->dt : 1;
   for (int64_t lane = 0; lane < l->width; lane++) {
     int64_t member = member_in(l, vector, lane);
     for (int i = 0; i < s->share_count; i++)
@@ -311,20 +325,20 @@ static void advance(const ad_device *device, ad_stack_run *r) {
   layout *l = r->saved = take(r, r->kept, ad_ceil_div(sizeof *l, 8));
   if (!l) return;
   *l = layout_of(device, r);
-  bool rotates = r->stack->rotates, keeps = r->for_gradient && !rotates;
-  if (rotates)
+  bool keeps = r->for_gradient && !rotates(r);
+  if (rotates(r))
     plan_rotations(r, &l->lanes);
   else
     plan_series(r, l);
   int64_t apart = keeps || l->seen > 1 ? l->block : 0,
-          each = rotates ? l->seen * l->block : l->lanes.steps * apart + l->block;
+          each = rotates(r) ? l->seen * l->block : l->lanes.steps * apart + l->block;
   l->blocks = keeps ? take(r, r->kept, l->vectors * each) : take(r, r->scratch, each);
   l->lanes.coefficients = take(r, r->kept, coefficient_doubles(l));
   if (!take_work(r, l)) return;
   for (int64_t vector = 0; vector < l->vectors; vector++) {
     if (!vector || r->own_coefficients) load_coefficients(r, l, vector);
     load_matrices(r, l, vector);
-    if (rotates)
+    if (rotates(r))
       advance_by_rotation(r, l, vector, l->blocks);
     else
       advance_by_series(r, l, vector, l->blocks + keeps * vector * each, apart);
@@ -342,8 +356,8 @@ static void adjoint(const ad_stack_run *r, const double *sources, double *gradie
     if (r->own_coefficients) load_coefficients(r, l, vector);
     load_matrices(r, l, vector);
     memset(loaded, 0, (size_t)(l->seen * l->block) * sizeof *loaded);
-    (r->stack->rotates ? pull_back_rotation
-                       : pull_back_series)(r, l, vector, (const ad_complex *)sources, loaded);
+    (rotates(r) ? pull_back_rotation : pull_back_series)(r, l, vector, (const ad_complex *)sources,
+                                                         loaded);
     if (r->own_coefficients) unload_gradient(r, l, vector, gradient);
   }
   if (!r->own_coefficients) unload_gradient(r, l, 0, gradient);

@@ -3,8 +3,7 @@
 #ifndef AD_LANES_SERIES_H
 #define AD_LANES_SERIES_H
 
-#include "backends/cpu/lanes.h"
-#include "backends/cpu/vector.h"
+#include "backends/cpu/lanes_shares.h"
 #include <string.h>
 
 /* The real and imaginary parts of one row of a tile of states. */
@@ -19,32 +18,20 @@ typedef struct {
   vec *y, *slope, *zeros, *b, *mu, *between;
 } stepping;
 
-static stepping open_stepping(const ad_lanes *l) {
+static stepping open_step(const ad_lanes *l, int64_t step) {
   int64_t slots = 2 * (int64_t)l->stack->pattern.start[l->stack->dimension],
           size = 2 * AD_MIN(l->states, AD_STATE_TILE) * l->stack->dimension;
-  stepping s = {l->stack, .pitch = 2 * l->states, .y = (vec *)l->work};
+  stepping s = {l->stack, l->series[step].series, l->series[step].repeats, 2 * l->states,
+                (vec *)l->work};
   s.slope = s.y + slots;
   s.zeros = s.slope + slots;
   s.b = s.zeros + size;
   s.mu = s.b + (l->order + 1) * size;
   s.between = s.mu + (l->order + 1) * size;
   memset(s.zeros, 0, (size_t)size * sizeof(vec));
+  memset(s.y, 0, (size_t)slots * sizeof(vec));
+  add_shares(l, step, s.y);
   return s;
-}
-
-/* Returns the factor from -i H to Y. */
-static double assemble(const ad_lanes *l, int64_t step, stepping *s) {
-  const ad_step *own = &l->series[step];
-  double factor = own->scale * (1 + own->series->chebyshev);
-  const vec *c = (const vec *)l->coefficients + step, *values = (const vec *)l->values;
-  s->series = own->series;
-  s->repeats = own->repeats;
-  memset(s->y, 0, (size_t)(s->slope - s->y) * sizeof(vec));
-  for (int i = 0; i < l->stack->share_count; i++) {
-    ad_stack_share share = l->stack->shares[i];
-    s->y[share.slot] += factor * values[i] * c[share.matrix * l->pitch];
-  }
-  return factor;
 }
 
 /* to = Y from + weight x + z; or with the adjoint of Y, and no z. */
@@ -146,16 +133,12 @@ static const tile_loops *loops_for(int64_t states_left) {
   return &loops[AD_MIN(states_left, AD_STATE_TILE) - 1];
 }
 
-static void advance(const ad_lanes *l, double *blocks, int64_t apart) {
-  stepping s = open_stepping(l);
-  for (int64_t step = 0; step < l->steps; step++, blocks += apart) {
-    assemble(l, step, &s);
-    for (int64_t first = 0; first < l->states; first += AD_STATE_TILE) {
-      vec *from = (vec *)blocks + 2 * first, *to = (vec *)(blocks + apart) + 2 * first;
-      for (int i = 0; i < s.repeats; i++)
-        loops_for(l->states - first)->clenshaw(&s, i ? to : from, s.pitch, to, s.pitch);
-    }
-  }
+static void step_by_series(const ad_lanes *l, int64_t step, const vec *from, vec *to) {
+  stepping s = open_step(l, step);
+  for (int64_t first = 0; first < l->states; first += AD_STATE_TILE)
+    for (int i = 0; i < s.repeats; i++)
+      loops_for(l->states - first)
+          ->clenshaw(&s, (i ? to : from) + 2 * first, s.pitch, to + 2 * first, s.pitch);
 }
 
 static void pull_back_tile(const stepping *s, int64_t states_left, const vec *before, vec *lambda) {
@@ -171,26 +154,12 @@ static void pull_back_tile(const stepping *s, int64_t states_left, const vec *be
   }
 }
 
-static void adjoint(const ad_lanes *l, const double *blocks, double *sources) {
-  stepping s = open_stepping(l);
-  int64_t block = s.pitch * l->stack->dimension, seen = l->steps - l->stride;
-  vec *lambda = (vec *)sources + seen / l->stride * block;
-  for (int64_t step = l->steps - 1; step >= 0; step--) {
-    double factor = assemble(l, step, &s);
-    memset(s.slope, 0, (size_t)(s.slope - s.y) * sizeof(vec));
-    for (int64_t first = 0; first < l->states; first += AD_STATE_TILE)
-      pull_back_tile(&s, l->states - first, (const vec *)blocks + step * block + 2 * first,
-                     lambda + 2 * first);
-    for (int i = 0; i < l->stack->share_count; i++) {
-      ad_stack_share share = l->stack->shares[i];
-      ((vec *)l->gradient)[share.matrix * l->pitch + step] +=
-          factor * ((const vec *)l->values)[i] * s.slope[share.slot];
-    }
-    if (step != seen || !step) continue;
-    seen -= l->stride;
-    lambda -= block;
-    for (int64_t i = 0; i < block; i++) lambda[i] += lambda[block + i];
-  }
+static void pull_back_series(const ad_lanes *l, int64_t step, const vec *before, vec *lambda) {
+  stepping s = open_step(l, step);
+  memset(s.slope, 0, (size_t)(s.slope - s.y) * sizeof(vec));
+  for (int64_t first = 0; first < l->states; first += AD_STATE_TILE)
+    pull_back_tile(&s, l->states - first, before + 2 * first, lambda + 2 * first);
+  add_slopes(l, step, s.slope);
 }
 
 #endif

@@ -21,7 +21,7 @@ static void center_spectra(ad_generator_stack *s, const ad_generator *const *g) 
     for (int64_t m = 0; m < s->members; m++) {
       const ad_matrix *h = g[m]->matrices[k];
       ad_term_bounds b = g[m]->bounds[k];
-      double center = s->rotates         ? (ad_matrix_at(h, 0, 0).re + ad_matrix_at(h, 1, 1).re) / 2
+      double center = s->method == AD_BY_ROTATION ? (ad_matrix_at(h, 0, 0).re + ad_matrix_at(h, 1, 1).re) / 2
                       : leads || follows ? 0
                                          : (b.high + b.low) / 2,
              half_width = fmax(b.high - center, center - b.low);
@@ -34,21 +34,23 @@ static void center_spectra(ad_generator_stack *s, const ad_generator *const *g) 
   }
 }
 
-/* The numbers of a matrix, with a pair for every entry unless the stack rotates. */
+/* The numbers of a matrix, with a pair for every entry if the method is the series. */
 static void spell_out(const ad_generator_stack *s, const ad_generator *const *g, int64_t member,
                       int k, double *numbers) {
   ad_complex h[AD_STACKED_ENTRIES];
   int64_t n = s->dimension;
   ad_matrix_to_dense(g[member]->matrices[k], h);
-  if (s->rotates) {
+  if (s->method == AD_BY_ROTATION) {
     memcpy(numbers, (double[]){h[2].re, h[2].im, (h[0].re - h[3].re) / 2}, AXES * sizeof *numbers);
     return;
   }
   for (int64_t i = 0; i < n; i++) h[i * n + i].re -= s->centers[member * s->count + k];
-  for (int64_t i = 0; i < n * n; i++) {
-    numbers[2 * i] = h[i].im;
-    numbers[2 * i + 1] = -h[i].re;
-  }
+  for (int64_t i = 0; i < n; i++)
+    for (int64_t j = 0; j < n; j++)
+      if (s->method == AD_BY_REMAINDER)
+        numbers[i * AD_LARGEST_REDUCED + j] = i <= j ? h[i * n + j].re : h[j * n + i].im;
+      else
+        ((ad_complex *)numbers)[i * n + j] = ad_c(h[i * n + j].im, -h[i * n + j].re);
 }
 
 /* `used` is [numbers, matrices]. Gives each entry that is used its index. */
@@ -86,12 +88,13 @@ static bool fill_shares(ad_generator_stack *s, const ad_generator *const *g, boo
   s->values = AD_NEW(double, s->members * s->share_count, error);
   if (!s->shares || !s->values) return false;
   int index[AD_STACKED_ENTRIES] = {0};
-  if (!s->rotates) find_pattern(s, used, index);
+  bool is_sparse = s->method == AD_BY_SERIES;
+  if (is_sparse) find_pattern(s, used, index);
   for (int i = 0, count = 0; i < size * s->count; i++) {
     int at = i / s->count;
     if (used[i])
       s->shares[count++] =
-          (ad_stack_share){i % s->count, s->rotates ? at : 2 * index[at / 2] + at % 2};
+          (ad_stack_share){i % s->count, is_sparse ? 2 * index[at / 2] + at % 2 : at};
   }
   for (int64_t m = 0; m < s->members; m++)
     for (int k = 0; k < s->count; k++) {
@@ -101,7 +104,7 @@ static bool fill_shares(ad_generator_stack *s, const ad_generator *const *g, boo
         const ad_stack_entry *e = &s->pattern.entries[slot / 2];
         if (s->shares[i].matrix == k)
           s->values[m * s->share_count + i] =
-              numbers[s->rotates ? slot : 2 * (e->row * s->dimension + e->column) + slot % 2];
+              numbers[is_sparse ? 2 * (e->row * s->dimension + e->column) + slot % 2 : slot];
       }
     }
   return true;
@@ -124,9 +127,13 @@ ad_generator_stack *ad_stack_generators(const ad_generator *const *g, int64_t me
   s->members = members;
   s->dimension = (int)g[0]->dimension;
   s->count = g[0]->count;
-  s->rotates = s->dimension == 2;
-  for (int64_t m = 0; m < members; m++) s->rotates &= g[m]->hermitian;
-  int size = s->rotates ? AXES : 2 * s->dimension * s->dimension;
+  bool hermitian = true;
+  for (int64_t m = 0; m < members; m++) hermitian &= g[m]->hermitian;
+  s->method = !hermitian || s->dimension < 2 || s->dimension > AD_LARGEST_REDUCED ? AD_BY_SERIES
+              : s->dimension == 2                                                 ? AD_BY_ROTATION
+                                                                                  : AD_BY_REMAINDER;
+  int size = (int[]){AXES, AD_LARGEST_REDUCED * AD_LARGEST_REDUCED,
+                     2 * s->dimension * s->dimension}[s->method];
   s->centers = AD_NEW(double, members * s->count, error);
   s->bounds = AD_NEW(ad_term_bounds, members * s->count, error);
   bool *used = AD_NEW(bool, (int64_t)size * s->count, error), ok = s->centers && s->bounds && used;

@@ -16,8 +16,17 @@ typedef struct {
   ad_stack_entry entries[AD_STACKED_ENTRIES];
 } ad_stack_pattern;
 
-/* One real number of one matrix. Its slot is the x, y or z of the field if the stack `rotates`, and
- * otherwise the real or the imaginary part of an entry of -i H. */
+/* How steps are taken, and which real numbers, or slots, a matrix is spelt out in. */
+typedef enum {
+  AD_BY_ROTATION, /* Hermitian, of two levels: the x, y and z of the field */
+  /* Hermitian, of a few more: a square of the largest size, with real parts on and above the
+   * diagonal, and the imaginary parts of those entries at their mirror images. */
+  AD_BY_REMAINDER,
+  AD_BY_SERIES /* both parts of each entry of -i H that is in the pattern */
+} ad_stack_method;
+enum { AD_LARGEST_REDUCED = 4 };
+
+/* One real number of one matrix. */
 typedef struct {
   int32_t matrix, slot;
 } ad_stack_share;
@@ -27,7 +36,7 @@ typedef struct {
   ad_shared shared;
   int64_t members;
   int dimension, count; /* of matrices, the drift first */
-  bool rotates;         /* two levels, and Hermitian */
+  ad_stack_method method;
   bool has_centers;
   ad_stack_pattern pattern, transposed;
   int driven_count; /* of the entries that a coefficient moves */
@@ -70,6 +79,7 @@ typedef struct {
 /* Of a gradient. The cycles are for one step whose series has `order` terms. */
 typedef struct {
   double bytes, cycles;
+  double cycles_apart; /* if a propagator were to take the members one by one */
 } ad_stack_cost;
 
 typedef struct ad_stack_kernels {

@@ -78,14 +78,8 @@ static double usual_order(const qoc_request *request, const qoc_system *system, 
   return 8 + 1.5 * request->evolution->dt * ((b->high - b->low) / 2 + b->skew) / (double)substeps;
 }
 
-/* What a step of one member takes in ad_evolve, with its gradient. The figures are fitted. */
-static double cycles_alone(const ad_generator_stack *s, double states, double order) {
-  double entries = s->pattern.start[s->dimension];
-  return 600 + order * (60 + 1.2 * states * (entries + s->dimension));
-}
-
 static ad_stack_cost cost_of(const qoc_request *request, const qoc_stack *s,
-                             const ad_device *device, int64_t members, double *alone) {
+                             const ad_device *device, int64_t members) {
   const qoc_system *system = &s->members->system;
   qoc_stepping stepping = stepping_of(request, s->members);
   int64_t steps = request->drive->grid->steps,
@@ -99,11 +93,10 @@ static ad_stack_cost cost_of(const qoc_request *request, const qoc_stack *s,
   ad_stack_cost cost = device->kernels->stack->cost(device, &run, order);
   for (int i = 0; i < request->terms->count; i++)
     if (qoc_is_observed(request, i)) each += 2 * states + (s->stacks_term[i] ? 0 : TERM_BYTES);
-  *alone = (double)members * rows * cycles_alone(s->generators, (double)run.states, order);
   return (ad_stack_cost){cost.bytes + (double)members * each +
                              rows * qoc_row_bytes(&stepping) *
                                  (s->own_schedules ? (double)members : 1),
-                         rows * cost.cycles};
+                         rows * cost.cycles, rows * cost.cycles_apart};
 }
 
 qoc_batches qoc_plan_batches(const qoc_request *request, const qoc_stack *s,
@@ -115,15 +108,15 @@ qoc_batches qoc_plan_batches(const qoc_request *request, const qoc_stack *s,
   for (int i = 0; i < request->terms->count; i++)
     if (qoc_is_observed(request, i) && request->terms->items[i].type->of_system) return none;
   int64_t members = s->generators->members, least = AD_MIN(members, LANES);
-  double budget = evolution->budget > 0 ? evolution->budget : device->budget, alone;
-  ad_stack_cost one = cost_of(request, s, device, least, &alone);
-  if (one.bytes > budget || one.cycles > alone) return none;
-  double more = cost_of(request, s, device, least + LANES, &alone).bytes - one.bytes,
+  double budget = evolution->budget > 0 ? evolution->budget : device->budget;
+  ad_stack_cost one = cost_of(request, s, device, least);
+  if (one.bytes > budget || one.cycles > one.cycles_apart) return none;
+  double more = cost_of(request, s, device, least + LANES).bytes - one.bytes,
          wanted = fmax(BATCH_CYCLES / one.cycles, (double)members / (LANES * ENOUGH_BATCHES)),
          room = 1 + fmin(BATCH_BYTES, (budget - one.bytes) / WAVE) / more;
   int64_t count = ad_ceil_div(members, LANES * (int64_t)fmin(ceil(wanted), room)),
           size = AD_MIN(members, LANES * ad_ceil_div(members, LANES * count));
-  double fitting = budget / cost_of(request, s, device, size, &alone).bytes;
+  double fitting = budget / cost_of(request, s, device, size).bytes;
   count = ad_ceil_div(members, size);
   return (qoc_batches){size, (double)count <= fitting
                                  ? count
