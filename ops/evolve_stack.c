@@ -31,22 +31,21 @@ static void stack_shape(ad_call *c) {
 }
 
 static const ad_spectrum *bound_steps(ad_call *c, const ad_stack_run *run, int64_t substeps) {
-  int count = run->stack->count;
-  ad_generator widest = {.count = count,
-                         .bounds = ad_keep_host(c->tape, (double)count * sizeof(ad_term_bounds))};
-  ad_spectrum *spectra = ad_keep_host(c->tape, (double)run->steps * sizeof *spectra);
-  const double *row = ad_on_host(c->tape, c->in[0]);
-  if (!spectra || !row) return NULL;
-  ad_stack_bounds(run->stack, run->first, run->members, widest.bounds);
-  for (int64_t m = 0; m < (run->own_coefficients ? run->members : 1); m++) {
-    if (run->own_coefficients) ad_stack_bounds(run->stack, run->first + m, 1, widest.bounds);
-    for (int64_t j = 0; j < run->steps; j++, row += count - 1) {
-      ad_spectrum own = ad_generator_spectrum(&widest, row);
-      if (!(fabs(run->dt) * (own.half_width + own.skew) <= AD_MAX_STEP_PHASE) &&
-          !ad_check_step(c, own, run->dt, j / substeps))
+  int64_t steps = run->steps, sets = run->own_coefficients ? run->members : 1;
+  ad_spectrum *spectra =
+      ad_keep_host(c->tape, (sets > 1 ? 2 : 1) * (double)steps * sizeof *spectra);
+  const double *rows = ad_on_host(c->tape, c->in[0]);
+  if (!spectra || !rows) return NULL;
+  for (int64_t m = 0; m < sets; m++, rows += steps * (run->stack->count - 1)) {
+    ad_spectrum *own = m ? spectra + steps : spectra;
+    ad_stack_spectra(run->stack, run->first + m, run->members / sets, steps, rows, own);
+    for (int64_t j = 0; j < steps; j++)
+      if (!(fabs(run->dt) * (own[j].half_width + own[j].skew) <= AD_MAX_STEP_PHASE) &&
+          !ad_check_step(c, own[j], run->dt, j / substeps))
         return NULL;
-      spectra[j].half_width = m ? AD_MAX(spectra[j].half_width, own.half_width) : own.half_width;
-      spectra[j].skew = m ? AD_MAX(spectra[j].skew, own.skew) : own.skew;
+    for (int64_t j = 0; m && j < steps; j++) {
+      spectra[j].half_width = AD_MAX(spectra[j].half_width, own[j].half_width);
+      spectra[j].skew = AD_MAX(spectra[j].skew, own[j].skew);
     }
   }
   return spectra;

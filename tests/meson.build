@@ -34,6 +34,7 @@ suites = files(
   'test_gates.c',
   'test_graphs.c',
   'test_grids.c',
+  'test_lanes.c',
   'test_layouts.c',
   'test_lindblad.c',
   'test_matrices.c',

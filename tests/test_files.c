@@ -4,6 +4,7 @@
 #include "tests/fuzz/targets.h"
 #include "tests/support.h"
 #include <glob.h>
+#include <stdio.h>
 
 static const qoc_table grid = {2, 2, 0.5, (const char *[]){"u", "v"}, "GHz", "ns"};
 
@@ -89,6 +90,22 @@ START_TEST(survives_the_corpus) {
 }
 END_TEST
 
-SUITE(files, {reads_a_table_however_it_was_saved, AD_COUNT(same_tables)},
+START_TEST(short_numbers_print_as_printf_has_them) {
+  uint64_t random = 1;
+  for (int i = 0; i < 2000; i++) {
+    double digits = rint(pow(10, 14 * ad_random_uniform(&random))) * (i % 2 ? -1 : 1),
+           value = digits / pow(10, i % 9);
+    char wanted[32];
+    snprintf(wanted, sizeof wanted, "%.15g", value);
+    qoc_buffer text = {0};
+    qoc_print_number(&text, value);
+    ck_assert_str_eq(text.data, wanted);
+    free(text.data);
+  }
+}
+END_TEST
+
+SUITE(files, {short_numbers_print_as_printf_has_them},
+      {reads_a_table_however_it_was_saved, AD_COUNT(same_tables)},
       {refuses_a_doubtful_table, AD_COUNT(bad_tables)}, {a_written_table_reads_back_exactly},
       {survives_the_corpus, 7})

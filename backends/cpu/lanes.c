@@ -321,6 +321,10 @@ static void pull_back_rotation(const ad_stack_run *r, const layout *l, int64_t v
 
 /* ---- All vectors in turn ---- */
 
+static bool lanes_agree(const ad_stack_run *r, const layout *l) {
+  return !r->own_coefficients && l->intervals == 1;
+}
+
 static void advance(const ad_device *device, ad_stack_run *r) {
   layout *l = r->saved = take(r, r->kept, ad_ceil_div(sizeof *l, 8));
   if (!l) return;
@@ -335,8 +339,9 @@ static void advance(const ad_device *device, ad_stack_run *r) {
   l->blocks = keeps ? take(r, r->kept, l->vectors * each) : take(r, r->scratch, each);
   l->lanes.coefficients = take(r, r->kept, coefficient_doubles(l));
   if (!take_work(r, l)) return;
+  if (lanes_agree(r, l)) l->kernels->spread(&l->lanes, r->coefficients);
   for (int64_t vector = 0; vector < l->vectors; vector++) {
-    if (!vector || r->own_coefficients) load_coefficients(r, l, vector);
+    if (!lanes_agree(r, l)) load_coefficients(r, l, vector);
     load_matrices(r, l, vector);
     if (rotates(r))
       advance_by_rotation(r, l, vector, l->blocks);
@@ -358,9 +363,9 @@ static void adjoint(const ad_stack_run *r, const double *sources, double *gradie
     memset(loaded, 0, (size_t)(l->seen * l->block) * sizeof *loaded);
     (rotates(r) ? pull_back_rotation : pull_back_series)(r, l, vector, (const ad_complex *)sources,
                                                          loaded);
-    if (r->own_coefficients) unload_gradient(r, l, vector, gradient);
+    if (!lanes_agree(r, l)) unload_gradient(r, l, vector, gradient);
   }
-  if (!r->own_coefficients) unload_gradient(r, l, 0, gradient);
+  if (lanes_agree(r, l)) l->kernels->collect(&l->lanes, gradient);
 }
 
 const ad_stack_kernels ad_cpu_stack_kernels = {cost, advance, adjoint};

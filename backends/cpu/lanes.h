@@ -34,6 +34,9 @@ static inline int64_t ad_lanes_work(const ad_generator_stack *s, int64_t states,
 
 typedef struct {
   int width;
+  /* Gives every lane the same rows of coefficients; and adds up the lanes' gradients of those. */
+  void (*spread)(const ad_lanes *lanes, const double *rows);
+  void (*collect)(const ad_lanes *lanes, double *rows);
   /* Gives the propagator w - i (x X + y Y + z Z) as [seen, 4]. */
   void (*rotate)(const ad_lanes *lanes, double *propagators);
   /* From Im <gradient of the states, (X, Y, Z) states>, as [seen, 3]. */

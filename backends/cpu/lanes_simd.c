@@ -11,6 +11,22 @@
 #define LANES_SYMBOL ad_lanes_portable
 #endif
 
+static void spread(const ad_lanes *l, const double *rows) {
+  const int64_t terms = l->stack->count - 1, steps = l->steps, pitch = l->pitch;
+  vec *to = (vec *)l->coefficients;
+  for (int64_t k = -1; k < terms; k++, to += pitch) {
+    for (int64_t j = 0; j < steps; j++) to[j] = splat(k < 0 ? 1 : rows[j * terms + k]);
+    for (int64_t j = steps; j < pitch; j++) to[j] = splat(0);
+  }
+}
+
+static void collect(const ad_lanes *l, double *rows) {
+  const int64_t terms = l->stack->count - 1;
+  for (int64_t k = 0; k < terms; k++)
+    for (int64_t j = 0; j < l->steps; j++)
+      rows[j * terms + k] += sum_lanes(((const vec *)l->gradient)[(k + 1) * l->pitch + j]);
+}
+
 static void advance(const ad_lanes *l, double *blocks, int64_t apart) {
   for (int64_t step = 0; step < l->steps; step++, blocks += apart)
     (l->stack->method == AD_BY_SERIES ? step_by_series : step_by_remainder)(
@@ -30,4 +46,5 @@ static void adjoint(const ad_lanes *l, const double *blocks, double *sources) {
   }
 }
 
-const ad_lane_kernels LANES_SYMBOL = {WIDTH, rotate, rotate_back, advance, adjoint};
+const ad_lane_kernels LANES_SYMBOL = {WIDTH,       spread,  collect, rotate,
+                                      rotate_back, advance, adjoint};

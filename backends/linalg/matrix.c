@@ -3,14 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static void destroy(ad_shared *shared) {
-  ad_csr *csr = &((ad_matrix *)shared)->csr;
-  free(csr->start);
-  free(csr->row);
-  free(csr->column);
-  free(csr->value);
-  free(shared);
-}
+static void destroy(ad_shared *shared) { free(shared); }
 
 void ad_matrix_free(ad_matrix *matrix) { ad_shared_release(matrix); }
 
@@ -72,23 +65,19 @@ static void classify(ad_matrix *m) {
   }
 }
 
+/* In one allocation, since an ensemble makes many small matrices. */
 static ad_matrix *compress(const ad_builder *b) {
-  ad_matrix *m = AD_NEW(ad_matrix, 1, b->error);
+  size_t header = (sizeof(ad_matrix) / sizeof(ad_complex) + 1) * sizeof(ad_complex),
+         entries = (size_t)b->count * (sizeof(ad_complex) + 2 * sizeof(int32_t));
+  ad_matrix *m =
+      ad_allocate(1, header + entries + (size_t)(b->rows + 1) * sizeof(int64_t), b->error);
   if (!m) return NULL;
   ad_shared_init(&m->shared, destroy);
-  m->csr = (ad_csr){b->rows,
-                    b->columns,
-                    b->count,
-                    AD_NEW(int64_t, b->rows + 1, b->error),
-                    AD_NEW(int32_t, b->count, b->error),
-                    AD_NEW(int32_t, b->count, b->error),
-                    AD_NEW(ad_complex, b->count, b->error),
-                    false};
   ad_csr *csr = &m->csr;
-  if (!csr->start || !csr->row || !csr->column || !csr->value) {
-    ad_matrix_free(m);
-    return NULL;
-  }
+  *csr = (ad_csr){b->rows, b->columns, b->count, .value = (ad_complex *)((char *)m + header)};
+  csr->start = (int64_t *)(csr->value + b->count);
+  csr->row = (int32_t *)(csr->start + b->rows + 1);
+  csr->column = csr->row + b->count;
   for (int64_t i = 0; i < b->count; i++) {
     csr->row[i] = b->entries[i].row;
     csr->column[i] = b->entries[i].column;

@@ -21,7 +21,8 @@ static void center_spectra(ad_generator_stack *s, const ad_generator *const *g) 
     for (int64_t m = 0; m < s->members; m++) {
       const ad_matrix *h = g[m]->matrices[k];
       ad_term_bounds b = g[m]->bounds[k];
-      double center = s->method == AD_BY_ROTATION ? (ad_matrix_at(h, 0, 0).re + ad_matrix_at(h, 1, 1).re) / 2
+      double center = s->method == AD_BY_ROTATION
+                          ? (ad_matrix_at(h, 0, 0).re + ad_matrix_at(h, 1, 1).re) / 2
                       : leads || follows ? 0
                                          : (b.high + b.low) / 2,
              half_width = fmax(b.high - center, center - b.low);
@@ -145,15 +146,31 @@ ad_generator_stack *ad_stack_generators(const ad_generator *const *g, int64_t me
   return NULL;
 }
 
-void ad_stack_bounds(const ad_generator_stack *s, int64_t first, int64_t members,
-                     ad_term_bounds *bounds) {
-  const ad_term_bounds *own = s->bounds + first * s->count;
-  memcpy(bounds, own, (size_t)s->count * sizeof *own);
-  for (int64_t m = 0; m < members; m++)
-    for (ad_term_bounds *b = bounds; b < bounds + s->count; b++, own++) {
-      b->high = AD_MAX(b->high, own->high);
-      b->low = -b->high;
-      b->skew = AD_MAX(b->skew, own->skew);
-      b->magnitude = AD_MAX(b->magnitude, own->magnitude);
+static ad_term_bounds widest_of(const ad_generator_stack *s, int k, int64_t first,
+                                int64_t members) {
+  ad_term_bounds b = s->bounds[first * s->count + k];
+  for (int64_t m = first + 1; m < first + members; m++) {
+    const ad_term_bounds *own = &s->bounds[m * s->count + k];
+    b.high = AD_MAX(b.high, own->high);
+    b.skew = AD_MAX(b.skew, own->skew);
+    b.magnitude = AD_MAX(b.magnitude, own->magnitude);
+  }
+  return b;
+}
+
+/* As ad_generator_spectrum, but a term at a time, which is faster over many steps. */
+void ad_stack_spectra(const ad_generator_stack *s, int64_t first, int64_t members, int64_t steps,
+                      const double *coefficients, ad_spectrum *restrict spectra) {
+  int64_t terms = s->count - 1;
+  ad_term_bounds b = widest_of(s, 0, first, members);
+  for (int64_t j = 0; j < steps; j++) spectra[j] = (ad_spectrum){0, b.high, b.skew};
+  for (int k = 1; k <= terms; k += 1 + b.leads_pair) {
+    const double *c = coefficients + k - 1;
+    b = widest_of(s, k, first, members);
+    for (int64_t j = 0; j < steps; j++, c += terms) {
+      spectra[j].half_width +=
+          b.leads_pair ? sqrt(c[0] * c[0] + c[1] * c[1]) * b.magnitude : fabs(*c) * b.high;
+      if (b.skew > 0) spectra[j].skew += fabs(*c) * b.skew;
     }
+  }
 }

@@ -52,9 +52,9 @@ bool ad_can_stack(const ad_generator *const *generators, int64_t members);
 /* For ad_shared_release. */
 ad_generator_stack *ad_stack_generators(const ad_generator *const *generators, int64_t members,
                                         ad_error *error);
-/* Bounds for each matrix that hold in all of these members. */
-void ad_stack_bounds(const ad_generator_stack *stack, int64_t first, int64_t members,
-                     ad_term_bounds *bounds);
+/* For each row of coefficients, a bound that holds in all of these members. */
+void ad_stack_spectra(const ad_generator_stack *stack, int64_t first, int64_t members,
+                      int64_t steps, const double *coefficients, ad_spectrum *spectra);
 
 /* One evolution of some consecutive members, without the phase that their centres give. */
 typedef struct {

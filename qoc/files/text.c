@@ -1,6 +1,7 @@
 #include "qoc/files/text.h"
 #include <ctype.h>
 #include <iconv.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -26,8 +27,11 @@ void qoc_vprint(qoc_buffer *b, const char *format, va_list arguments) {
   locale_t previous = qoc_plain_locale();
   va_list again;
   va_copy(again, arguments);
-  int size = vsnprintf(NULL, 0, format, arguments);
-  if (size >= 0 && make_room(b, (size_t)size))
+  char text[128];
+  int size = vsnprintf(text, sizeof text, format, arguments);
+  if (size >= 0 && (size_t)size < sizeof text)
+    qoc_append(b, text, (size_t)size);
+  else if (size >= 0 && make_room(b, (size_t)size))
     b->size += vsnprintf(b->data + b->size, (size_t)size + 1, format, again);
   va_end(again);
   uselocale(previous);
@@ -40,7 +44,26 @@ void qoc_print(qoc_buffer *b, const char *format, ...) {
   va_end(arguments);
 }
 
+/* Most numbers that people type have at most six decimals. These need no search for their digits.
+ */
+static bool print_short(qoc_buffer *b, double value) {
+  double size = fabs(value), millionths = rint(size * 1e6);
+  if (!(size >= 1e-4 && size < 1e9) || millionths / 1e6 != size) return false;
+  char text[24], *end = text + sizeof text, *at = end;
+  int64_t digits = (int64_t)millionths;
+  int decimals = 6;
+  for (; decimals && digits % 10 == 0; decimals--) digits /= 10;
+  for (int place = 0; digits || place <= decimals; place++, digits /= 10) {
+    if (place && place == decimals) *--at = '.';
+    *--at = (char)('0' + digits % 10);
+  }
+  if (value < 0) *--at = '-';
+  qoc_append(b, at, (size_t)(end - at));
+  return true;
+}
+
 void qoc_print_number(qoc_buffer *b, double value) {
+  if (print_short(b, value)) return;
   locale_t previous = qoc_plain_locale();
   char text[32];
   for (int digits = 15; digits <= 17; digits++) {

@@ -11,25 +11,13 @@ enum { LANES = 8, ENOUGH_BATCHES = 64, WAVE = 16 };
 #define BATCH_BYTES 2e6
 #define TERM_BYTES 1.6e4 /* about what one member's term takes on a tape */
 
-static bool same_schedule(const qoc_schedule *a, const qoc_schedule *b) {
-  for (int i = 0; i < a->count; i++) {
-    const qoc_factors *x = &a->factors[i], *y = &b->factors[i];
-    if (x->control != y->control || x->free_parameter != y->free_parameter ||
-        x->signal != y->signal || x->imaginary != y->imaginary ||
-        (x->signal && x->signal->depends & QOC_MEMBER) ||
-        (a->may_lose_balance | b->may_lose_balance &&
-         (x->expectation.re != y->expectation.re || x->expectation.im != y->expectation.im)))
-      return false;
-  }
-  return true;
-}
-
 static void compare_members(qoc_stack *s, int count, const qoc_terms *terms) {
   const qoc_member *first = s->members;
   for (int i = 0; i < terms->count; i++)
     s->stacks_term[i] = count > 1 && terms->items[i].type->stacks_with;
   for (const qoc_member *m = first + 1; m < first + count; m++) {
-    s->own_schedules |= !same_schedule(&first->system.schedule, &m->system.schedule);
+    s->own_schedules |= !qoc_schedule_serves(&first->system.schedule, m->system.schedule.factors,
+                                             m->system.schedule.count);
     s->own_states |= !qoc_same_array(first->system.states.initial, m->system.states.initial);
     s->own_targets |= !qoc_same_array(first->system.states.target, m->system.states.target);
     for (int i = 0; i < terms->count; i++)
@@ -100,8 +88,7 @@ static ad_stack_cost cost_of(const qoc_request *request, const qoc_stack *s,
 }
 
 qoc_batches qoc_plan_batches(const qoc_request *request, const qoc_stack *s,
-                             const qoc_inputs *inputs) {
-  const ad_device *device = inputs->drive.tape->device;
+                             const ad_device *device) {
   const ad_evolution *evolution = request->evolution;
   const qoc_batches none = {0};
   if (!s->generators || !device->kernels->stack || evolution->memory != AD_MEMORY_AUTO) return none;

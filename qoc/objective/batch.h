@@ -23,7 +23,7 @@ typedef struct {
 
 /* The size depends on the problem and the processor, and never on the threads. */
 qoc_batches qoc_plan_batches(const qoc_request *request, const qoc_stack *stack,
-                             const qoc_inputs *inputs);
+                             const ad_device *device);
 /* As qoc_measure_member. In an ensemble, each value has a first axis of members. */
 void qoc_measure_batch(const qoc_request *request, const qoc_stack *stack, int64_t first,
                        int64_t count, const qoc_inputs *inputs, qoc_measure *out);

@@ -3,16 +3,16 @@
 #include "ops/join.h"
 #include "ops/toolkit.h"
 
-bool qoc_build_ensemble(qoc_ensemble *e, const qoc_terms *terms, const qoc_context *c) {
+bool qoc_build_ensemble(qoc_ensemble *e, int count, const qoc_terms *terms, const qoc_context *c) {
   const qoc_keys *keys = &c->spec->keys;
   bool coherences = false;
   QOC_FOR(const qoc_term, term, *terms) coherences |= term->traits.needs_coherences;
-  e->members = QOC_KEEP(c, qoc_member, keys->ensemble.count);
-  e->weights = qoc_keep_zeros(c, (ad_type){AD_REAL, 1, {keys->ensemble.count}});
+  e->members = QOC_KEEP(c, qoc_member, count);
+  e->weights = qoc_keep_zeros(c, (ad_type){AD_REAL, 1, {count}});
   if (!e->members || !e->weights) return false;
   e->has_free = keys->free.count > 0;
   qoc_context own = *c;
-  QOC_FOR(const qoc_member_spec, spec, keys->ensemble) {
+  for (const qoc_member_spec *spec = keys->ensemble.items; e->count < count; spec++) {
     e->weights->tensor.data[e->count] = spec->weight;
     qoc_member *member = &e->members[e->count++];
     own.bindings.varied = spec->varied;
@@ -106,7 +106,8 @@ static ad_var record_table(const qoc_request *request, const qoc_ensemble *e,
   table_plan *plan = ad_keep_host(drive.tape, sizeof *plan);
   if (!plan) return ad_failed(drive.tape);
   *plan = (table_plan){request, e, ad_type_of(drive), shares_states(request, e)};
-  if (!plan->share_states) plan->batches = qoc_plan_batches(request, &e->stack, inputs);
+  if (!plan->share_states)
+    plan->batches = qoc_plan_batches(request, &e->stack, inputs->drive.tape->device);
   int64_t size = AD_MAX(1, plan->batches.size), count = ad_ceil_div(e->count, size);
   ad_var input = ad_reshape(drive, AD_SHAPE(-1)), table = {0};
   if (e->has_pulse) input = qoc_appended(input, inputs->pulse);
@@ -140,7 +141,7 @@ static ad_var over_members(const qoc_ensemble *e, const qoc_term *term, ad_var v
 void qoc_measure_ensemble(const qoc_request *request, const qoc_ensemble *e,
                           const qoc_inputs *inputs, qoc_measure *out) {
   if (e->count == 1 && request->resources->ranks <= 1) {
-    if (qoc_plan_batches(request, &e->stack, inputs).size)
+    if (qoc_plan_batches(request, &e->stack, inputs->drive.tape->device).size)
       qoc_measure_batch(request, &e->stack, 0, 1, inputs, out);
     else
       qoc_measure_member(request, e->members, inputs, false, out);

@@ -13,7 +13,9 @@ typedef struct {
   qoc_stack stack;
 } qoc_ensemble;
 
-bool qoc_build_ensemble(qoc_ensemble *ensemble, const qoc_terms *terms, const qoc_context *c);
+/* Of the problem's first `count` members. */
+bool qoc_build_ensemble(qoc_ensemble *ensemble, int count, const qoc_terms *terms,
+                        const qoc_context *c);
 void qoc_release_ensemble(qoc_ensemble *ensemble);
 /* qoc_sample_states, with the same combinations in every member. */
 bool qoc_sample_ensemble(qoc_ensemble *ensemble, int64_t count, uint64_t seed, ad_error *error);

@@ -136,13 +136,13 @@ static bool check_ensemble_varies(const qoc_context *c) {
   return qoc_ok(c);
 }
 
-static bool build_parts(qoc_model *m, qoc_context *c) {
+static bool build_parts(qoc_model *m, int members, qoc_context *c) {
   double *strengths = QOC_KEEP(c, double, m->spec->keys.controls.count);
   c->compiler->varied_used = QOC_KEEP(c, bool, c->spec->varied_count);
   if (!qoc_ok(c) || !qoc_grid_open(&m->grid, m->spec, &m->arena, c->error)) return false;
   c->controls = qoc_build_controls(c);
   return c->controls && qoc_build_terms(&m->terms, c) &&
-         qoc_build_ensemble(&m->ensemble, &m->terms, c) && check_controls_act(m, c) &&
+         qoc_build_ensemble(&m->ensemble, members, &m->terms, c) && check_controls_act(m, c) &&
          check_ensemble_varies(c) && qoc_measure_strengths(qoc_first_system(m), strengths, c) &&
          qoc_build_ansatz(&m->ansatz, strengths, c) &&
          qoc_build_drive(&m->drive, m->ansatz.controls, c) && qoc_build_guesses(&m->guesses, c) &&
@@ -150,7 +150,7 @@ static bool build_parts(qoc_model *m, qoc_context *c) {
          (!qoc_has_substeps(m) || prepare_substeps(m, c)) && warn_of_slips(c);
 }
 
-static bool build(qoc_model *m, const qoc_problem *problem, ad_error *error) {
+static bool build(qoc_model *m, const qoc_problem *problem, bool whole, ad_error *error) {
   qoc_resources *r = &m->resources;
   if (r->ranks > 1 && (!r->sum || r->rank < 0 || r->rank >= r->ranks))
     return ad_fail(error, AD_INVALID,
@@ -162,23 +162,35 @@ static bool build(qoc_model *m, const qoc_problem *problem, ad_error *error) {
   qoc_context context = {m->spec,   &m->grid,     &compiler, {.free = m->spec->free_start},
                          &m->arena, &m->warnings, error};
   context.on_cpu = !r->backend || !strncmp(r->backend, "cpu", 3);
-  bool ok = build_parts(m, &context);
+  /* Every member's signals have a say in where the sub-steps lie. */
+  whole |= qoc_is_continuous(m->spec);
+  bool ok = build_parts(m, whole ? m->spec->keys.ensemble.count : 1, &context);
   m->file_hash = compiler.file_hash;
   qoc_compiler_close(&compiler);
   if (ok) m->tape = ad_tape_new(r->backend, r->threads, error);
   return error->status == AD_OK;
 }
 
-qoc_model *qoc_build_model(const qoc_problem *problem, const qoc_resources *resources,
-                           ad_error *error) {
+static qoc_model *new_model(const qoc_problem *problem, const qoc_resources *resources, bool whole,
+                            ad_error *error) {
   qoc_model *m = AD_NEW(qoc_model, 1, error);
   if (!m) return NULL;
   m->resources = *resources;
   ad_error own = {0};
-  if (build(m, problem, &own)) return m;
+  if (build(m, problem, whole, &own)) return m;
   ad_forward_error(error, &own);
   qoc_model_free(m);
   return NULL;
+}
+
+qoc_model *qoc_build_model(const qoc_problem *problem, const qoc_resources *resources,
+                           ad_error *error) {
+  return new_model(problem, resources, true, error);
+}
+
+qoc_model *qoc_build_first_member(const qoc_problem *problem, const qoc_resources *resources,
+                                  ad_error *error) {
+  return new_model(problem, resources, false, error);
 }
 
 void qoc_model_free(qoc_model *m) {

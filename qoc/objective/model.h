@@ -41,6 +41,9 @@ struct qoc_model {
 
 qoc_model *qoc_build_model(const qoc_problem *problem, const qoc_resources *resources,
                            ad_error *error);
+/* For looking at the first member. It may lack the others, so its cost means nothing. */
+qoc_model *qoc_build_first_member(const qoc_problem *problem, const qoc_resources *resources,
+                                  ad_error *error);
 
 /* Members differ only in their numbers, so the first tells the sizes of all. */
 static inline const qoc_system *qoc_first_system(const qoc_model *m) {

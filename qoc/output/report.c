@@ -116,7 +116,7 @@ bool qoc_write_report(const qoc_result *r, const char *wigner_mode, const char *
   if (!r || !path) return ad_fail(error, AD_INVALID, "the result or the path is NULL");
   ad_error own = {0};
   qoc_resources alone = qoc_alone(resources);
-  qoc_model *m = qoc_build_model(r->spec->problem, &alone, &own);
+  qoc_model *m = qoc_build_first_member(r->spec->problem, &alone, &own);
   int mode = m ? choose_mode(m, wigner_mode, &own) : -1;
   qoc_buffer page = m && !own.status ? draw_page(r, m, mode, &own) : (qoc_buffer){0};
   if (own.status)

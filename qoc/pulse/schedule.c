@@ -92,6 +92,19 @@ bool qoc_build_schedule(qoc_schedule *s, const qoc_factors *factors, int count,
   return qoc_ok(c);
 }
 
+bool qoc_schedule_serves(const qoc_schedule *s, const qoc_factors *factors, int count) {
+  if (count != s->count) return false;
+  for (const qoc_factors *a = s->factors, *b = factors; b < factors + count; a++, b++) {
+    bool same_balance =
+        a->expectation.re == b->expectation.re && a->expectation.im == b->expectation.im;
+    if (a->control != b->control || a->free_parameter != b->free_parameter ||
+        a->signal != b->signal || a->imaginary != b->imaginary || a->slope != b->slope ||
+        (a->signal && a->signal->depends & QOC_MEMBER) || (s->names_controls && !same_balance))
+      return false;
+  }
+  return true;
+}
+
 static ad_var picked(const qoc_picker *picker, ad_var from) {
   return ad_add(ad_apply(picker->matrix, from), ad_use(from.tape, picker->offset));
 }

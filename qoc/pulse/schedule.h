@@ -62,6 +62,8 @@ typedef struct {
 
 bool qoc_build_schedule(qoc_schedule *schedule, const qoc_factors *factors, int count,
                         const qoc_context *c);
+/* Whether another member, with these factors, has the same coefficients. */
+bool qoc_schedule_serves(const qoc_schedule *schedule, const qoc_factors *factors, int count);
 /* [steps, count] */
 ad_var qoc_record_coefficients(const qoc_schedule *schedule, ad_var drive, ad_var free);
 /* The same as a generator takes them. Steps keep their length when the duration is free, so then

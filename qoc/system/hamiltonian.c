@@ -131,6 +131,8 @@ static bool is_complex(const builder *b, qoc_factors factors, const ad_matrix *m
 static void add_to_balance(builder *b, qoc_factors factors) {
   int64_t steps = b->c->grid->steps;
   int f = factors.free_parameter;
+  if (!b->imbalance) b->imbalance = AD_NEW(double, b->trials.count *steps, b->c->error);
+  if (!qoc_ok(b->c)) return;
   for (int64_t i = 0; i < b->trials.count * steps; i++) {
     double moved = f < 0 ? 1 : b->trials.points[i / steps].free[f] - b->trials.points[0].free[f];
     ad_complex part = ad_cmul(factors.signal ? b->trials.samples[i] : AD_ONE,
@@ -283,8 +285,7 @@ bool qoc_build_hamiltonian(qoc_hamiltonian *h, const qoc_context *c) {
                ad_builder_finish(&(ad_builder){.rows = n, .columns = n, .error = c->error}),
                .lost = QOC_KEEP(c, double, c->spec->keys.controls.count)};
   bool planned = qoc_plan_trials(&b.trials, c);
-  b.imbalance = AD_NEW(double, b.trials.count * c->grid->steps, c->error);
-  if (planned && b.imbalance && b.lost) add_terms(&b);
+  if (planned && b.lost) add_terms(&b);
   h->makeup = b.makeup;
   h->lost = b.lost;
   h->drift = qoc_keep(c, ad_matrix_scale(ad_c(c->spec->units.radians, 0), b.drift, c->error));

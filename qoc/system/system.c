@@ -116,12 +116,22 @@ static bool check_controls(const qoc_hamiltonian *h, const qoc_context *c) {
   return h->count || qoc_refuse_idle_control(c, 0);
 }
 
+/* Members share their signals' samples if they can. */
+static bool build_schedule(qoc_system *system, const qoc_system *first, const qoc_context *c) {
+  const qoc_hamiltonian *h = &system->hamiltonian;
+  if (system == first || !qoc_schedule_serves(&first->schedule, h->factors, h->count))
+    return qoc_build_schedule(&system->schedule, h->factors, h->count, c);
+  system->schedule = first->schedule;
+  system->schedule.varied = c->bindings.varied;
+  system->schedule.factors = h->factors;
+  return true;
+}
+
 bool qoc_build_system(qoc_system *system, const qoc_system *first, bool coherences,
                       const qoc_context *c) {
   qoc_hamiltonian *h = &system->hamiltonian;
   system->bases = (qoc_bases){h, &first->bases};
-  return qoc_build_hamiltonian(h, c) && check_controls(h, c) &&
-         qoc_build_schedule(&system->schedule, h->factors, h->count, c) &&
+  return qoc_build_hamiltonian(h, c) && check_controls(h, c) && build_schedule(system, first, c) &&
          qoc_build_collapses(&system->collapses, c) && build_states(system, coherences, c) &&
          build_generator(system, c) && check_work(system->generator, c);
 }

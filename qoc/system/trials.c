@@ -29,8 +29,7 @@ bool qoc_plan_trials(qoc_trials *t, const qoc_context *c) {
       t->points[i].free[f] = i ? bounds[0] + share * (bounds[1] - bounds[0]) : spec->free_start[f];
     }
   }
-  t->samples = AD_NEW(ad_complex, t->count * c->grid->steps, c->error);
-  return t->samples != NULL;
+  return qoc_ok(c);
 }
 
 static void warn_if_unresolved(const qoc_trials *t, const qoc_expression *signal,
@@ -83,6 +82,8 @@ void qoc_try_signal(qoc_trials *t, const qoc_expression *signal) {
   t->is_guess = false;
   /* It need not be defined at any one time or drive, so only its type is checked here. */
   if (!qoc_sample(signal, &c->bindings, NULL, 0, NULL, c->error)) return;
+  if (!t->samples) t->samples = AD_NEW(ad_complex, t->count * c->grid->steps, c->error);
+  if (!t->samples) return;
   (signal->depends & QOC_CONTROL ? sample_with_controls : sample_in_time)(t, signal);
   int64_t count = t->count * c->grid->steps, complex_count = 0;
   for (int64_t i = 0; i < count; i++) {
