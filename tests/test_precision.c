@@ -95,7 +95,7 @@ static measured measure(qoc_model *m, double unit, bool single_precision) {
   ad_error error = {0};
   qoc_measure_at(m,
                  &(qoc_query){pulse, true, .gradient = out.gradient, .readings = out.readings,
-                              .single_precision = single_precision},
+                              .shortcuts.single_precision = single_precision},
                  &error);
   ASSERT_OK(&error);
   for (int i = 0; i < AD_COUNT(pulse); i++) out.gradient[i] *= 3000 / unit;

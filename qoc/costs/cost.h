@@ -16,6 +16,7 @@ typedef struct {
   bool mixes_states; /* `observe` needs all of them, so processes cannot share them out */
   bool is_signed;    /* its worst member is its largest, not that of the largest size */
   bool sees_inputs;  /* it uses the pulse or the free parameters, through qoc_moment_of */
+  bool is_improbability; /* 1 less it is a probability, which may start very small */
   bool tests_truncation; /* it is compared when the pulse is replayed with more levels */
 } qoc_traits;
 

@@ -46,6 +46,7 @@ static void prepare(qoc_term *term, const qoc_context *c) {
   phase_rule phase = phase_of(term);
   term->traits.needs_coherences = phase == GLOBAL || phase == LOCAL;
   term->traits.needs_basis = phase == EACH || phase == LOCAL || is_average(term);
+  term->traits.is_improbability = phase != FIXED && term->traits.reads == QOC_FINAL;
   if (phase == LOCAL) term->angle_count = c->spec->scope.space.count;
   if (phase == LOCAL && !c->spec->keys.goal.gate.at)
     qoc_refuse(qoc_at(term->spec->at, "phase"), c->error,

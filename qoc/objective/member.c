@@ -59,6 +59,8 @@ static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t
       ad_evolve_substeps(system->generator, schedule,
                          ad_slice(ad_use(tape, system->states.evolved), 0, first, first + count),
                          &evolution, &substeps, running);
+  if (s->request->renormalizes)
+    final = ad_div(final, ad_reshape(ad_norm_over(final, 1), AD_SHAPE(-1, 1)));
   for (int i = 0; i < terms->count; i++)
     if (shares_evolution(s->request, i))
       observed[i] = terms->items[i].traits.reads == QOC_RUNNING
@@ -68,11 +70,12 @@ static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t
 }
 
 /* What a term observes of all states, with the states' axis in the middle. */
-static ad_type observed_type(const qoc_probe *probe) {
+static ad_type observed_type(const qoc_request *request, const qoc_probe *probe) {
   const qoc_term *term = probe->term;
+  int64_t steps = request->merging ? request->merging->csr.rows : term->grid->steps;
   return (ad_type){AD_COMPLEX,
                    3,
-                   {term->traits.reads == QOC_RUNNING ? term->grid->steps : 1,
+                   {term->traits.reads == QOC_RUNNING ? steps : 1,
                     probe->sums ? probe->sums : qoc_evolved_count(probe->states),
                     term->traits.keeps_states ? qoc_evolved_length(probe->states) : 1}};
 }
@@ -87,7 +90,7 @@ static ad_var observe_share(ad_var schedule, int64_t index, void *data) {
   ad_var list = {0};
   for (int i = 0; i < s->request->terms->count; i++) {
     if (!shares_evolution(s->request, i)) continue;
-    ad_type type = observed_type(&s->member->probes[i]);
+    ad_type type = observed_type(s->request, &s->member->probes[i]);
     ad_var share = observed ? ad_promote(observed[i]) : qoc_zeros(schedule.tape, type);
     if (observed && !s->member->probes[i].sums)
       share =
@@ -109,7 +112,7 @@ static ad_var *observe_together(const subject *on_stack, ad_var schedule) {
   int64_t at = 0;
   for (int i = 0; i < request->terms->count; i++) {
     if (!shares_evolution(request, i)) continue;
-    ad_type type = observed_type(&s->member->probes[i]);
+    ad_type type = observed_type(s->request, &s->member->probes[i]);
     observed[i] = ad_reshape(ad_slice(list, 0, at, at + ad_size(type)), 2,
                              type.shape + request->terms->items[i].traits.keeps_states);
     at += ad_size(type);
@@ -158,7 +161,8 @@ void qoc_measure_member(const qoc_request *request, const qoc_member *member,
     member->probes[i].inputs = *inputs;
     evolves |= shares_evolution(request, i);
   }
-  qoc_stepping stepping = {&member->system.schedule, request->drive, request->mesh};
+  qoc_stepping stepping = {&member->system.schedule, request->drive, request->mesh,
+                           request->merging};
   const ad_var *observed =
       evolves ? observe_member(request, member, &stepping, inputs, share_states) : NULL;
   for (int i = 0; i < request->terms->count; i++) {

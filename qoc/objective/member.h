@@ -21,7 +21,9 @@ typedef struct {
   const qoc_drive *drive;
   const qoc_mesh *mesh; /* NULL for one exponential a step */
   bool angles;
-  bool single_precision; /* its round-off is acceptable in the states */
+  bool single_precision;    /* its round-off is acceptable in the states */
+  bool renormalizes;        /* the final states */
+  const ad_matrix *merging; /* as in qoc_stepping */
 } qoc_request;
 
 /* A term's values on the tape. A soft peak is a smooth stand-in that an optimiser can push on. */

@@ -28,9 +28,13 @@ static qoc_measure *record_terms(const qoc_model *m, const qoc_query *q, ad_var 
                            &m->drive,
                            qoc_has_substeps(m) ? &kept->mesh : NULL,
                            q->angles != NULL,
-                           .single_precision = q->single_precision};
+                           .single_precision = q->shortcuts.single_precision,
+                           .renormalizes = q->shortcuts.tolerance > 0 && qoc_keeps_norm(m),
+                           .merging = q->shortcuts.merging};
   if (request->mesh) kept->mesh = qoc_mesh_of(&m->partition, q->refinement);
   kept->evolution = qoc_evolution_of(m, request->mesh, q->loosely);
+  kept->evolution.tolerance = fmax(kept->evolution.tolerance, q->shortcuts.tolerance);
+  if (request->merging) kept->evolution.dt = m->grid.duration / (double)request->merging->csr.rows;
   bool evolves = false;
   for (int i = 0; i < m->terms.count; i++) {
     const qoc_term *term = &m->terms.items[i];
@@ -47,13 +51,16 @@ static qoc_measure *record_terms(const qoc_model *m, const qoc_query *q, ad_var 
   return measures;
 }
 
-static ad_var total(const qoc_model *m, const qoc_measure *measures, const double *weights,
+static ad_var total(const qoc_model *m, const qoc_measure *measures, const qoc_query *q,
                     ad_var pulse) {
   ad_var sum = {0};
   for (int i = 0; measures && i < 2 * m->terms.count; i++) {
-    double weight = weights ? weights[i] : i % 2 ? 0 : m->terms.items[i / 2].spec->weight;
+    double weight = q->weights ? q->weights[i] : i % 2 ? 0 : m->terms.items[i / 2].spec->weight;
     if (weight == 0) continue;
-    ad_var part = ad_scale(i % 2 ? measures[i / 2].soft_peak : measures[i / 2].value, weight);
+    ad_var part = i % 2 ? measures[i / 2].soft_peak : measures[i / 2].value;
+    if (q->shortcuts.logarithms && weight > 0 && qoc_has_logarithm(m, &m->terms.items[i / 2]))
+      part = qoc_with_logarithm(m, part);
+    part = ad_scale(part, weight);
     sum = sum.tape ? ad_add(sum, part) : part;
   }
   return sum.tape ? sum : ad_scale(ad_sum(pulse), 0);
@@ -107,7 +114,7 @@ static recording record(const qoc_model *m, const qoc_query *q) {
   ad_var input, free, pulse = record_pulse(m, q, &input, &free);
   const qoc_measure *measures = record_terms(m, q, pulse, free);
   if (!measures) return (recording){.value = NAN};
-  ad_var cost = total(m, measures, q->weights, pulse);
+  ad_var cost = total(m, measures, q, pulse);
   return (recording){input, cost, q->readings ? read_all(m, q, measures, cost) : ad_value(cost),
                      measures};
 }
@@ -172,7 +179,8 @@ static recording settle(const qoc_model *m, qoc_query *q) {
     trial.refinement = q->refinement = refiner.refinements[0];
     trial.readings = now.readings;
     trial.members = now.members;
-    trial.loosely = trial.single_precision = false;
+    trial.loosely = false;
+    trial.shortcuts = (qoc_shortcuts){.logarithms = q->shortcuts.logarithms};
     recording r = record(m, &trial);
     if (!isfinite(r.value)) return r;
     double differences[2] = {INFINITY, INFINITY};
@@ -184,7 +192,7 @@ static recording settle(const qoc_model *m, qoc_query *q) {
     if (is_sure && estimated) q->refinement = estimated;
     q->coarsest = is_sure && refiner.refinements[1] ? refiner.refinements[1] : q->refinement;
     if (is_sure || (is_likely && !q->confirmed)) {
-      if ((q->loosely && qoc_is_loose(m)) || q->single_precision ||
+      if ((q->loosely && qoc_is_loose(m)) || q->shortcuts.tolerance > 0 ||
           q->refinement != trial.refinement)
         return record(m, q);
       size_t terms = (size_t)m->terms.count;
@@ -237,7 +245,7 @@ static bool has_gradient_inside(const qoc_model *m, const qoc_query *q) {
   if (q->is_pulse || !ad_ok(m->tape)) return false;
   ad_var input, free, pulse = pulse_inside(m, record_pulse(m, q, &input, &free));
   const qoc_measure *measures = record_terms(m, q, pulse, free_inside(m, free));
-  return measures && has_finite_gradient(total(m, measures, q->weights, pulse), input, q->gradient);
+  return measures && has_finite_gradient(total(m, measures, q, pulse), input, q->gradient);
 }
 
 static double attempt(const qoc_model *m, qoc_query *q) {
@@ -305,7 +313,7 @@ typedef struct {
 static ad_var cost_of_pulse(ad_var pulse, void *data) {
   const checked *c = data;
   const qoc_model *m = c->model;
-  return total(m, record_terms(m, &c->query, pulse, qoc_put_free(&m->ansatz, m->tape)), NULL,
+  return total(m, record_terms(m, &c->query, pulse, qoc_put_free(&m->ansatz, m->tape)), &c->query,
                pulse);
 }
 

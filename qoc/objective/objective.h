@@ -2,7 +2,7 @@
 #ifndef QOC_OBJECTIVE_H
 #define QOC_OBJECTIVE_H
 
-#include "qoc/objective/model.h"
+#include "qoc/objective/shortcuts.h"
 
 typedef struct {
   const double *point;
@@ -18,7 +18,7 @@ typedef struct {
   bool confirmed;   /* that choice must be borne out by a finer mesh, not only by an estimate */
   int64_t coarsest; /* after that choice: the coarsest mesh that is known to do */
   double **angles;  /* an output with readings: [members, modes] for each term that has them */
-  bool single_precision; /* its round-off is acceptable in the states */
+  qoc_shortcuts shortcuts;
 } qoc_query;
 
 /* The cost, or NaN after a failure. */

@@ -1,5 +1,6 @@
 /* Only qoc_is_spent knows the iteration limit, so a run that is given more takes the same path. */
 #include "qoc/optimize/afresh.h"
+#include "qoc/optimize/prospects.h"
 #include "qoc/optimize/weights.h"
 
 /* A floor that this many starts come to is taken for the problem's own. No start is begun in the
@@ -11,7 +12,7 @@ bool qoc_gives_way(const qoc_starts *s, const qoc_run *r) {
   bool was_given = s->origin && r->start == 0;
   return s->chosen < 0 && (s->afresh || qoc_starts_asked(s) > 1) && !was_given &&
          qoc_is_automatic(&r->search) && qoc_purpose_of(r) == QOC_FOR_RESULT &&
-         qoc_is_hopeless(&r->search);
+         qoc_is_hopeless(&r->search, s->afresh ? r->start : 0);
 }
 
 static double merit_of(const qoc_starts *s, int64_t start) {

@@ -6,9 +6,10 @@
 /* Where release 1.0.0 was given no method it took L-BFGS-B, and such a run goes on with that. */
 static void visit_pacing(qoc_archive *a, qoc_search *s) {
   if (!qoc_is_automatic(s)) return;
-  if (a->out || qoc_comes_next(a, "pacing"))
+  if (a->out || qoc_comes_next(a, "pacing")) {
     FIELD("pacing", s->pacing);
-  else
+    FIELD("prospects", s->prospects);
+  } else
     s->method = qoc_as_lbfgsb(s->method);
 }
 

@@ -35,7 +35,7 @@ double *qoc_add_row(qoc_run *r) {
 static void record(qoc_run *r) {
   double *row = qoc_add_row(r);
   if (!row) return;
-  row[0] = r->search.minimizer.cost;
+  row[0] = qoc_search_cost(&r->search);
   for (int i = 0; i < r->whole->terms.count; i++) row[i + 1] = r->search.readings[i].value;
   r->subproblem_iterations++;
   r->row_notes = r->notes;

@@ -26,6 +26,7 @@ static bool use_own_states(qoc_search *s) {
 /* Reads every term on `count` fresh states, or on the basis if that is 0 or no more work. */
 static bool read_afresh(qoc_search *s, int64_t count) {
   qoc_query query = qoc_search_query(s, s->minimizer.x, s->fresh_readings);
+  if (!count) query.shortcuts = (qoc_shortcuts){0};
   return qoc_sample_ensemble(&s->model->ensemble, count < basis_size(s) ? count : 0,
                              ad_random_bits(&s->random), s->error) &&
          !isnan(qoc_measure_at(s->model, &query, s->error)) && use_own_states(s);

@@ -1,5 +1,6 @@
 #include "qoc/optimize/search.h"
 #include "qoc/optimize/weights.h"
+#include "qoc/pulse/merging.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -18,6 +19,9 @@ void qoc_search_close(qoc_search *s) {
   free(s->best);
   s->best = NULL;
   s->model = NULL;
+  ad_matrix_free(s->merging);
+  s->merging = NULL;
+  s->shortcuts = (qoc_shortcuts){0};
 }
 
 void qoc_search_free(qoc_search *s) {
@@ -51,6 +55,27 @@ bool qoc_search_open(qoc_search *s, qoc_model *m, qoc_purpose purpose) {
   return qoc_minimizer_open(&s->minimizer, s->error);
 }
 
+bool qoc_take_shortcuts(qoc_search *s) {
+  const qoc_pacing *p = &s->pacing;
+  if (p->steps && (!s->merging || s->merging->csr.rows != p->steps) &&
+      !ad_matrix_replace(&s->merging, qoc_merging_matrix(s->model->grid.steps, p->steps, s->error)))
+    return false;
+  s->shortcuts = qoc_shortcuts_within(s->model, p->level);
+  s->shortcuts.merging = p->steps && qoc_is_rough(s) ? s->merging : NULL;
+  s->shortcuts.logarithms = p->logarithms;
+  return true;
+}
+
+double qoc_search_cost(const qoc_search *s) {
+  if (!s->shortcuts.logarithms) return s->minimizer.cost;
+  double cost = 0;
+  for (int slot = 0; slot < 2 * s->model->terms.count; slot++) {
+    const qoc_reading *r = &s->readings[slot / 2];
+    cost += s->weights[slot] * (slot % 2 ? r->soft_peak : r->value);
+  }
+  return cost;
+}
+
 /* Adapts the model to the method and the sampling, and with it the point `x` if there is one. */
 static bool adapt_model(qoc_search *s, double *x, bool exactly) {
   qoc_model *m = s->model;
@@ -71,6 +96,8 @@ bool qoc_search_begin(qoc_search *s, bool exactly) {
   s->sampling = (qoc_sampling){samples < qoc_first_system(s->model)->states.count ? samples : 0,
                                ad_random_bits(&s->random), 1};
   s->refinement = s->full_accuracy = 0;
+  s->pacing = (qoc_pacing){0};
+  s->prospects = (qoc_prospects){0};
   qoc_first_weights(&s->model->terms, s->weights);
   qoc_search_restart(s);
   return adapt_model(s, s->minimizer.x, exactly);
@@ -79,7 +106,11 @@ bool qoc_search_begin(qoc_search *s, bool exactly) {
 bool qoc_search_rejoin(qoc_search *s) {
   if (s->sampling.count >= qoc_first_system(s->model)->states.count)
     return ad_fail(s->error, AD_INVALID, "is damaged: it has too many sampled states");
-  return adapt_model(s, NULL, false);
+  const qoc_pacing *p = &s->pacing;
+  if (!(p->level >= 0 && p->level < 1) ||
+      (p->steps && (p->steps < qoc_fewest_steps(s->model) || p->steps >= s->model->grid.steps)))
+    return ad_fail(s->error, AD_INVALID, "is damaged: its accuracy is out of range");
+  return qoc_take_shortcuts(s) && adapt_model(s, NULL, false);
 }
 
 void qoc_search_restart(qoc_search *s) {

@@ -26,10 +26,18 @@ typedef struct {
   double margin;
 } qoc_sampling;
 
-/* What only the method "auto" keeps track of. */
+/* Only the method "auto" keeps the next two. Checkpoints hold them. */
 typedef struct {
-  double tolerance;
+  double level;       /* the infidelity that the shortcuts are good for; 0 for full accuracy */
+  int64_t steps;      /* of a coarser grid; or 0 */
+  int64_t logarithms; /* as in qoc_shortcuts */
 } qoc_pacing;
+
+typedef struct {
+  double age, next_review;
+  double distance, marks[2]; /* from the requirements: the least so far, and at two reviews */
+  int64_t crawls;
+} qoc_prospects;
 
 typedef struct {
   /* These last from one model to the next. */
@@ -48,7 +56,10 @@ typedef struct {
   double *best;
   qoc_trend trend;
   qoc_sampling sampling;
+  qoc_prospects prospects;
   qoc_pacing pacing;
+  qoc_shortcuts shortcuts; /* that it calls for */
+  ad_matrix *merging;      /* theirs */
   /* These stay fixed while the minimizer builds its picture of the cost. */
   int64_t refinement;    /* of continuous time; 0 until the first evaluation has chosen it */
   int64_t full_accuracy; /* a loose solver.tolerance has been given up */
@@ -70,13 +81,23 @@ void qoc_search_restart(qoc_search *s);
 /* The same, when costs from before can no longer be compared with those to come. */
 void qoc_search_forget(qoc_search *s);
 
+/* After the pacing has changed. */
+bool qoc_take_shortcuts(qoc_search *s);
+/* That of the minimizer, without any logarithm. */
+double qoc_search_cost(const qoc_search *s);
+
+static inline bool qoc_is_rough(const qoc_search *s) { return s->shortcuts.tolerance > 0; }
 static inline bool qoc_is_automatic(const qoc_search *s) {
   return ((const qoc_method *)s->method.kind)->is_automatic;
 }
 static inline qoc_query qoc_search_query(const qoc_search *s, const double *x,
                                          qoc_reading *readings) {
-  return (qoc_query){x, .weights = s->weights, .readings = readings, .loosely = !s->full_accuracy,
-                     .refinement = s->refinement};
+  return (qoc_query){x,
+                     .weights = s->weights,
+                     .readings = readings,
+                     .loosely = !s->full_accuracy,
+                     .refinement = s->refinement,
+                     .shortcuts = s->shortcuts};
 }
 
 #endif

@@ -1,4 +1,6 @@
 #include "qoc/optimize/steering.h"
+#include "qoc/optimize/pacing.h"
+#include "qoc/optimize/prospects.h"
 #include "qoc/optimize/sampled.h"
 #include "qoc/optimize/weights.h"
 #include <string.h>
@@ -49,7 +51,8 @@ static bool take_stock(qoc_search *s) {
   const qoc_terms *terms = &s->model->terms;
   qoc_trend *t = &s->trend;
   double cost = s->minimizer.cost, ratio = qoc_worst_ratio(terms, s->readings);
-  double merit = qoc_has_automatic_weights(terms) ? ratio : cost;
+  double merit = qoc_has_automatic_weights(terms) ? ratio : qoc_search_cost(s);
+  if (qoc_is_automatic(s)) qoc_note_progress(s);
   if (isinf(t->window_start)) t->window_start = cost;
   t->window_low = fmin(t->window_low, cost);
   if (merit < t->best_merit) {
@@ -67,13 +70,15 @@ qoc_stop qoc_steer(qoc_search *s, qoc_outcome outcome) {
     keep_point(s);
     return verdict;
   }
-  if (s->error->status || (outcome == QOC_STEPPED && ++t->window_age < WINDOW))
+  if (s->error->status ||
+      (outcome == QOC_STEPPED && (qoc_keep_pace(s) || ++t->window_age < WINDOW)))
     return QOC_RUNNING_ON;
   double least_gain = (s->purpose == QOC_FOR_TRIAL ? 1e-2 : 1e-6) * fabs(t->window_low);
   bool stalled = outcome == QOC_STUCK || t->window_start - t->window_low <= least_gain;
   t->window_age = 0;
   t->window_start = t->window_low;
-  if (qoc_cure_overfit(s) || qoc_sharpen(s, stalled)) return QOC_RUNNING_ON;
+  if (qoc_cure_overfit(s) || qoc_sharpen(s, stalled) || (qoc_review_pacing(s, stalled) && stalled))
+    return QOC_RUNNING_ON;
   if (stalled && gives_up(s)) return QOC_CONVERGED;
   if ((!stalled || t->fruitless % 3 != 2) &&
       qoc_rebalance(&s->model->terms, s->readings, stalled, s->weights))
@@ -81,8 +86,4 @@ qoc_stop qoc_steer(qoc_search *s, qoc_outcome outcome) {
   else if (stalled)
     kick(s);
   return QOC_RUNNING_ON;
-}
-
-bool qoc_is_hopeless(const qoc_search *s) {
-  return qoc_has_requirements(&s->model->terms) && s->trend.fruitless >= 2;
 }

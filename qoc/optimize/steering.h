@@ -6,7 +6,5 @@
 
 /* Gives one of the first three. */
 qoc_stop qoc_steer(qoc_search *s, qoc_outcome outcome);
-/* Whether a fresh start is likelier to meet the requirements than going on. */
-bool qoc_is_hopeless(const qoc_search *s);
 
 #endif

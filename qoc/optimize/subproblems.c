@@ -1,6 +1,7 @@
 #include "qoc/optimize/subproblems.h"
 #include "qoc/optimize/guess.h"
 #include "qoc/optimize/outcome.h"
+#include "qoc/optimize/pacing.h"
 #include "qoc/optimize/sampled.h"
 #include "qoc/optimize/stages.h"
 #include "qoc/spec/derive.h"
@@ -94,7 +95,10 @@ bool qoc_start_subproblem(qoc_run *r, const qoc_origin *from) {
     qoc_note(&r->notes, "stage %lld of %d: dimension %lld, %lld steps",
              (long long)r->subproblem + 1, stages + 1, (long long)m->spec->scope.space.dimension,
              (long long)m->grid.steps);
-  return qoc_search_begin(&r->search, from->parameters != NULL);
+  /* A pulse that the user gives may be close to an answer already. */
+  bool is_given = !r->iterations && (from->pulse || from->parameters);
+  return qoc_search_begin(&r->search, from->parameters != NULL) &&
+         (is_given || qoc_begin_pacing(&r->search));
 }
 
 static void start_next(qoc_run *r, const double *pulse, int64_t steps) {

@@ -1,5 +1,6 @@
 #include "qoc/optimize/verdict.h"
 #include "qoc/objective/accuracy.h"
+#include "qoc/optimize/pacing.h"
 #include "qoc/optimize/weights.h"
 #include "qoc/output/judge.h"
 #include "qoc/pulse/synthesis.h"
@@ -67,10 +68,25 @@ static qoc_stop go_on_from(qoc_search *s, const qoc_result *r) {
   return QOC_RUNNING_ON;
 }
 
+/* Where the shortcuts cost only a little, aiming lower is quicker than giving them up. */
+static bool holds_without_shortcuts(qoc_search *s) {
+  if (!qoc_is_rough(s) || s->sampling.count) return true;
+  qoc_query exact = qoc_search_query(s, s->minimizer.x, s->fresh_readings);
+  exact.shortcuts = (qoc_shortcuts){0};
+  if (isnan(qoc_measure_at(s->model, &exact, s->error))) return false;
+  const qoc_terms *terms = &s->model->terms;
+  double ratio = qoc_worst_ratio(terms, s->fresh_readings);
+  if (ratio > 1 && !qoc_heed_readings(s))
+    s->sampling.margin =
+        fmin(s->sampling.margin, qoc_worst_ratio(terms, s->readings)) * 0.995 / ratio;
+  return ratio <= 1;
+}
+
 qoc_stop qoc_verify(qoc_search *s) {
   const qoc_model *m = s->model;
-  if (s->purpose == QOC_FOR_STAGE || !(qoc_has_substeps(m) || qoc_may_replay(m) || qoc_is_loose(m)))
-    return QOC_MET;
+  if (s->purpose == QOC_FOR_STAGE) return QOC_MET;
+  if (!holds_without_shortcuts(s)) return QOC_RUNNING_ON;
+  if (!(qoc_has_substeps(m) || qoc_may_replay(m) || qoc_is_loose(m))) return QOC_MET;
   qoc_result *r = result_of(s);
   qoc_stop verdict = !r ? QOC_RUNNING_ON : qoc_result_met(r) ? QOC_MET : go_on_from(s, r);
   qoc_result_free(r);

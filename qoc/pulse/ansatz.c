@@ -19,8 +19,9 @@ static double natural_size(const qoc_control *control, const qoc_grid *grid, dou
 static void bound_control(const qoc_ansatz *a, int k, double strength, ad_error *error) {
   const qoc_control *c = &a->controls[k];
   if (c->formula) return;
-  a->sizes[k] =
-      natural_size(c, a->grid, strength) / sqrt(c->envelopes * (c->convex ? 1 : (double)c->count));
+  double size = natural_size(c, a->grid, strength);
+  a->turns[k] = size * strength * a->grid->duration;
+  a->sizes[k] = size / sqrt(c->envelopes * (c->convex ? 1 : (double)c->count));
   double unit = unit_near(a->sizes[k]), *low = a->low + a->offsets[k],
          *high = a->high + a->offsets[k];
   for (int64_t i = 0; i < c->count * c->envelopes; i++)
@@ -129,7 +130,8 @@ bool qoc_build_ansatz(qoc_ansatz *a, const double *strengths, const qoc_context 
   *a = (qoc_ansatz){c->spec, c->grid, build_controls(c), keys->controls.count, .plain = !custom};
   a->offsets = QOC_KEEP(c, int64_t, a->control_count);
   a->sizes = QOC_KEEP(c, double, a->control_count);
-  if (!a->controls || !a->offsets || !a->sizes) return false;
+  a->turns = QOC_KEEP(c, double, a->control_count);
+  if (!a->controls || !a->offsets || !a->sizes || !a->turns) return false;
   for (int k = 0; k < a->control_count; k++) {
     const qoc_control *control = &a->controls[k];
     a->offsets[k] = a->shaping;

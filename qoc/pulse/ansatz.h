@@ -11,6 +11,7 @@ typedef struct qoc_ansatz {
   int control_count;
   int64_t *offsets;       /* of each control's parameters */
   double *sizes;          /* that matter, of each control's parameters */
+  double *turns;          /* the phase that a control of that size winds over the duration */
   int64_t count, shaping; /* of all parameters, and of those before the free ones */
   double *low, *high;
   const ad_array *units;

@@ -3,6 +3,7 @@
 #include "qoc/pulse/magnus.h"
 #include "ops/join.h"
 #include "ops/toolkit.h"
+#include "qoc/pulse/merging.h"
 
 /* The same sub-steps of some consecutive steps. */
 typedef struct {
@@ -138,7 +139,8 @@ double qoc_row_bytes(const qoc_stepping *stepping) {
 ad_var qoc_record_stepping(const qoc_stepping *stepping, ad_var held, ad_var free,
                            ad_substeps *substeps) {
   *substeps = (ad_substeps){.stride = 1};
-  if (!stepping->mesh) return qoc_record_schedule(stepping->schedule, held, free);
+  if (!stepping->mesh)
+    return qoc_merge_rows(stepping->merging, qoc_record_schedule(stepping->schedule, held, free));
   qoc_stepping *kept = ad_keep_host(held.tape, sizeof *kept);
   if (!kept) return ad_failed(held.tape);
   *kept = *stepping;

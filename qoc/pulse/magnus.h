@@ -11,6 +11,7 @@ typedef struct {
   const qoc_schedule *schedule;
   const qoc_drive *drive;
   const qoc_mesh *mesh;
+  const ad_matrix *merging; /* without a mesh: takes the steps onto a coarser grid; or NULL */
 } qoc_stepping;
 
 /* What ad_evolve_substeps takes: returns its input, and fills `substeps`. The mesh must last until

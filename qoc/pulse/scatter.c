@@ -1,11 +1,6 @@
 /* Noise that changes with every step mostly averages out, and would lead back to the same trap. So
- * it is smooth, with a number of swings over the duration that differs from start to start. */
+ * it is smooth. */
 #include "qoc/pulse/scatter.h"
-
-/* Of the size that matters: the first noise, and the most that it doubles to. */
-#define FIRST_AMOUNT 0.125
-#define MOST_AMOUNT 1.0
-enum { MOST_SWINGS = 16 };
 
 /* Turns back what would leave the bounds, which clipping would pile up on them. */
 static double reflected(double x, double low, double high) {
@@ -46,19 +41,18 @@ static void scatter_map(const qoc_ansatz *a, double amount, uint64_t *random, do
     parameters[i] += amount * size * ad_random_normal(random);
 }
 
-bool qoc_scatter(const qoc_ansatz *ansatz, int64_t start, uint64_t seed, double *parameters,
+bool qoc_scatter(const qoc_ansatz *ansatz, qoc_scattering how, uint64_t seed, double *parameters,
                  ad_error *error) {
   const qoc_ansatz *a = qoc_direct(ansatz);
   if (!qoc_convert_shares(ansatz, AD_FROM_SHARES, parameters, error)) return false;
-  double amount = fmin(MOST_AMOUNT, ldexp(FIRST_AMOUNT, (int)AD_MIN(start, 30) - 1));
-  int64_t swings = 2 + (int64_t)(ad_random_bits(&seed) % (MOST_SWINGS - 1));
+  double each = how.turn / sqrt(a->control_count);
   if (a->spec->maps.map_guess)
-    scatter_map(a, amount, &seed, parameters);
+    scatter_map(a, how.amount, &seed, parameters);
   else
     for (int k = 0; k < a->control_count; k++)
-      scatter_control(a, k, amount, swings, &seed, parameters);
-  for (int64_t i = a->shaping; i < a->count; i++)
-    parameters[i] += amount * (a->high[i] - a->low[i]) / 2 * ad_random_normal(&seed);
+      scatter_control(a, k, fmin(how.amount, each / a->turns[k]), how.swings, &seed, parameters);
+  for (int64_t i = a->shaping; how.moves_free_parameters && i < a->count; i++)
+    parameters[i] += how.amount * (a->high[i] - a->low[i]) / 2 * ad_random_normal(&seed);
   for (int64_t i = 0; i < a->count; i++)
     parameters[i] = reflected(parameters[i], a->low[i], a->high[i]);
   return qoc_convert_shares(ansatz, AD_TO_SHARES, parameters, error);

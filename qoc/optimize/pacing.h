@@ -1,0 +1,17 @@
+/* The method "auto" starts on a rough cost, and gives up its shortcuts as they begin to matter. */
+#ifndef QOC_PACING_H
+#define QOC_PACING_H
+
+#include "qoc/optimize/search.h"
+
+/* After qoc_search_begin, for a start that is not yet close to an answer. */
+bool qoc_begin_pacing(qoc_search *s);
+/* These return whether the cost has changed, and then have restarted the search. */
+/* After each iteration. */
+bool qoc_keep_pace(qoc_search *s);
+/* From time to time, and at a stall: compares the rough cost with the true one. */
+bool qoc_review_pacing(qoc_search *s, bool stalled);
+/* When `fresh_readings` has the true values at the minimizer's point. */
+bool qoc_heed_readings(qoc_search *s);
+
+#endif
