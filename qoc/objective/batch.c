@@ -91,7 +91,9 @@ qoc_batches qoc_plan_batches(const qoc_request *request, const qoc_stack *s,
                              const ad_device *device) {
   const ad_evolution *evolution = request->evolution;
   const qoc_batches none = {0};
-  if (!s->generators || !device->kernels->stack || evolution->memory != AD_MEMORY_AUTO) return none;
+  if (!s->generators || !device->kernels->stack || evolution->memory != AD_MEMORY_AUTO ||
+      request->merging)
+    return none;
   for (int i = 0; i < request->terms->count; i++)
     if (qoc_is_observed(request, i) && request->terms->items[i].type->of_system) return none;
   int64_t members = s->generators->members, least = AD_MIN(members, LANES);
@@ -212,7 +214,8 @@ void qoc_measure_batch(const qoc_request *request, const qoc_stack *s, int64_t f
                                  : ad_use(b.tape, b.members->system.states.evolved),
          seen = ad_evolve_stack((ad_members){s->generators, first, count, substeps}, rows, initial,
                                 runs ? substeps : steps * substeps, request->evolution),
-         final = ad_at(seen, 1, runs ? steps - 1 : 0), failed = ad_failed(b.tape);
+         final = qoc_final_states(request, ad_at(seen, 1, runs ? steps - 1 : 0)),
+         failed = ad_failed(b.tape);
   for (int i = 0; i < request->terms->count; i++) {
     if (!qoc_is_observed(request, i)) continue;
     ad_var states = is_running(request, i) ? seen : final;

@@ -21,6 +21,13 @@ ad_var qoc_zeros(ad_tape *tape, ad_type type) {
   return ad_borrow(tape, (ad_tensor){type, data}, false);
 }
 
+ad_var qoc_final_states(const qoc_request *request, ad_var evolved) {
+  if (!request->renormalizes || !ad_ok(evolved.tape)) return evolved;
+  ad_type norms = ad_type_of(evolved);
+  norms.shape[norms.rank - 1] = 1;
+  return ad_div(evolved, ad_reshape(ad_norm_over(evolved, -1), norms.rank, norms.shape));
+}
+
 static bool shares_evolution(const qoc_request *request, int term) {
   return qoc_is_observed(request, term) && !request->terms->items[term].type->of_system;
 }
@@ -59,8 +66,7 @@ static ad_var *observe(const subject *s, ad_var schedule, int64_t first, int64_t
       ad_evolve_substeps(system->generator, schedule,
                          ad_slice(ad_use(tape, system->states.evolved), 0, first, first + count),
                          &evolution, &substeps, running);
-  if (s->request->renormalizes)
-    final = ad_div(final, ad_reshape(ad_norm_over(final, 1), AD_SHAPE(-1, 1)));
+  final = qoc_final_states(s->request, final);
   for (int i = 0; i < terms->count; i++)
     if (shares_evolution(s->request, i))
       observed[i] = terms->items[i].traits.reads == QOC_RUNNING

@@ -55,6 +55,8 @@ qoc_measure qoc_measure_term(const qoc_request *request, int index, const qoc_pr
                              ad_var seen);
 ad_observer_notes qoc_notes_of(qoc_probe *probe);
 /* `members` is as in qoc_mean_of_each. */
+/* Puts them back to their norm, if that is requested. */
+ad_var qoc_final_states(const qoc_request *request, ad_var evolved);
 ad_var qoc_soft_peak(int64_t members, ad_var values, double limit);
 
 /* Processes exchange one vector, with zeros for what the others compute. `list` starts as {0}. */
