@@ -72,10 +72,18 @@ bool qoc_has_logarithm(const qoc_model *m, const qoc_term *term) {
          !states->traceless;
 }
 
-/* The floor keeps the logarithm of a fidelity that is lost in the errors finite. */
+/* It keeps the logarithm finite where a fidelity is lost in the errors. */
+static double floor_of(const qoc_model *m) {
+  return qoc_first_system(m)->states.open ? 1e-3 : 1e-12;
+}
+
+double qoc_slope_of_logarithm(const qoc_model *m, double infidelity) {
+  return fmax(1, (QOC_LOW_FIDELITY + floor_of(m)) / (fmax(0, 1 - infidelity) + floor_of(m)));
+}
+
 ad_var qoc_with_logarithm(const qoc_model *m, ad_var infidelity) {
   if (!(ad_value(infidelity) > 1 - QOC_LOW_FIDELITY)) return infidelity;
-  double least = qoc_first_system(m)->states.open ? 1e-3 : 1e-12, knee = QOC_LOW_FIDELITY + least;
+  double least = floor_of(m), knee = QOC_LOW_FIDELITY + least;
   ad_var share = ad_scale(ad_shift(ad_relu(ad_one_minus(infidelity)), least), 1 / knee);
   return ad_shift(ad_scale(ad_log(share), -knee), 1 - QOC_LOW_FIDELITY);
 }

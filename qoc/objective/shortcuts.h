@@ -24,5 +24,6 @@ bool qoc_keeps_norm(const qoc_model *m);
 bool qoc_has_logarithm(const qoc_model *m, const qoc_term *term);
 /* An infidelity that goes on as a logarithm of the fidelity, where that is low. */
 ad_var qoc_with_logarithm(const qoc_model *m, ad_var infidelity);
+double qoc_slope_of_logarithm(const qoc_model *m, double infidelity);
 
 #endif

@@ -7,7 +7,8 @@
 bool qoc_search_init(qoc_search *s, qoc_selection method, int term_count, uint64_t seed,
                      qoc_notes *notes, ad_error *error) {
   *s = (qoc_search){method, notes, error, ~seed};
-  s->weights = AD_NEW(double, 2 * (int64_t)term_count, error);
+  s->weights = AD_NEW(double, 4 * (int64_t)term_count, error);
+  if (s->weights) s->slopes = s->weights + 2 * (int64_t)term_count;
   s->readings = AD_NEW(qoc_reading, 2 * (int64_t)term_count, error);
   if (s->readings) s->fresh_readings = s->readings + term_count;
   return s->weights && s->readings;
@@ -44,6 +45,13 @@ static bool curvature_at(qoc_curvature_task task, const double *x, qoc_curvature
                          void *data) {
   qoc_search *s = data;
   qoc_query query = qoc_search_query(s, x, s->readings);
+  /* To first order, a logarithm only changes its term's weight. */
+  for (int slot = 0; query.shortcuts.logarithms && slot < 2 * s->model->terms.count; slot++) {
+    s->slopes[slot] = s->weights[slot];
+    if (s->weights[slot] > 0 && qoc_has_logarithm(s->model, &s->model->terms.items[slot / 2]))
+      s->slopes[slot] *= qoc_slope_of_logarithm(s->model, s->readings[slot / 2].value);
+    query.weights = s->slopes;
+  }
   return qoc_linearize(&s->linearizer, task, s->model, &query, curvature, s->error);
 }
 

@@ -46,7 +46,7 @@ typedef struct {
   ad_error *error;
   uint64_t random;
   int64_t evaluations;
-  double *weights;
+  double *weights, *slopes; /* the second are room for the weights that a Jacobian sees */
   qoc_reading *readings, *fresh_readings; /* the second are of other states than those sampled */
 
   qoc_model *model;
