@@ -6,8 +6,8 @@ enum { AXES = 3, MOST_SLOTS = 2 * AD_STACKED_ENTRIES };
 
 bool ad_can_stack(const ad_generator *const *g, int64_t members) {
   for (int64_t m = 0; m < members; m++)
-    if (g[m]->dimension > AD_LARGEST_STACKED || g[m]->dimension != g[0]->dimension ||
-        g[m]->count != g[0]->count)
+    if (g[m]->lindblad || g[m]->dimension > AD_LARGEST_STACKED ||
+        g[m]->dimension != g[0]->dimension || g[m]->count != g[0]->count)
       return false;
   return true;
 }
