@@ -205,3 +205,17 @@ def test_the_gate_in_pink_noise_beside_a_square_pulse():
     noise = terms_of(square, [[10.0, 0.0]])["noise"]
     assert noise == pytest.approx(in_noise(of_the_square), rel=1e-4)
     assert noise == pytest.approx(1.38e-4, abs=1e-6)
+
+
+def test_the_swap_fits_its_tight_bounds():
+    result = answer("optimize", EXAMPLES / "swap02.json", "--out", "o", "--threads", 1)
+    pulse, a, kerr, cuts = np.load("o/pulse.npy"), lowering(3), 0.2198, 50
+    assert result["met"] and abs(pulse).max() <= 0.001414
+    i1, q1, i2, q2 = np.repeat(pulse, cuts, axis=0).T
+    dt = 200 / len(i1)
+    carrier = np.exp(-1j * TURN * kerr * dt * (np.arange(len(i1)) + 0.5))
+    drive = (i1 + 1j * q1 + (i2 + 1j * q2) * carrier)[:, None, None]
+    h = np.diag([0, 0, -kerr]) + drive * a + drive.conj() * a.T
+    assert infidelity(np.eye(3)[::-1], propagator(TURN * h, dt)) == pytest.approx(
+        result["terms"]["infidelity"], abs=1e-7
+    )

@@ -34,6 +34,7 @@ SEEDS = {
     "ion-gate": 5,
     "reset": 5,
     "pink-noise": 5,
+    "swap02": 5,
 }
 
 
