@@ -90,8 +90,8 @@ typedef struct {
   void *blocks, *term_sums, *block_sums;
 } ad_rho_values;
 
-/* y = a L x + z + c l. Only the first planes of z and l are read, and each may be NULL or y.
- * If there is a v, the sums gain the derivatives of <v, a L x>. */
+/* y = a L x + z + c l. Only the first planes of z and l are read, and each may be NULL or y. If
+ * there is a v, the sums gain the derivatives of <v, a L x>, and y may be NULL. */
 typedef struct {
   double a, c;
   const void *x, *z, *l, *v;
@@ -101,11 +101,12 @@ typedef struct {
 /* The kernels of one instruction set and precision. */
 typedef struct ad_rho_isa {
   int lanes, bytes; /* of a vector; of a number */
-  /* Takes X, or X + `plus`, as X_0 + i X_1 with Hermitian parts, and gives one of them. */
-  void (*load)(const ad_rho_layout *layout, const double *from, const double *plus, int part,
-               void *to);
+  /* Takes `from`, plus `sign` times any `other`, as X_0 + i X_1 with Hermitian parts. Gives one. */
+  void (*load)(const ad_rho_layout *layout, const double *from, double sign, const double *other,
+               int part, void *to);
   /* The reverse. The second part may be NULL. */
   void (*save)(const ad_rho_layout *layout, const void *first, const void *second, double *to);
+  void (*add)(const ad_rho_layout *layout, double factor, const void *x, void *y);
   void (*assemble)(const ad_rho_values *values, const double *coefficients);
   void (*product)(const ad_rho_values *values, const ad_rho_product *product);
   /* Adds the sums to the gradient of the coefficients, and clears them. */

@@ -132,6 +132,7 @@ static void pull_back(const pulling *u, int thread, const ad_work_item *steps, i
   for (int64_t j = steps->top - 1; j >= steps->bottom; j--) {
     int64_t at = (j * p->states + steps->panel) * state_doubles(p);
     ad_rho_pull_back(worker_of(p, u->span, thread), step_of(p, u->span, j, parts), u->before + at,
+                     u->before + at + p->states * state_doubles(p),
                      u->sources ? u->sources + at : NULL, steps->lambda,
                      group < 0 ? NULL : p->gradients + (group * u->span->count + j) * p->terms);
   }

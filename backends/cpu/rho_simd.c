@@ -248,7 +248,7 @@ typedef struct {
   static void sweep_##TILE(const sweep *restrict s, const patch *restrict p) {                     \
     for (int64_t i = p->first; i < p->end; i++)                                                    \
       for (int64_t j = p->column; j < p->end_column; j += (int64_t)(TILE)*LANES) {                 \
-        sum_row(TILE, s, i, j);                                                                    \
+        if (s->y) sum_row(TILE, s, i, j);                                                          \
         if (s->v && s->rows[i].varied) correlate_row(TILE, s, i, j);                               \
       }                                                                                            \
   }
@@ -303,8 +303,9 @@ static void multiply_blocks(const ad_rho_values *values, const ad_pass *pass, co
       const int from = to ^ part;
       const int64_t at = pass->blocks[part] * s->plane;
       const real factor = part && to ? -s->a : s->a;
-      multiply(layout, factor, (const real *)values->blocks + at, s->x + from * s->plane,
-               s->y + to * s->plane);
+      if (s->y)
+        multiply(layout, factor, (const real *)values->blocks + at, s->x + from * s->plane,
+                 s->y + to * s->plane);
       if (s->v && pass->varied_blocks[part])
         multiply(layout, factor, s->v + to * s->plane, s->x + !from * s->plane,
                  (real *)values->block_sums + at);
@@ -345,18 +346,23 @@ static void run_pass(const ad_rho_values *values, const ad_pass *pass, const ad_
                    .plane = layout->plane,
                    .has_diagonal = starts,
                    .accumulates = adds};
-  if (!adds) clear_padding(layout, s.y);
+  if (s.y && !adds) clear_padding(layout, s.y);
   /* Rows are folded while they are still in the nearest cache. */
   const int64_t band = dense || layout->padded <= SMALL_PLANE ? layout->padded : AD_MAX(4, LANES);
   for (int64_t first = 0; first < layout->padded; first += band) {
     sweep_rows(&s, layout->padded, first, AD_MIN(first + band, layout->n));
     if (dense) multiply_blocks(values, pass, &s);
-    if (folds) fold(!halfway, layout, s.y, first, first + band);
+    if (s.y && folds) fold(!halfway, layout, s.y, first, first + band);
   }
 }
 
 static void product(const ad_rho_values *values, const ad_rho_product *p) {
   for (int i = 0; i < values->op->pass_count; i++) run_pass(values, &values->op->passes[i], p);
+}
+
+static void add(const ad_rho_layout *layout, double factor, const void *x, void *y) {
+  for (int64_t i = 0, end = 2 * layout->plane; i < end; i += LANES)
+    add_to((real *)y + i, (real)factor * load((const real *)x + i));
 }
 
 static void assemble(const ad_rho_values *values, const double *coefficients) {
@@ -410,23 +416,23 @@ static void contract(const ad_rho_values *values, double *gradient) {
 }
 
 /* The Hermitian part of X has R = (Re X + Im X) / 2 + (Re X - Im X)^T / 2. */
-AD_INLINE void split_row(const bool PLUS, int64_t n, const double *restrict from,
-                         const double *restrict plus, int part, real *restrict sum,
+AD_INLINE void split_row(const bool WITH_OTHER, int64_t n, const double *restrict from, double sign,
+                         const double *restrict other, int part, real *restrict sum,
                          real *restrict difference) {
-  const double sign = part ? -0.5 : 0.5;
+  const double half = part ? -0.5 : 0.5;
   for (int64_t j = 0; j < n; j++) {
     double re = from[2 * j], im = from[2 * j + 1];
-    if (PLUS) {
-      re += plus[2 * j];
-      im += plus[2 * j + 1];
+    if (WITH_OTHER) {
+      re += sign * other[2 * j];
+      im += sign * other[2 * j + 1];
     }
-    sum[j] = (real)(sign * re + 0.5 * im);
-    difference[j] = (real)(0.5 * re - sign * im);
+    sum[j] = (real)(half * re + 0.5 * im);
+    difference[j] = (real)(0.5 * re - half * im);
   }
 }
 
-static void load_part(const ad_rho_layout *layout, const double *from, const double *plus, int part,
-                      void *to) {
+static void load_part(const ad_rho_layout *layout, const double *from, double sign,
+                      const double *other, int part, void *to) {
   const int64_t n = layout->n, padded = layout->padded;
   clear_padding(layout, to);
   for (int64_t i = 0; i < n; i++) {
@@ -435,10 +441,10 @@ static void load_part(const ad_rho_layout *layout, const double *from, const dou
       store(pinned(first + j), (vec){0});
       store(second + j, (vec){0});
     }
-    if (plus)
-      split_row(true, n, from + 2 * i * n, plus + 2 * i * n, part, first, second);
+    if (other)
+      split_row(true, n, from + 2 * i * n, sign, other + 2 * i * n, part, first, second);
     else
-      split_row(false, n, from + 2 * i * n, NULL, part, first, second);
+      split_row(false, n, from + 2 * i * n, 0, NULL, part, first, second);
   }
   fold(true, layout, to, 0, padded);
 }
@@ -464,4 +470,4 @@ static void save(const ad_rho_layout *layout, const void *first, const void *sec
       join_row(false, n, layout->plane, (const real *)first + at, NULL, to);
 }
 
-const ad_rho_isa KERNELS = {LANES, sizeof(real), load_part, save, assemble, product, contract};
+const ad_rho_isa KERNELS = {LANES, sizeof(real), load_part, save, add, assemble, product, contract};

@@ -44,67 +44,77 @@ bool ad_rho_worker_reserve(ad_rho_worker *w, const ad_rho_operator *forward,
   *w = (ad_rho_worker){.order = AD_MAX(order, w->order), .repeats = AD_MAX(repeats, w->repeats)};
   int64_t margin = ad_rho_doubles(&forward->layout, forward->layout.pitch),
           matrices = margin + (BASIS + w->order + w->repeats) * matrix_doubles(&forward->layout),
-          first = place(NULL, forward, false, NULL);
+          first = place(NULL, forward, adjoint != NULL, NULL);
   w->memory = ad_allocate_aligned(matrices + first + place(NULL, adjoint, true, NULL), error);
   if (!w->memory) return false;
   w->matrices = w->memory + margin;
-  place(&w->forward, forward, false, w->memory + matrices);
+  place(&w->forward, forward, adjoint != NULL, w->memory + matrices);
   place(&w->adjoint, adjoint, true, w->memory + matrices + first);
   return true;
-}
-
-static double factor_of(const ad_step *step, bool doubled) {
-  return doubled ? ad_doubling(step->series->chebyshev) * step->scale : step->scale;
 }
 
 static double *basis(const ad_rho_worker *w, double *start, int m) {
   return m ? matrix(w, BASIS + m - 1) : start;
 }
 
-/* The v_m, from v_0 on, that add to the gradient. */
-static int correlated_terms(const ad_rho_worker *w, const ad_step *step) {
-  return ad_rho_is_single(layout_of(w)) ? step->series->rough_order : step->series->order;
+/* A run of Clenshaw's recurrence. The highest w is a multiple of its input, and is never formed. */
+typedef struct {
+  const ad_series *series;
+  double scale;
+  const double *inputs[2]; /* those of the even terms and of the odd */
+  double *sum;             /* may be an input; NULL if only the gradient is wanted */
+  double *start;           /* v_0, if the terms are correlated with a basis */
+} recurrence;
+
+static recurrence recurrence_of(const ad_step *step, const double *x, double *y) {
+  return (recurrence){step->series, step->scale, {x, x}, y};
 }
 
-/* One repeat of a step, from x to y, which may be the same. Its terms are correlated with the basis
- * of `start`, if there is one. The highest w is a multiple of x, and is never formed. */
-static void clenshaw(const ad_rho_worker *w, const ad_rho_values *values, const ad_step *step,
-                     const double *x, double *y, double *start) {
-  const ad_series *series = step->series;
+/* The v_m, from v_0 on, that add to the gradient. */
+static int correlated_terms(const ad_rho_worker *w, const ad_series *series) {
+  return ad_rho_is_single(layout_of(w)) ? series->rough_order : series->order;
+}
+
+static void clenshaw(const ad_rho_worker *w, const ad_rho_values *values, recurrence r) {
+  const ad_series *series = r.series;
   int order = series->order;
   for (int m = order - 1; m >= 0; m--) {
     double *own = matrix(w, RING + (m & 1));
-    ad_rho_product p = {.a = factor_of(step, m > 0),
+    ad_rho_product p = {.a = m ? ad_doubling(series->chebyshev) * r.scale : r.scale,
                         .c = series->weight[m],
                         .x = matrix(w, RING + (~m & 1)),
                         .z = series->chebyshev && m < order - 2 ? own : NULL,
-                        .l = x,
-                        .v = start && m < correlated_terms(w, step) ? basis(w, start, m) : NULL,
-                        .y = m ? own : y,
+                        .l = r.inputs[m & 1],
+                        .v = r.start && m < correlated_terms(w, series) ? basis(w, r.start, m)
+                                                                        : NULL,
+                        .y = m ? own : r.sum,
                         .scratch = matrix(w, SCRATCH)};
     if (m == order - 1) {
       p.a *= series->weight[order];
-      p.x = x;
+      p.x = r.inputs[order & 1];
     }
     if (m == order - 2 && series->chebyshev) p.c += series->weight[order];
     layout_of(w)->isa->product(values, &p);
   }
 }
 
-static void expand_basis(const ad_rho_worker *w, const ad_step *step, double *start) {
-  for (int m = 1; m < correlated_terms(w, step); m++) {
-    ad_rho_product p = {.a = factor_of(step, m > 1),
+/* Finds v_1 to v_last. */
+static void expand_basis(const ad_rho_worker *w, const ad_rho_values *values, const ad_step *step,
+                         int last, double *start) {
+  const bool chebyshev = step->series->chebyshev;
+  for (int m = 1; m <= last; m++) {
+    ad_rho_product p = {.a = m > 1 ? ad_doubling(chebyshev) * step->scale : step->scale,
                         .x = basis(w, start, m - 1),
-                        .z = step->series->chebyshev && m > 1 ? basis(w, start, m - 2) : NULL,
+                        .z = chebyshev && m > 1 ? basis(w, start, m - 2) : NULL,
                         .y = basis(w, start, m),
                         .scratch = matrix(w, SCRATCH)};
-    layout_of(w)->isa->product(&w->forward, &p);
+    layout_of(w)->isa->product(values, &p);
   }
 }
 
 static void load(const ad_rho_worker *w, int parts, const double *from, const double *plus) {
   for (int part = 0; part < parts; part++)
-    layout_of(w)->isa->load(layout_of(w), from, plus, part, matrix(w, PARTS + part));
+    layout_of(w)->isa->load(layout_of(w), from, 1, plus, part, matrix(w, PARTS + part));
 }
 
 static void save(const ad_rho_worker *w, int parts, double *to) {
@@ -112,42 +122,74 @@ static void save(const ad_rho_worker *w, int parts, double *to) {
                           to);
 }
 
-static void carry(const ad_rho_worker *w, const ad_rho_values *values, ad_rho_step s) {
-  for (int part = 0; part < s.parts; part++)
-    for (int repeat = 0; repeat < s.step->repeats; repeat++)
-      clenshaw(w, values, s.step, matrix(w, PARTS + part), matrix(w, PARTS + part), NULL);
+static void carry(const ad_rho_worker *w, const ad_rho_values *values, const ad_step *step,
+                  double *x) {
+  for (int repeat = 0; repeat < step->repeats; repeat++)
+    clenshaw(w, values, recurrence_of(step, x, x));
 }
 
 void ad_rho_advance(const ad_rho_worker *w, ad_rho_step s, const double *from, double *to) {
   layout_of(w)->isa->assemble(&w->forward, s.coefficients);
   load(w, s.parts, from, NULL);
-  carry(w, &w->forward, s);
+  for (int part = 0; part < s.parts; part++) carry(w, &w->forward, s.step, matrix(w, PARTS + part));
   save(w, s.parts, to);
 }
 
-static void correlate(const ad_rho_worker *w, const ad_step *step, const double *before, int part) {
+static void pull_back_series(const ad_rho_worker *w, const ad_step *step, const double *before,
+                             int part) {
   int starts = BASIS + w->order;
-  layout_of(w)->isa->load(layout_of(w), before, NULL, part, matrix(w, starts));
+  double *lambda = matrix(w, PARTS + part);
+  layout_of(w)->isa->load(layout_of(w), before, 0, NULL, part, matrix(w, starts));
   for (int repeat = 1; repeat < step->repeats; repeat++)
-    clenshaw(w, &w->forward, step, matrix(w, starts + repeat - 1), matrix(w, starts + repeat),
-             NULL);
+    clenshaw(w, &w->forward,
+             recurrence_of(step, matrix(w, starts + repeat - 1), matrix(w, starts + repeat)));
   for (int repeat = step->repeats - 1; repeat >= 0; repeat--) {
-    double *start = matrix(w, starts + repeat), *lambda = matrix(w, PARTS + part);
-    expand_basis(w, step, start);
-    clenshaw(w, &w->adjoint, step, lambda, lambda, start);
+    recurrence r = recurrence_of(step, lambda, lambda);
+    r.start = matrix(w, starts + repeat);
+    expand_basis(w, &w->forward, step, correlated_terms(w, step->series) - 1, r.start);
+    clenshaw(w, &w->adjoint, r);
   }
 }
 
+/* Leaves the basis of mu, which is lambda divided by N(-B). So N(B) mu, the new lambda, is the old
+ * one plus twice the odd terms. */
+static void carry_by_rational(const ad_rho_worker *w, const ad_step *step, double *lambda,
+                              double *mu) {
+  const ad_series *numerator = &step->rational->numerator;
+  clenshaw(w, &w->adjoint,
+           (recurrence){&step->rational->inverse, step->scale, {lambda, lambda}, mu});
+  expand_basis(w, &w->adjoint, step, (numerator->order - 1) | 1, mu);
+  for (int m = 1; m <= numerator->order; m += 2)
+    layout_of(w)->isa->add(layout_of(w), 2 * numerator->weight[m], basis(w, mu, m), lambda);
+}
+
+static void correlate_rational(const ad_rho_worker *w, const ad_step *step, const double *before,
+                               const double *after, int part, double *mu) {
+  const ad_series *numerator = &step->rational->numerator;
+  double *even = matrix(w, BASIS + numerator->order),
+         *odd = matrix(w, BASIS + numerator->order + 1);
+  layout_of(w)->isa->load(layout_of(w), before, -1, after, part, even);
+  layout_of(w)->isa->load(layout_of(w), before, 1, after, part, odd);
+  clenshaw(w, &w->forward, (recurrence){numerator, step->scale, {even, odd}, .start = mu});
+}
+
 void ad_rho_pull_back(const ad_rho_worker *w, ad_rho_step s, const double *before,
-                      const double *source, double *lambda, double *gradient) {
+                      const double *after, const double *source, double *lambda, double *gradient) {
   const ad_rho_isa *isa = layout_of(w)->isa;
+  const bool rational = s.step->rational && !ad_rho_is_single(layout_of(w));
   isa->assemble(&w->adjoint, s.coefficients);
+  if (gradient) isa->assemble(&w->forward, s.coefficients);
   load(w, s.parts, lambda, source);
-  if (gradient) {
-    isa->assemble(&w->forward, s.coefficients);
-    for (int part = 0; part < s.parts; part++) correlate(w, s.step, before, part);
-    isa->contract(&w->adjoint, gradient);
-  } else
-    carry(w, &w->adjoint, s);
+  for (int part = 0; part < s.parts; part++) {
+    double *own = matrix(w, PARTS + part), *mu = matrix(w, BASIS + w->order);
+    if (rational) {
+      carry_by_rational(w, s.step, own, mu);
+      if (gradient) correlate_rational(w, s.step, before, after, part, mu);
+    } else if (gradient)
+      pull_back_series(w, s.step, before, part);
+    else
+      carry(w, &w->adjoint, s.step, own);
+  }
+  if (gradient) isa->contract(rational ? &w->forward : &w->adjoint, gradient);
   save(w, s.parts, lambda);
 }

@@ -25,8 +25,9 @@ typedef struct {
 
 /* `to` may be `from`. */
 void ad_rho_advance(const ad_rho_worker *worker, ad_rho_step step, const double *from, double *to);
-/* Applies the adjoint to lambda plus any `source`. Unless `gradient` is NULL, adds the step's. */
+/* Applies the adjoint to lambda plus any `source`. Unless `gradient` is NULL, adds the step's to
+ * it, from the states around the step. */
 void ad_rho_pull_back(const ad_rho_worker *worker, ad_rho_step step, const double *before,
-                      const double *source, double *lambda, double *gradient);
+                      const double *after, const double *source, double *lambda, double *gradient);
 
 #endif
