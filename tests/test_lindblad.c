@@ -46,7 +46,7 @@ typedef struct {
   ad_generator *factored, *general;
 } pair;
 
-static pair generators_of(open_case c) {
+static pair generators_of(open_case c, bool with_general) {
   uint64_t random = (uint64_t)c.n;
   ad_error error = {0};
   const ad_complex one = {1, 0}, root = {sqrt(c.rate), 0};
@@ -59,17 +59,18 @@ static pair generators_of(open_case c) {
                         band(c.n, 0, 0, root, false, &random),
                         band(c.n, -2, -2, root, true, &random),
                         band(c.n, 0, c.jump_reach, root, c.n % 2, &random)},
-            *terms[TERMS + 1];
+            *terms[TERMS + 1] = {0};
   ad_matrix_replace(&h[1], ad_matrix_sum(one, h[1], one, leak, &error));
   ad_generator *closed = ad_generator_new(h[0], (const ad_matrix *const *)h + 1, TERMS, &error);
   const ad_lindblad factors = {closed, (const ad_matrix **)jumps, JUMPS, c.scaled ? TERMS : 0};
-  for (int k = 0; k <= TERMS; k++)
+  for (int k = 0; with_general && k <= TERMS; k++)
     terms[k] =
         k == factors.dissipative_term
             ? qoc_lindbladian(h[k], &(qoc_collapses){(const ad_matrix **)jumps, JUMPS}, &error)
             : qoc_commutator(h[k], &error);
-  pair p = {ad_lindblad_generator(&factors, &error),
-            ad_generator_new(terms[0], (const ad_matrix *const *)terms + 1, TERMS, &error)};
+  pair p = {ad_lindblad_generator(&factors, &error)};
+  if (with_general)
+    p.general = ad_generator_new(terms[0], (const ad_matrix *const *)terms + 1, TERMS, &error);
   ASSERT_OK(&error);
   for (int k = 0; k <= TERMS; k++) ad_matrix_free(terms[k]);
   for (int k = 0; k <= TERMS; k++) ad_matrix_free(h[k]);
@@ -130,7 +131,7 @@ static double *outcome(ad_tape *tape, const ad_generator *g, int64_t n, setting 
 
 START_TEST(factors_agree_with_the_liouvillian) {
   const open_case c = cases[_i];
-  pair p = generators_of(c);
+  pair p = generators_of(c, true);
   int64_t count;
   ad_tape *plain = tape_on("cpu", 1);
   for (int moves = 0; moves < 2; moves++) {
@@ -156,7 +157,7 @@ END_TEST
 /* For one state, which threads hand over; for a few; and for more than there are groups. */
 START_TEST(threads_and_memory_modes_change_no_bit) {
   const open_case c = cases[_i == 2 ? 0 : 6];
-  pair p = generators_of(c);
+  pair p = generators_of(c, false);
   int64_t count;
   setting s = {(int64_t[]){1, 3, 70}[_i], 60, c.dt, AD_MEMORY_STORE};
   ad_tape *one = tape_on("cpu", 1), *three = tape_on("cpu", 3);
@@ -174,9 +175,27 @@ START_TEST(threads_and_memory_modes_change_no_bit) {
 }
 END_TEST
 
+/* Large enough for threads to share its rows, and not a whole number of bands. */
+START_TEST(shared_rows_change_no_bit) {
+  const open_case c = {_i ? 150 : 90, _i ? 24 : FULL, 5, 1e-3, 1e-3, .scaled = _i};
+  pair p = generators_of(c, false);
+  int64_t count;
+  const setting s = {1, 1, c.dt};
+  ad_tape *one = tape_on("cpu", 1), *three = tape_on("cpu", 3);
+  double *wanted = outcome(one, p.factored, c.n, s, &count),
+         *got = outcome(three, p.factored, c.n, s, &count);
+  ck_assert_mem_eq(got, wanted, (size_t)count * sizeof *got);
+  free(got);
+  free(wanted);
+  ad_tape_free(one);
+  ad_tape_free(three);
+  free_pair(p);
+}
+END_TEST
+
 START_TEST(an_overflow_leaves_no_trace) {
   const open_case c = cases[2];
-  pair p = generators_of(c);
+  pair p = generators_of(c, false);
   int64_t count;
   ad_tape *tape = tape_on("cpu", 1);
   ad_tape_check_finite(tape, false);
@@ -250,6 +269,6 @@ START_TEST(the_size_decides) {
 END_TEST
 
 SUITE(lindblad, {factors_agree_with_the_liouvillian, AD_COUNT(cases)},
-      {threads_and_memory_modes_change_no_bit, 3}, {an_overflow_leaves_no_trace, 1},
-      {a_driven_cavity_decays, 1}, {gradients_match_differences, AD_COUNT(features)},
-      {the_size_decides, 2})
+      {threads_and_memory_modes_change_no_bit, 3}, {shared_rows_change_no_bit, 2},
+      {an_overflow_leaves_no_trace, 1}, {a_driven_cavity_decays, 1},
+      {gradients_match_differences, AD_COUNT(features)}, {the_size_decides, 2})

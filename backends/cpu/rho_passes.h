@@ -98,6 +98,18 @@ typedef struct {
   void *y, *scratch;
 } ad_rho_product;
 
+/* Rows of a pass, in multiples of AD_BAND_ROWS but for the last. They are summed, folded or both. A
+ * fold needs the sums of all rows up to its own. */
+enum { AD_BAND_ROWS = 16 };
+typedef struct {
+  int64_t first, end;
+  bool sums, folds;
+} ad_rho_band;
+
+static inline bool ad_pass_folds(const ad_rho_operator *op, const ad_pass *pass) {
+  return pass->kind == AD_JUMP_RIGHT || pass == op->passes + op->pass_count - 1;
+}
+
 /* The kernels of one instruction set and precision. */
 typedef struct ad_rho_isa {
   int lanes, bytes; /* of a vector; of a number */
@@ -108,7 +120,8 @@ typedef struct ad_rho_isa {
   void (*save)(const ad_rho_layout *layout, const void *first, const void *second, double *to);
   void (*add)(const ad_rho_layout *layout, double factor, const void *x, void *y);
   void (*assemble)(const ad_rho_values *values, const double *coefficients);
-  void (*product)(const ad_rho_values *values, const ad_rho_product *product);
+  void (*pass)(const ad_rho_values *values, const ad_pass *pass, const ad_rho_product *product,
+               ad_rho_band band);
   /* Adds the sums to the gradient of the coefficients, and clears them. */
   void (*contract)(const ad_rho_values *values, double *gradient);
 } ad_rho_isa;

@@ -1,5 +1,6 @@
-/* Time stepping under a Lindbladian's factors. Threads take whole density matrices, or steps of the
- * adjoint that another hands over. The problem alone fixes the order of every sum. */
+/* Time stepping under a Lindbladian's factors. Threads take whole density matrices; or if there are
+ * too few, the rows of a large one, or steps of the adjoint that another hands over. The problem
+ * alone fixes the order of every sum. */
 #include "backends/cpu/handoff.h"
 #include "backends/cpu/rho_worker.h"
 #include "backends/cpu/strips.h"
@@ -12,6 +13,8 @@ enum { MAX_GROUPS = 64, MAX_THREADS_A_STATE = 4 };
  * thread hands to another take about the second. */
 #define PARALLEL_WORK 3e5
 #define HANDED_WORK 5e4
+/* Threads that share a product exchange half of its result, which only this much work repays. */
+#define SHARED_PRODUCT_WORK 5e5
 /* Operators in stranger units would leave the states too little of a float's range. */
 #define SINGLE_RANGE 1e15
 
@@ -44,11 +47,18 @@ static ad_rho_worker *worker_of(const propagator *p, const ad_span *span, int th
 
 static int64_t state_doubles(const propagator *p) { return 2 * p->n * p->n; }
 
-static double step_work(const propagator *p, const ad_span *span) {
+static double product_work(const propagator *p, const ad_span *span) {
   const ad_rho_operator *op = &p->precisions[is_single(p, span)].forward;
-  int64_t rows = 2 * op->term_count + (6 + op->block_count * p->n) * p->n;
-  return (double)(rows * op->layout.padded) / op->layout.isa->lanes * span->steps->series->order *
-         span->steps->repeats;
+  int64_t rows = 2 * op->term_count + (6 + 2 * p->n * op->block_count) * p->n;
+  return (double)(rows * op->layout.padded) / op->layout.isa->lanes;
+}
+
+static double step_work(const propagator *p, const ad_span *span) {
+  return product_work(p, span) * span->steps->series->order * span->steps->repeats;
+}
+
+static bool shares_rows(const propagator *p, const ad_span *span) {
+  return p->states < ad_cpu_threads(p->device) && product_work(p, span) >= SHARED_PRODUCT_WORK;
 }
 
 /* Going forward, one thread more than there are states can do the overlapped task. */
@@ -57,7 +67,10 @@ static int most_threads(const propagator *p, bool for_adjoint) {
                      for_adjoint ? p->states * MAX_THREADS_A_STATE : p->states + 1);
 }
 
-static int threads_for(const propagator *p, const ad_span *span, bool for_adjoint) {
+/* The threads that take states or steps. The first worker is told of any that take rows. */
+static int assign_threads(const propagator *p, const ad_span *span, bool for_adjoint) {
+  worker_of(p, span, 0)->threads = shares_rows(p, span) ? ad_cpu_threads(p->device) : 1;
+  if (shares_rows(p, span)) return 1;
   if (step_work(p, span) * (double)(p->states * span->count) < PARALLEL_WORK) return 1;
   return AD_MIN(most_threads(p, for_adjoint), ad_cpu_threads(p->device));
 }
@@ -106,7 +119,7 @@ static void advance_state(int64_t state, int thread, void *data) {
 static void advance(ad_propagator *self, const ad_span *span, bool reverse, const double *from,
                     double *to, int64_t stride) {
   const propagator *p = (propagator *)self;
-  int threads = threads_for(p, span, false);
+  int threads = assign_threads(p, span, false);
   ad_cpu_run(&(ad_job){threads, p->states, advance_state, &(advancing){p, span, from, to, stride},
                        overlapped_for(p, span, threads)});
 }
@@ -188,7 +201,7 @@ static void adjoint(ad_propagator *self, const ad_span *span, const double *befo
                     const double *sources, double *lambda, double *gradient) {
   propagator *p = (propagator *)self;
   int64_t size = span->count * p->terms;
-  int threads = threads_for(p, span, true);
+  int threads = assign_threads(p, span, true);
   bool hands_off = can_hand_off(p, threads);
   memset(p->gradients, 0, (size_t)(p->groups * size) * sizeof *gradient);
   ad_handoff_start(&p->handoff, threads, p->groups);
@@ -243,7 +256,8 @@ static bool prepare(ad_propagator *self, const ad_span *span, bool for_adjoint, 
   int order = 0, repeats = 0;
   if (for_adjoint) ad_span_extent(span, &order, &repeats);
   order = (order + 3) / 4 * 4; /* slack, so that a growing pulse seldom reallocates */
-  int workers = AD_MIN(most_threads(p, for_adjoint), ad_cpu_threads(p->device));
+  int workers =
+      shares_rows(p, span) ? 1 : AD_MIN(most_threads(p, for_adjoint), ad_cpu_threads(p->device));
   for (int i = 0; i < workers; i++)
     if (!ad_rho_worker_reserve(&own->workers[i], &own->forward, for_adjoint ? &own->adjoint : NULL,
                                order, repeats, error))

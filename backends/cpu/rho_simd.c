@@ -266,37 +266,45 @@ static void sweep_rows(const sweep *s, int64_t columns, int64_t first, int64_t e
 
 enum { BLOCK_ROWS = 4, BLOCK_TILE = BYTES == 64 ? 6 : 3 };
 
-/* TILE vectors of each row of c += factor a b. */
-AD_INLINE void multiply_tile(const int TILE, const ad_rho_layout *layout, real factor,
-                             const real *a, const real *b, real *c) {
+/* c += factor a b, on rows `first` to `end` - 1. */
+typedef struct {
+  real factor;
+  const real *a, *b;
+  real *c;
+  int64_t first, end;
+} block_product;
+
+AD_INLINE void multiply_tile(const int TILE, const ad_rho_layout *layout, block_product p,
+                             int64_t column) {
   const int64_t n = layout->n, pitch = layout->pitch;
-  for (int64_t row = 0; row < n; row += BLOCK_ROWS) {
+  for (int64_t row = p.first; row < p.end; row += BLOCK_ROWS) {
     vec sum[BLOCK_ROWS][BLOCK_TILE];
     FOR(i, BLOCK_ROWS) FOR(t, TILE) sum[i][t] = (vec){0};
     for (int64_t k = 0; k < n; k++) {
       vec x[BLOCK_TILE];
-      FOR(t, TILE) x[t] = load(b + k * pitch + t * LANES);
-      FOR(i, BLOCK_ROWS) FOR(t, TILE) sum[i][t] += a[(row + i) * pitch + k] * x[t];
+      FOR(t, TILE) x[t] = load(p.b + k * pitch + column + t * LANES);
+      FOR(i, BLOCK_ROWS) FOR(t, TILE) sum[i][t] += p.a[(row + i) * pitch + k] * x[t];
     }
-    FOR(i, BLOCK_ROWS) FOR(t, TILE) add_to(c + (row + i) * pitch + t * LANES, factor * sum[i][t]);
+    FOR(i, BLOCK_ROWS)
+    FOR(t, TILE) add_to(p.c + (row + i) * pitch + column + t * LANES, p.factor * sum[i][t]);
   }
 }
 
 /* The planes are already laid out for this. BLIS would pack them, at microseconds a call. */
-static void multiply(const ad_rho_layout *layout, real factor, const real *a, const real *b,
-                     real *c) {
-  for (int64_t at = 0; at < layout->padded;) {
-    int64_t left = (layout->padded - at) / LANES;
-    int64_t tile = left >= BLOCK_TILE && left != BLOCK_TILE + 1 ? BLOCK_TILE : AD_MIN(left, 2);
-    if (tile == BLOCK_TILE) multiply_tile(BLOCK_TILE, layout, factor, a, b + at, c + at);
-    if (tile == 2) multiply_tile(2, layout, factor, a, b + at, c + at);
-    if (tile == 1) multiply_tile(1, layout, factor, a, b + at, c + at);
-    at += tile * LANES;
+static void multiply(const ad_rho_layout *layout, block_product p) {
+  for (int64_t column = 0; column < layout->padded;) {
+    int64_t left = (layout->padded - column) / LANES;
+    int64_t size = left >= BLOCK_TILE && left != BLOCK_TILE + 1 ? BLOCK_TILE : AD_MIN(left, 2);
+    if (size == BLOCK_TILE) multiply_tile(BLOCK_TILE, layout, p, column);
+    if (size == 2) multiply_tile(2, layout, p, column);
+    if (size == 1) multiply_tile(1, layout, p, column);
+    column += size * LANES;
   }
 }
 
 /* Each plane of x is the other's transpose, wherever a block varies. */
-static void multiply_blocks(const ad_rho_values *values, const ad_pass *pass, const sweep *s) {
+static void multiply_blocks(const ad_rho_values *values, const ad_pass *pass, const sweep *s,
+                            int64_t first, int64_t end) {
   const ad_rho_layout *layout = &values->op->layout;
   for (int part = 0; part < 2; part++)
     for (int to = 0; pass->blocks[part] >= 0 && to < 2; to++) {
@@ -304,11 +312,11 @@ static void multiply_blocks(const ad_rho_values *values, const ad_pass *pass, co
       const int64_t at = pass->blocks[part] * s->plane;
       const real factor = part && to ? -s->a : s->a;
       if (s->y)
-        multiply(layout, factor, (const real *)values->blocks + at, s->x + from * s->plane,
-                 s->y + to * s->plane);
+        multiply(layout, (block_product){factor, (const real *)values->blocks + at,
+                                         s->x + from * s->plane, s->y + to * s->plane, first, end});
       if (s->v && pass->varied_blocks[part])
-        multiply(layout, factor, s->v + to * s->plane, s->x + !from * s->plane,
-                 (real *)values->block_sums + at);
+        multiply(layout, (block_product){factor, s->v + to * s->plane, s->x + !from * s->plane,
+                                         (real *)values->block_sums + at, first, end});
     }
 }
 
@@ -322,42 +330,46 @@ static void clear_padding(const ad_rho_layout *layout, real *matrix) {
   }
 }
 
-static void run_pass(const ad_rho_values *values, const ad_pass *pass, const ad_rho_product *p) {
-  const ad_rho_operator *op = values->op;
-  const ad_rho_layout *layout = &op->layout;
+AD_INLINE sweep sweep_of(const ad_rho_values *values, const ad_pass *pass,
+                         const ad_rho_product *p) {
   const bool starts = pass->kind == AD_EFFECTIVE, adds = pass->kind == AD_JUMP_LEFT,
-             halfway = pass->kind == AD_JUMP_RIGHT,
-             folds = halfway || pass == op->passes + op->pass_count - 1,
-             dense = pass->blocks[0] >= 0 || pass->blocks[1] >= 0;
-  const sweep s = {.rows = pass->rows,
-                   .terms = values->terms,
-                   .table = (const real *)op->table,
-                   .x = adds ? p->scratch : p->x,
-                   .z = starts ? p->z
-                        : adds ? p->y
-                               : NULL,
-                   .l = starts ? p->l : NULL,
-                   .v = p->v,
-                   .y = halfway ? p->scratch : p->y,
-                   .sums = values->term_sums,
-                   .a = halfway ? 1 : (real)p->a,
-                   .c = (real)p->c,
-                   .pitch = layout->pitch,
-                   .plane = layout->plane,
-                   .has_diagonal = starts,
-                   .accumulates = adds};
-  if (s.y && !adds) clear_padding(layout, s.y);
-  /* Rows are folded while they are still in the nearest cache. */
-  const int64_t band = dense || layout->padded <= SMALL_PLANE ? layout->padded : AD_MAX(4, LANES);
-  for (int64_t first = 0; first < layout->padded; first += band) {
-    sweep_rows(&s, layout->padded, first, AD_MIN(first + band, layout->n));
-    if (dense) multiply_blocks(values, pass, &s);
-    if (s.y && folds) fold(!halfway, layout, s.y, first, first + band);
-  }
+             halfway = pass->kind == AD_JUMP_RIGHT;
+  return (sweep){.rows = pass->rows,
+                 .terms = values->terms,
+                 .table = (const real *)values->op->table,
+                 .x = adds ? p->scratch : p->x,
+                 .z = starts ? p->z
+                      : adds ? p->y
+                             : NULL,
+                 .l = starts ? p->l : NULL,
+                 .v = p->v,
+                 .y = halfway ? p->scratch : p->y,
+                 .sums = values->term_sums,
+                 .a = halfway ? 1 : (real)p->a,
+                 .c = (real)p->c,
+                 .pitch = values->op->layout.pitch,
+                 .plane = values->op->layout.plane,
+                 .has_diagonal = starts,
+                 .accumulates = adds};
 }
 
-static void product(const ad_rho_values *values, const ad_rho_product *p) {
-  for (int i = 0; i < values->op->pass_count; i++) run_pass(values, &values->op->passes[i], p);
+static void run_pass(const ad_rho_values *values, const ad_pass *pass, const ad_rho_product *p,
+                     ad_rho_band band) {
+  const ad_rho_operator *op = values->op;
+  const ad_rho_layout *layout = &op->layout;
+  const sweep s = sweep_of(values, pass, p);
+  const bool dense = pass->blocks[0] >= 0 || pass->blocks[1] >= 0,
+             folds = band.folds && s.y && ad_pass_folds(op, pass);
+  if (band.sums && s.y && !s.accumulates && band.end == layout->padded) clear_padding(layout, s.y);
+  /* Rows are folded while they are still in the nearest cache. */
+  const int64_t rows =
+      dense || layout->padded <= SMALL_PLANE ? band.end - band.first : AD_MAX(4, LANES);
+  for (int64_t first = band.first; first < band.end; first += rows) {
+    const int64_t end = AD_MIN(first + rows, layout->n);
+    if (band.sums) sweep_rows(&s, layout->padded, first, end);
+    if (band.sums && dense) multiply_blocks(values, pass, &s, first, end);
+    if (folds) fold(pass->kind != AD_JUMP_RIGHT, layout, s.y, first, first + rows);
+  }
 }
 
 static void add(const ad_rho_layout *layout, double factor, const void *x, void *y) {
@@ -470,4 +482,5 @@ static void save(const ad_rho_layout *layout, const void *first, const void *sec
       join_row(false, n, layout->plane, (const real *)first + at, NULL, to);
 }
 
-const ad_rho_isa KERNELS = {LANES, sizeof(real), load_part, save, add, assemble, product, contract};
+const ad_rho_isa KERNELS = {LANES, sizeof(real), load_part, save,
+                            add,   assemble,     run_pass,  contract};

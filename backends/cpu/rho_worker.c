@@ -2,6 +2,8 @@
  * has no phase. With B = -i A, which keeps a matrix Hermitian, S_m = (-i)^m T_m(A) obeys S_(m+1) =
  * 2 B S_m + S_(m-1), and the step is sum_m weight_m S_m. */
 #include "backends/cpu/rho_worker.h"
+#include "backends/cpu/cpu.h"
+#include "backends/cpu/subnormals.h"
 #include "backends/propagate/recurrence.h"
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +11,7 @@
 /* The matrices: two Hermitian parts, two for w, one for jumps; then each v_m but the first, and the
  * start of each repeat. */
 enum { PARTS, RING = PARTS + 2, SCRATCH = RING + 2, BASIS };
+enum { BANDS_A_THREAD = 4 };
 
 static const ad_rho_layout *layout_of(const ad_rho_worker *w) { return &w->forward.op->layout; }
 
@@ -53,6 +56,41 @@ bool ad_rho_worker_reserve(ad_rho_worker *w, const ad_rho_operator *forward,
   return true;
 }
 
+typedef struct {
+  const ad_rho_values *values;
+  const ad_pass *pass;
+  const ad_rho_product *product;
+  int64_t units, bands;
+  bool folds;
+} shared_pass;
+
+/* The last rows have the most to fold, and so go first. */
+static void run_band(int64_t index, int thread, void *data) {
+  const shared_pass *s = data;
+  const ad_rho_layout *layout = &s->values->op->layout;
+  int64_t band = s->bands - 1 - index, first = band * s->units / s->bands * AD_BAND_ROWS,
+          end = AD_MIN((band + 1) * s->units / s->bands * AD_BAND_ROWS, layout->padded);
+  unsigned mode = flush_subnormals();
+  layout->isa->pass(s->values, s->pass, s->product, (ad_rho_band){first, end, !s->folds, s->folds});
+  restore_subnormals(mode);
+}
+
+/* Each sum belongs to one row, so the bands change no bit. */
+static void product(const ad_rho_worker *w, const ad_rho_values *values, const ad_rho_product *p) {
+  const ad_rho_operator *op = values->op;
+  for (const ad_pass *pass = op->passes; pass < op->passes + op->pass_count; pass++) {
+    if (w->threads <= 1) {
+      op->layout.isa->pass(values, pass, p, (ad_rho_band){0, op->layout.padded, true, true});
+      continue;
+    }
+    int64_t units = ad_ceil_div(op->layout.padded, AD_BAND_ROWS);
+    shared_pass s = {values, pass, p, units, AD_MIN(units, (int64_t)BANDS_A_THREAD * w->threads)};
+    ad_cpu_share(w->threads, s.bands, run_band, &s);
+    s.folds = true;
+    if (ad_pass_folds(op, pass)) ad_cpu_share(w->threads, s.bands, run_band, &s);
+  }
+}
+
 static double *basis(const ad_rho_worker *w, double *start, int m) {
   return m ? matrix(w, BASIS + m - 1) : start;
 }
@@ -94,7 +132,7 @@ static void clenshaw(const ad_rho_worker *w, const ad_rho_values *values, recurr
       p.x = r.inputs[order & 1];
     }
     if (m == order - 2 && series->chebyshev) p.c += series->weight[order];
-    layout_of(w)->isa->product(values, &p);
+    product(w, values, &p);
   }
 }
 
@@ -108,7 +146,7 @@ static void expand_basis(const ad_rho_worker *w, const ad_rho_values *values, co
                         .z = chebyshev && m > 1 ? basis(w, start, m - 2) : NULL,
                         .y = basis(w, start, m),
                         .scratch = matrix(w, SCRATCH)};
-    layout_of(w)->isa->product(values, &p);
+    product(w, values, &p);
   }
 }
 

@@ -7,6 +7,7 @@
 typedef struct {
   ad_rho_values forward, adjoint;
   int order, repeats; /* what there is room for */
+  int threads;        /* that share the rows of each product */
   double *memory, *matrices;
 } ad_rho_worker;
 
