@@ -181,7 +181,7 @@ START_TEST(shared_rows_change_no_bit) {
   pair p = generators_of(c, false);
   int64_t count;
   const setting s = {1, 1, c.dt};
-  ad_tape *one = tape_on("cpu", 1), *three = tape_on("cpu", 3);
+  ad_tape *one = tape_on("cpu-portable", 1), *three = tape_on("cpu-portable", 3);
   double *wanted = outcome(one, p.factored, c.n, s, &count),
          *got = outcome(three, p.factored, c.n, s, &count);
   ck_assert_mem_eq(got, wanted, (size_t)count * sizeof *got);
