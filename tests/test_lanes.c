@@ -18,6 +18,7 @@ typedef struct {
   double dt, loss;
   bool own; /* coefficients and states, for each member */
   double tolerance;
+  bool open; /* the dimension is then a square */
 } sample;
 
 /* Every method, with whole and partial vectors, intervals, repeats and doubled angles. */
@@ -35,15 +36,31 @@ static const sample samples[] = {{2, 1, 11, STEPS, 0.02},
                                  {5, 7, 1, STEPS, 0.1, 0.001},
                                  {6, 5, 3, 1, 5, .own = true},
                                  {9, 2, 4, STEPS, 0.05, 0.2, .tolerance = 1e-4},
+                                 {4, 2, 5, 6, 0.1, 0.001, .open = true},
+                                 {4, 1, 3, STEPS, 4, 1, true, .open = true},
+                                 {9, 3, 1, 1, 0.1, 0.3, .open = true},
+                                 {9, 1, 3, STEPS, 5, .open = true},
                                  {1, 1, 2, STEPS, 0.3}};
+
+/* Consumes h, and gives what takes rho to h rho - rho h^dagger. */
+static ad_matrix *liouvillian_of(ad_matrix *h) {
+  ad_matrix *one = ad_matrix_identity(h->csr.rows, NULL),
+            *conjugate = ad_matrix_flip(h, false, true, NULL), *left = ad_matrix_kron(h, one, NULL),
+            *right = ad_matrix_kron(one, conjugate, NULL),
+            *sum = ad_matrix_sum(AD_ONE, left, ad_c(-1, 0), right, NULL),
+            *parts[] = {h, one, conjugate, left, right};
+  for (int i = 0; i < AD_COUNT(parts); i++) ad_matrix_free(parts[i]);
+  return sum;
+}
 
 /* A full drift, a pair in quadrature on the first diagonal, and a diagonal term. */
 static ad_generator *generator_of(const sample *s, uint64_t random) {
   ad_matrix *matrices[TERMS + 1];
   double gain = ad_random_normal(&random);
   for (int k = 0; k <= TERMS; k++) {
-    ad_builder b = {.rows = s->dimension, .columns = s->dimension};
-    for (int i = 0; i < s->dimension; i++) {
+    int levels = s->open ? (int)sqrt(s->dimension) : s->dimension;
+    ad_builder b = {.rows = levels, .columns = levels};
+    for (int i = 0; i < levels; i++) {
       if (k % TERMS == 0) ad_builder_add(&b, i, i, ad_c(ad_random_normal(&random), -s->loss * !k));
       for (int j = 0; j < i; j++) {
         ad_complex z = !k ? ad_cpolar(0.3, ad_random_normal(&random))
@@ -53,6 +70,7 @@ static ad_generator *generator_of(const sample *s, uint64_t random) {
       }
     }
     matrices[k] = ad_builder_finish(&b);
+    if (s->open) matrices[k] = liouvillian_of(matrices[k]);
   }
   ad_generator *g =
       ad_generator_new(*matrices, (const ad_matrix *const *)matrices + 1, TERMS, NULL);
@@ -107,6 +125,7 @@ START_TEST(a_stack_agrees_with_evolve_and_with_differences) {
   subject t = {s};
   for (int m = 0; m <= s->members; m++) t.generators[m] = generator_of(s, (uint64_t)m);
   t.stack = ad_stack_generators(t.generators, s->members + 1, NULL);
+  ck_assert((t.stack->method == AD_IN_REAL_BASIS) == s->open);
   ad_type type = {AD_REAL, 3, {s->members, STEPS, TERMS}};
   if (!s->own) type = ad_without_axis(type, 0);
   int64_t size = ad_size(type);

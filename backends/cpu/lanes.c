@@ -38,7 +38,9 @@ static layout layout_of(const ad_device *device, const ad_stack_run *r) {
   while (l.intervals > 1 &&
          (l.intervals * r->members > l.width || l.intervals * SHORTEST_INTERVAL > r->steps))
     l.intervals /= 2;
-  if (rotates(r) || l.seen > 1 || s->dimension >= l.intervals * r->states) l.intervals = 1;
+  if (rotates(r) || s->method == AD_IN_REAL_BASIS || l.seen > 1 ||
+      s->dimension >= l.intervals * r->states)
+    l.intervals = 1;
   if (l.intervals > 1) {
     l.lanes.steps = l.lanes.stride = ad_ceil_div(r->steps, l.intervals);
     l.lanes.states = s->dimension;
@@ -59,6 +61,8 @@ static double cycles_in_lanes(const ad_generator_stack *s, double states, double
          entries = 3 * (s->pattern.start[s->dimension] + n) + s->driven_count;
   if (s->method == AD_BY_ROTATION) return 60 + 3 * shares;
   if (s->method == AD_BY_REMAINDER) return 6 * shares + n * (6 * order + n * n * (6 + 9 * states));
+  if (s->method == AD_IN_REAL_BASIS)
+    return 8 * shares + n * n * (3 + 3 * order * (2 * states - sqrt(states)));
   return 150 + 8 * shares + 1.3 * order * entries * (2 * states + ceil(states / AD_STATE_TILE));
 }
 
@@ -196,17 +200,29 @@ static int64_t place_of(const layout *l, int64_t row, int64_t state) {
 }
 
 static void load_states(const layout *l, const ad_complex *from, double *to) {
-  for (int64_t state = 0; state < l->lanes.states; state++)
-    for (int row = 0; row < l->lanes.stack->dimension; row++, from++) {
-      to[place_of(l, row, state)] = from->re;
-      to[place_of(l, row, state) + l->width] = from->im;
+  int n = l->lanes.stack->dimension;
+  bool turns = l->lanes.stack->method == AD_IN_REAL_BASIS;
+  ad_complex turned[AD_LARGEST_REAL];
+  for (int64_t state = 0; state < l->lanes.states; state++, from += n) {
+    if (turns) ad_to_real_basis(n, 1, from, turned);
+    const ad_complex *x = turns ? turned : from;
+    for (int row = 0; row < n; row++) {
+      to[place_of(l, row, state)] = x[row].re;
+      to[place_of(l, row, state) + l->width] = x[row].im;
     }
+  }
 }
 
 static void unload_states(const layout *l, const double *from, ad_complex *to) {
-  for (int64_t state = 0; state < l->lanes.states; state++)
-    for (int row = 0; row < l->lanes.stack->dimension; row++)
-      *to++ = ad_c(from[place_of(l, row, state)], from[place_of(l, row, state) + l->width]);
+  int n = l->lanes.stack->dimension;
+  bool turns = l->lanes.stack->method == AD_IN_REAL_BASIS;
+  ad_complex turned[AD_LARGEST_REAL];
+  for (int64_t state = 0; state < l->lanes.states; state++, to += n) {
+    ad_complex *x = turns ? turned : to;
+    for (int row = 0; row < n; row++)
+      x[row] = ad_c(from[place_of(l, row, state)], from[place_of(l, row, state) + l->width]);
+    if (turns) ad_to_real_basis(n, -1, turned, to);
+  }
 }
 
 /* to = U from, or the same with the adjoint, where a lane of `block` holds U. */

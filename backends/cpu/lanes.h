@@ -28,7 +28,7 @@ typedef struct {
 /* In vectors: -i H and its gradient; two recurrences, and the states between repeats. */
 static inline int64_t ad_lanes_work(const ad_generator_stack *s, int64_t states, int order,
                                     int repeats) {
-  return 4 * (int64_t)s->pattern.start[s->dimension] +
+  return 4 * (int64_t)s->dimension * s->dimension +
          2 * AD_MIN(states, AD_STATE_TILE) * s->dimension * (2 * order + 4 + repeats);
 }
 

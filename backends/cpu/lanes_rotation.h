@@ -28,77 +28,108 @@ static rotation_tables tables_for(const ad_lanes *l) {
   return r;
 }
 
-typedef vec tile[AD_ROTATION_TILE];
-
-AD_INLINE void find_fields(const ad_lanes *l, const rotation_tables *r, int64_t step, tile v[3],
-                           tile square) {
-  FOR_AXES {
-    tile sum;
-    FOR_STEPS sum[t] = splat(0);
-    for (int i = r->start[axis]; i < r->start[axis + 1]; i++) {
-      const vec *c = (const vec *)l->coefficients + l->stack->shares[i].matrix * l->pitch + step;
-      FOR_STEPS sum[t] += ((const vec *)l->values)[i] * c[t];
-    }
-    FOR_STEPS {
-      v[axis][t] = sum[t];
-      square[t] = axis ? square[t] + sum[t] * sum[t] : sum[t] * sum[t];
-    }
-  }
-}
-
-AD_INLINE void two_series(int degree, const tile x, const double *p, const double *q, tile of_p,
-                          tile of_q) {
-  FOR_STEPS {
-    of_p[t] = p[degree] * x[t] + p[degree - 1];
-    of_q[t] = q[degree] * x[t] + q[degree - 1];
-  }
-  for (int k = degree - 2; k >= 0; k--) FOR_STEPS {
-      of_p[t] = of_p[t] * x[t] + p[k];
-      of_q[t] = of_q[t] * x[t] + q[k];
-    }
-}
-
+/* What does not wait for the steps before is found ahead, for many at once. Going forwards, `v`
+ * ends as the vector part of each quaternion. */
+enum { AHEAD = 32 };
 typedef struct {
-  tile square, cosine, sinc, rest;
-} wide_angles;
+  vec v[3][AHEAD], cosine[AHEAD];
+  vec a[AHEAD], b[AHEAD], d[AHEAD]; /* going back: -sin 2a / a, (sin a / a)^2 and the rest */
+} prepared;
 
-/* Each doubling also doubles the error in the norm, so that is put right at the end. */
-static void by_doubling(const ad_lanes *l, const rotation_tables *r, wide_angles *a) {
-  double shrink = 1 / (double)((int64_t)1 << 2 * l->halvings);
-  for (int t = 0; t < AD_ROTATION_TILE; t++) {
-    vec x = a->square[t] * shrink, c = splat(0), s = c, rest = c;
-    for (int k = l->degree; k >= 0; k--) {
-      c = c * x + r->cosine[k];
-      s = s * x + r->sinc[k];
-      rest = rest * x + r->rest[k];
+#define APART __attribute__((noinline)) /* so that it has all the registers */
+
+APART static void find_fields(const ad_lanes *l, const rotation_tables *r, int64_t first,
+                              int64_t count, prepared *restrict p) {
+  const vec *coefficients = (const vec *)l->coefficients + first, *values = (const vec *)l->values;
+  for (int axis = 0; axis < 3; axis++) {
+    if (r->start[axis] == r->start[axis + 1])
+      for (int64_t j = 0; j < count; j++) p->v[axis][j] = splat(0);
+    for (int i = r->start[axis]; i < r->start[axis + 1]; i++) {
+      const vec *c = coefficients + l->stack->shares[i].matrix * l->pitch;
+      vec *v = p->v[axis];
+      if (i == r->start[axis])
+        for (int64_t j = 0; j < count; j += AD_ROTATION_TILE)
+          FOR_STEPS v[j + t] = values[i] * c[j + t];
+      else
+        for (int64_t j = 0; j < count; j += AD_ROTATION_TILE)
+          FOR_STEPS v[j + t] += values[i] * c[j + t];
     }
-    for (int i = 0; i < l->halvings; i++, x *= 4) {
-      vec product = s * c, square = s * s;
-      rest = 0.25 * rest + 0.5 * product * square;
-      c = c * c - x * square;
-      s = product;
-    }
-    vec norm = 1.5 - 0.5 * (c * c + x * s * s);
-    a->cosine[t] = c * norm;
-    a->sinc[t] = s * norm;
-    a->rest[t] = rest;
   }
 }
 
-/* sin a / a, and with it the cosine or the rest. */
-AD_INLINE void find_angles(const ad_lanes *l, const rotation_tables *r, const tile square,
-                           const bool COSINE, tile sinc, tile other) {
-  if (!l->halvings) {
-    two_series(l->degree, square, r->sinc, COSINE ? r->cosine : r->rest, sinc, other);
+AD_INLINE vec square_of(const prepared *p, int64_t j) {
+  return p->v[0][j] * p->v[0][j] + p->v[1][j] * p->v[1][j] + p->v[2][j] * p->v[2][j];
+}
+
+AD_INLINE void keep(const bool FORWARDS, prepared *p, int64_t j, vec square, vec sinc, vec other) {
+  if (FORWARDS) {
+    p->cosine[j] = other;
+    FOR_AXES p->v[axis][j] *= sinc;
     return;
   }
-  wide_angles a;
-  FOR_STEPS a.square[t] = square[t];
-  by_doubling(l, r, &a);
-  FOR_STEPS {
-    sinc[t] = a.sinc[t];
-    other[t] = COSINE ? a.cosine[t] : a.rest[t];
+  p->a[j] = (square + square) * other - 2;
+  p->b[j] = sinc * sinc;
+  p->d[j] = other;
+}
+
+AD_INLINE void by_series(const bool FORWARDS, const rotation_tables *r, int degree, int64_t count,
+                         prepared *restrict p) {
+  const double *first = r->sinc, *second = FORWARDS ? r->cosine : r->rest;
+  vec squares[AHEAD];
+  for (int64_t j = 0; j < count; j += AD_ROTATION_TILE)
+    FOR_STEPS squares[j + t] = square_of(p, j + t);
+  for (int64_t j = 0; j < count; j += AD_ROTATION_TILE) {
+    vec sinc[AD_ROTATION_TILE], other[AD_ROTATION_TILE];
+    FOR_STEPS {
+      sinc[t] = splat(first[degree]);
+      other[t] = splat(second[degree]);
+    }
+    for (int k = degree - 1; k >= 0; k--) FOR_STEPS {
+        sinc[t] = sinc[t] * squares[j + t] + first[k];
+        other[t] = other[t] * squares[j + t] + second[k];
+      }
+    FOR_STEPS keep(FORWARDS, p, j + t, squares[j + t], sinc[t], other[t]);
   }
+}
+
+/* Each doubling also doubles the error in the norm, so that is put right at the end. */
+static void by_doubling(bool forwards, const ad_lanes *l, const rotation_tables *r, int64_t count,
+                        prepared *p) {
+  double shrink = 1 / (double)((int64_t)1 << 2 * l->halvings);
+  for (int64_t j = 0; j < count; j += AD_ROTATION_TILE) {
+    vec x[AD_ROTATION_TILE], c[AD_ROTATION_TILE], s[AD_ROTATION_TILE], rest[AD_ROTATION_TILE];
+    FOR_STEPS {
+      x[t] = square_of(p, j + t) * shrink;
+      c[t] = s[t] = rest[t] = splat(0);
+    }
+    for (int k = l->degree; k >= 0; k--) FOR_STEPS {
+        c[t] = c[t] * x[t] + r->cosine[k];
+        s[t] = s[t] * x[t] + r->sinc[k];
+        rest[t] = rest[t] * x[t] + r->rest[k];
+      }
+    for (int i = 0; i < l->halvings; i++) FOR_STEPS {
+        vec product = s[t] * c[t], square = s[t] * s[t];
+        rest[t] = 0.25 * rest[t] + 0.5 * product * square;
+        c[t] = c[t] * c[t] - x[t] * square;
+        s[t] = product;
+        x[t] *= 4;
+      }
+    FOR_STEPS {
+      vec norm = 1.5 - 0.5 * (c[t] * c[t] + x[t] * s[t] * s[t]);
+      keep(forwards, p, j + t, x[t], s[t] * norm, forwards ? c[t] * norm : rest[t]);
+    }
+  }
+}
+
+APART static void prepare(bool forwards, const ad_lanes *l, const rotation_tables *r, int64_t first,
+                          int64_t end, prepared *p) {
+  find_fields(l, r, first, end - first, p);
+  if (l->halvings)
+    by_doubling(forwards, l, r, end - first, p);
+  else if (forwards)
+    by_series(true, r, l->degree, end - first, p);
+  else
+    by_series(false, r, l->degree, end - first, p);
 }
 
 typedef struct {
@@ -111,27 +142,25 @@ AD_INLINE quaternion after(quaternion p, quaternion q) {
       p.y * q.w + p.z * q.x + p.w * q.y - p.x * q.z, p.z * q.w - p.y * q.x + p.x * q.y + p.w * q.z};
 }
 
-static void rotate(const ad_lanes *given, double *propagators) {
-  const ad_lanes lanes = *given, *l = &lanes;
+AD_INLINE quaternion step_of(const prepared *p, int64_t j) {
+  return (quaternion){p->cosine[j], p->v[0][j], p->v[1][j], p->v[2][j]};
+}
+
+static void rotate(const ad_lanes *l, double *propagators) {
   const rotation_tables r = tables_for(l);
   quaternion u = {splat(1)}, *out = (quaternion *)propagators;
-  for (int64_t step = 0, seen = l->stride - 1; step < l->steps; step += AD_ROTATION_TILE) {
-    tile v[3], square, sinc, cosine;
-    find_fields(l, &r, step, v, square);
-    find_angles(l, &r, square, true, sinc, cosine);
-    quaternion p[AD_ROTATION_TILE];
-    FOR_STEPS p[t] =
-        (quaternion){cosine[t], sinc[t] * v[0][t], sinc[t] * v[1][t], sinc[t] * v[2][t]};
-    /* As a tree, only one product in four waits for the steps before. */
-    if (seen >= step + AD_ROTATION_TILE)
-      u = after(after(after(p[3], p[2]), after(p[1], p[0])), u);
-    else
-      FOR_STEPS {
-        u = after(p[t], u);
-        if (step + t != seen || seen >= l->steps) continue;
-        *out++ = u;
-        seen += l->stride;
-      }
+  prepared p;
+  for (int64_t first = 0, seen = l->stride - 1; first < l->steps; first += AHEAD) {
+    prepare(true, l, &r, first, AD_MIN(first + AHEAD, l->pitch), &p);
+    for (int64_t j = 0, count = AD_MIN(AHEAD, l->steps - first); j < count;) {
+      int64_t stop = AD_MIN(count, seen + 1 - first);
+      /* In pairs, only every other product waits for the steps before. */
+      for (; j + 1 < stop; j += 2) u = after(after(step_of(&p, j + 1), step_of(&p, j)), u);
+      if (j < stop) u = after(step_of(&p, j++), u);
+      if (first + j <= seen) continue;
+      *out++ = u;
+      seen += l->stride;
+    }
   }
 }
 
@@ -142,36 +171,37 @@ AD_INLINE void cross(const vec a[3], const vec b[3], vec out[3]) {
 
 /* The gradient of any cost in a small turn of the states is one real vector, the torque. It goes
  * back through the steps by rotation alone, so no states are kept. */
-static void rotate_back(const ad_lanes *given, const double *torques) {
-  const ad_lanes lanes = *given, *l = &lanes;
+static void rotate_back(const ad_lanes *l, const double *torques) {
   const rotation_tables r = tables_for(l);
   const vec *source = (const vec *)torques + 3 * (l->steps / l->stride);
-  vec m[3] = {splat(0), splat(0), splat(0)};
-  for (int64_t step = l->pitch - AD_ROTATION_TILE, seen = l->steps - 1; step >= 0;
-       step -= AD_ROTATION_TILE) {
-    tile v[3], square, sinc, rest, slope[3];
-    find_fields(l, &r, step, v, square);
-    find_angles(l, &r, square, false, sinc, rest);
-    FOR_STEPS {
-      const int j = AD_ROTATION_TILE - 1 - t;
-      if (step + j == seen) {
+  vec torque[3] = {splat(0), splat(0), splat(0)};
+  prepared p;
+  for (int64_t end = l->pitch, seen = l->steps - 1; end > 0; end -= AHEAD) {
+    int64_t first = AD_MAX(end - AHEAD, 0);
+    prepare(false, l, &r, first, end, &p);
+    vec m[3] = {torque[0], torque[1], torque[2]};
+    for (int64_t j = end - first - 1; j >= 0; j--) {
+      if (first + j == seen) {
         source -= 3;
         seen -= l->stride;
         FOR_AXES m[axis] += source[axis];
       }
-      vec field[3] = {v[0][j], v[1][j], v[2][j]}, once[3], twice[3], b = sinc[j] * sinc[j],
-          a = 1 - square[j] * rest[j];
-      cross(field, m, once);
-      cross(field, once, twice);
+      /* The field gives way to its gradient. */
+      vec v[3] = {p.v[0][j], p.v[1][j], p.v[2][j]}, b = p.b[j], once[3], twice[3];
+      cross(v, m, once);
+      cross(v, once, twice);
       FOR_AXES {
-        slope[axis][j] = m[axis] - b * once[axis] + rest[j] * twice[axis];
-        m[axis] = m[axis] - (a + a) * once[axis] + (b + b) * twice[axis];
+        p.v[axis][j] = m[axis] - b * once[axis] + p.d[j] * twice[axis];
+        m[axis] = m[axis] + p.a[j] * once[axis] + (b + b) * twice[axis];
       }
     }
-    FOR_AXES for (int i = r.start[axis]; i < r.start[axis + 1]; i++) {
-      int64_t matrix = l->stack->shares[i].matrix;
-      vec *g = (vec *)l->gradient + matrix * l->pitch + step, value = ((const vec *)l->values)[i];
-      if (matrix) FOR_STEPS g[t] += value * slope[axis][t];
+    FOR_AXES torque[axis] = m[axis];
+    for (int i = 0; i < l->stack->share_count; i++) {
+      ad_stack_share share = l->stack->shares[i];
+      vec *g = (vec *)l->gradient + share.matrix * l->pitch + first,
+          value = ((const vec *)l->values)[i];
+      for (int64_t j = 0; share.matrix && j < end - first; j += AD_ROTATION_TILE)
+        FOR_STEPS g[j + t] += value * p.v[share.slot][j + t];
     }
   }
 }

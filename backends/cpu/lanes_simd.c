@@ -1,4 +1,5 @@
 /* The loops of lanes.h, compiled once for each instruction set. */
+#include "backends/cpu/lanes_real.h"
 #include "backends/cpu/lanes_remainder.h"
 #include "backends/cpu/lanes_rotation.h"
 #include "backends/cpu/lanes_series.h"
@@ -27,18 +28,23 @@ static void collect(const ad_lanes *l, double *rows) {
       rows[j * terms + k] += sum_lanes(((const vec *)l->gradient)[(k + 1) * l->pitch + j]);
 }
 
+static const struct {
+  void (*step)(const ad_lanes *l, int64_t step, const vec *from, vec *to);
+  void (*pull_back)(const ad_lanes *l, int64_t step, const vec *before, vec *lambda);
+} methods[] = {[AD_BY_REMAINDER] = {step_by_remainder, pull_back_remainder},
+               [AD_IN_REAL_BASIS] = {step_in_real_basis, pull_back_in_real_basis},
+               [AD_BY_SERIES] = {step_by_series, pull_back_series}};
+
 static void advance(const ad_lanes *l, double *blocks, int64_t apart) {
   for (int64_t step = 0; step < l->steps; step++, blocks += apart)
-    (l->stack->method == AD_BY_SERIES ? step_by_series : step_by_remainder)(
-        l, step, (vec *)blocks, (vec *)(blocks + apart));
+    methods[l->stack->method].step(l, step, (vec *)blocks, (vec *)(blocks + apart));
 }
 
 static void adjoint(const ad_lanes *l, const double *blocks, double *sources) {
   int64_t block = 2 * l->states * l->stack->dimension, seen = l->steps - l->stride;
   vec *lambda = (vec *)sources + seen / l->stride * block;
   for (int64_t step = l->steps - 1; step >= 0; step--) {
-    (l->stack->method == AD_BY_SERIES ? pull_back_series : pull_back_remainder)(
-        l, step, (const vec *)blocks + step * block, lambda);
+    methods[l->stack->method].pull_back(l, step, (const vec *)blocks + step * block, lambda);
     if (step != seen || !step) continue;
     seen -= l->stride;
     lambda -= block;

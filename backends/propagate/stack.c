@@ -1,4 +1,5 @@
 #include "backends/propagate/stack.h"
+#include <float.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,6 +13,48 @@ bool ad_can_stack(const ad_generator *const *g, int64_t members) {
   return true;
 }
 
+/* In a square matrix of 4 or 9 entries. */
+static int mirror_of(int dimension, int entry) {
+  int side = dimension == 4 ? 2 : 3;
+  return entry % side * side + entry / side;
+}
+
+void ad_to_real_basis(int dimension, double sign, const ad_complex *from, ad_complex *to) {
+  for (int i = 0; i < dimension; i++) {
+    ad_complex a = from[i], b = from[mirror_of(dimension, i)];
+    to[i] =
+        ad_c((a.re + b.re + sign * (a.im - b.im)) / 2, (a.im + b.im + sign * (b.re - a.re)) / 2);
+  }
+}
+
+/* Whether -i H takes Hermitian matrices to Hermitian matrices. */
+static bool keeps_hermiticity(const ad_generator *g) {
+  int n = (int)g->dimension;
+  for (int k = 0; k < g->count; k++) {
+    const ad_csr *a = &g->matrices[k]->csr;
+    for (int64_t i = 0; i < a->count; i++) {
+      ad_complex z = a->value[i], mirror = ad_matrix_at(g->matrices[k], mirror_of(n, a->row[i]),
+                                                        mirror_of(n, a->column[i]));
+      if (fabs(z.re + mirror.re) + fabs(z.im - mirror.im) >
+          8 * DBL_EPSILON * (fabs(z.re) + fabs(z.im)))
+        return false;
+    }
+  }
+  return true;
+}
+
+static ad_stack_method method_for(const ad_generator *const *g, int64_t members) {
+  int64_t n = g[0]->dimension;
+  bool hermitian = true, is_liouvillian = n == 4 || n == AD_LARGEST_REAL;
+  for (int64_t m = 0; m < members; m++) {
+    hermitian &= g[m]->hermitian;
+    is_liouvillian = is_liouvillian && keeps_hermiticity(g[m]);
+  }
+  if (is_liouvillian) return AD_IN_REAL_BASIS;
+  if (!hermitian || n < 2 || n > AD_LARGEST_REDUCED) return AD_BY_SERIES;
+  return n == 2 ? AD_BY_ROTATION : AD_BY_REMAINDER;
+}
+
 /* The bound on a pair holds about zero, so it is used only if every member has the pair. */
 static void center_spectra(ad_generator_stack *s, const ad_generator *const *g) {
   bool follows = false;
@@ -23,8 +66,8 @@ static void center_spectra(ad_generator_stack *s, const ad_generator *const *g) 
       ad_term_bounds b = g[m]->bounds[k];
       double center = s->method == AD_BY_ROTATION
                           ? (ad_matrix_at(h, 0, 0).re + ad_matrix_at(h, 1, 1).re) / 2
-                      : leads || follows ? 0
-                                         : (b.high + b.low) / 2,
+                      : leads || follows || s->method == AD_IN_REAL_BASIS ? 0
+                                                                          : (b.high + b.low) / 2,
              half_width = fmax(b.high - center, center - b.low);
       s->centers[m * s->count + k] = center;
       s->bounds[m * s->count + k] =
@@ -50,6 +93,8 @@ static void spell_out(const ad_generator_stack *s, const ad_generator *const *g,
     for (int64_t j = 0; j < n; j++)
       if (s->method == AD_BY_REMAINDER)
         numbers[i * AD_LARGEST_REDUCED + j] = i <= j ? h[i * n + j].re : h[j * n + i].im;
+      else if (s->method == AD_IN_REAL_BASIS)
+        numbers[i * n + j] = h[i * n + j].im - h[i * n + mirror_of((int)n, (int)j)].re;
       else
         ((ad_complex *)numbers)[i * n + j] = ad_c(h[i * n + j].im, -h[i * n + j].re);
 }
@@ -128,12 +173,8 @@ ad_generator_stack *ad_stack_generators(const ad_generator *const *g, int64_t me
   s->members = members;
   s->dimension = (int)g[0]->dimension;
   s->count = g[0]->count;
-  bool hermitian = true;
-  for (int64_t m = 0; m < members; m++) hermitian &= g[m]->hermitian;
-  s->method = !hermitian || s->dimension < 2 || s->dimension > AD_LARGEST_REDUCED ? AD_BY_SERIES
-              : s->dimension == 2                                                 ? AD_BY_ROTATION
-                                                                                  : AD_BY_REMAINDER;
-  int size = (int[]){AXES, AD_LARGEST_REDUCED * AD_LARGEST_REDUCED,
+  s->method = method_for(g, members);
+  int size = (int[]){AXES, AD_LARGEST_REDUCED * AD_LARGEST_REDUCED, s->dimension * s->dimension,
                      2 * s->dimension * s->dimension}[s->method];
   s->centers = AD_NEW(double, members * s->count, error);
   s->bounds = AD_NEW(ad_term_bounds, members * s->count, error);

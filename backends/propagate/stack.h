@@ -22,9 +22,11 @@ typedef enum {
   /* Hermitian, of a few more: a square of the largest size, with real parts on and above the
    * diagonal, and the imaginary parts of those entries at their mirror images. */
   AD_BY_REMAINDER,
+  /* Liouvillians: every entry of -i H, in the basis of ad_to_real_basis. */
+  AD_IN_REAL_BASIS,
   AD_BY_SERIES /* both parts of each entry of -i H that is in the pattern */
 } ad_stack_method;
-enum { AD_LARGEST_REDUCED = 4 };
+enum { AD_LARGEST_REDUCED = 4, AD_LARGEST_REAL = 9 };
 
 /* One real number of one matrix. */
 typedef struct {
@@ -55,6 +57,10 @@ ad_generator_stack *ad_stack_generators(const ad_generator *const *generators, i
 /* For each row of coefficients, a bound that holds in all of these members. */
 void ad_stack_spectra(const ad_generator_stack *stack, int64_t first, int64_t members,
                       int64_t steps, const double *coefficients, ad_spectrum *spectra);
+
+/* A unitary change of a state, which takes a Hermitian matrix to the sum of its real and imaginary
+ * parts; or with a `sign` of -1, the change back. */
+void ad_to_real_basis(int dimension, double sign, const ad_complex *from, ad_complex *to);
 
 /* One evolution of some consecutive members, without the phase that their centres give. */
 typedef struct {

@@ -12,6 +12,8 @@ bool qoc_build_ensemble(qoc_ensemble *e, int count, const qoc_terms *terms, cons
   if (!e->members || !e->weights) return false;
   e->has_free = keys->free.count > 0;
   qoc_context own = *c;
+  struct qoc_tried *tried = NULL;
+  if (count > 1) own.tried = &tried;
   for (const qoc_member_spec *spec = keys->ensemble.items; e->count < count; spec++) {
     e->weights->tensor.data[e->count] = spec->weight;
     qoc_member *member = &e->members[e->count++];

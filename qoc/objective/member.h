@@ -54,9 +54,9 @@ void qoc_measure_member(const qoc_request *request, const qoc_member *member,
 qoc_measure qoc_measure_term(const qoc_request *request, int index, const qoc_probe *probe,
                              ad_var seen);
 ad_observer_notes qoc_notes_of(qoc_probe *probe);
-/* `members` is as in qoc_mean_of_each. */
 /* Puts them back to their norm, if that is requested. */
 ad_var qoc_final_states(const qoc_request *request, ad_var evolved);
+/* `members` is as in qoc_mean_of_each. */
 ad_var qoc_soft_peak(int64_t members, ad_var values, double limit);
 
 /* Processes exchange one vector, with zeros for what the others compute. `list` starts as {0}. */

@@ -17,6 +17,7 @@ typedef struct {
   ad_error *error;
   struct qoc_control *controls; /* built before the systems, whose signals may name them */
   bool on_cpu;
+  struct qoc_tried **tried; /* optional: signals that one member has tried for all */
 } qoc_context;
 
 static inline bool qoc_ok(const qoc_context *c) { return c->error->status == AD_OK; }

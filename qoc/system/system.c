@@ -146,6 +146,7 @@ ad_matrix *qoc_initial_states_with(const qoc_system *system, const qoc_context *
   qoc_warnings unheard = {0};
   qoc_context own = *c;
   own.arena = &work;
+  own.tried = NULL;
   own.warnings = &unheard;
   qoc_system moved = {.bases = {&moved.hamiltonian, &system->bases}};
   ad_matrix *initial = NULL;

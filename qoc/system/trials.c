@@ -1,6 +1,7 @@
 #include "qoc/system/trials.h"
 #include "qoc/pulse/schedule.h"
 #include "qoc/system/sampler.h"
+#include <string.h>
 
 static bool signals_name_controls(const qoc_context *c) {
   const qoc_keys *keys = &c->spec->keys;
@@ -76,6 +77,39 @@ static void sample_with_controls(qoc_trials *t, const qoc_expression *signal) {
   qoc_close_sampler(&sampler);
 }
 
+typedef struct qoc_tried {
+  struct qoc_tried *next;
+  const qoc_expression *signal;
+  double size, imaginary;
+  bool is_guess;
+  ad_complex samples[];
+} tried;
+
+static size_t bytes_of(const qoc_trials *t) {
+  return (size_t)(t->count * t->c->grid->steps) * sizeof *t->samples;
+}
+
+static bool recall(qoc_trials *t, const qoc_expression *signal) {
+  const tried *old = t->c->tried ? *t->c->tried : NULL;
+  while (old && old->signal != signal) old = old->next;
+  if (!old) return false;
+  memcpy(t->samples, old->samples, bytes_of(t));
+  t->size = old->size;
+  t->imaginary = old->imaginary;
+  t->is_guess = old->is_guess;
+  return true;
+}
+
+static void remember(const qoc_trials *t, const qoc_expression *signal) {
+  const qoc_context *c = t->c;
+  if (!c->tried || signal->depends & QOC_MEMBER) return;
+  tried *item = qoc_arena_take(c->arena, 1, sizeof *item + bytes_of(t), c->error);
+  if (!item) return;
+  *item = (tried){*c->tried, signal, t->size, t->imaginary, t->is_guess};
+  memcpy(item->samples, t->samples, bytes_of(t));
+  *c->tried = item;
+}
+
 void qoc_try_signal(qoc_trials *t, const qoc_expression *signal) {
   const qoc_context *c = t->c;
   t->size = t->imaginary = 0;
@@ -83,7 +117,7 @@ void qoc_try_signal(qoc_trials *t, const qoc_expression *signal) {
   /* It need not be defined at any one time or drive, so only its type is checked here. */
   if (!qoc_sample(signal, &c->bindings, NULL, 0, NULL, c->error)) return;
   if (!t->samples) t->samples = AD_NEW(ad_complex, t->count * c->grid->steps, c->error);
-  if (!t->samples) return;
+  if (!t->samples || recall(t, signal)) return;
   (signal->depends & QOC_CONTROL ? sample_with_controls : sample_in_time)(t, signal);
   int64_t count = t->count * c->grid->steps, complex_count = 0;
   for (int64_t i = 0; i < count; i++) {
@@ -92,4 +126,5 @@ void qoc_try_signal(qoc_trials *t, const qoc_expression *signal) {
     complex_count += fabs(t->samples[i].im) > 0;
   }
   if (t->is_guess && (double)complex_count <= QOC_NEARLY_ALL * (double)count) t->imaginary = 0;
+  remember(t, signal);
 }
