@@ -6,7 +6,7 @@
 #ifndef AD_TOGGLING_H
 #define AD_TOGGLING_H
 
-#include "backends/propagate/generator.h"
+#include "ops/evolve_stack.h"
 
 /* Which real numbers are taken from the first `states` columns of A, and their factors. */
 typedef struct {
@@ -21,30 +21,30 @@ static inline int64_t ad_component_count(const ad_components *c, int64_t dimensi
          (c->outside > 0 ? 2 * c->states * (dimension - c->states) : 0);
 }
 
-/* From those columns, as rows. */
-void ad_pick_components(const ad_components *c, int64_t dimension, const ad_complex *columns,
-                        double *out);
-
+/* Some systems with the same coefficients: those of a stack, or else one. */
 typedef struct {
-  const ad_generator *generator;
+  ad_members members;
+  const ad_generator *const *generators;
+  const double *weights;      /* the components of each are multiplied by the root of its own */
+  ad_complex *bases;          /* of each, as rows */
   const double *coefficients; /* [steps, terms] */
   int64_t steps;
-  double dt, scale;
-  ad_complex *basis; /* as rows */
+  double dt, tolerance;
   const ad_components *components;
-  /* Receives them, times `scale`, for each step and term. */
-  double *out;
-  int64_t step_stride, term_stride;
 } ad_toggling;
 
-/* Uses and resets `tape`, which must be on the host. Leaves W(T) in the basis. Returns into how
- * many parts the quadrature cut each step, or 0 after a failure. */
-int64_t ad_integrate_toggling(ad_tape *tape, const ad_toggling *toggling);
-/* Where `states` end up, as the A that takes the first rows of the basis there, which it leaves
- * as it is. `out` receives one set of components. */
-bool ad_measure_turn(ad_tape *tape, const ad_toggling *toggling, const ad_array *states);
-/* The components of the Hermitian part of `factor` W^H `rows`, times the scale, in `out`. */
-bool ad_project_on_basis(ad_tape *tape, const ad_toggling *toggling, const ad_complex *rows,
-                         ad_complex factor);
+/* These take a tape on the host, and the first two reset it. */
+
+/* Takes the bases to W(T), and fills `out`, [steps, terms, members, components], whose first two
+ * axes have the given strides. Returns into how many parts it cut a step, or 0 after a failure. */
+int64_t ad_integrate_toggling(ad_tape *tape, const ad_toggling *toggling, double *out,
+                              int64_t step_stride, int64_t term_stride);
+/* Evolves `states`, [members, states, dimension], and gives the components of the A that takes the
+ * first rows of the bases to where they end. */
+bool ad_measure_turn(ad_tape *tape, const ad_toggling *toggling, const ad_complex *states,
+                     double *out);
+/* The components of the Hermitian part of `factor` W^H `rows`, for one member. */
+bool ad_project_on_basis(ad_tape *tape, const ad_toggling *toggling, int64_t member,
+                         const ad_complex *rows, ad_complex factor, double *out);
 
 #endif

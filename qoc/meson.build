@@ -69,6 +69,7 @@ qoc_sources = files(
   'objective/residual.c',
   'objective/shortcuts.c',
   'objective/vocabulary.c',
+  'objective/work.c',
   'optimize/afresh.c',
   'optimize/archive.c',
   'optimize/best.c',

@@ -13,6 +13,7 @@ typedef struct {
   int64_t steps;        /* of which there are so many */
   double gradient_work; /* of one evaluation with its gradient */
   double work;          /* of linearising: expected, and afterwards all that has been done */
+  double comparing_work;
   double bytes, budget; /* that filling them takes, and that everything may */
   double goal;          /* about the cost at which the requirements are met; or 0 */
   int threads;

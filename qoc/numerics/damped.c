@@ -28,7 +28,7 @@ static double pass_work(const qoc_curvature *c) {
 
 double qoc_damped_work(const qoc_curvature *c) {
   return (double)side_of(c) * (double)c->rows * (double)c->count + factor_work(side_of(c)) +
-         4 * pass_work(c) + CALL_WORK;
+         10 * pass_work(c) + CALL_WORK;
 }
 
 qoc_damped qoc_damped_in(const qoc_curvature *c, double *memory) {

@@ -31,7 +31,7 @@ bool qoc_survey_curvature(const qoc_minimizer *m, qoc_curvature *c) {
 }
 
 double qoc_marquardt_effort(const qoc_curvature *c) {
-  return 1 + (c->work + qoc_damped_work(c)) / c->gradient_work;
+  return 1 + (c->work + c->comparing_work + qoc_damped_work(c)) / c->gradient_work;
 }
 
 static bool linearize(qoc_minimizer *m, qoc_curvature *c) {

@@ -1,59 +1,25 @@
 #include "qoc/objective/curvature.h"
 #include "backends/cpu/cpu.h"
-#include "qoc/objective/chain.h"
 #include "qoc/objective/residual.h"
+#include "qoc/objective/work.h"
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define DEFAULT_BUDGET 1e9 /* not the machine's, so that the method does not depend on that */
+#define LOOSE_TOLERANCE 1e-7
+#define TIGHT_TOLERANCE 1e-11
+enum { BATCH = 8, WINDOW_BASES = 100 };
 
 void qoc_linearizer_free(qoc_linearizer *l) {
-  ad_tape_free(l->host);
+  while (l->tape_count) ad_tape_free(l->tapes[--l->tape_count]);
   qoc_arena_free(&l->arena);
   free(l->memory);
   *l = (qoc_linearizer){0};
 }
 
-/* ---- Counted work ---- */
-
-static double entries_of(const qoc_hamiltonian *h) {
-  double count = 0;
-  for (int k = 0; k < h->count; k++) count += (double)h->matrices[k]->csr.count;
-  return count;
-}
-
-/* Of one exponential on one ket, with a series of a usual length. */
-static double ket_work(const qoc_system *system) {
-  double n = (double)system->states.dimension;
-  return 150 * fmin(n * n, (double)system->hamiltonian.drift->csr.count + n +
-                               entries_of(&system->hamiltonian) / 2);
-}
-
-static double gradient_work(const qoc_chain *chain) {
-  const qoc_model *m = chain->model;
-  const qoc_system *system = qoc_first_system(m);
-  const qoc_states *s = &system->states;
-  double kets = (double)qoc_evolved_count(s) * (s->open ? 2 * (double)s->dimension : 1),
-         overhead = s->dimension <= 8 && m->ensemble.count > 1 ? 0 : 15000;
-  return 500000 +
-         (double)chain->exponentials * m->ensemble.count * (3 * kets * ket_work(system) + overhead);
-}
-
-static double forward_work(const qoc_chain *chain) {
-  const qoc_system *system = qoc_first_system(chain->model);
-  return (double)chain->exponentials * (5000 + (double)system->states.count * ket_work(system));
-}
-
-static double toggling_work(const qoc_chain *chain, double parts) {
-  const qoc_system *system = qoc_first_system(chain->model);
-  double n = (double)system->states.dimension, states = (double)system->states.count;
-  return (double)chain->exponentials * parts *
-         (10000 + 0.6 * n * ket_work(system) +
-          states *
-              (80 * entries_of(&system->hamiltonian) + (double)chain->terms * n * (16 * n + 100)));
-}
-
-/* ---- The arrays ---- */
+/* ---- What is made once ---- */
 
 static const ad_generator *closed_generator(qoc_linearizer *l, const qoc_model *m,
                                             const qoc_system *system, ad_error *error) {
@@ -68,20 +34,38 @@ static const ad_generator *closed_generator(qoc_linearizer *l, const qoc_model *
   return qoc_arena_hold(&l->arena, g, error);
 }
 
-static bool prepare(qoc_linearizer *l, const qoc_model *m, int64_t size, ad_error *error) {
-  if (size > l->size) {
-    free(l->memory);
-    l->memory = AD_NEW(double, size, error);
-    l->size = l->memory ? size : 0;
+static bool gather_members(qoc_linearizer *l, const qoc_chain *chain, ad_error *error) {
+  const qoc_model *m = chain->model;
+  int count = m->ensemble.count;
+  int64_t size = ad_size(qoc_first_system(m)->states.initial->tensor.type);
+  l->generators = QOC_TAKE(&l->arena, const ad_generator *, count, error);
+  l->starts = QOC_TAKE(&l->arena, ad_complex, count * size, error);
+  if (!l->generators || !l->starts) return false;
+  for (int k = 0; k < count; k++) {
+    const qoc_system *system = &m->ensemble.members[k].system;
+    l->generators[k] = closed_generator(l, m, system, error);
+    if (!l->generators[k]) return false;
+    memcpy(l->starts + k * size, system->states.initial->tensor.data,
+           (size_t)size * sizeof *l->starts);
   }
-  if (!l->memory || l->host) return l->memory != NULL;
-  l->generators = QOC_TAKE(&l->arena, const ad_generator *, m->ensemble.count, error);
-  if (!l->generators) return false;
-  for (int k = 0; k < m->ensemble.count; k++)
-    if (!(l->generators[k] = closed_generator(l, m, &m->ensemble.members[k].system, error)))
-      return false;
-  l->host = ad_tape_new("cpu", m->resources.threads, error);
-  return l->host != NULL;
+  if (chain->groups == count || !ad_can_stack(l->generators, count)) return true;
+  l->stack = qoc_arena_hold(&l->arena, ad_stack_generators(l->generators, count, error), error);
+  return l->stack != NULL;
+}
+
+static bool open_tapes(qoc_linearizer *l, const qoc_model *m, ad_error *error) {
+  ad_tape *first = ad_tape_new("cpu", m->resources.threads, error);
+  int wanted = first ? AD_MIN(first->device->threads, m->ensemble.count) : 0;
+  l->tapes = first ? QOC_TAKE(&l->arena, ad_tape *, wanted, error) : NULL;
+  if (!l->tapes) {
+    ad_tape_free(first);
+    return false;
+  }
+  for (l->tapes[l->tape_count++] = first; l->tape_count < wanted; l->tape_count++)
+    if (!(l->tapes[l->tape_count] = ad_sibling(first)))
+      return ad_forward_error(error, &first->error);
+  ad_blis_kernel(); /* starting BLIS edits the environment, which is not for a helper to do */
+  return true;
 }
 
 /* The doubles of the phases and their duals, each member's basis, and the slopes of one group. */
@@ -92,84 +76,121 @@ static double own_size(const qoc_chain *chain, const qoc_curvature *c) {
          (double)(chain->exponentials * chain->terms) * (double)c->rows / chain->groups;
 }
 
-/* One pass over the members. */
+static bool prepare(qoc_linearizer *l, const qoc_chain *chain, const qoc_curvature *c,
+                    ad_error *error) {
+  int64_t size = (int64_t)own_size(chain, c) + qoc_chain_size(chain);
+  if (size > l->size) {
+    free(l->memory);
+    l->memory = AD_NEW(double, size, error);
+    l->size = l->memory ? size : 0;
+  }
+  if (l->memory &&
+      (l->tapes || (gather_members(l, chain, error) && open_tapes(l, chain->model, error))))
+    return true;
+  qoc_linearizer_free(l);
+  return false;
+}
+
+/* ---- One pass over the members ---- */
+
 typedef struct {
-  qoc_linearizer *linearizer;
-  qoc_chain *chain;
+  const qoc_linearizer *linearizer;
+  const qoc_chain *chain;
   qoc_curvature *curvature;
+  qoc_curvature_task task;
   ad_components components, duals;
   ad_complex *bases;
   double *slopes;
-  int together;  /* members in a group */
-  int64_t share; /* rows of each member */
+  int64_t together, batch; /* members in a group, and in a task */
+  int64_t share;           /* rows of each member */
+  int64_t first;           /* member of the group in hand */
+  const double *coefficients;
+  _Atomic int64_t parts; /* of a step, summed over the members */
 } pass;
 
-static pass start_pass(qoc_linearizer *l, qoc_chain *chain, qoc_curvature *c) {
+static void linearize_batch(pass *p, ad_tape *tape, ad_toggling t) {
+  const qoc_model *m = p->chain->model;
+  int64_t n = qoc_first_system(m)->states.dimension, width = p->share * p->together,
+          first = t.members.first;
+  for (int64_t k = 0; k < t.members.count; k++)
+    qoc_complete_basis(&m->ensemble.members[first + k].system.states, t.bases + k * n * n);
+  p->parts +=
+      t.members.count * ad_integrate_toggling(tape, &t, p->slopes + (first - p->first) * p->share,
+                                              p->chain->terms * width, width);
+  t.components = &p->duals;
+  for (int64_t k = 0; p->curvature->has_residual && ad_ok(tape) && k < t.members.count; k++) {
+    const ad_complex *gradient =
+        qoc_final_gradient(tape, m, p->chain->query, first + k, t.bases + k * n * n);
+    if (gradient)
+      ad_project_on_basis(tape, &t, k, gradient, ad_c(0, 1),
+                          p->curvature->residual + (first + k) * p->share);
+  }
+}
+
+static void visit_batch(int64_t index, int thread, void *data) {
+  pass *p = data;
+  const qoc_model *m = p->chain->model;
+  const qoc_linearizer *l = p->linearizer;
+  const qoc_states *s = &qoc_first_system(m)->states;
+  int64_t first = p->first + index * p->batch;
+  ad_toggling t = {{l->stack, first, AD_MIN(p->batch, p->first + p->together - first), 1},
+                   l->generators + first,
+                   m->ensemble.weights->tensor.data + first,
+                   p->bases + first * s->dimension * s->dimension,
+                   p->coefficients,
+                   p->chain->exponentials,
+                   m->grid.dt,
+                   l->tolerance,
+                   &p->components};
+  ad_tape *tape = l->tapes[thread];
+  if (!ad_ok(tape)) return;
+  if (p->task == QOC_LINEARIZE)
+    linearize_batch(p, tape, t);
+  else
+    ad_measure_turn(tape, &t, l->starts + first * s->count * s->dimension,
+                    p->curvature->change + first * p->share);
+}
+
+static bool visit_groups(pass *p, ad_error *error) {
+  const qoc_linearizer *l = p->linearizer;
+  const ad_error *chained = &p->chain->model->tape->error;
+  for (int group = 0; group < p->chain->groups; group++, p->first += p->together) {
+    p->coefficients = qoc_coefficients_of(p->chain, group);
+    if (!p->coefficients) return ad_forward_error(error, chained);
+    for (int i = 0; i < l->tape_count; i++) ad_tape_reset(l->tapes[i]);
+    ad_cpu_share(AD_MIN(p->curvature->threads, l->tape_count), ad_ceil_div(p->together, p->batch),
+                 visit_batch, p);
+    for (int i = 0; i < l->tape_count; i++)
+      if (!ad_forward_error(error, &l->tapes[i]->error)) return false;
+    if (p->task == QOC_LINEARIZE && !qoc_pull_back_slopes(p->chain, group, p->slopes, p->curvature))
+      return ad_forward_error(error, chained);
+  }
+  return p->task != QOC_LINEARIZE || qoc_fill_band(p->chain, p->curvature) ||
+         ad_forward_error(error, chained);
+}
+
+static bool run_pass(const qoc_linearizer *l, qoc_curvature_task task, qoc_chain *chain,
+                     qoc_curvature *c, ad_error *error) {
   const qoc_states *s = &qoc_first_system(chain->model)->states;
   int members = chain->model->ensemble.count;
   chain->memory = l->memory;
   double *phases = l->memory + qoc_chain_size(chain), *bases = phases + 2 * s->count * s->count;
-  ad_components components = qoc_components_of(&l->metric, s, phases);
-  return (pass){l,
-                chain,
-                c,
-                components,
-                qoc_dual_components(&components, phases + s->count * s->count),
-                (ad_complex *)bases,
-                bases + 2 * s->dimension * s->dimension * members,
-                members / chain->groups,
-                c->rows / members};
-}
-
-static ad_toggling toggling_of(const pass *p, int member, const double *coefficients, double *out) {
-  const qoc_model *m = p->chain->model;
-  int64_t n = qoc_first_system(m)->states.dimension, width = p->share * p->together;
-  return (ad_toggling){p->linearizer->generators[member],
-                       coefficients,
-                       p->chain->exponentials,
-                       m->grid.dt,
-                       sqrt(m->ensemble.weights->tensor.data[member]),
-                       p->bases + member * n * n,
-                       &p->components,
-                       out,
-                       p->chain->terms * width,
-                       width};
-}
-
-static bool linearize_member(const pass *p, int member, const double *coefficients) {
-  const qoc_model *m = p->chain->model;
-  ad_tape *tape = p->linearizer->host;
-  ad_toggling t = toggling_of(p, member, coefficients, p->slopes + member % p->together * p->share);
-  qoc_complete_basis(&m->ensemble.members[member].system.states, t.basis);
-  int64_t parts = ad_integrate_toggling(tape, &t);
-  p->curvature->work += toggling_work(p->chain, (double)parts - 1);
-  if (!parts || !p->curvature->has_residual) return parts;
-  const ad_complex *gradient = qoc_final_gradient(tape, m, p->chain->query, member, t.basis);
-  t.components = &p->duals;
-  t.out = p->curvature->residual + member * p->share;
-  return gradient && ad_project_on_basis(tape, &t, gradient, ad_c(0, 1));
-}
-
-static bool compare_member(const pass *p, int member, const double *coefficients) {
-  const qoc_system *system = &p->chain->model->ensemble.members[member].system;
-  ad_toggling t = toggling_of(p, member, coefficients, p->curvature->change + member * p->share);
-  p->curvature->work += forward_work(p->chain);
-  return ad_measure_turn(p->linearizer->host, &t, system->states.initial);
-}
-
-static bool visit_members(const pass *p, qoc_curvature_task task, ad_error *error) {
-  const ad_error *chained = &p->chain->model->tape->error;
-  for (int group = 0; group < p->chain->groups; group++) {
-    const double *coefficients = qoc_coefficients_of(p->chain, group);
-    if (!coefficients) return ad_forward_error(error, chained);
-    for (int k = group * p->together; k < (group + 1) * p->together; k++)
-      if (!(task == QOC_COMPARE ? compare_member : linearize_member)(p, k, coefficients))
-        return ad_forward_error(error, &p->linearizer->host->error);
-    if (task != QOC_COMPARE && !qoc_pull_back_slopes(p->chain, group, p->slopes, p->curvature))
-      return ad_forward_error(error, chained);
-  }
-  return task == QOC_COMPARE || qoc_fill_band(p->chain, p->curvature) ||
-         ad_forward_error(error, chained);
+  pass p = {l,
+            chain,
+            c,
+            task,
+            qoc_components_of(&l->metric, s, phases),
+            .bases = (ad_complex *)bases,
+            bases + 2 * s->dimension * s->dimension * members,
+            members / chain->groups,
+            l->stack ? BATCH : 1,
+            c->rows / members};
+  p.duals = qoc_dual_components(&p.components, phases + s->count * s->count);
+  c->threads = ad_cpu_threads(l->tapes[0]->device);
+  bool ok = visit_groups(&p, error);
+  c->work += task == QOC_LINEARIZE ? (double)(p.parts - members) * qoc_toggling_work(chain)
+                                   : c->comparing_work;
+  return ok;
 }
 
 /* ---- The sizes ---- */
@@ -190,18 +211,15 @@ static void survey(const qoc_chain *chain, const qoc_squares *squares, qoc_curva
   double budget = 1e6 * m->spec->keys.solver.budget_mb;
   c->count = m->ansatz.count;
   c->rows = ad_component_count(&components, s->dimension) * m->ensemble.count;
-  c->gradient_work = gradient_work(chain);
-  c->work = m->ensemble.count * toggling_work(chain, 1);
-  c->bytes = 8 * own_size(chain, c) + 16 * 70 * pow((double)s->dimension, 2);
+  c->gradient_work = qoc_gradient_work(chain);
+  c->work = m->ensemble.count * qoc_toggling_work(chain);
+  c->comparing_work = m->ensemble.count * qoc_forward_work(chain, s->count);
+  c->bytes = 8 * own_size(chain, c) + WINDOW_BASES * 16 * pow((double)s->dimension, 2);
   c->budget = budget > 0 ? budget : DEFAULT_BUDGET;
   c->has_residual = !s->open;
   c->goal = goal_of(m, chain->query);
   qoc_survey_chain(chain, squares->reach, c);
-  const char *fault = c->rows <= 0 ? "no term depends on the states" : NULL;
-  for (int k = 0; k < m->ensemble.count; k++)
-    if (!qoc_are_orthonormal(&m->ensemble.members[k].system.states))
-      fault = "the initial states are not orthogonal";
-  if (fault) snprintf(c->obstacle, sizeof c->obstacle, "%s", fault);
+  if (c->rows <= 0) snprintf(c->obstacle, sizeof c->obstacle, "no term depends on the states");
 }
 
 bool qoc_linearize(qoc_linearizer *l, qoc_curvature_task task, const qoc_model *m,
@@ -213,9 +231,12 @@ bool qoc_linearize(qoc_linearizer *l, qoc_curvature_task task, const qoc_model *
     survey(&chain, &squares, c);
     return true;
   }
-  if (task == QOC_LINEARIZE) l->metric = squares.metric;
-  if (!prepare(l, m, (int64_t)own_size(&chain, c) + qoc_chain_size(&chain), error)) return false;
-  c->threads = ad_cpu_threads(l->host->device);
-  pass p = start_pass(l, &chain, c);
-  return visit_members(&p, task, error);
+  if (task == QOC_LINEARIZE) {
+    if (!prepare(l, &chain, c, error)) return false;
+    l->metric = squares.metric;
+    /* The states must be known far better than the residual is large. */
+    bool is_far = 100 * LOOSE_TOLERANCE * (double)chain.exponentials < sqrt(squares.least);
+    l->tolerance = is_far ? LOOSE_TOLERANCE : TIGHT_TOLERANCE;
+  }
+  return run_pass(l, task, &chain, c, error);
 }

@@ -8,11 +8,27 @@ static const char *fault_of_term(const qoc_term *term, const double *weights) {
   return qoc_of_states(term) && term->spec->worst_case != 0 ? "takes the worst case" : NULL;
 }
 
+static ad_complex overlap(const ad_complex *a, const ad_complex *b, int64_t n) {
+  ad_complex sum = {0};
+  for (int64_t i = 0; i < n; i++) sum = ad_cadd(sum, ad_cmul(ad_cconj(a[i]), b[i]));
+  return sum;
+}
+
+static bool are_orthonormal(const qoc_states *s) {
+  const ad_complex *kets = (const ad_complex *)s->initial->tensor.data;
+  int64_t n = s->dimension;
+  for (int64_t a = 0; a < s->count && !s->is_gate; a++)
+    for (int64_t b = 0; b < a; b++)
+      if (ad_cabs(overlap(kets + a * n, kets + b * n, n)) > 1e-5) return false;
+  return true;
+}
+
 static const char *fault_of_system(const qoc_system *system) {
   const qoc_states *s = &system->states;
   if (s->mixed || s->mixed_targets) return "some states are mixed";
   if (s->moving) return "free parameters move the targets";
   if (!s->open && qoc_evolved_count(s) < s->count) return "optimizer.samples is in use";
+  if (!are_orthonormal(s)) return "the initial states are not orthogonal";
   bool is_hermitian = system->hamiltonian.drift->hermitian;
   for (int k = 0; k < system->hamiltonian.count; k++)
     is_hermitian &= system->hamiltonian.matrices[k]->hermitian;
@@ -20,7 +36,7 @@ static const char *fault_of_system(const qoc_system *system) {
 }
 
 qoc_squares qoc_sum_squares(const qoc_model *m, const qoc_query *q, char *obstacle, size_t size) {
-  qoc_squares sum = {0};
+  qoc_squares sum = {.least = 1};
   for (int64_t i = 0; i < m->terms.count; i++) {
     const qoc_term *term = &m->terms.items[i];
     const double *weights = q->weights + 2 * i;
@@ -30,32 +46,19 @@ qoc_squares qoc_sum_squares(const qoc_model *m, const qoc_query *q, char *obstac
       snprintf(obstacle, size, "the term \"%.60s\" %s", term->spec->name, fault);
       return sum;
     }
-    if (qoc_of_states(term))
-      term->type->metric(m->ensemble.members->probes + i, weights[0], q->readings[i].value,
-                         &sum.metric);
-    else
+    if (!qoc_of_states(term)) {
       sum.reach = AD_MAX(sum.reach, term->type->reach(term));
+      continue;
+    }
+    term->type->metric(m->ensemble.members->probes + i, weights[0], q->readings[i].value,
+                       &sum.metric);
+    sum.least = fmin(sum.least, fabs(q->readings[i].value));
   }
   const char *fault = NULL;
   for (int k = 0; k < m->ensemble.count && !fault; k++)
     fault = fault_of_system(&m->ensemble.members[k].system);
   if (fault) snprintf(obstacle, size, "%s", fault);
   return sum;
-}
-
-static ad_complex overlap(const ad_complex *a, const ad_complex *b, int64_t n) {
-  ad_complex sum = {0};
-  for (int64_t i = 0; i < n; i++) sum = ad_cadd(sum, ad_cmul(ad_cconj(a[i]), b[i]));
-  return sum;
-}
-
-bool qoc_are_orthonormal(const qoc_states *s) {
-  const ad_complex *kets = (const ad_complex *)s->initial->tensor.data;
-  int64_t n = s->dimension;
-  for (int64_t a = 0; a < s->count && !s->is_gate; a++)
-    for (int64_t b = 0; b < a; b++)
-      if (ad_cabs(overlap(kets + a * n, kets + b * n, n)) > 1e-5) return false;
-  return true;
 }
 
 /* Each new row starts from the level that the others cover least. */
@@ -149,7 +152,7 @@ ad_components qoc_dual_components(const ad_components *c, double *phases) {
 }
 
 const ad_complex *qoc_final_gradient(ad_tape *tape, const qoc_model *m, const qoc_query *q,
-                                     int member, const ad_complex *final) {
+                                     int64_t member, const ad_complex *final) {
   const qoc_member *own = &m->ensemble.members[member];
   ad_type type = own->system.states.initial->tensor.type;
   ad_tape_reset(tape);

@@ -9,15 +9,14 @@
 typedef struct {
   qoc_metric metric;
   int64_t reach; /* the most steps that a term of the pulse ties together; 0 if there is none */
+  double least;  /* of the terms of the states */
 } qoc_squares;
 
 /* The query has weights, and readings of its point. If the cost is no sum of squares, `obstacle`
  * says why. */
 qoc_squares qoc_sum_squares(const qoc_model *model, const qoc_query *query, char *obstacle,
                             size_t size);
-/* Whether the initial states of a system are orthonormal. */
-bool qoc_are_orthonormal(const qoc_states *states);
-/* Those states as rows, and after them the rest of an orthonormal basis. */
+/* The initial states as rows, and after them the rest of an orthonormal basis. */
 void qoc_complete_basis(const qoc_states *states, ad_complex *basis);
 /* The components whose sum of squares is twice the metric. `phases` has room for the square of the
  * number of states; if it is NULL, they can only be counted. */
@@ -26,6 +25,6 @@ ad_components qoc_components_of(const qoc_metric *metric, const qoc_states *stat
 ad_components qoc_dual_components(const ad_components *components, double *phases);
 /* The gradient of a closed member's terms in its final states, on a tape of the host; or NULL. */
 const ad_complex *qoc_final_gradient(ad_tape *tape, const qoc_model *model, const qoc_query *query,
-                                     int member, const ad_complex *final);
+                                     int64_t member, const ad_complex *final);
 
 #endif

@@ -1,0 +1,63 @@
+/* The figures are cycles, fitted to the examples on one processor. They need hold only within a
+ * factor of two or so. */
+#include "qoc/objective/work.h"
+
+#define CYCLE 10.0
+enum { LANES = 8 };
+
+static double order_of(const qoc_chain *c) {
+  const qoc_model *m = c->model;
+  const ad_term_bounds *b = qoc_drift_bounds(qoc_first_system(m)->generator, &m->grid);
+  return 8 + 1.5 * m->grid.duration / (double)c->exponentials * ((b->high - b->low) / 2 + b->skew);
+}
+
+static double control_entries(const qoc_system *system) {
+  double count = 0;
+  for (int k = 0; k < system->hamiltonian.count; k++)
+    count += (double)system->hamiltonian.matrices[k]->csr.count;
+  return count;
+}
+
+/* Controls often come in pairs that share their entries. */
+static double entries_of(const qoc_system *system) {
+  double n = (double)system->states.dimension;
+  return n +
+         fmin(n * n, (double)system->hamiltonian.drift->csr.count + control_entries(system) / 2);
+}
+
+/* Of a gradient, for one step of one member. */
+static double cycles_alone(const qoc_chain *c, double kets) {
+  return 600 + order_of(c) * (60 + 1.2 * kets * entries_of(qoc_first_system(c->model)));
+}
+
+static double cycles_in_lanes(const qoc_chain *c, int64_t states) {
+  const qoc_model *m = c->model;
+  const ad_device *device = m->tape->device;
+  if (!m->ensemble.stack.generators || !device->kernels->stack) return INFINITY;
+  ad_stack_run run = {m->ensemble.stack.generators, .members = AD_MIN(m->ensemble.count, LANES),
+                      .states = states, .steps = c->exponentials, .stride = c->exponentials};
+  return device->kernels->stack->cost(device, &run, order_of(c)).cycles / (double)run.members;
+}
+
+double qoc_gradient_work(const qoc_chain *c) {
+  const qoc_states *s = &qoc_first_system(c->model)->states;
+  double kets = (double)qoc_evolved_count(s) * (s->open ? 2 * (double)s->dimension : 1),
+         each = fmin(cycles_alone(c, kets), cycles_in_lanes(c, qoc_evolved_count(s)));
+  return CYCLE * (5e4 + (double)c->exponentials *
+                            (c->model->ensemble.count * each + 30 * (double)c->terms));
+}
+
+double qoc_forward_work(const qoc_chain *c, int64_t states) {
+  double each = cycles_alone(c, (double)states);
+  if (c->groups < c->model->ensemble.count) each = fmin(each, cycles_in_lanes(c, states));
+  return CYCLE * (double)c->exponentials * each / 3;
+}
+
+double qoc_toggling_work(const qoc_chain *c) {
+  const qoc_system *system = qoc_first_system(c->model);
+  double n = (double)system->states.dimension, states = (double)system->states.count,
+         product = (double)c->terms * states * n * n,
+         node = 200 + fmin(4 * product, 4000 + product) +
+                states * (6 * control_entries(system) + 10 * (double)c->terms * n);
+  return qoc_forward_work(c, system->states.dimension) + CYCLE * (double)c->exponentials * node;
+}

@@ -1,0 +1,13 @@
+/* What a gradient and a Jacobian take, estimated from their sizes. The unit is an operation in a
+ * large product of matrices, of which a processor does about ten in a cycle. */
+#ifndef QOC_WORK_H
+#define QOC_WORK_H
+
+#include "qoc/objective/chain.h"
+
+double qoc_gradient_work(const qoc_chain *chain);
+/* For one member: evolving `states` states, and with the whole basis the quadrature's nodes too. */
+double qoc_forward_work(const qoc_chain *chain, int64_t states);
+double qoc_toggling_work(const qoc_chain *chain);
+
+#endif
