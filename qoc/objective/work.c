@@ -2,7 +2,7 @@
  * factor of two or so. */
 #include "qoc/objective/work.h"
 
-#define CYCLE 10.0
+#define CYCLE 20.0
 enum { LANES = 8 };
 
 static double order_of(const qoc_chain *c) {

@@ -1,5 +1,5 @@
 /* What a gradient and a Jacobian take, estimated from their sizes. The unit is an operation in a
- * large product of matrices, of which a processor does about ten in a cycle. */
+ * large product of matrices, of which a processor does about twenty in a cycle. */
 #ifndef QOC_WORK_H
 #define QOC_WORK_H
 
