@@ -38,6 +38,7 @@ suites = files(
   'test_layouts.c',
   'test_lindblad.c',
   'test_matrices.c',
+  'test_newton.c',
   'test_noise.c',
   'test_observers.c',
   'test_ops.c',

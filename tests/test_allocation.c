@@ -136,6 +136,27 @@ START_TEST(lindblad_factors_without_memory_are_an_error) {
 }
 END_TEST
 
+/* Gauss-Newton steps: for one system, for a stack, and for open ones. */
+START_TEST(a_linearization_without_memory_is_an_error) {
+  count_json_too();
+  qoc_problem *p = qubit_with("{'optimizer': {'method': 'gauss-newton', 'iterations': 1}, 'constants.g': 1, 'drift': 'g*z(q)', "
+                              "'costs': [{'type': 'infidelity'}, {'type': 'variation'}]}");
+  if (_i) edit_with(p, "{'ensemble': {'g': [1, 2]}}");
+  if (_i == 2) edit_with(p, "{'modes.q.T1': 100}");
+  int64_t stride = getenv("ALL_ALLOCATIONS") ? 1 : 11;
+  for (int64_t failing = 0, total = 1; failing < total; failing += stride) {
+    ad_error error = {0};
+    made = 0;
+    doomed = failing;
+    qoc_result_free(qoc_optimize(p, &(qoc_options){.threads = 1}, &error));
+    doomed = -1;
+    ck_assert_msg(error.status || made <= failing, "allocation %d failed unnoticed", (int)failing);
+    total += made > failing ? stride : 0;
+  }
+  qoc_problem_free(p);
+}
+END_TEST
+
 static ad_var exponential(ad_var x, void *unused) { return ad_exp(x); }
 
 /* Every factorisation, and the gradient of a singular determinant. */
@@ -275,7 +296,7 @@ START_TEST(a_defined_op_without_memory_is_an_error) {
 }
 END_TEST
 
-SUITE(allocation, {lindblad_factors_without_memory_are_an_error, 1},
+SUITE(allocation, {a_linearization_without_memory_is_an_error, 3}, {lindblad_factors_without_memory_are_an_error, 1},
       {a_factorisation_without_memory_is_an_error},
       {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},
       {starts_without_memory_are_an_error, 4},

@@ -19,7 +19,7 @@ static const char *const refusals[][2] = {
     {"{'costs': [{'type': 'speed', 'phase': 'g'}]}",
      "costs[0].phase: \"g\" is not one of: global each fixed local"},
     {"{'optimizer.method': 'annealing'}",
-     "optimizer.method: \"annealing\" is not one of: auto lbfgsb adam descent"},
+     "optimizer.method: \"annealing\" is not one of: auto lbfgsb adam descent gauss-newton"},
     {"{'optimizer.rate': -1}", "optimizer.rate: must be positive, not -1"},
     {"{'steps': 2.5}", "steps: must be a whole number, not 2.5"},
     {"{'steps': 1e12}", "steps: 1000000000000 is outside the limits of 1 and 10000000"},
