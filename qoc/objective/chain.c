@@ -2,11 +2,12 @@
  * whichever are fewer. Parameters that act on different steps share a difference. */
 #include "qoc/objective/chain.h"
 #include "ops/toolkit.h"
+#include "qoc/pulse/merging.h"
 #include "qoc/pulse/synthesis.h"
 #include <string.h>
 
 #define SHIFT 1e-7
-enum { RECORDING_WORK = 200000, ENTRY_WORK = 100, SUM_WORK = 16 };
+enum { RECORDING_WORK = 200000, ENTRY_WORK = 100, SUM_WORK = 16, MERGED_TAPS = 8 };
 
 static bool acts_by_steps(const qoc_model *m) {
   const qoc_ansatz *a = &m->ansatz;
@@ -41,6 +42,9 @@ qoc_chain qoc_chain_of(const qoc_model *m, const qoc_query *q) {
     c.mesh = qoc_mesh_of(&m->partition, AD_MAX(1, q->refinement));
     c.exponentials *= qoc_stride_of(&c.mesh);
   }
+  c.merging = q->shortcuts.merging;
+  c.evolved = c.merging ? c.merging->csr.rows : c.exponentials;
+  c.dt = c.merging ? m->grid.duration / (double)c.evolved : m->grid.dt;
   for (int k = 0; k < m->ensemble.count; k++) {
     c.terms = AD_MAX(c.terms, terms_of(&c, k));
     if (!has_first_coefficients(&m->ensemble.members[k].system.schedule,
@@ -50,7 +54,7 @@ qoc_chain qoc_chain_of(const qoc_model *m, const qoc_query *q) {
   return c;
 }
 
-/* The memory holds two vectors of parameters, and then two of outputs. */
+/* The memory holds two vectors of parameters, two of outputs, and any slopes that were merged. */
 static int64_t output_size(const qoc_chain *c) {
   return AD_MAX(c->exponentials * c->terms, qoc_sample_count(c->model));
 }
@@ -60,8 +64,8 @@ static double *parameters_in(const qoc_chain *c, int index) {
 static double *outputs_in(const qoc_chain *c, int index) {
   return parameters_in(c, 2) + index * output_size(c);
 }
-int64_t qoc_chain_size(const qoc_chain *c) {
-  return 2 * c->model->ansatz.count + 2 * output_size(c);
+int64_t qoc_chain_size(const qoc_chain *c, int64_t rows) {
+  return 2 * c->model->ansatz.count + 2 * output_size(c) + (c->merging ? c->exponentials * c->terms * rows / c->groups : 0);
 }
 
 static int64_t difference_count(const qoc_chain *c) {
@@ -91,9 +95,10 @@ void qoc_survey_chain(const qoc_chain *c, int64_t reach, qoc_curvature *out) {
   bool differences = takes_differences(c, out);
   double passes = differences ? (double)(c->groups * difference_count(c)) : (double)out->rows,
          sums = c->drive_by_steps || !differences ? 1 : (double)a->count / (double)c->terms;
+  if (c->merging) sums += MERGED_TAPS / 2.0;
   out->work += (c->groups + passes + 3 * (double)probe_count(out)) * recording +
                SUM_WORK * sums * entries * (double)out->rows;
-  out->bytes += 8 * ((double)qoc_chain_size(c) + 40 * entries);
+  out->bytes += 8 * ((double)qoc_chain_size(c, out->rows) + 40 * entries);
 }
 
 /* Starts a recording. */
@@ -119,7 +124,10 @@ static ad_var record_coefficients(const qoc_chain *c, int group, const double *x
 
 const double *qoc_coefficients_of(const qoc_chain *c, int group) {
   double *values = outputs_in(c, 0);
-  return ad_read(record_coefficients(c, group, c->query->point, NULL), values) ? values : NULL;
+  ad_var rows = record_coefficients(c, group, c->query->point, NULL);
+  if (!ad_read(rows, values)) return NULL;
+  if (!c->merging) return values;
+  return ad_read(qoc_merge_rows(c->merging, rows), outputs_in(c, 1)) ? outputs_in(c, 1) : NULL;
 }
 
 /* Away from an upper bound, and none at all if the bounds leave no room. */
@@ -189,8 +197,21 @@ static bool pull_back_by_sweeps(const qoc_chain *c, int group, const double *slo
   return true;
 }
 
+/* The transpose of the merging. */
+static const double *on_all_steps(const qoc_chain *c, const double *slopes, int64_t length) {
+  const ad_csr *merging = &c->merging->csr;
+  double *spread = memset(outputs_in(c, 2), 0, (size_t)(c->exponentials * length) * sizeof *spread);
+  for (int64_t i = 0; i < merging->count; i++) {
+    const double *restrict from = slopes + merging->row[i] * length;
+    double *restrict to = spread + merging->column[i] * length, weight = merging->value[i].re;
+    for (int64_t j = 0; j < length; j++) to[j] += weight * from[j];
+  }
+  return spread;
+}
+
 bool qoc_pull_back_slopes(const qoc_chain *c, int group, const double *slopes,
                           const qoc_curvature *out) {
+  if (c->merging) slopes = on_all_steps(c, slopes, c->terms * out->rows / c->groups);
   return (takes_differences(c, out) ? pull_back_by_differences : pull_back_by_sweeps)(c, group,
                                                                                       slopes, out);
 }

@@ -9,6 +9,9 @@ typedef struct {
   const qoc_model *model;
   const qoc_query *query;
   qoc_mesh mesh;               /* if the model has sub-steps */
+  const ad_matrix *merging; /* onto the coarser grid that the states are evolved on; or NULL */
+  int64_t evolved;          /* exponentials after that */
+  double dt;                /* of those */
   int64_t exponentials, terms; /* the most terms that a member has */
   int groups; /* 1 if all members have the same coefficients, or else their number */
   bool pulse_by_steps, drive_by_steps; /* each parameter but the free ones acts on one step */
@@ -16,15 +19,15 @@ typedef struct {
 } qoc_chain;
 
 qoc_chain qoc_chain_of(const qoc_model *model, const qoc_query *query);
-int64_t qoc_chain_size(const qoc_chain *chain);
+int64_t qoc_chain_size(const qoc_chain *chain, int64_t rows);
 /* Sets the bands and the order of the parameters, for terms that tie `reach` steps together. Adds
  * the work and the bytes that the calls below take. */
 void qoc_survey_chain(const qoc_chain *chain, int64_t reach, qoc_curvature *curvature);
 
-/* A group's coefficients at the query's point, [exponentials, its terms], until the next call. */
+/* A group's coefficients at the query's point, [evolved, its terms], until the next call. */
 const double *qoc_coefficients_of(const qoc_chain *chain, int group);
 /* After that, fills the group's rows of the Jacobian from their `slopes` in the coefficients,
- * [exponentials, terms, rows of the group]. */
+ * [evolved, terms, rows of the group]. */
 bool qoc_pull_back_slopes(const qoc_chain *chain, int group, const double *slopes,
                           const qoc_curvature *curvature);
 /* Fills `band` and `rest` with the curvature and the gradient of the terms of the pulse. */

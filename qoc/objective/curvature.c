@@ -73,12 +73,12 @@ static double own_size(const qoc_chain *chain, const qoc_curvature *c) {
   const qoc_states *s = &qoc_first_system(chain->model)->states;
   return 2 * pow((double)s->count, 2) +
          2 * pow((double)s->dimension, 2) * chain->model->ensemble.count +
-         (double)(chain->exponentials * chain->terms) * (double)c->rows / chain->groups;
+         (double)(chain->evolved * chain->terms) * (double)c->rows / chain->groups;
 }
 
 static bool prepare(qoc_linearizer *l, const qoc_chain *chain, const qoc_curvature *c,
                     ad_error *error) {
-  int64_t size = (int64_t)own_size(chain, c) + qoc_chain_size(chain);
+  int64_t size = (int64_t)own_size(chain, c) + qoc_chain_size(chain, c->rows);
   if (size > l->size) {
     free(l->memory);
     l->memory = AD_NEW(double, size, error);
@@ -138,8 +138,8 @@ static void visit_batch(int64_t index, int thread, void *data) {
                    m->ensemble.weights->tensor.data + first,
                    p->bases + first * s->dimension * s->dimension,
                    p->coefficients,
-                   p->chain->exponentials,
-                   m->grid.dt,
+                   p->chain->evolved,
+                   p->chain->dt,
                    l->tolerance,
                    &p->components};
   ad_tape *tape = l->tapes[thread];
@@ -174,7 +174,7 @@ static bool run_pass(const qoc_linearizer *l, qoc_curvature_task task, qoc_chain
   const qoc_states *s = &qoc_first_system(chain->model)->states;
   int members = chain->model->ensemble.count;
   chain->memory = l->memory;
-  double *phases = l->memory + qoc_chain_size(chain), *bases = phases + 2 * s->count * s->count;
+  double *phases = l->memory + qoc_chain_size(chain, c->rows), *bases = phases + 2 * s->count * s->count;
   pass p = {l,
             chain,
             c,
@@ -235,7 +235,7 @@ bool qoc_linearize(qoc_linearizer *l, qoc_curvature_task task, const qoc_model *
     if (!prepare(l, &chain, c, error)) return false;
     l->metric = squares.metric;
     /* The states must be known far better than the residual is large. */
-    bool is_far = 100 * LOOSE_TOLERANCE * (double)chain.exponentials < sqrt(squares.least);
+    bool is_far = 100 * LOOSE_TOLERANCE * (double)chain.evolved < sqrt(squares.least);
     l->tolerance = is_far ? LOOSE_TOLERANCE : TIGHT_TOLERANCE;
   }
   return run_pass(l, task, &chain, c, error);

@@ -8,7 +8,7 @@ enum { LANES = 8 };
 static double order_of(const qoc_chain *c) {
   const qoc_model *m = c->model;
   const ad_term_bounds *b = qoc_drift_bounds(qoc_first_system(m)->generator, &m->grid);
-  return 8 + 1.5 * m->grid.duration / (double)c->exponentials * ((b->high - b->low) / 2 + b->skew);
+  return 8 + 1.5 * m->grid.duration / (double)c->evolved * ((b->high - b->low) / 2 + b->skew);
 }
 
 static double control_entries(const qoc_system *system) {
@@ -35,7 +35,7 @@ static double cycles_in_lanes(const qoc_chain *c, int64_t states) {
   const ad_device *device = m->tape->device;
   if (!m->ensemble.stack.generators || !device->kernels->stack) return INFINITY;
   ad_stack_run run = {m->ensemble.stack.generators, .members = AD_MIN(m->ensemble.count, LANES),
-                      .states = states, .steps = c->exponentials, .stride = c->exponentials};
+                      .states = states, .steps = c->evolved, .stride = c->evolved};
   return device->kernels->stack->cost(device, &run, order_of(c)).cycles / (double)run.members;
 }
 
@@ -43,14 +43,16 @@ double qoc_gradient_work(const qoc_chain *c) {
   const qoc_states *s = &qoc_first_system(c->model)->states;
   double kets = (double)qoc_evolved_count(s) * (s->open ? 2 * (double)s->dimension : 1),
          each = fmin(cycles_alone(c, kets), cycles_in_lanes(c, qoc_evolved_count(s)));
-  return CYCLE * (5e4 + (double)c->exponentials *
+  const qoc_shortcuts *shortcuts = &c->query->shortcuts;
+  each *= shortcuts->single_precision ? 0.6 : shortcuts->tolerance > 0 ? 0.8 : 1;
+  return CYCLE * (5e4 + (double)c->evolved *
                             (c->model->ensemble.count * each + 30 * (double)c->terms));
 }
 
 double qoc_forward_work(const qoc_chain *c, int64_t states) {
   double each = cycles_alone(c, (double)states);
   if (c->groups < c->model->ensemble.count) each = fmin(each, cycles_in_lanes(c, states));
-  return CYCLE * (double)c->exponentials * each / 3;
+  return CYCLE * (double)c->evolved * each / 3;
 }
 
 double qoc_toggling_work(const qoc_chain *c) {
@@ -59,5 +61,5 @@ double qoc_toggling_work(const qoc_chain *c) {
          product = (double)c->terms * states * n * n,
          node = 200 + fmin(4 * product, 4000 + product) +
                 states * (6 * control_entries(system) + 10 * (double)c->terms * n);
-  return qoc_forward_work(c, system->states.dimension) + CYCLE * (double)c->exponentials * node;
+  return qoc_forward_work(c, system->states.dimension) + CYCLE * (double)c->evolved * node;
 }
