@@ -7,11 +7,14 @@
 
 #define SHORTEST_SPELL 10 /* in gradients */
 #define FIRST_WAIT 2      /* in Gauss-Newton steps' worth of work */
-#define NEWTON_SPELL 6    /* steps */
-#define FEWEST_STEPS 12   /* that Gauss-Newton is likely to need */
-#define LIKELY_FALL 0.4   /* of the logarithm, in one of its steps */
-#define HANDICAP 0.4      /* L-BFGS would have slowed down since its rate was taken */
-#define LEAST_FALL 0.03   /* in a spell of Gauss-Newton */
+#define NEWTON_SPELL 5    /* steps */
+#define LEAST_FALL 0.03   /* of the logarithm, in such a spell */
+/* Gauss-Newton is expected to take so many steps, and one more for each so much of a fall. */
+#define FEWEST_STEPS 4
+#define LIKELY_FALL 1.5
+#define FARTHEST_GOAL 10
+/* The share of its last rate that L-BFGS is expected to keep up. */
+#define SLOWING 0.4
 
 /* It heads the minimizer's `work`, so all are doubles. */
 typedef struct {
@@ -59,7 +62,7 @@ static void leave_newton(qoc_minimizer *m, choice *c) {
 static void judge_newton(qoc_minimizer *m, choice *c) {
   if (++c->newton_steps <= NEWTON_SPELL) return;
   double fall = fall_from(c->first_cost, m->cost);
-  if (fall < LEAST_FALL || fall < HANDICAP * c->lbfgs_rate * c->spent)
+  if (fall < LEAST_FALL || fall < SLOWING * c->lbfgs_rate * c->spent)
     leave_newton(m, c);
   else
     start_spell(m, c, true);
@@ -74,9 +77,8 @@ static bool judge_lbfgs(qoc_minimizer *m, choice *c) {
   if (c->spent < effort * (c->losses > 0 ? NEWTON_SPELL * pow(2, c->losses) : FIRST_WAIT))
     return true;
   c->lbfgs_rate = fall_from(c->first_cost, m->cost) / c->spent;
-  double fall = c->lbfgs_rate * effort;
-  bool is_slow = fall < LIKELY_FALL && (m->cost < curvature.goal ||
-                                        FEWEST_STEPS * fall < fall_from(m->cost, curvature.goal));
+  double way = m->cost > curvature.goal ? fmin(fall_from(m->cost, curvature.goal), FARTHEST_GOAL) : FARTHEST_GOAL;
+  bool is_slow = SLOWING * c->lbfgs_rate * effort * (FEWEST_STEPS + way / LIKELY_FALL) < way;
   start_spell(m, c, is_slow);
   if (!is_slow) return true;
   c->damping = 0;

@@ -8,8 +8,8 @@
 enum { MOST_TRIALS = 8 };
 #define LEAST_SHARE 1e-4
 #define SHARPEST_BEND 0.75 /* beside the step; past that the correction is no guide */
-#define FASTEST_EASING 0.33
-#define FIRST_DAMPING 0.01  /* of the mean eigenvalue of J^T J */
+#define FASTEST_EASING 0.2
+#define FIRST_DAMPING 0.03  /* of the mean eigenvalue of J^T J, times the root of the cost */
 #define LEAST_DAMPING 1e-11 /* of the trace of J^T J: round-off spoils a step with less */
 
 static double array_size(const qoc_curvature *c) {
@@ -111,7 +111,7 @@ qoc_outcome qoc_marquardt_step(qoc_minimizer *m, qoc_curvature *c, double *dampi
     d.high[at] = m->high[i] - m->x[i];
   }
   double trace = squared_norm(c->jacobian, n * c->rows), share = 0;
-  if (*damping == 0) *damping = FIRST_DAMPING * trace / (double)AD_MIN(c->rows, n);
+  if (*damping == 0) *damping = FIRST_DAMPING * sqrt(fmin(fabs(before), 1)) * trace / (double)AD_MIN(c->rows, n);
   *damping = fmax(*damping, LEAST_DAMPING * trace + 1e-100);
   for (int trial = 0; trial < MOST_TRIALS && !(share > LEAST_SHARE); trial++) {
     if (trial) *damping *= 1.5 * (1 << trial);

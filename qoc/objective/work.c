@@ -44,7 +44,7 @@ double qoc_gradient_work(const qoc_chain *c) {
   double kets = (double)qoc_evolved_count(s) * (s->open ? 2 * (double)s->dimension : 1),
          each = fmin(cycles_alone(c, kets), cycles_in_lanes(c, qoc_evolved_count(s)));
   const qoc_shortcuts *shortcuts = &c->query->shortcuts;
-  each *= shortcuts->single_precision ? 0.6 : shortcuts->tolerance > 0 ? 0.8 : 1;
+  each *= shortcuts->single_precision ? 0.8 : shortcuts->tolerance > 0 ? 1.1 : 1.4;
   return CYCLE * (5e4 + (double)c->evolved *
                             (c->model->ensemble.count * each + 30 * (double)c->terms));
 }
@@ -59,7 +59,7 @@ double qoc_toggling_work(const qoc_chain *c) {
   const qoc_system *system = qoc_first_system(c->model);
   double n = (double)system->states.dimension, states = (double)system->states.count,
          product = (double)c->terms * states * n * n,
-         node = 200 + fmin(4 * product, 4000 + product) +
-                states * (6 * control_entries(system) + 10 * (double)c->terms * n);
+         node = 200 + fmin(4 * product, 3000 + product / 2) +
+                states * (5 * control_entries(system) + 7 * (double)c->terms * n);
   return qoc_forward_work(c, system->states.dimension) + CYCLE * (double)c->evolved * node;
 }
