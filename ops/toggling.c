@@ -32,8 +32,20 @@ static void add_hamiltonian(const ad_generator *g, const double *row, double sig
   }
 }
 
+static const double *strongest_row(const ad_toggling *t, const ad_generator *g, int64_t first, int64_t end) {
+  const double *strongest = t->coefficients + first * (g->count - 1), *row = strongest;
+  double most = 0;
+  for (int64_t step = first; step < end; step++, row += g->count - 1) {
+    double square = 0;
+    for (int k = 1; k < g->count; k++) square += pow(row[k - 1] * (g->bounds[k].high - g->bounds[k].low), 2);
+    if (square > most) strongest = row;
+    most = AD_MAX(most, square);
+  }
+  return strongest;
+}
+
 /* How fast A turns: the largest |[H, H_k] x| / |H_k x| for a random x, as a root mean square over
- * some steps. `x` has room for five vectors. */
+ * some steps. Each is the most strongly driven of those around it. `x` has room for five vectors. */
 static double frequency_of(const ad_toggling *t, const ad_generator *g, ad_complex *x) {
   int64_t n = g->dimension;
   ad_complex *moved = x + n, *turned = moved + n, *commutator = turned + n, *work = commutator + n;
@@ -41,8 +53,7 @@ static double frequency_of(const ad_toggling *t, const ad_generator *g, ad_compl
   for (int64_t i = 0; i < n; i++) x[i] = ad_cpolar(1, 2 * AD_PI * ad_random_uniform(&random));
   double sum = 0;
   for (int64_t sample = 0; sample < SAMPLED_STEPS; sample++) {
-    int64_t step = (2 * sample + 1) * t->steps / SAMPLED_STEPS / 2;
-    const double *row = t->coefficients + step * (g->count - 1);
+    const double *row = strongest_row(t, g, sample * t->steps / SAMPLED_STEPS, (sample + 1) * t->steps / SAMPLED_STEPS);
     double largest = 0;
     memset(moved, 0, (size_t)n * sizeof *moved);
     add_hamiltonian(g, row, 1, x, moved, work);

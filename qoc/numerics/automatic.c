@@ -8,6 +8,8 @@
 #define SHORTEST_SPELL 10 /* in gradients */
 #define FIRST_WAIT 2      /* in Gauss-Newton steps' worth of work */
 #define NEWTON_SPELL 5    /* steps */
+#define QUICKENING 1.2
+#define FRESH_FALL 1 /* after which an earlier loss says little */
 #define LEAST_FALL 0.03   /* of the logarithm, in such a spell */
 /* Gauss-Newton is expected to take so many steps, and one more for each so much of a fall. */
 #define FEWEST_STEPS 4
@@ -22,7 +24,7 @@ typedef struct {
   double damping, losses;
   double spent, first_cost; /* of this spell */
   double lbfgs_rate;
-  double last_cost;
+  double last_cost, last_fall; /* of the last step */
 } choice;
 
 enum { CHOICE = sizeof(choice) / sizeof(double) };
@@ -60,7 +62,11 @@ static void leave_newton(qoc_minimizer *m, choice *c) {
 }
 
 static void judge_newton(qoc_minimizer *m, choice *c) {
-  if (++c->newton_steps <= NEWTON_SPELL) return;
+  /* Steps that gather speed are leaving a saddle. */
+  double last = fall_from(c->last_cost, m->cost);
+  bool quickens = last > QUICKENING * c->last_fall && c->newton_steps < 2 * NEWTON_SPELL;
+  c->last_fall = last;
+  if (++c->newton_steps <= NEWTON_SPELL || quickens) return;
   double fall = fall_from(c->first_cost, m->cost);
   if (fall < LEAST_FALL || fall < SLOWING * c->lbfgs_rate * c->spent)
     leave_newton(m, c);
@@ -74,9 +80,9 @@ static bool judge_lbfgs(qoc_minimizer *m, choice *c) {
   if (c->spent < SHORTEST_SPELL || m->taken % 4 || !m->curvature) return true;
   if (!qoc_survey_curvature(m, &curvature)) return false;
   double effort = *curvature.obstacle ? INFINITY : qoc_marquardt_effort(&curvature);
-  if (c->spent < effort * (c->losses > 0 ? NEWTON_SPELL * pow(2, c->losses) : FIRST_WAIT))
-    return true;
-  c->lbfgs_rate = fall_from(c->first_cost, m->cost) / c->spent;
+  double fall = fall_from(c->first_cost, m->cost), wait = c->losses > 0 && fall < FRESH_FALL * c->losses ? NEWTON_SPELL * pow(2, c->losses) : FIRST_WAIT;
+  if (c->spent < wait * effort) return true;
+  c->lbfgs_rate = fall / c->spent;
   double way = m->cost > curvature.goal ? fmin(fall_from(m->cost, curvature.goal), FARTHEST_GOAL) : FARTHEST_GOAL;
   bool is_slow = SLOWING * c->lbfgs_rate * effort * (FEWEST_STEPS + way / LIKELY_FALL) < way;
   start_spell(m, c, is_slow);
