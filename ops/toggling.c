@@ -6,7 +6,7 @@
 #include <string.h>
 
 /* The phases that A may wind through: in a step of the trapezoid rule, and in one of Simpson's. */
-#define TRAPEZOID_PHASE 0.6
+#define TRAPEZOID_PHASE 0.5
 #define SIMPSON_PHASE 1.5
 enum { MOST_PARTS = 64, SAMPLED_STEPS = 8, WINDOW_BYTES = 1 << 20, TASK_NODES = 16 };
 
@@ -32,12 +32,14 @@ static void add_hamiltonian(const ad_generator *g, const double *row, double sig
   }
 }
 
-static const double *strongest_row(const ad_toggling *t, const ad_generator *g, int64_t first, int64_t end) {
+static const double *strongest_row(const ad_toggling *t, const ad_generator *g, int64_t first,
+                                   int64_t end) {
   const double *strongest = t->coefficients + first * (g->count - 1), *row = strongest;
   double most = 0;
   for (int64_t step = first; step < end; step++, row += g->count - 1) {
     double square = 0;
-    for (int k = 1; k < g->count; k++) square += pow(row[k - 1] * (g->bounds[k].high - g->bounds[k].low), 2);
+    for (int k = 1; k < g->count; k++)
+      square += pow(row[k - 1] * (g->bounds[k].high - g->bounds[k].low), 2);
     if (square > most) strongest = row;
     most = AD_MAX(most, square);
   }
@@ -45,7 +47,8 @@ static const double *strongest_row(const ad_toggling *t, const ad_generator *g, 
 }
 
 /* How fast A turns: the largest |[H, H_k] x| / |H_k x| for a random x, as a root mean square over
- * some steps. Each is the most strongly driven of those around it. `x` has room for five vectors. */
+ * some steps. Each is the most strongly driven of those around it. `x` has room for five vectors.
+ */
 static double frequency_of(const ad_toggling *t, const ad_generator *g, ad_complex *x) {
   int64_t n = g->dimension;
   ad_complex *moved = x + n, *turned = moved + n, *commutator = turned + n, *work = commutator + n;
@@ -53,7 +56,8 @@ static double frequency_of(const ad_toggling *t, const ad_generator *g, ad_compl
   for (int64_t i = 0; i < n; i++) x[i] = ad_cpolar(1, 2 * AD_PI * ad_random_uniform(&random));
   double sum = 0;
   for (int64_t sample = 0; sample < SAMPLED_STEPS; sample++) {
-    const double *row = strongest_row(t, g, sample * t->steps / SAMPLED_STEPS, (sample + 1) * t->steps / SAMPLED_STEPS);
+    const double *row = strongest_row(t, g, sample * t->steps / SAMPLED_STEPS,
+                                      (sample + 1) * t->steps / SAMPLED_STEPS);
     double largest = 0;
     memset(moved, 0, (size_t)n * sizeof *moved);
     add_hamiltonian(g, row, 1, x, moved, work);

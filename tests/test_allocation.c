@@ -139,7 +139,8 @@ END_TEST
 /* Gauss-Newton steps: for one system, for a stack, and for open ones. */
 START_TEST(a_linearization_without_memory_is_an_error) {
   count_json_too();
-  qoc_problem *p = qubit_with("{'optimizer': {'method': 'gauss-newton', 'iterations': 1}, 'constants.g': 1, 'drift': 'g*z(q)', "
+  qoc_problem *p = qubit_with("{'optimizer': {'method': 'gauss-newton', 'iterations': 1}, "
+                              "'constants.g': 1, 'drift': 'g*z(q)', "
                               "'costs': [{'type': 'infidelity'}, {'type': 'variation'}]}");
   if (_i) edit_with(p, "{'ensemble': {'g': [1, 2]}}");
   if (_i == 2) edit_with(p, "{'modes.q.T1': 100}");
@@ -296,7 +297,8 @@ START_TEST(a_defined_op_without_memory_is_an_error) {
 }
 END_TEST
 
-SUITE(allocation, {a_linearization_without_memory_is_an_error, 3}, {lindblad_factors_without_memory_are_an_error, 1},
+SUITE(allocation, {a_linearization_without_memory_is_an_error, 3},
+      {lindblad_factors_without_memory_are_an_error, 1},
       {a_factorisation_without_memory_is_an_error},
       {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},
       {starts_without_memory_are_an_error, 4},

@@ -11,12 +11,14 @@
   "'controls': [{'name': 'x', 'operator': 'x(q)'}, {'name': 'y', 'operator': 'y(q)'}, "            \
   "{'name': 'u', 'operator': 'x(r)'}, {'name': 'v', 'operator': 'y(r)'}], 'goal': {'gate': 'CZ'}"
 #define MEMBERS                                                                                    \
-  "'constants.g': 1, 'ensemble': [{'constants': {'g': 0.95}, 'weight': 3}, {'constants': {'g': 1.05}}]"
+  "'constants.g': 1, 'ensemble': [{'constants': {'g': 0.95}, 'weight': 3}, {'constants': {'g': "   \
+  "1.05}}]"
 
 /* An X gate on the lowest two of three levels. */
 static qoc_problem *transmon(const char *changes) {
   qoc_problem *p = qubit_with(
-      "{'modes': [{'name': 'q', 'levels': 3}], 'drift': '-n(q)*(n(q) - 1)', 'duration': 4, 'steps': 24, "
+      "{'modes': [{'name': 'q', 'levels': 3}], 'drift': '-n(q)*(n(q) - 1)', 'duration': 4, "
+      "'steps': 24, "
       "'controls': [{'name': 'x', 'operator': 'a(q) + adag(q)'}, "
       "{'name': 'y', 'operator': 'i*(adag(q) - a(q))'}], 'goal': {'gate': 'X', 'subspace': [2]}, "
       "'costs': [{'type': 'infidelity', 'below': 1e-10}], 'optimizer.method': 'gauss-newton'}");
@@ -86,7 +88,8 @@ static qoc_curvature linearized(bench *b) {
 
 static double row_times(const qoc_curvature *c, int64_t row, const double *x) {
   double sum = 0;
-  for (int64_t i = 0; i < c->count; i++) sum += c->jacobian[qoc_place_of(c, i) * c->rows + row] * x[i];
+  for (int64_t i = 0; i < c->count; i++)
+    sum += c->jacobian[qoc_place_of(c, i) * c->rows + row] * x[i];
   return sum;
 }
 
@@ -115,14 +118,17 @@ static const char *const solvable[] = {
     "{'controls.x.bounds': [-0.6, 0.6], 'controls.y.bounds': [-0.6, 0.6]}",
     "{'pairs': [{'controls': ['x', 'y'], 'max': 1}]}",
     "{'controls.x.slew': 2, 'controls.x.bounds': [-1, 1]}",
-    "{'controls.x.shape': {'type': 'bspline', 'count': 8}, 'controls.y.shape': {'type': 'fourier', 'count': 5}}",
+    "{'controls.x.shape': {'type': 'bspline', 'count': 8}, 'controls.y.shape': {'type': 'fourier', "
+    "'count': 5}}",
     "{'controls.x.carriers': [0.3]}",
     "{'controls.x.filter': {'type': 'gaussian', 'bandwidth': 5}}",
     "{'controls.x.signal': '1 + 0.3*y'}",
-    "{'constants.k': 1, 'free': [{'name': 'k', 'bounds': [0.5, 2]}], 'drift': '-k*n(q)*(n(q) - 1)'}",
+    "{'constants.k': 1, 'free': [{'name': 'k', 'bounds': [0.5, 2]}], 'drift': '-k*n(q)*(n(q) - "
+    "1)'}",
     "{'free': [{'name': 'duration', 'bounds': [3, 5]}]}",
     "{'solver.time': 'continuous', 'controls.x.signal': 'cos(t)'}",
-    "{" MEMBERS ", 'drift': '-g*n(q)*(n(q) - 1)', 'duration': 8, 'steps': 48}",
+    "{" MEMBERS ", 'drift': '(g - 1)*n(q) - n(q)*(n(q) - 1)', 'goal': {'initial': ['ket(0)'], "
+    "'target': ['ket(1)']}}",
     "{" MEMBERS ", 'controls.x.signal': '1 + (g - 1)*t'}",
     "{'modes.q.T1': 1e13}"};
 
@@ -164,7 +170,8 @@ START_TEST(converges_in_few_steps_to_where_the_curvature_is_exact) {
   } while (m->cost > 1e-10);
   qoc_curvature c = linearized(&b);
   double *direction = noise(c.count, 2), square = 0, second = -2 * m->cost;
-  for (int64_t i = 0; i < c.count; i++) direction[i] *= m->x[i] > m->low[i] + 0.01 && m->x[i] < m->high[i] - 0.01;
+  for (int64_t i = 0; i < c.count; i++)
+    direction[i] *= m->x[i] > m->low[i] + 0.01 && m->x[i] < m->high[i] - 0.01;
   for (int64_t row = 0; row < c.rows; row++) square += pow(1e-3 * row_times(&c, row, direction), 2);
   for (int sign = -1; sign <= 1; sign += 2) {
     double *x = moved_by(&b, direction, sign * 1e-3);
@@ -182,7 +189,8 @@ static const char *const pulse_terms[] = {
     "{'costs': [{'type': 'infidelity'}, {'type': 'amplitude', 'control_weights': {'y': 3}}]}",
     "{'costs': [{'type': 'infidelity'}, {'type': 'variation', 'order': 2}, {'type': 'ends'}]}",
     "{'costs': [{'type': 'infidelity'}, {'type': 'variation'}], 'controls.x.carriers': [0.3]}",
-    "{'costs': [{'type': 'infidelity'}, {'type': 'envelope'}], 'controls.x.shape': {'type': 'bspline', 'count': 8}}",
+    "{'costs': [{'type': 'infidelity'}, {'type': 'envelope'}], 'controls.x.shape': {'type': "
+    "'bspline', 'count': 8}}",
     "{'costs': [{'type': 'infidelity'}, {'type': 'bandwidth', 'band': [0, 3]}]}",
     "{'costs': [{'type': 'infidelity'}, {'type': 'area', 'target': 1}]}"};
 
@@ -190,7 +198,8 @@ START_TEST(the_band_is_the_curvature_of_the_pulse_terms) {
   bench b;
   open_bench(&b, pulse_terms[_i]);
   qoc_curvature c = linearized(&b);
-  double *direction = noise(c.count, 2), *x = moved_by(&b, direction, 0.01), *after = noise(c.count, 1);
+  double *direction = noise(c.count, 2), *x = moved_by(&b, direction, 0.01),
+         *after = noise(c.count, 1);
   b.weights[0] = 0;
   cost_at(x, after, &b);
   double *before = noise(c.count, 1), largest = 0;
@@ -234,14 +243,16 @@ START_TEST(the_damped_step_is_the_least_of_its_model) {
   c.jacobian = noise(n * c.rows, 1);
   c.band = noise(n * c.bands + 1, 2);
   for (int64_t i = 0; c.bands && i < n; i++) c.band[i * c.bands] = 30;
-  double *memory = noise((int64_t)qoc_damped_size(&c), 3), *slope = noise(n, 4), *best = noise(n, 5), damping = 20;
+  double *memory = noise((int64_t)qoc_damped_size(&c), 3), *slope = noise(n, 4),
+         *best = noise(n, 5), damping = 20;
   qoc_damped d = qoc_damped_in(&c, memory);
   for (int64_t i = 0; i < n; i++) {
     d.low[i] = _i % 2 ? (i % 3 ? -0.01 : 0) : -INFINITY;
     d.high[i] = _i % 2 ? 0.01 : INFINITY;
   }
   qoc_damped_step(&d, 100 * damping);
-  double promised = qoc_damped_step(&d, damping), reached = model_after(&d, damping, d.step, slope), least = 0;
+  double promised = qoc_damped_step(&d, damping), reached = model_after(&d, damping, d.step, slope),
+         least = 0;
   ASSERT_NEAR(-model_after(&d, 0, d.step, best), promised, 1e-10);
   for (int64_t i = 0; i < n; i++) {
     ck_assert(d.step[i] >= d.low[i] && d.step[i] <= d.high[i]);
@@ -250,7 +261,8 @@ START_TEST(the_damped_step_is_the_least_of_its_model) {
   }
   for (int iteration = 0; _i % 2 && iteration < 200; iteration++) {
     least = model_after(&d, damping, best, slope);
-    for (int64_t i = 0; i < n; i++) best[i] = fmin(fmax(best[i] - slope[i] / 800, d.low[i]), d.high[i]);
+    for (int64_t i = 0; i < n; i++)
+      best[i] = fmin(fmax(best[i] - slope[i] / 800, d.low[i]), d.high[i]);
   }
   ck_assert_double_lt(reached, 0.85 * least);
   double *owned[] = {c.jacobian, c.band, memory, slope, best};
@@ -287,14 +299,21 @@ END_TEST
 
 static const struct {
   const char *changes, *cause;
-} obstacles[] = {
-    {"{'costs': [{'type': 'infidelity'}, {'type': 'forbidden', 'operator': 'n(q)*(n(q) - 1)', 'weight': 1e-12}]}", "the term \"forbidden\" is no sum of squares"},
-    {"{'costs': [{'type': 'infidelity'}, {'type': 'amplitude', 'weight': -1e-12}]}", "the term \"amplitude\" has a negative weight"},
-    {"{" MEMBERS ", 'drift': '-g*n(q)*(n(q) - 1)', 'costs.0.worst_case': 4}", "the term \"infidelity\" takes the worst case"},
-    {"{'goal': {'initial': ['ket(0)', 'normalize(ket(0) + ket(1))'], 'target': ['ket(1)', 'normalize(ket(0) + ket(1))']}}", "the initial states are not orthogonal"},
-    {"{'hermitian': false, 'drift': '-(1 + 1e-12*i)*n(q)*(n(q) - 1)'}", "the Hamiltonian is not Hermitian"},
-    {"{" TWO_QUBITS ", 'optimizer.samples': 2}", "optimizer.samples is in use"},
-    {"{'solver.budget_mb': 0.02}", "its Jacobian of 7 by 48 needs"}};
+} obstacles[] = {{"{'costs': [{'type': 'infidelity'}, {'type': 'forbidden', 'operator': "
+                  "'n(q)*(n(q) - 1)', 'weight': 1e-12}]}",
+                  "the term \"forbidden\" is no sum of squares"},
+                 {"{'costs': [{'type': 'infidelity'}, {'type': 'amplitude', 'weight': -1e-12}]}",
+                  "the term \"amplitude\" has a negative weight"},
+                 {"{" MEMBERS ", 'drift': '-g*n(q)*(n(q) - 1)', 'costs.0.worst_case': 4}",
+                  "the term \"infidelity\" takes the worst case"},
+                 {"{'goal': {'initial': ['ket(0)', 'normalize(ket(0) + ket(1))'], 'target': "
+                  "['ket(1)', 'normalize(ket(0) + ket(1))']}}",
+                  "the initial states are not orthogonal"},
+                 {"{'hermitian': false, 'drift': '-(1 + 1e-12*i)*n(q)*(n(q) - 1)'}",
+                  "the Hamiltonian is not Hermitian"},
+                 {"{" TWO_QUBITS ", 'optimizer.samples': 3, 'costs.0.below': 1e-30}",
+                  "optimizer.samples is in use"},
+                 {"{'solver.budget_mb': 0.02}", "its Jacobian of 7 by 48 needs"}};
 
 static bool note_newton(const qoc_progress *progress, void *seen) {
   *(bool *)seen |= progress->note && strstr(progress->note, "Gauss-Newton");
@@ -308,7 +327,7 @@ START_TEST(what_the_named_method_refuses_auto_leaves_to_lbfgs) {
   ASSERT_SAYS(error.message, "the method \"gauss-newton\" cannot be used: ");
   ASSERT_SAYS(error.message, obstacles[_i].cause);
   bool seen = false;
-  edit_with(p, "{'optimizer.method': 'auto', 'optimizer.iterations': 60}");
+  edit_with(p, "{'optimizer.method': 'auto', 'optimizer.iterations': 40}");
   qoc_result *r = optimized(p, &(qoc_options){.progress = note_newton, .data = &seen});
   ck_assert_double_lt(qoc_result_number(r, "terms.infidelity"), 0.1);
   ck_assert(!seen);
@@ -316,16 +335,20 @@ START_TEST(what_the_named_method_refuses_auto_leaves_to_lbfgs) {
 }
 END_TEST
 
-#define HARD TWO_QUBITS ", 'goal.gate': 'QFT', 'duration': 5"
+/* Seven digits in each of five members. */
+#define HARD                                                                                       \
+  "'constants.g': 1, 'ensemble': {'g': [0.9, 0.95, 1, 1.05, 1.1]}, 'controls.x.operator': "        \
+  "'g*(a(q) + adag(q))', 'duration': 16, 'steps': 64, 'costs.0.below': 1e-7"
 
 START_TEST(auto_turns_to_gauss_newton_where_that_pays) {
   bool seen = false;
   qoc_result *chosen = optimized(transmon("{" HARD ", 'optimizer.method': 'auto'}"),
-                                 &(qoc_options){.progress = note_newton, .data = &seen}),
-             *named = optimized(transmon("{" HARD ", 'optimizer.method': 'lbfgsb'}"), NULL);
-  ck_assert(seen);
-  ck_assert_msg(qoc_result_met(chosen), "%s", qoc_result_summary(chosen));
-  ck_assert_double_lt(2 * qoc_result_number(chosen, "evaluations"), qoc_result_number(named, "evaluations"));
+                                 &(qoc_options){.progress = note_newton, .data = &seen});
+  ck_assert_msg(seen && qoc_result_met(chosen), "%s", qoc_result_summary(chosen));
+  qoc_problem *p = transmon("{" HARD ", 'optimizer.method': 'lbfgsb'}");
+  qoc_set_number(p, "optimizer.iterations", 3 * qoc_result_number(chosen, "evaluations"));
+  qoc_result *named = optimized(p, NULL);
+  ck_assert(!qoc_result_met(named));
   qoc_result_free(chosen);
   qoc_result_free(named);
 }
@@ -338,13 +361,18 @@ static bool stop_often(const qoc_progress *progress, void *unused) {
 START_TEST(threads_and_breaks_change_no_bit) {
   static const char *const changes[] = {
       "{" HARD ", 'optimizer.method': 'auto'}",
-      "{'controls.x.bounds': [-0.4, 0.4], 'costs': [{'type': 'infidelity'}, {'type': 'variation', 'weight': 1e-3}], 'optimizer.iterations': 16}",
-      "{'constants.g': 1, 'ensemble': {'g': {'from': 0.9, 'to': 1.1, 'count': 19}}, 'drift': '-g*n(q)*(n(q) - 1)', 'optimizer.iterations': 10}"};
+      "{'controls.x.bounds': [-0.4, 0.4], 'costs': [{'type': 'infidelity'}, {'type': 'variation', "
+      "'weight': 1e-3}], 'optimizer.iterations': 16}",
+      "{'constants.g': 1, 'ensemble': {'g': {'from': 0.9, 'to': 1.1, 'count': 19}}, 'drift': "
+      "'-g*n(q)*(n(q) - 1)', 'optimizer.iterations': 10}"};
   char *folder = temporary_folder();
-  qoc_result *whole = optimized(transmon(changes[_i]), &(qoc_options){.threads = 1}), *resumed = NULL;
+  qoc_result *whole = optimized(transmon(changes[_i]), &(qoc_options){.threads = 1}),
+             *resumed = NULL;
   do {
     qoc_result_free(resumed);
-    resumed = optimized(transmon(changes[_i]), &(qoc_options){.threads = 3, .out = folder, .resume = true, .progress = stop_often});
+    resumed = optimized(
+        transmon(changes[_i]),
+        &(qoc_options){.threads = 3, .out = folder, .resume = true, .progress = stop_often});
   } while (strstr(qoc_result_json(resumed), "\"interrupted\""));
   assert_same_pulse(whole, resumed);
   qoc_result_free(whole);

@@ -6,11 +6,11 @@
 #include "qoc/numerics/marquardt.h"
 
 #define SHORTEST_SPELL 10 /* in gradients */
-#define FIRST_WAIT 2      /* in Gauss-Newton steps' worth of work */
+#define FIRST_WAIT 3      /* in Gauss-Newton steps' worth of work */
 #define NEWTON_SPELL 5    /* steps */
 #define QUICKENING 1.2
-#define FRESH_FALL 1 /* after which an earlier loss says little */
-#define LEAST_FALL 0.03   /* of the logarithm, in such a spell */
+#define FRESH_FALL 1    /* after which an earlier loss says little */
+#define LEAST_FALL 0.03 /* of the logarithm, in such a spell */
 /* Gauss-Newton is expected to take so many steps, and one more for each so much of a fall. */
 #define FEWEST_STEPS 4
 #define LIKELY_FALL 1.5
@@ -80,10 +80,13 @@ static bool judge_lbfgs(qoc_minimizer *m, choice *c) {
   if (c->spent < SHORTEST_SPELL || m->taken % 4 || !m->curvature) return true;
   if (!qoc_survey_curvature(m, &curvature)) return false;
   double effort = *curvature.obstacle ? INFINITY : qoc_marquardt_effort(&curvature);
-  double fall = fall_from(c->first_cost, m->cost), wait = c->losses > 0 && fall < FRESH_FALL * c->losses ? NEWTON_SPELL * pow(2, c->losses) : FIRST_WAIT;
+  double fall = fall_from(c->first_cost, m->cost),
+         wait = c->losses > 0 && fall < FRESH_FALL * c->losses ? NEWTON_SPELL * pow(2, c->losses)
+                                                               : FIRST_WAIT;
   if (c->spent < wait * effort) return true;
   c->lbfgs_rate = fall / c->spent;
-  double way = m->cost > curvature.goal ? fmin(fall_from(m->cost, curvature.goal), FARTHEST_GOAL) : FARTHEST_GOAL;
+  double way = m->cost > curvature.goal ? fmin(fall_from(m->cost, curvature.goal), FARTHEST_GOAL)
+                                        : FARTHEST_GOAL;
   bool is_slow = SLOWING * c->lbfgs_rate * effort * (FEWEST_STEPS + way / LIKELY_FALL) < way;
   start_spell(m, c, is_slow);
   if (!is_slow) return true;

@@ -111,7 +111,8 @@ qoc_outcome qoc_marquardt_step(qoc_minimizer *m, qoc_curvature *c, double *dampi
     d.high[at] = m->high[i] - m->x[i];
   }
   double trace = squared_norm(c->jacobian, n * c->rows), share = 0;
-  if (*damping == 0) *damping = FIRST_DAMPING * sqrt(fmin(fabs(before), 1)) * trace / (double)AD_MIN(c->rows, n);
+  if (*damping == 0)
+    *damping = FIRST_DAMPING * sqrt(fmin(fabs(before), 1)) * trace / (double)AD_MIN(c->rows, n);
   *damping = fmax(*damping, LEAST_DAMPING * trace + 1e-100);
   for (int trial = 0; trial < MOST_TRIALS && !(share > LEAST_SHARE); trial++) {
     if (trial) *damping *= 1.5 * (1 << trial);

@@ -65,7 +65,8 @@ static double *outputs_in(const qoc_chain *c, int index) {
   return parameters_in(c, 2) + index * output_size(c);
 }
 int64_t qoc_chain_size(const qoc_chain *c, int64_t rows) {
-  return 2 * c->model->ansatz.count + 2 * output_size(c) + (c->merging ? c->exponentials * c->terms * rows / c->groups : 0);
+  return 2 * c->model->ansatz.count + 2 * output_size(c) +
+         (c->merging ? c->exponentials * c->terms * rows / c->groups : 0);
 }
 
 static int64_t difference_count(const qoc_chain *c) {

@@ -9,9 +9,9 @@ typedef struct {
   const qoc_model *model;
   const qoc_query *query;
   qoc_mesh mesh;               /* if the model has sub-steps */
-  const ad_matrix *merging; /* onto the coarser grid that the states are evolved on; or NULL */
-  int64_t evolved;          /* exponentials after that */
-  double dt;                /* of those */
+  const ad_matrix *merging;    /* onto the coarser grid that the states are evolved on; or NULL */
+  int64_t evolved;             /* exponentials after that */
+  double dt;                   /* of those */
   int64_t exponentials, terms; /* the most terms that a member has */
   int groups; /* 1 if all members have the same coefficients, or else their number */
   bool pulse_by_steps, drive_by_steps; /* each parameter but the free ones acts on one step */

@@ -174,7 +174,8 @@ static bool run_pass(const qoc_linearizer *l, qoc_curvature_task task, qoc_chain
   const qoc_states *s = &qoc_first_system(chain->model)->states;
   int members = chain->model->ensemble.count;
   chain->memory = l->memory;
-  double *phases = l->memory + qoc_chain_size(chain, c->rows), *bases = phases + 2 * s->count * s->count;
+  double *phases = l->memory + qoc_chain_size(chain, c->rows),
+         *bases = phases + 2 * s->count * s->count;
   pass p = {l,
             chain,
             c,

@@ -45,8 +45,8 @@ double qoc_gradient_work(const qoc_chain *c) {
          each = fmin(cycles_alone(c, kets), cycles_in_lanes(c, qoc_evolved_count(s)));
   const qoc_shortcuts *shortcuts = &c->query->shortcuts;
   each *= shortcuts->single_precision ? 0.8 : shortcuts->tolerance > 0 ? 1.1 : 1.4;
-  return CYCLE * (5e4 + (double)c->evolved *
-                            (c->model->ensemble.count * each + 30 * (double)c->terms));
+  return CYCLE *
+         (5e4 + (double)c->evolved * (c->model->ensemble.count * each + 30 * (double)c->terms));
 }
 
 double qoc_forward_work(const qoc_chain *c, int64_t states) {

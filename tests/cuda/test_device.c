@@ -160,7 +160,25 @@ START_TEST(a_small_optimisation_matches_the_cpu) {
 }
 END_TEST
 
-SUITE(device, {every_op_matches_the_cpu_and_finite_differences},
+/* The Jacobian is made on the host, and pulled back on the device: by differences, then by sweeps.
+ */
+START_TEST(gauss_newton_steps_match_the_cpu) {
+  qoc_result *results[2];
+  for (int i = 0; i < 2; i++) {
+    qoc_problem *p =
+        qubit_with("{'drift': 'z(q)', 'optimizer': {'method': 'gauss-newton', 'iterations': 3}, "
+                   "'costs': [{'type': 'infidelity'}, {'type': 'variation', 'weight': 1e-3}]}");
+    if (_i) edit_with(p, "{'controls.x.shape': {'type': 'bspline', 'count': 5}}");
+    results[i] = optimized(p, &(qoc_options){i ? "cpu" : "cuda"});
+  }
+  assert_close(qoc_result_pulse(results[0], NULL, NULL), qoc_result_pulse(results[1], NULL, NULL),
+               10, 1e-6);
+  for (int i = 0; i < 2; i++) qoc_result_free(results[i]);
+}
+END_TEST
+
+SUITE(device, {gauss_newton_steps_match_the_cpu, 2},
+      {every_op_matches_the_cpu_and_finite_differences},
       {a_defined_op_saves_data_where_its_callbacks_work}, {long_reductions},
       {evolve_matches_the_cpu_in_every_memory_mode, STRUCTURES + 1},
       {a_small_optimisation_matches_the_cpu, SAMPLE_PROBLEMS})

@@ -46,6 +46,26 @@ def test_results_match_one_process(name, count):
     }
 
 
+def test_gauss_newton_steps_match_one_process():
+    problem = {
+        "version": 1,
+        "units": "natural",
+        "constants": {"offset": 0},
+        "modes": [{"name": "q", "levels": 2}],
+        "drift": "offset*z(q)",
+        "controls": [{"name": "x", "operator": "x(q)"}, {"name": "y", "operator": "y(q)"}],
+        "duration": 2,
+        "steps": 16,
+        "goal": {"gate": "X"},
+        "ensemble": {"offset": [-1, 0, 1]},
+        "optimizer": {"method": "gauss-newton", "iterations": 4},
+    }
+    Path("p.json").write_text(json.dumps(problem))
+    answer("optimize", "p.json", "--threads", 1, "--out", "alone")
+    answer("optimize", "p.json", "--threads", 1, "--out", "together", launcher=ranks(2))
+    assert np.load("together/pulse.npy") == pytest.approx(np.load("alone/pulse.npy"), abs=1e-6)
+
+
 def test_an_error_on_one_rank_ends_all():
     write_problem(
         "p.json",
