@@ -8,6 +8,7 @@
 #include <string.h>
 
 enum { SHORTEST_INTERVAL = 4, WIDEST = 8 };
+enum { LARGEST_IN_INTERVALS = 9 }; /* a larger basis is better shared among threads */
 
 typedef struct {
   const ad_lane_kernels *kernels;
@@ -39,7 +40,7 @@ static layout layout_of(const ad_device *device, const ad_stack_run *r) {
          (l.intervals * r->members > l.width || l.intervals * SHORTEST_INTERVAL > r->steps))
     l.intervals /= 2;
   if (rotates(r) || s->method == AD_IN_REAL_BASIS || l.seen > 1 ||
-      s->dimension >= l.intervals * r->states)
+      s->dimension > LARGEST_IN_INTERVALS || s->dimension >= l.intervals * r->states)
     l.intervals = 1;
   if (l.intervals > 1) {
     l.lanes.steps = l.lanes.stride = ad_ceil_div(r->steps, l.intervals);
@@ -80,7 +81,8 @@ static ad_stack_cost cost(const ad_device *device, const ad_stack_run *r, double
       8 * (blocks * (double)l.block + 2 * (double)coefficient_doubles(&l)) +
           (double)r->steps * (sizeof(ad_step) + sizeof(ad_spectrum)),
       vectors / (double)l.intervals * cycles_in_lanes(r->stack, (double)l.lanes.states, order),
-      (double)r->members * cycles_alone(r->stack, (double)r->states, order, (double)l.width)};
+      (double)r->members * cycles_alone(r->stack, (double)r->states, order, (double)l.width),
+      l.width};
 }
 
 static void *take(const ad_stack_run *r, ad_buffer **list, int64_t doubles) {

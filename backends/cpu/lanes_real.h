@@ -86,10 +86,11 @@ REAL_LOOPS(4)
 REAL_LOOPS(9)
 
 static bool is_empty(const vec *part, int64_t n, int64_t pitch) {
-  for (int64_t row = 0; row < n; row++)
-    for (int lane = 0; lane < WIDTH; lane++)
-      if (part[row * pitch][lane] != 0) return false;
-  return true;
+  __typeof__(*part != *part) any = *part != 0;
+  for (int64_t row = 1; row < n; row++) any |= part[row * pitch] != 0;
+  bool found = false;
+  for (int lane = 0; lane < WIDTH; lane++) found |= any[lane] != 0;
+  return !found;
 }
 
 static void step_in_real_basis(const ad_lanes *l, int64_t step, const vec *from, vec *to) {

@@ -1,5 +1,5 @@
-/* Two levels in closed form. A step is the quaternion (cos a, v sin a / a), where v is the field
- * times dt and a = |v|. Both parts are even in a, so no root is taken and zero is no special case.
+/* Two levels in closed form. A step is the quaternion (cos r, v sin r / r), where v is the field
+ * times dt and r = |v|. Both parts are even in r, so no root is taken and zero is no special case.
  */
 #ifndef AD_LANES_ROTATION_H
 #define AD_LANES_ROTATION_H
@@ -10,7 +10,7 @@
 #define FOR_STEPS _Pragma("GCC unroll 4") for (int t = 0; t < AD_ROTATION_TILE; t++)
 #define FOR_AXES _Pragma("GCC unroll 3") for (int axis = 0; axis < 3; axis++)
 
-/* In the squared angle: cos a, sin a / a, and (1 - sin 2a / 2a) / a^2. */
+/* In the squared angle: cos r, sin r / r, and (1 - sin 2r / 2r) / r^2. */
 typedef struct {
   double cosine[AD_HIGHEST_DEGREE + 1], sinc[AD_HIGHEST_DEGREE + 1], rest[AD_HIGHEST_DEGREE + 1];
   int start[4]; /* of each axis's shares */
@@ -33,7 +33,7 @@ static rotation_tables tables_for(const ad_lanes *l) {
 enum { AHEAD = 32 };
 typedef struct {
   vec v[3][AHEAD], cosine[AHEAD];
-  vec a[AHEAD], b[AHEAD], d[AHEAD]; /* going back: -sin 2a / a, (sin a / a)^2 and the rest */
+  vec a[AHEAD], b[AHEAD], d[AHEAD]; /* going back: -2 a, b and d of docs/theory.md */
 } prepared;
 
 #define APART __attribute__((noinline)) /* so that it has all the registers */

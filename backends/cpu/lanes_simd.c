@@ -44,6 +44,8 @@ static void adjoint(const ad_lanes *l, const double *blocks, double *sources) {
   int64_t block = 2 * l->states * l->stack->dimension, seen = l->steps - l->stride;
   vec *lambda = (vec *)sources + seen / l->stride * block;
   for (int64_t step = l->steps - 1; step >= 0; step--) {
+    for (int64_t i = 0; step > 1 && i < block * WIDTH; i += 8)
+      __builtin_prefetch(blocks + (step - 2) * block * WIDTH + i);
     methods[l->stack->method].pull_back(l, step, (const vec *)blocks + step * block, lambda);
     if (step != seen || !step) continue;
     seen -= l->stride;

@@ -86,6 +86,7 @@ typedef struct {
 typedef struct {
   double bytes, cycles;
   double cycles_apart; /* if a propagator were to take the members one by one */
+  int64_t width;       /* members that go at once */
 } ad_stack_cost;
 
 typedef struct ad_stack_kernels {

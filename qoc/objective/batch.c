@@ -4,11 +4,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A batch fills whole vectors of any width. It is long enough to outweigh its tape, but there are
+/* A batch fills whole vectors. It is long enough to outweigh its tape, but there are
  * enough to go round the threads, and what each stores stays near the cache. */
-enum { LANES = 8, ENOUGH_BATCHES = 64, WAVE = 16 };
-#define BATCH_CYCLES 4e5
+enum { ENOUGH_BATCHES = 64, WAVE = 16 };
+#define BATCH_CYCLES 1.2e6
 #define BATCH_BYTES 2e6
+/* Of the time of ad_evolve, in double and in single precision, that lanes must stay under. */
+#define SHARE_OF_DOUBLE 0.85
+#define SHARE_OF_SINGLE 0.6
 #define TERM_BYTES 1.6e4 /* about what one member's term takes on a tape */
 
 static void compare_members(qoc_stack *s, int count, const qoc_terms *terms) {
@@ -84,32 +87,37 @@ static ad_stack_cost cost_of(const qoc_request *request, const qoc_stack *s,
   return (ad_stack_cost){cost.bytes + (double)members * each +
                              rows * qoc_row_bytes(&stepping) *
                                  (s->own_schedules ? (double)members : 1),
-                         rows * cost.cycles, rows * cost.cycles_apart};
+                         rows * cost.cycles, rows * cost.cycles_apart, cost.width};
+}
+
+static bool may_stack(const qoc_request *request, const qoc_stack *s, const ad_device *device) {
+  for (int i = 0; i < request->terms->count; i++)
+    if (qoc_is_observed(request, i) && request->terms->items[i].type->of_system) return false;
+  return s->generators && device->kernels->stack && !request->merging &&
+         request->evolution->memory == AD_MEMORY_AUTO;
 }
 
 qoc_batches qoc_plan_batches(const qoc_request *request, const qoc_stack *s,
                              const ad_device *device) {
-  const ad_evolution *evolution = request->evolution;
-  const qoc_batches none = {0};
-  if (!s->generators || !device->kernels->stack || evolution->memory != AD_MEMORY_AUTO ||
-      request->merging)
-    return none;
-  for (int i = 0; i < request->terms->count; i++)
-    if (qoc_is_observed(request, i) && request->terms->items[i].type->of_system) return none;
-  int64_t members = s->generators->members, least = AD_MIN(members, LANES);
-  double budget = evolution->budget > 0 ? evolution->budget : device->budget;
+  if (!may_stack(request, s, device)) return (qoc_batches){0};
+  int64_t members = s->generators->members, width = cost_of(request, s, device, 1).width,
+          vectors = ad_ceil_div(members, width), least = AD_MIN(members, width);
+  double budget = request->evolution->budget > 0 ? request->evolution->budget : device->budget;
   ad_stack_cost one = cost_of(request, s, device, least);
-  if (one.bytes > budget || one.cycles > one.cycles_apart) return none;
-  double more = cost_of(request, s, device, least + LANES).bytes - one.bytes,
-         wanted = fmax(BATCH_CYCLES / one.cycles, (double)members / (LANES * ENOUGH_BATCHES)),
-         room = 1 + fmin(BATCH_BYTES, (budget - one.bytes) / WAVE) / more;
-  int64_t count = ad_ceil_div(members, LANES * (int64_t)fmin(ceil(wanted), room)),
-          size = AD_MIN(members, LANES * ad_ceil_div(members, LANES * count));
+  if (one.bytes > budget ||
+      one.cycles >
+          (request->single_precision ? SHARE_OF_SINGLE : SHARE_OF_DOUBLE) * one.cycles_apart)
+    return (qoc_batches){0};
+  double more = cost_of(request, s, device, least + width).bytes - one.bytes,
+         most = 1 + fmin(BATCH_BYTES, (budget - one.bytes) / WAVE) / fmax(more, 1);
+  int64_t count = 1;
+  while (count < ENOUGH_BATCHES && (double)count * BATCH_CYCLES < (double)vectors * one.cycles)
+    count *= 2;
+  int64_t size = AD_MIN(members, width * AD_MIN(ad_ceil_div(vectors, count), (int64_t)most));
   double fitting = budget / cost_of(request, s, device, size).bytes;
   count = ad_ceil_div(members, size);
-  return (qoc_batches){size, (double)count <= fitting
-                                 ? count
-                                 : (int64_t)fmax(1, fmin(fitting, AD_MAX(WAVE, device->threads)))};
+  if ((double)count <= fitting) return (qoc_batches){size, count};
+  return (qoc_batches){size, (int64_t)fmax(1, fmin(fitting, AD_MAX(WAVE, device->threads)))};
 }
 
 /* ---- Recording one ---- */
