@@ -39,6 +39,7 @@ AD_INLINE real *pinned(const real *pointer) {
   return (real *)pointer;
 }
 
+// NOLINTNEXTLINE(bugprone-macro-parentheses)
 #define FOR(index, count) _Pragma("GCC unroll 16") for (int64_t index = 0; index < (count); index++)
 
 #define TWO(F, s, i) F(s, i), F(s, (i) + 1)
