@@ -148,6 +148,7 @@ bool ad_factors_pay(const ad_lindblad *l, int64_t matrices, int64_t hermitian_pa
   double terms = fmin(0.75 * effective, n) + jumps,
          factors = 60 + n * ceil(n / 24) * (15 + 3 * terms) + n * padded * (1.2 + 0.3 * terms),
          liouvillian = 40 + n * n * (2.8 + 1.4 * effective + 0.8 * jumps_squared);
+  if (matrices >= 4) liouvillian *= 0.8; /* which fills its vectors across states */
   return n >= SMALLEST_FACTORED &&
          factors * (double)hermitian_parts < liouvillian * (double)matrices;
 }
