@@ -11,8 +11,6 @@ enum { MAX_GROUPS = 64, MAX_THREADS_A_PANEL = 4 };
 #define PARALLEL_CYCLES 3e5
 /* The steps that one thread hands to another take about this many to carry lambda through. */
 #define HANDED_CYCLES 5e4
-/* Operators in stranger units would leave the amplitudes too little of a float's range. */
-#define SINGLE_RANGE 1e15
 
 /* The operators and workers of one precision. */
 typedef struct {
@@ -275,20 +273,12 @@ static void destroy(ad_propagator *self) {
   free(p);
 }
 
-static bool fits_single(const ad_generator *g) {
-  for (int k = 0; k < g->count; k++) {
-    double size = g->bounds[k].magnitude + g->bounds[k].skew;
-    if (size > SINGLE_RANGE || (size > 0 && size < 1 / SINGLE_RANGE)) return false;
-  }
-  return true;
-}
-
 ad_propagator *ad_cpu_propagator(ad_device *device, const ad_generator *g, int64_t states,
                                  ad_error *error) {
   if (g->lindblad) return ad_rho_propagator(device, g, states, error);
   if (g->dense) return ad_dense_propagator(device, g, states, error);
   propagator *p = AD_NEW(propagator, 1, error);
   if (!p) return NULL;
-  *p = (propagator){{prepare, advance, adjoint, destroy}, device, g, states, fits_single(g)};
+  *p = (propagator){{prepare, advance, adjoint, destroy}, device, g, states, ad_fits_single(g)};
   return &p->base;
 }

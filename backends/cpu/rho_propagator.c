@@ -15,8 +15,6 @@ enum { MAX_GROUPS = 64, MAX_THREADS_A_STATE = 4 };
 #define HANDED_WORK 5e4
 /* Threads that share a product exchange half of its result, which only this much work repays. */
 #define SHARED_PRODUCT_WORK 5e5
-/* Operators in stranger units would leave the states too little of a float's range. */
-#define SINGLE_RANGE 1e15
 
 /* What one precision needs. Each part is made when a span first asks for it. */
 typedef struct {
@@ -294,10 +292,6 @@ ad_propagator *ad_rho_propagator(ad_device *device, const ad_generator *generato
                     .states = states,
                     .terms = generator->count - 1,
                     .groups = (int)AD_MIN(states, MAX_GROUPS),
-                    .fits_single = true};
-  for (int k = 0; k < generator->count; k++) {
-    double size = generator->bounds[k].magnitude + generator->bounds[k].skew;
-    p->fits_single &= size <= SINGLE_RANGE && (size == 0 || size >= 1 / SINGLE_RANGE);
-  }
+                    .fits_single = ad_fits_single(generator)};
   return &p->base;
 }

@@ -114,7 +114,6 @@ typedef struct {
 
 /* Two planes of these, two factors and two sources fill sixteen registers. */
 enum { MAX_TILE = 6 };
-enum { SMALL_PLANE = 32 };
 
 /* TILE vectors of a row, in both planes. */
 typedef struct {
@@ -359,18 +358,14 @@ static void run_pass(const ad_rho_values *values, const ad_pass *pass, const ad_
   const ad_rho_operator *op = values->op;
   const ad_rho_layout *layout = &op->layout;
   const sweep s = sweep_of(values, pass, p);
-  const bool dense = pass->blocks[0] >= 0 || pass->blocks[1] >= 0,
-             folds = band.folds && s.y && ad_pass_folds(op, pass);
-  if (band.sums && s.y && !s.accumulates && band.end == layout->padded) clear_padding(layout, s.y);
-  /* Rows are folded while they are still in the nearest cache. */
-  const int64_t rows =
-      dense || layout->padded <= SMALL_PLANE ? band.end - band.first : AD_MAX(4, LANES);
-  for (int64_t first = band.first; first < band.end; first += rows) {
-    const int64_t end = AD_MIN(first + rows, layout->n);
-    if (band.sums) sweep_rows(&s, layout->padded, first, end);
-    if (band.sums && dense) multiply_blocks(values, pass, &s, first, end);
-    if (folds) fold(pass->kind != AD_JUMP_RIGHT, layout, s.y, first, first + rows);
+  if (band.sums) {
+    const int64_t end = AD_MIN(band.end, layout->n);
+    if (s.y && !s.accumulates && band.end == layout->padded) clear_padding(layout, s.y);
+    sweep_rows(&s, layout->padded, band.first, end);
+    multiply_blocks(values, pass, &s, band.first, end);
   }
+  if (band.folds && s.y && ad_pass_folds(op, pass))
+    fold(pass->kind != AD_JUMP_RIGHT, layout, s.y, band.first, band.end);
 }
 
 static void add(const ad_rho_layout *layout, double factor, const void *x, void *y) {

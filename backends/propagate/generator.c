@@ -167,3 +167,12 @@ ad_spectrum ad_generator_spectrum(const ad_generator *g, const double *coefficie
   }
   return sum;
 }
+
+bool ad_fits_single(const ad_generator *g) {
+  const double range = 1e15;
+  for (int k = 0; k < g->count; k++) {
+    double size = g->bounds[k].magnitude + g->bounds[k].skew;
+    if (size > range || (size > 0 && size < 1 / range)) return false;
+  }
+  return true;
+}

@@ -29,5 +29,8 @@ struct ad_generator {
 bool ad_bound_hermitian_part(ad_complex alpha, const ad_matrix *matrix, ad_term_bounds *out,
                              ad_error *error);
 ad_spectrum ad_generator_spectrum(const ad_generator *generator, const double *coefficients);
+/* False if its units are so strange that they would leave the states too little of a float's range.
+ */
+bool ad_fits_single(const ad_generator *generator);
 
 #endif
