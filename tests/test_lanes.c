@@ -16,9 +16,9 @@ static const char *backend_at(int index) {
 typedef struct {
   int dimension, states, members, stride;
   double dt, loss;
-  bool own; /* coefficients and states, for each member */
-  double tolerance;
+  bool own;  /* coefficients and states, for each member */
   bool open; /* the dimension is then a square */
+  double tolerance;
 } sample;
 
 /* Every method, with whole and partial vectors, intervals, repeats and doubled angles. */

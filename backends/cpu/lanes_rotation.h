@@ -42,17 +42,14 @@ APART static void find_fields(const ad_lanes *l, const rotation_tables *r, int64
                               int64_t count, prepared *restrict p) {
   const vec *coefficients = (const vec *)l->coefficients + first, *values = (const vec *)l->values;
   for (int axis = 0; axis < 3; axis++) {
-    if (r->start[axis] == r->start[axis + 1])
-      for (int64_t j = 0; j < count; j++) p->v[axis][j] = splat(0);
-    for (int i = r->start[axis]; i < r->start[axis + 1]; i++) {
-      const vec *c = coefficients + l->stack->shares[i].matrix * l->pitch;
-      vec *v = p->v[axis];
-      if (i == r->start[axis])
-        for (int64_t j = 0; j < count; j += AD_ROTATION_TILE)
-          FOR_STEPS v[j + t] = values[i] * c[j + t];
-      else
-        for (int64_t j = 0; j < count; j += AD_ROTATION_TILE)
-          FOR_STEPS v[j + t] += values[i] * c[j + t];
+    int i = r->start[axis], end = r->start[axis + 1];
+    vec *v = p->v[axis], drift = i < end && !l->stack->shares[i].matrix ? values[i++] : splat(0);
+    if (i == end)
+      for (int64_t j = 0; j < count; j += AD_ROTATION_TILE) FOR_STEPS v[j + t] = drift;
+    for (bool adds = false; i < end; i++, adds = true) {
+      const vec *c = coefficients + l->stack->shares[i].matrix * l->pitch, value = values[i];
+      for (int64_t j = 0; j < count; j += AD_ROTATION_TILE)
+        FOR_STEPS v[j + t] = (adds ? v[j + t] : drift) + value * c[j + t];
     }
   }
 }

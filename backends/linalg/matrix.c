@@ -67,7 +67,7 @@ static void classify(ad_matrix *m) {
 
 /* In one allocation, since an ensemble makes many small matrices. */
 static ad_matrix *compress(const ad_builder *b) {
-  size_t header = (sizeof(ad_matrix) / sizeof(ad_complex) + 1) * sizeof(ad_complex),
+  size_t header = (sizeof(ad_matrix) + 15) / 16 * 16,
          entries = (size_t)b->count * (sizeof(ad_complex) + 2 * sizeof(int32_t));
   ad_matrix *m =
       ad_allocate(1, header + entries + (size_t)(b->rows + 1) * sizeof(int64_t), b->error);

@@ -79,7 +79,7 @@ static ad_stack_cost cost_of(const qoc_request *request, const qoc_stack *s,
                       .states = qoc_evolved_count(&system->states), .steps = steps * substeps,
                       .stride = has_running_term(request) ? substeps : steps * substeps};
   double order = usual_order(request, system, substeps), rows = (double)run.steps,
-         states = 16 * (double)(run.steps / run.stride * run.states * s->generators->dimension),
+         states = 16 * rows / (double)run.stride * (double)(run.states * s->generators->dimension),
          each = 4 * states;
   ad_stack_cost cost = device->kernels->stack->cost(device, &run, order);
   for (int i = 0; i < request->terms->count; i++)

@@ -66,6 +66,22 @@ def test_gauss_newton_steps_match_one_process():
     assert np.load("together/pulse.npy") == pytest.approx(np.load("alone/pulse.npy"), abs=1e-6)
 
 
+def test_ranks_share_batches_of_small_members():
+    write_problem(
+        "p.json",
+        steps=300,
+        constants={"d": 0},
+        drift="d*z(q)",
+        ensemble={"d": {"from": -0.1, "to": 0.1, "count": 1001}},
+    )
+    np.save("u.npy", np.random.default_rng(1).normal(size=(300, 2)))
+    arguments = ["evaluate", "p.json", "--pulse", "u.npy", "--threads", 1, "--gradient"]
+    alone = answer(*arguments, "alone.npy")
+    together = answer(*arguments, "together.npy", launcher=ranks(3))
+    assert together["members"] == alone["members"]
+    assert np.load("together.npy") == pytest.approx(np.load("alone.npy"), abs=1e-14)
+
+
 def test_an_error_on_one_rank_ends_all():
     write_problem(
         "p.json",
