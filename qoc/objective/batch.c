@@ -114,6 +114,8 @@ qoc_batches qoc_plan_batches(const qoc_request *request, const qoc_stack *s,
   while (count < ENOUGH_BATCHES && (double)count * BATCH_CYCLES < (double)vectors * one.cycles)
     count *= 2;
   int64_t size = AD_MIN(members, width * AD_MIN(ad_ceil_div(vectors, count), (int64_t)most));
+  /* No process is left idle. */
+  size = AD_MIN(size, AD_MAX(1, members / AD_MAX(1, request->resources->ranks)));
   double fitting = budget / cost_of(request, s, device, size).bytes;
   count = ad_ceil_div(members, size);
   if ((double)count <= fitting) return (qoc_batches){size, count};

@@ -21,7 +21,7 @@ typedef struct {
   int64_t kept; /* batches that may be held at once */
 } qoc_batches;
 
-/* The size depends on the problem and the processor, and never on the threads. */
+/* The size depends on the problem, the processor and the ranks, and never on the threads. */
 qoc_batches qoc_plan_batches(const qoc_request *request, const qoc_stack *stack,
                              const ad_device *device);
 /* As qoc_measure_member. In an ensemble, each value has a first axis of members. */

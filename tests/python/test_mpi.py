@@ -88,7 +88,6 @@ def test_an_error_on_one_rank_ends_all():
         constants={"g": 1},
         controls=[{"name": "u", "operator": "g*x(q)", "guess": 1}],
         ensemble=[{}, {"constants": {"g": 1e9}}],
-        solver={"memory": "store"},  # or both members would go to one rank, as a batch
     )
     log = run("optimize", "p.json", "--out", "o", status=2, launcher=ranks(2)).stderr
     assert (
