@@ -25,10 +25,12 @@ typedef struct {
   double *work;
 } ad_lanes;
 
-/* In vectors: -i H and its gradient; two recurrences, and the states between repeats. */
+/* In vectors: what remainders keep from step to step; -i H and its gradient; two recurrences, and
+ * the states between repeats. */
+enum { AD_REDUCTION_WORK = 360 };
 static inline int64_t ad_lanes_work(const ad_generator_stack *s, int64_t states, int order,
                                     int repeats) {
-  return 4 * (int64_t)s->dimension * s->dimension +
+  return AD_REDUCTION_WORK + 4 * (int64_t)s->dimension * s->dimension +
          2 * AD_MIN(states, AD_STATE_TILE) * s->dimension * (2 * order + 4 + repeats);
 }
 

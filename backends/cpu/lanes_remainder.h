@@ -98,14 +98,13 @@ AD_INLINE void divide(const int N, const bool QUOTIENT, reduction *r, const ad_s
   }
 }
 
-AD_INLINE void reduce(const int N, const ad_lanes *l, int64_t step, reduction *r) {
+AD_INLINE void open_reduction(const int N, const ad_lanes *l, int64_t step, reduction *r) {
   FOR_LEVELS(i) {
     FOR_LEVELS(j) r->b[i][j] = r->slope[i][j] = splat(0);
     r->overlaps.re[i] = r->overlaps.im[i] = splat(0);
   }
   add_shares(l, step, (vec *)r->b);
   characterize(N, r);
-  divide(N, false, r, l->series[step].series, &r->remainder);
 }
 
 /* sum += B x */
@@ -209,7 +208,8 @@ AD_INLINE void through_remainder(const int N, reduction *r, const ad_series *ser
 }
 
 typedef struct {
-  void (*reduce)(const ad_lanes *l, int64_t step, reduction *r);
+  void (*open)(const ad_lanes *l, int64_t step, reduction *r);
+  void (*reduce)(reduction *r, const ad_series *series);
   void (*apply)(const reduction *r, double sign, const vec *from, int64_t from_pitch, vec *to,
                 int64_t to_pitch, column *partial);
   void (*correlate)(reduction *r, const vec *x, int64_t pitch, const vec *lambda,
@@ -218,7 +218,12 @@ typedef struct {
 } level_loops;
 
 #define LEVEL_LOOPS(N)                                                                             \
-  static void reduce_##N(const ad_lanes *l, int64_t step, reduction *r) { reduce(N, l, step, r); } \
+  static void open_##N(const ad_lanes *l, int64_t step, reduction *r) {                            \
+    open_reduction(N, l, step, r);                                                                 \
+  }                                                                                                \
+  static void reduce_##N(reduction *r, const ad_series *series) {                                  \
+    divide(N, false, r, series, &r->remainder);                                                    \
+  }                                                                                                \
   static void apply_##N(const reduction *r, double sign, const vec *from, int64_t from_pitch,      \
                         vec *to, int64_t to_pitch, column *partial) {                              \
     apply(N, r, sign, from, from_pitch, to, to_pitch, partial);                                    \
@@ -230,47 +235,64 @@ typedef struct {
   static void through_remainder_##N(reduction *r, const ad_series *series) {                       \
     through_remainder(N, r, series);                                                               \
   }                                                                                                \
-  static const level_loops levels_##N = {reduce_##N, apply_##N, correlate_##N,                     \
+  static const level_loops levels_##N = {open_##N, reduce_##N, apply_##N, correlate_##N,           \
                                          through_remainder_##N};
 LEVEL_LOOPS(3)
 LEVEL_LOOPS(4)
 
+_Static_assert(2 * sizeof(reduction) <= AD_REDUCTION_WORK * sizeof(vec), "two reductions must fit");
+
+/* A reduction is one long chain of dependent operations. So that of the next step is made in parts
+ * around the work of this one, which hides the wait. */
+AD_INLINE reduction *reduction_of(const ad_lanes *l, int64_t step) {
+  return (reduction *)l->work + (step & 1);
+}
+
 static void step_by_remainder(const ad_lanes *l, int64_t step, const vec *from, vec *to) {
   const level_loops *loops = l->stack->dimension == 3 ? &levels_3 : &levels_4;
   int64_t pitch = 2 * l->states;
-  reduction r;
+  reduction *r = reduction_of(l, step), *next = reduction_of(l, step + 1);
   column partial[AD_LARGEST_REDUCED];
-  loops->reduce(l, step, &r);
+  if (!step) {
+    loops->open(l, step, r);
+    loops->reduce(r, l->series[step].series);
+  }
+  if (step + 1 < l->steps) loops->open(l, step + 1, next);
   for (int i = 0; i < l->series[step].repeats; i++, from = to)
     for (int64_t at = 0; at < pitch; at += 2)
-      loops->apply(&r, 1, from + at, pitch, to + at, pitch, partial);
+      loops->apply(r, 1, from + at, pitch, to + at, pitch, partial);
+  if (step + 1 < l->steps) loops->reduce(next, l->series[step + 1].series);
 }
 
 static void pull_back_remainder(const ad_lanes *l, int64_t step, const vec *before, vec *lambdas) {
   const level_loops *loops = l->stack->dimension == 3 ? &levels_3 : &levels_4;
   int64_t n = l->stack->dimension, pitch = 2 * l->states, repeats = l->series[step].repeats;
-  reduction r;
+  reduction *r = reduction_of(l, step), *next = reduction_of(l, step + 1);
   column partial[AD_LARGEST_REDUCED];
-  loops->reduce(l, step, &r);
-  vec *pulled = (vec *)l->work, *between = pulled + 2 * n;
+  if (step == l->steps - 1) {
+    loops->open(l, step, r);
+    loops->reduce(r, l->series[step].series);
+  }
+  if (step) loops->open(l, step - 1, next);
+  vec *pulled = (vec *)l->work + AD_REDUCTION_WORK, *between = pulled + 2 * n;
   for (int64_t at = 0; at < pitch; at += 2) {
     const vec *x = before + at;
     vec *lambda = lambdas + at;
     for (int64_t i = 0; i + 1 < repeats; i++)
-      loops->apply(&r, 1, i ? between + (i - 1) * 2 * n : x, i ? 2 : pitch, between + i * 2 * n, 2,
+      loops->apply(r, 1, i ? between + (i - 1) * 2 * n : x, i ? 2 : pitch, between + i * 2 * n, 2,
                    partial);
     for (int64_t i = repeats - 1; i >= 0; i--) {
-      loops->apply(&r, -1, lambda, pitch, pulled, 2, partial);
-      loops->correlate(&r, i ? between + (i - 1) * 2 * n : x, i ? 2 : pitch, lambda, pitch,
-                       partial);
+      loops->apply(r, -1, lambda, pitch, pulled, 2, partial);
+      loops->correlate(r, i ? between + (i - 1) * 2 * n : x, i ? 2 : pitch, lambda, pitch, partial);
       for (int64_t row = 0; row < n; row++) {
         lambda[row * pitch] = pulled[2 * row];
         lambda[row * pitch + 1] = pulled[2 * row + 1];
       }
     }
   }
-  loops->through_remainder(&r, l->series[step].series);
-  add_slopes(l, step, (const vec *)r.slope);
+  loops->through_remainder(r, l->series[step].series);
+  if (step) loops->reduce(next, l->series[step - 1].series);
+  add_slopes(l, step, (const vec *)r->slope);
 }
 
 #endif
