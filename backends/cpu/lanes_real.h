@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+// NOLINTNEXTLINE(bugprone-macro-parentheses): the index is a name
 #define FOR_ROWS(i) _Pragma("GCC unroll 9") for (int i = 0; i < N; i++)
 
 /* Fills b, and from it the part after one repeat. `to` may be `x`. */
@@ -86,7 +87,7 @@ REAL_LOOPS(4)
 REAL_LOOPS(9)
 
 static bool is_empty(const vec *part, int64_t n, int64_t pitch) {
-  __typeof__(*part != *part) any = *part != 0;
+  __typeof__(*part != 0) any = *part != 0;
   for (int64_t row = 1; row < n; row++) any |= part[row * pitch] != 0;
   bool found = false;
   for (int lane = 0; lane < WIDTH; lane++) found |= any[lane] != 0;

@@ -6,6 +6,7 @@
 
 #include "backends/cpu/lanes_shares.h"
 
+// NOLINTNEXTLINE(bugprone-macro-parentheses): the index is a name
 #define FOR_LEVELS(i) _Pragma("GCC unroll 4") for (int i = 0; i < N; i++)
 
 /* An entry above the diagonal has its real part there, and its imaginary part at the mirror image.
@@ -167,10 +168,8 @@ AD_INLINE void correlate(const int N, reduction *r, const vec *x, int64_t pitch,
     r->overlaps.im[k] = im;
     if (k == N - 1) return;
     const column *w = &partial[k + 1];
-    FOR_LEVELS(i) FOR_LEVELS(j) if (i == j) {
-      r->slope[i][i] = r->slope[i][i] + w->re[i] * v.re[i] + w->im[i] * v.im[i];
-    }
-    else if (i < j) {
+    FOR_LEVELS(i) r->slope[i][i] = r->slope[i][i] + w->re[i] * v.re[i] + w->im[i] * v.im[i];
+    FOR_LEVELS(i) FOR_LEVELS(j) if (i < j) {
       r->slope[i][j] = r->slope[i][j] + w->re[i] * v.re[j] + w->im[i] * v.im[j] +
                        w->re[j] * v.re[i] + w->im[j] * v.im[i];
       r->slope[j][i] = r->slope[j][i] + w->im[i] * v.re[j] - w->re[i] * v.im[j] +
