@@ -23,7 +23,8 @@ static const open_case cases[] = {{3, 1, 1, 0.1, 1e-3},
                                   {7, 2, FULL, 0.4, 0.5, 0.2, true},
                                   {18, 2, 0, 0.1, 0},
                                   {23, 1, 3, 0.1, 1e-3, 1e-3},
-                                  {41, 1, 1, 0.02, 1e-3}};
+                                  {41, 1, 1, 0.02, 1e-3},
+                                  {8, 1, 1, 1, 4e-3}};
 
 /* Random entries on the diagonals from `low` to `high`, each times `factor`. */
 static ad_matrix *band(int64_t n, int low, int high, ad_complex factor, bool is_complex,
@@ -257,6 +258,30 @@ START_TEST(gradients_match_differences) {
 }
 END_TEST
 
+/* Decay that is too strong for the weakly damped series still has Chebyshev's, which meets its
+ * tolerance at the corner of its box. */
+START_TEST(a_damped_series_meets_its_tolerance) {
+  const double tolerance = _i ? 1e-12 : 1e-4;
+  ad_series_table *table = ad_series_table_new(tolerance, NULL);
+  for (int i = 0; i < 12; i++) {
+    const double dt = ldexp(0.005, i);
+    ad_step step = ad_plan_step(table, (ad_spectrum){0, 1, AD_DAMPED_SKEW}, dt);
+    ck_assert(step.series->chebyshev && step.repeats == 1);
+    ad_complex x = {1, -AD_DAMPED_SKEW}, previous = x, own = {1, 0}, sum = {0};
+    for (int m = 0; m <= step.series->order; m++) {
+      sum = ad_cadd(sum, ad_cmul(ad_step_weight(&step, m, false), own));
+      ad_complex next = ad_cadd(ad_cscale(2, ad_cmul(x, own)), ad_cscale(-1, previous));
+      previous = own;
+      own = next;
+    }
+    ad_complex exact = ad_cpolar(exp(x.im * step.series->radius), -step.series->radius);
+    ck_assert_double_le(hypot(sum.re - exact.re, sum.im - exact.im),
+                        tolerance * fmin(1, step.series->radius));
+  }
+  free(table);
+}
+END_TEST
+
 /* A few levels are less work as a Liouvillian, and that of a thousand is never built. */
 START_TEST(the_size_decides) {
   qoc_model *m = model_of(qubit_with(_i ? "{'modes': [{'name': 'q', 'levels': 1000, 'T1': 500}]}"
@@ -271,4 +296,5 @@ END_TEST
 SUITE(lindblad, {factors_agree_with_the_liouvillian, AD_COUNT(cases)},
       {threads_and_memory_modes_change_no_bit, 3}, {shared_rows_change_no_bit, 2},
       {an_overflow_leaves_no_trace, 1}, {a_driven_cavity_decays, 1},
-      {gradients_match_differences, AD_COUNT(features)}, {the_size_decides, 2})
+      {gradients_match_differences, AD_COUNT(features)}, {a_damped_series_meets_its_tolerance, 2},
+      {the_size_decides, 2})

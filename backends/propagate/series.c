@@ -9,10 +9,16 @@ static double weight(ad_series_kind k, int m, double radius) {
   return term;
 }
 
+/* A bound on the norm of P_m(A). The 2 allows for an A that is not normal. */
+static double size_of_term(ad_series_kind k, int m) {
+  if (k == AD_UNITARY || k == AD_GENERAL) return 1;
+  return 2 * pow(k == AD_DAMPED ? AD_DAMPED_GROWTH : AD_WEAK_GROWTH, m);
+}
+
 static double tail(ad_series_kind k, int order, double radius) {
   double sum = 0;
   for (int m = order + 1; m <= order + 5; m++)
-    sum += fabs(weight(k, m, radius)) * (k == AD_WEAKLY_DAMPED ? 2 * pow(AD_WEAK_GROWTH, m) : 1);
+    sum += fabs(weight(k, m, radius)) * size_of_term(k, m);
   return 1.05 * sum;
 }
 

@@ -18,11 +18,20 @@ typedef struct {
   int rough_order; /* the terms whose derivative is taken in single precision */
 } ad_series;
 
-/* Where x lies: on the real axis, near it, or anywhere in the unit disc. */
-typedef enum { AD_UNITARY, AD_WEAKLY_DAMPED, AD_GENERAL, AD_SERIES_KINDS } ad_series_kind;
+/* Where x lies: on the real axis, very near it, near it, or anywhere in the unit disc. */
+typedef enum {
+  AD_UNITARY,
+  AD_WEAKLY_DAMPED,
+  AD_DAMPED,
+  AD_GENERAL,
+  AD_SERIES_KINDS
+} ad_series_kind;
 /* Within AD_WEAK_SKEW of [-1, 1], |T_m| grows no faster than AD_WEAK_GROWTH^m. */
 #define AD_WEAK_SKEW 0.01
 #define AD_WEAK_GROWTH 1.11
+/* The same, further out. */
+#define AD_DAMPED_SKEW 0.1
+#define AD_DAMPED_GROWTH 1.38
 
 /* The series of `order` with the largest radius that meets the tolerance. */
 void ad_widest_series(ad_series *series, ad_series_kind k, int order, double tolerance);

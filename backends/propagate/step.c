@@ -5,7 +5,7 @@
 #define RATIONAL_TOLERANCE 1e-12
 enum { MIN_ORDER = 2 };
 /* Terms outgrow their sum unless H is Hermitian, so longer series would lose digits. */
-static const int longest[AD_SERIES_KINDS] = {AD_MAX_ORDER, 40, 30};
+static const int longest[AD_SERIES_KINDS] = {AD_MAX_ORDER, 40, 40, 30};
 
 typedef struct {
   bool tried, fits;
@@ -16,7 +16,7 @@ struct ad_series_table {
   double tolerance;
   /* The middle index is set for a series that is repeated, since its errors add up. */
   ad_series series[AD_SERIES_KINDS][2][AD_MAX_ORDER + 1];
-  rational_fit rationals[AD_GENERAL][AD_MAX_ORDER + 1];
+  rational_fit rationals[AD_DAMPED][AD_MAX_ORDER + 1];
 };
 
 ad_series_table *ad_series_table_new(double tolerance, ad_error *error) {
@@ -48,7 +48,7 @@ static const ad_series *shortest(ad_series_table *table, ad_series_kind k, bool 
 
 static const ad_rational *rational_of(ad_series_table *table, ad_series_kind k,
                                       const ad_series *series) {
-  if (k == AD_GENERAL || table->tolerance > RATIONAL_TOLERANCE) return NULL;
+  if (k >= AD_DAMPED || table->tolerance > RATIONAL_TOLERANCE) return NULL;
   rational_fit *fit = &table->rationals[k][series->order];
   if (!fit->tried)
     fit->fits =
@@ -59,10 +59,14 @@ static const ad_rational *rational_of(ad_series_table *table, ad_series_kind k,
   return fit->fits ? &fit->rational : NULL;
 }
 
+static ad_series_kind kind_of(ad_spectrum s) {
+  if (s.skew == 0) return AD_UNITARY;
+  if (s.skew <= AD_WEAK_SKEW * s.half_width) return AD_WEAKLY_DAMPED;
+  return s.skew <= AD_DAMPED_SKEW * s.half_width ? AD_DAMPED : AD_GENERAL;
+}
+
 ad_step ad_plan_step(ad_series_table *table, ad_spectrum spectrum, double dt) {
-  ad_series_kind k = spectrum.skew == 0                                    ? AD_UNITARY
-                     : spectrum.skew <= AD_WEAK_SKEW * spectrum.half_width ? AD_WEAKLY_DAMPED
-                                                                           : AD_GENERAL;
+  ad_series_kind k = kind_of(spectrum);
   double radius = fabs(dt) * (spectrum.half_width + (k == AD_GENERAL ? spectrum.skew : 0));
   ad_step step = {
       .series = shortest(table, k, false, radius), .repeats = 1, .center = spectrum.center};
