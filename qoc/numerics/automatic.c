@@ -8,9 +8,10 @@
 #define SHORTEST_SPELL 10 /* in gradients */
 #define FIRST_WAIT 3      /* in Gauss-Newton steps' worth of work */
 #define NEWTON_SPELL 5    /* steps */
-#define QUICKENING 1.2
-#define FRESH_FALL 1    /* after which an earlier loss says little */
-#define LEAST_FALL 0.03 /* of the logarithm, in such a spell */
+#define FRESH_FALL 1      /* after which an earlier loss says little */
+#define FIRST_VERDICT 2   /* steps */
+#define STALE_FALL 0.5    /* in a spell, after which what L-BFGS has learnt is of no use */
+#define LEAST_FALL 0.03   /* of the logarithm, in such a spell */
 /* Gauss-Newton is expected to take so many steps, and one more for each so much of a fall. */
 #define FEWEST_STEPS 4
 #define LIKELY_FALL 1.5
@@ -24,7 +25,7 @@ typedef struct {
   double damping, losses;
   double spent, first_cost; /* of this spell */
   double lbfgs_rate;
-  double last_cost, last_fall; /* of the last step */
+  double last_cost;
 } choice;
 
 enum { CHOICE = sizeof(choice) / sizeof(double) };
@@ -51,7 +52,7 @@ static qoc_outcome restart(qoc_minimizer *m, choice *c) {
   if (ratio > 0.25 && ratio < 4)
     c->first_cost *= ratio;
   else
-    *c = (choice){.first_cost = m->cost};
+    *c = (choice){.losses = fmax(0, c->losses - 1), .first_cost = m->cost};
   return QOC_STEPPED;
 }
 
@@ -61,18 +62,17 @@ static void leave_newton(qoc_minimizer *m, choice *c) {
   m->note = "going on with L-BFGS steps";
 }
 
+/* Less is asked of a spell's first steps, while the damping settles. */
 static void judge_newton(qoc_minimizer *m, choice *c) {
-  /* Steps that gather speed are leaving a saddle. */
-  double last = fall_from(c->last_cost, m->cost);
-  bool quickens = last > QUICKENING * c->last_fall && c->newton_steps < 2 * NEWTON_SPELL;
-  c->last_fall = last;
-  if (++c->newton_steps <= NEWTON_SPELL || quickens) return;
-  double fall = fall_from(c->first_cost, m->cost);
-  if (fall < LEAST_FALL || fall < SLOWING * c->lbfgs_rate * c->spent)
+  double steps = c->newton_steps++, fall = fall_from(c->first_cost, m->cost),
+         due = fmax(LEAST_FALL, SLOWING * c->lbfgs_rate * c->spent) * steps / NEWTON_SPELL;
+  if (steps >= FIRST_VERDICT && fall < due)
     leave_newton(m, c);
-  else
+  else if (steps >= NEWTON_SPELL) {
     start_spell(m, c, true);
-  c->lbfgs_rate /= 2;
+    c->lbfgs_rate /= 2;
+  }
+  if (fall > STALE_FALL) qoc_lbfgs_forget(m->work + CHOICE);
 }
 
 static bool judge_lbfgs(qoc_minimizer *m, choice *c) {
@@ -91,7 +91,6 @@ static bool judge_lbfgs(qoc_minimizer *m, choice *c) {
   start_spell(m, c, is_slow);
   if (!is_slow) return true;
   c->damping = 0;
-  qoc_lbfgs_forget(m->work + CHOICE);
   m->note = "going on with Gauss-Newton steps";
   return true;
 }

@@ -41,10 +41,12 @@ static double cycles_in_lanes(const qoc_chain *c, int64_t states) {
 
 double qoc_gradient_work(const qoc_chain *c) {
   const qoc_states *s = &qoc_first_system(c->model)->states;
-  double kets = (double)qoc_evolved_count(s) * (s->open ? 2 * (double)s->dimension : 1),
-         each = fmin(cycles_alone(c, kets), cycles_in_lanes(c, qoc_evolved_count(s)));
   const qoc_shortcuts *shortcuts = &c->query->shortcuts;
-  each *= shortcuts->single_precision ? 0.8 : shortcuts->tolerance > 0 ? 1.1 : 1.4;
+  double kets = (double)qoc_evolved_count(s) * (s->open ? 2 * (double)s->dimension : 1),
+         share = shortcuts->single_precision ? 0.8
+                 : shortcuts->tolerance > 0  ? 1.1
+                                             : 1.4,
+         each = fmin(share * cycles_alone(c, kets), 0.7 * cycles_in_lanes(c, qoc_evolved_count(s)));
   return CYCLE *
          (5e4 + (double)c->evolved * (c->model->ensemble.count * each + 30 * (double)c->terms));
 }
