@@ -1,7 +1,6 @@
 #include "ops/toggling.h"
 #include "ad/internal.h"
 #include "backends/cpu/cpu.h"
-#include "backends/linalg/sparse_products.h"
 #include "ops/substeps.h"
 #include <string.h>
 
@@ -16,17 +15,16 @@ static double squared_norm(const ad_complex *x, int64_t count) {
   return sum;
 }
 
-static void apply(const ad_matrix *a, int64_t count, const ad_complex *x, ad_complex *y) {
-  memset(y, 0, (size_t)(count * a->csr.rows) * sizeof *y);
-  for (int64_t i = 0; i < count * a->csr.rows; i += a->csr.rows)
-    ad_csr_apply(&a->csr, ad_c(1, 0), x + i, y + i);
+static void apply(const ad_matrix *a, const ad_complex *x, ad_complex *y) {
+  memset(y, 0, (size_t)a->csr.rows * sizeof *y);
+  ad_host_sparse_apply(&a->csr, 1, &x->re, &y->re);
 }
 
 /* y += sign H x */
 static void add_hamiltonian(const ad_generator *g, const double *row, double sign,
                             const ad_complex *x, ad_complex *y, ad_complex *work) {
   for (int k = 0; k < g->count; k++) {
-    apply(g->matrices[k], 1, x, work);
+    apply(g->matrices[k], x, work);
     for (int64_t i = 0; i < g->dimension; i++)
       y[i] = ad_cadd(y[i], ad_cscale(sign * (k ? row[k - 1] : 1), work[i]));
   }
@@ -62,8 +60,8 @@ static double frequency_of(const ad_toggling *t, const ad_generator *g, ad_compl
     memset(moved, 0, (size_t)n * sizeof *moved);
     add_hamiltonian(g, row, 1, x, moved, work);
     for (int k = 1; k < g->count; k++) {
-      apply(g->matrices[k], 1, x, turned);
-      apply(g->matrices[k], 1, moved, commutator);
+      apply(g->matrices[k], x, turned);
+      apply(g->matrices[k], moved, commutator);
       add_hamiltonian(g, row, -1, turned, commutator, work);
       largest = fmax(largest, squared_norm(commutator, n) / (squared_norm(turned, n) + 1e-300));
     }
@@ -122,12 +120,11 @@ static void pick_components(const ad_components *c, int64_t n, const ad_complex 
   }
 }
 
-/* columns = scale W^H rows */
-static void to_basis(const ad_complex *basis, int64_t n, double scale, const ad_complex *rows,
-                     int64_t count, ad_complex *columns) {
+/* Takes `count` vectors to the basis, times `scale`, and gives them as rows. */
+static void to_basis(const ad_complex *basis, int64_t n, double scale, ad_operand vectors,
+                     int64_t count, ad_complex *out) {
   ad_operand adjoint = {(double *)basis, 1, n, 0, true};
-  ad_host_gemm(&(ad_gemm){
-      true, 1, count, n, n, scale, 0, {(double *)rows, n, 1}, adjoint, {&columns->re, n, 1}});
+  ad_host_gemm(&(ad_gemm){true, 1, count, n, n, scale, 0, vectors, adjoint, {&out->re, n, 1}});
 }
 
 /* ---- The quadrature ---- */
@@ -143,14 +140,39 @@ typedef struct {
   int64_t scratch_size; /* for each thread */
 } window;
 
+/* y += A x, where the states lie side by side in `length` doubles, and `turned` is i x. */
+static void apply_to_columns(const ad_csr *a, int64_t length, const double *x, const double *turned,
+                             double *y, int64_t y_stride) {
+  for (int64_t entry = 0; entry < a->count; entry++) {
+    int64_t from = a->column[entry] * length;
+    double *restrict to = y + a->row[entry] * y_stride;
+    ad_complex value = a->value[entry];
+    for (int64_t i = 0; i < length; i++)
+      to[i] += value.re * x[from + i] + value.im * turned[from + i];
+  }
+}
+
+/* Complex numbers: H_k W and its products with the basis, and the states twice over. */
+static int64_t integrand_size(const ad_toggling *t) {
+  return 2 * (terms_of(t) + 1) * t->components->states * dimension_of(t);
+}
+
 /* The components of W^H H_k W for each term. */
 static void integrand(const ad_toggling *t, const ad_generator *g, const ad_complex *basis,
                       ad_complex *work, double *out) {
   int64_t n = g->dimension, states = t->components->states, terms = g->count - 1,
-          count = ad_component_count(t->components, n);
-  ad_complex *columns = work + terms * states * n;
-  for (int k = 0; k < terms; k++) apply(g->matrices[k + 1], states, basis, work + k * states * n);
-  to_basis(basis, n, 1, work, terms * states, columns);
+          width = terms * states, count = ad_component_count(t->components, n);
+  ad_complex *columns = work + width * n, *x = columns + width * n, *turned = x + states * n;
+  for (int64_t s = 0; s < states; s++)
+    for (int64_t i = 0; i < n; i++) {
+      ad_complex z = x[i * states + s] = basis[s * n + i];
+      turned[i * states + s] = ad_c(-z.im, z.re);
+    }
+  memset(work, 0, (size_t)(width * n) * sizeof *work);
+  for (int k = 0; k < terms; k++)
+    apply_to_columns(&g->matrices[k + 1]->csr, 2 * states, &x->re, &turned->re,
+                     &work[k * states].re, 2 * width);
+  to_basis(basis, n, 1, (ad_operand){&work->re, 1, width}, width, columns);
   for (int k = 0; k < terms; k++)
     pick_components(t->components, n, columns + k * states * n, out + k * count);
 }
@@ -173,8 +195,7 @@ static void integrate_steps(int64_t task, int thread, void *data) {
   const ad_toggling *t = w->toggling;
   int64_t n = dimension_of(t), first = task * w->task_steps * w->parts,
           last = AD_MIN((task + 1) * w->task_steps, w->steps) * w->parts;
-  double *work = w->scratch + thread * w->scratch_size,
-         *values = work + 4 * terms_of(t) * t->components->states * n;
+  double *work = w->scratch + thread * w->scratch_size, *values = work + 2 * integrand_size(t);
   for (int64_t k = 0; k < t->members.count; k++) {
     const ad_complex *after = w->after + k * w->steps * w->parts * n * n;
     double edge = sqrt(t->weights[k]) * t->dt / (w->parts == 1 ? 2 : 3 * (double)w->parts);
@@ -218,7 +239,7 @@ int64_t ad_integrate_toggling(ad_tape *tape, const ad_toggling *t, double *out, 
               term_stride,
               parts,
               ad_ceil_div(TASK_NODES, parts),
-              .scratch_size = 6 * terms_of(t) * t->components->states * n + 8};
+              .scratch_size = 3 * integrand_size(t)};
   w.scratch = ad_keep_host(tape, 8.0 * threads * (double)w.scratch_size);
   int64_t task_bytes =
               t->members.count * n * n * (int64_t)sizeof(ad_complex) * w.task_steps * parts,
@@ -239,7 +260,8 @@ bool ad_project_on_basis(ad_tape *tape, const ad_toggling *t, int64_t member,
   int64_t n = dimension_of(t), states = t->components->states;
   ad_complex *columns = ad_keep_host(tape, (double)(states * n) * sizeof *columns);
   if (!columns) return false;
-  to_basis(t->bases + member * n * n, n, sqrt(t->weights[member]), rows, states, columns);
+  to_basis(t->bases + member * n * n, n, sqrt(t->weights[member]),
+           (ad_operand){(double *)rows, n, 1}, states, columns);
   for (int64_t i = 0; i < states * n; i++) columns[i] = ad_cmul(factor, columns[i]);
   for (int64_t s = 0; s < states; s++)
     for (int64_t a = s + 1; a < states; a++)

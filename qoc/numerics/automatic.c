@@ -11,7 +11,7 @@
 #define FRESH_FALL 1      /* after which an earlier loss says little */
 #define FIRST_VERDICT 2   /* steps */
 #define STALE_FALL 0.5    /* in a spell, after which what L-BFGS has learnt is of no use */
-#define LEAST_FALL 0.03   /* of the logarithm, in such a spell */
+#define LEAST_FALL 0.15   /* of the logarithm, in such a spell */
 /* Gauss-Newton is expected to take so many steps, and one more for each so much of a fall. */
 #define FEWEST_STEPS 4
 #define LIKELY_FALL 1.5

@@ -8,6 +8,7 @@
 enum { MOST_TRIALS = 8 };
 #define LEAST_SHARE 1e-4
 #define SHARPEST_BEND 0.75 /* beside the step; past that the correction is no guide */
+#define LONGEST_STEP 50    /* in one parameter; past that the evolution alone may take very long */
 #define FASTEST_EASING 0.2
 #define FIRST_DAMPING 0.03  /* of the mean eigenvalue of J^T J, times the root of the cost */
 #define LEAST_DAMPING 1e-11 /* of the trace of J^T J: round-off spoils a step with less */
@@ -52,7 +53,10 @@ static bool linearize(qoc_minimizer *m, qoc_curvature *c) {
 
 static double squared_norm(const double *x, int64_t count) {
   double sums[4] = {0};
-  for (int64_t i = 0; i < count; i++) sums[i % 4] += x[i] * x[i];
+  int64_t i = 0;
+  for (; i + 4 <= count; i += 4)
+    for (int k = 0; k < 4; k++) sums[k] += x[i + k] * x[i + k];
+  for (; i < count; i++) sums[0] += x[i] * x[i];
   return sums[0] + sums[1] + sums[2] + sums[3];
 }
 
@@ -88,6 +92,8 @@ static bool try_step(qoc_minimizer *m, qoc_curvature *c, qoc_damped *d, const do
   double promised = qoc_damped_step(d, damping);
   *share = 0;
   if (!(promised > 0)) return true;
+  for (int64_t i = 0; i < m->count; i++)
+    if (!(fabs(d->step[i]) <= LONGEST_STEP)) return true;
   take_step(m, d, origin);
   if (!m->curvature(QOC_COMPARE, m->x, c, m->data)) return false;
   if (qoc_bend_step(d, damping) <= SHARPEST_BEND) take_step(m, d, origin);
@@ -113,7 +119,7 @@ qoc_outcome qoc_marquardt_step(qoc_minimizer *m, qoc_curvature *c, double *dampi
   double trace = squared_norm(c->jacobian, n * c->rows), share = 0;
   if (*damping == 0)
     *damping = FIRST_DAMPING * sqrt(fmin(fabs(before), 1)) * trace / (double)AD_MIN(c->rows, n);
-  *damping = fmax(*damping, LEAST_DAMPING * trace + 1e-100);
+  *damping = fmax(*damping, LEAST_DAMPING * (trace + sqrt(squared_norm(m->gradient, n))) + 1e-100);
   for (int trial = 0; trial < MOST_TRIALS && !(share > LEAST_SHARE); trial++) {
     if (trial) *damping *= 1.5 * (1 << trial);
     if (!try_step(m, c, &d, origin, before, *damping, &share)) return QOC_FAILED;
