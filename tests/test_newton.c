@@ -185,14 +185,16 @@ START_TEST(converges_in_few_steps_to_where_the_curvature_is_exact) {
 }
 END_TEST
 
+#define BESIDE_INFIDELITY(terms) "'costs': [{'type': 'infidelity'}, " terms "]"
+
 static const char *const pulse_terms[] = {
-    "{'costs': [{'type': 'infidelity'}, {'type': 'amplitude', 'control_weights': {'y': 3}}]}",
-    "{'costs': [{'type': 'infidelity'}, {'type': 'variation', 'order': 2}, {'type': 'ends'}]}",
-    "{'costs': [{'type': 'infidelity'}, {'type': 'variation'}], 'controls.x.carriers': [0.3]}",
-    "{'costs': [{'type': 'infidelity'}, {'type': 'envelope'}], 'controls.x.shape': {'type': "
-    "'bspline', 'count': 8}}",
-    "{'costs': [{'type': 'infidelity'}, {'type': 'bandwidth', 'band': [0, 3]}]}",
-    "{'costs': [{'type': 'infidelity'}, {'type': 'area', 'target': 1}]}"};
+    "{" BESIDE_INFIDELITY("{'type': 'amplitude', 'control_weights': {'y': 3}}") "}",
+    "{" BESIDE_INFIDELITY("{'type': 'variation', 'order': 2}, {'type': 'ends'}") "}",
+    "{" BESIDE_INFIDELITY("{'type': 'variation'}") ", 'controls.x.carriers': [0.3]}",
+    "{" BESIDE_INFIDELITY(
+        "{'type': 'envelope'}") ", 'controls.x.shape': {'type': 'bspline', 'count': 8}}",
+    "{" BESIDE_INFIDELITY("{'type': 'bandwidth', 'band': [0, 3]}") "}",
+    "{" BESIDE_INFIDELITY("{'type': 'area', 'target': 1}") "}"};
 
 START_TEST(the_band_is_the_curvature_of_the_pulse_terms) {
   bench b;

@@ -5,13 +5,16 @@
 #include "qoc/numerics/lbfgs.h"
 #include "qoc/numerics/marquardt.h"
 
-#define SHORTEST_SPELL 10 /* in gradients */
-#define FIRST_WAIT 3      /* in Gauss-Newton steps' worth of work */
-#define NEWTON_SPELL 5    /* steps */
-#define FRESH_FALL 1      /* after which an earlier loss says little */
-#define FIRST_VERDICT 2   /* steps */
-#define STALE_FALL 0.5    /* in a spell, after which what L-BFGS has learnt is of no use */
-#define LEAST_FALL 0.15   /* of the logarithm, in such a spell */
+/* A spell of L-BFGS lasts at least so many gradients, and the work of so many Gauss-Newton steps.
+ * Past losses lengthen it, unless the logarithm has since fallen by so much for each. */
+#define SHORTEST_SPELL 10
+#define FIRST_WAIT 3
+#define FRESH_FALL 1
+/* A spell of Gauss-Newton has so many steps, is judged from that one on, and must gain so much. */
+#define NEWTON_SPELL 5
+#define FIRST_VERDICT 2
+#define LEAST_FALL 0.15
+#define STALE_FALL 0.5 /* after which what L-BFGS has learnt is of no use */
 /* Gauss-Newton is expected to take so many steps, and one more for each so much of a fall. */
 #define FEWEST_STEPS 4
 #define LIKELY_FALL 1.5

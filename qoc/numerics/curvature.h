@@ -6,22 +6,23 @@
 
 /* Work is counted in floating-point operations, with those of slow loops counted several times. */
 typedef struct {
-  char obstacle[200];   /* why the cost has no such curvature; or empty */
-  int64_t count, rows;  /* of parameters, and of J */
-  int64_t bands;        /* of Q, with its diagonal; 0 if there is no Q */
-  int64_t interleaved;  /* so many of the first parameters are sorted by their step */
-  int64_t steps;        /* of which there are so many */
-  double gradient_work; /* of one evaluation with its gradient */
-  double work;          /* of linearising: expected, and afterwards all that has been done */
-  double comparing_work;
-  double bytes, budget; /* that filling them takes, and that everything may */
-  double goal;          /* about the cost at which the requirements are met; or 0 */
+  char obstacle[200];    /* why the cost has no such curvature; or empty */
+  int64_t count, rows;   /* of parameters, and of J */
+  int64_t bands;         /* of Q, with its diagonal; 0 if there is no Q */
+  int64_t interleaved;   /* so many of the first parameters are sorted by their step */
+  int64_t steps;         /* of which there are so many */
+  double gradient_work;  /* of one evaluation with its gradient */
+  double work;           /* of linearising: expected, and afterwards all that has been done */
+  double comparing_work; /* of one QOC_COMPARE */
+  double bytes, budget;  /* that linearising takes, and that everything may */
+  double goal;           /* about the cost at which the requirements are met; or 0 */
   int threads;
 
   /* Both have the parameters at qoc_place_of. */
   double *jacobian; /* [count, rows] */
   double *band;     /* [count, bands]: Q[i, i], Q[i, i - 1], ... */
-  /* J^T residual + rest is the gradient, but for the error in J. */
+  /* J^T residual + rest is the gradient, but for the error in J. `rest` keeps the parameters' own
+   * order. */
   double *residual, *rest;
   bool has_residual;
   double *change; /* [rows] */

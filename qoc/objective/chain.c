@@ -74,8 +74,8 @@ static int64_t difference_count(const qoc_chain *c) {
   return c->drive_by_steps ? a->shaping / a->grid->steps + a->count - a->shaping : a->count;
 }
 
-static bool takes_differences(const qoc_chain *c, const qoc_curvature *out) {
-  return c->drive_by_steps || difference_count(c) <= out->rows / c->groups;
+static bool takes_differences(const qoc_chain *c, const qoc_curvature *curvature) {
+  return c->drive_by_steps || difference_count(c) <= curvature->rows / c->groups;
 }
 
 /* Q is probed for so many of the first parameters. Free ones would not fit in a band. */
@@ -86,20 +86,22 @@ static int64_t probe_count(const qoc_curvature *c) {
   return c->bands ? AD_MIN(2 * c->bands - 1, probed_count(c)) : 0;
 }
 
-void qoc_survey_chain(const qoc_chain *c, int64_t reach, qoc_curvature *out) {
+void qoc_survey_chain(const qoc_chain *c, int64_t reach, qoc_curvature *curvature) {
   const qoc_ansatz *a = &c->model->ansatz;
-  out->steps = a->grid->steps;
-  out->interleaved = reach && c->pulse_by_steps ? a->shaping : 0;
-  out->bands = !reach ? 0 : c->pulse_by_steps ? reach * (a->shaping / out->steps) : a->count;
+  curvature->steps = a->grid->steps;
+  curvature->interleaved = reach && c->pulse_by_steps ? a->shaping : 0;
+  curvature->bands = !reach              ? 0
+                     : c->pulse_by_steps ? reach * (a->shaping / curvature->steps)
+                                         : a->count;
   double entries = (double)(c->exponentials * c->terms),
          recording = (a->plain ? 1 : 3) * (RECORDING_WORK + ENTRY_WORK * entries);
-  bool differences = takes_differences(c, out);
-  double passes = differences ? (double)(c->groups * difference_count(c)) : (double)out->rows,
+  bool differences = takes_differences(c, curvature);
+  double passes = differences ? (double)(c->groups * difference_count(c)) : (double)curvature->rows,
          sums = c->drive_by_steps || !differences ? 1 : (double)a->count / (double)c->terms;
   if (c->merging) sums += MERGED_TAPS / 2.0;
-  out->work += (c->groups + passes + 3 * (double)probe_count(out)) * recording +
-               SUM_WORK * sums * entries * (double)out->rows;
-  out->bytes += 8 * ((double)qoc_chain_size(c, out->rows) + 40 * entries);
+  curvature->work += (c->groups + passes + 3 * (double)probe_count(curvature)) * recording +
+                     SUM_WORK * sums * entries * (double)curvature->rows;
+  curvature->bytes += 8 * ((double)qoc_chain_size(c, curvature->rows) + 40 * entries);
 }
 
 /* Starts a recording. */
@@ -145,9 +147,10 @@ static double *unshifted(const qoc_chain *c) {
 
 /* What the change in some exponentials says of one parameter. */
 static void sum_slopes(const qoc_chain *c, int group, const double *slopes, int64_t parameter,
-                       int64_t first, int64_t end, const qoc_curvature *out) {
-  int64_t width = out->rows / c->groups, terms = terms_of(c, group);
-  double *restrict row = out->jacobian + qoc_place_of(out, parameter) * out->rows + group * width;
+                       int64_t first, int64_t end, const qoc_curvature *curvature) {
+  int64_t width = curvature->rows / c->groups, terms = terms_of(c, group);
+  double *restrict row =
+      curvature->jacobian + qoc_place_of(curvature, parameter) * curvature->rows + group * width;
   const double *before = outputs_in(c, 0), *after = outputs_in(c, 1),
                shift = shift_of(c, parameter);
   memset(row, 0, (size_t)width * sizeof *row);
@@ -160,7 +163,7 @@ static void sum_slopes(const qoc_chain *c, int group, const double *slopes, int6
 }
 
 static bool pull_back_by_differences(const qoc_chain *c, int group, const double *slopes,
-                                     const qoc_curvature *out) {
+                                     const qoc_curvature *curvature) {
   const qoc_ansatz *a = &c->model->ansatz;
   for (int64_t first = 0, count; first < a->count; first += count) {
     count = c->drive_by_steps && first < a->shaping ? a->grid->steps : 1;
@@ -169,7 +172,7 @@ static bool pull_back_by_differences(const qoc_chain *c, int group, const double
     if (!ad_read(record_coefficients(c, group, x, NULL), outputs_in(c, 1))) return false;
     int64_t length = c->exponentials / count;
     for (int64_t i = 0; i < count; i++)
-      sum_slopes(c, group, slopes, first + i, i * length, (i + 1) * length, out);
+      sum_slopes(c, group, slopes, first + i, i * length, (i + 1) * length, curvature);
   }
   return true;
 }
@@ -178,9 +181,9 @@ static bool pull_back_by_differences(const qoc_chain *c, int group, const double
 static double finite_part(double x) { return isfinite(x) ? x : 0; }
 
 static bool pull_back_by_sweeps(const qoc_chain *c, int group, const double *slopes,
-                                const qoc_curvature *out) {
+                                const qoc_curvature *curvature) {
   ad_tape *tape = c->model->tape;
-  int64_t width = out->rows / c->groups, terms = terms_of(c, group);
+  int64_t width = curvature->rows / c->groups, terms = terms_of(c, group);
   ad_var input, coefficients = record_coefficients(c, group, c->query->point, &input);
   double *seed = outputs_in(c, 1), *gradient = parameters_in(c, 0);
   for (int64_t row = 0; row < width; row++) {
@@ -191,8 +194,8 @@ static bool pull_back_by_sweeps(const qoc_chain *c, int group, const double *slo
     ad_tensor to = ad_seed(coefficients);
     if (to.data) tape->device->memory->upload(tape->device, to.data, seed, ad_bytes(to.type));
     if (!ad_sweep(tape) || !ad_read_gradient(input, gradient)) return false;
-    for (int64_t i = 0; i < out->count; i++)
-      out->jacobian[qoc_place_of(out, i) * out->rows + group * width + row] =
+    for (int64_t i = 0; i < curvature->count; i++)
+      curvature->jacobian[qoc_place_of(curvature, i) * curvature->rows + group * width + row] =
           finite_part(gradient[i]);
   }
   return true;
@@ -211,10 +214,10 @@ static const double *on_all_steps(const qoc_chain *c, const double *slopes, int6
 }
 
 bool qoc_pull_back_slopes(const qoc_chain *c, int group, const double *slopes,
-                          const qoc_curvature *out) {
-  if (c->merging) slopes = on_all_steps(c, slopes, c->terms * out->rows / c->groups);
-  return (takes_differences(c, out) ? pull_back_by_differences : pull_back_by_sweeps)(c, group,
-                                                                                      slopes, out);
+                          const qoc_curvature *curvature) {
+  if (c->merging) slopes = on_all_steps(c, slopes, c->terms * curvature->rows / c->groups);
+  return (takes_differences(c, curvature) ? pull_back_by_differences
+                                          : pull_back_by_sweeps)(c, group, slopes, curvature);
 }
 
 /* The gradient of the terms of the pulse, if `change` is added to it. They are quadratic, so it
@@ -236,14 +239,15 @@ static bool gradient_with(const qoc_chain *c, const double *change, double *grad
 }
 
 /* Each probe shifts parameters that are too far apart to share a row of Q. */
-bool qoc_fill_band(const qoc_chain *c, const qoc_curvature *out) {
-  int64_t probes = probe_count(out), count = probed_count(out);
+bool qoc_fill_band(const qoc_chain *c, const qoc_curvature *curvature) {
+  int64_t probes = probe_count(curvature), count = probed_count(curvature);
   double *pulse = outputs_in(c, 0), *change = outputs_in(c, 1), *before = parameters_in(c, 1),
          *after = parameters_in(c, 0);
   ad_var free;
-  memset(out->band, 0, (size_t)(out->count * out->bands) * sizeof *out->band);
+  memset(curvature->band, 0,
+         (size_t)(curvature->count * curvature->bands) * sizeof *curvature->band);
   memset(change, 0, (size_t)qoc_sample_count(c->model) * sizeof *change);
-  if (!gradient_with(c, NULL, out->rest)) return false;
+  if (!gradient_with(c, NULL, curvature->rest)) return false;
   if (!probes) return true;
   if (!gradient_with(c, change, before) ||
       !ad_read(record_pulse(c, c->query->point, NULL, &free), pulse))
@@ -251,15 +255,15 @@ bool qoc_fill_band(const qoc_chain *c, const qoc_curvature *out) {
   for (int64_t probe = 0; probe < probes; probe++) {
     double *x = unshifted(c);
     for (int64_t i = 0; i < count; i++)
-      if (qoc_place_of(out, i) % probes == probe) x[i] += SHIFT;
+      if (qoc_place_of(curvature, i) % probes == probe) x[i] += SHIFT;
     if (!ad_read(record_pulse(c, x, NULL, &free), change)) return false;
     for (int64_t i = 0; i < qoc_sample_count(c->model); i++)
       change[i] = (change[i] - pulse[i]) / SHIFT;
     if (!gradient_with(c, change, after)) return false;
     for (int64_t i = 0; i < count; i++) {
-      int64_t at = qoc_place_of(out, i), gap = (at - probe) % probes;
-      if (at >= probe && gap < out->bands)
-        out->band[at * out->bands + gap] = finite_part(after[i] - before[i]);
+      int64_t at = qoc_place_of(curvature, i), gap = (at - probe) % probes;
+      if (at >= probe && gap < curvature->bands)
+        curvature->band[at * curvature->bands + gap] = finite_part(after[i] - before[i]);
     }
   }
   return true;

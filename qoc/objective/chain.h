@@ -8,12 +8,13 @@
 typedef struct {
   const qoc_model *model;
   const qoc_query *query;
-  qoc_mesh mesh;               /* if the model has sub-steps */
-  const ad_matrix *merging;    /* onto the coarser grid that the states are evolved on; or NULL */
-  int64_t evolved;             /* exponentials after that */
-  double dt;                   /* of those */
-  int64_t exponentials, terms; /* the most terms that a member has */
-  int groups; /* 1 if all members have the same coefficients, or else their number */
+  qoc_mesh mesh;            /* if the model has sub-steps */
+  const ad_matrix *merging; /* onto the coarser grid that the states are evolved on; or NULL */
+  int64_t evolved;          /* exponentials after that */
+  double dt;                /* of those */
+  int64_t exponentials;     /* before it */
+  int64_t terms;            /* the most that a member has */
+  int groups;               /* 1 if all members have the same coefficients, or else their number */
   bool pulse_by_steps, drive_by_steps; /* each parameter but the free ones acts on one step */
   double *memory;                      /* of qoc_chain_size doubles, for the caller to supply */
 } qoc_chain;

@@ -13,7 +13,7 @@
 enum { BATCH = 8, WINDOW_BASES = 100 };
 
 void qoc_linearizer_free(qoc_linearizer *l) {
-  while (l->tape_count) ad_tape_free(l->tapes[--l->tape_count]);
+  while (l->tapes && l->tape_count) ad_tape_free(l->tapes[--l->tape_count]);
   qoc_arena_free(&l->arena);
   free(l->memory);
   *l = (qoc_linearizer){0};
