@@ -223,16 +223,6 @@ static const ad_op evolve_op = {"evolve",
 
 static const ad_op evolve_beside_op = {"evolve", 3, evolve_shape, evolve_forward, evolve_vjp};
 
-/* Most of the error of a rough unitary evolution is a drift of each norm, which an infidelity shows
- * in first order. Undoing it also takes from lambda the large part along the state, whose round-off
- * would swamp a small gradient. */
-static ad_var with_norms_of(ad_var initial, ad_var final) {
-  const double tiny = 1e-100; /* keeps a state of zeros finite */
-  ad_var ratio = ad_div(ad_shift(ad_sum_over(ad_abs2(initial), -1), tiny),
-                        ad_shift(ad_sum_over(ad_abs2(final), -1), tiny));
-  return ad_mul(final, ad_reshape(ad_sqrt(ratio), ad_type_of(final).rank, (int64_t[]){-1, 1}));
-}
-
 ad_var ad_evolve_substeps(const ad_generator *generator, ad_var input, ad_var states,
                           const ad_evolution *evolution, const ad_substeps *substeps,
                           ad_var *observed) {
@@ -251,8 +241,7 @@ ad_var ad_evolve_substeps(const ad_generator *generator, ad_var input, ad_var st
   for (int i = 0; observed && evolution && i < evolution->observer_count; i++)
     observed[i] =
         plan ? ad_invoke(&observed_op, &final, &(ad_args){.object = &plan->observed[i]}) : final;
-  return plan && substeps->single_precision && generator->hermitian ? with_norms_of(states, final)
-                                                                    : final;
+  return final;
 }
 
 ad_var ad_evolve(const ad_generator *generator, ad_var coefficients, ad_var states,

@@ -54,18 +54,26 @@ START_TEST(threads_and_checkpoints_change_no_bit) {
 }
 END_TEST
 
-START_TEST(a_unitary_evolution_keeps_each_norm_even_that_of_zero) {
-  test_system s = make_system(_i, 2);
-  memset(s.initial, 0, 2 * (size_t)s.dimension * sizeof *s.initial);
-  double *got = evolve_roughly(&s, NULL, 1, (ad_evolution){.tolerance = 1e-3}), norms[2] = {0};
-  for (int64_t i = 0; i < outcome_size(&s); i++) ck_assert(isfinite(got[i]));
-  for (int64_t i = 0; i < 4 * s.dimension; i++) {
-    norms[0] = hypot(norms[0], s.initial[i]);
-    norms[1] = hypot(norms[1], got[i]);
+/* The state is at rest in its target, so any infidelity is a drift of its norm. */
+START_TEST(a_query_with_a_tolerance_puts_final_states_back_to_their_norm) {
+  qoc_model *m = model_of(
+      qubit_with(
+          "{'units': 'GHz', 'modes': [{'name': 'q', 'levels': 30}], 'steps': 500,"
+          " 'drift': '0.01*n(q)*n(q)', 'controls': [{'name': 'x', 'operator': 'a(q)+adag(q)'}],"
+          " 'goal': {'initial': ['ket(3)'], 'target': ['ket(3)']},"
+          " 'costs': [{'type': 'infidelity'}]}"),
+      NULL, 1);
+  double pulse[500] = {0};
+  const qoc_shortcuts shortcuts[] = {{0, true}, {1e-4, true}, {1e-4, false}};
+  for (int i = 0; i < AD_COUNT(shortcuts); i++) {
+    qoc_reading reading;
+    ad_error error = {0};
+    qoc_measure_at(m, &(qoc_query){pulse, true, .readings = &reading, .shortcuts = shortcuts[i]},
+                   &error);
+    ASSERT_OK(&error);
+    ck_assert_int_eq(fabs(reading.value) < 1e-14, shortcuts[i].tolerance > 0);
   }
-  ASSERT_NEAR(norms[1] / norms[0], 1, 1e-14);
-  free(got);
-  free_system(&s);
+  qoc_model_free(m);
 }
 END_TEST
 
@@ -129,6 +137,6 @@ END_TEST
 
 SUITE(precision, {states_and_gradients_are_right_to_round_off, CASES},
       {threads_and_checkpoints_change_no_bit, CASES},
-      {a_unitary_evolution_keeps_each_norm_even_that_of_zero, 5},
+      {a_query_with_a_tolerance_puts_final_states_back_to_their_norm},
       {a_model_changes_precision_from_query_to_query_and_sees_a_tiny_population},
       {operators_beyond_the_range_of_a_float_stay_in_double_precision, 2})

@@ -21,6 +21,9 @@ ad_var qoc_zeros(ad_tape *tape, ad_type type) {
   return ad_borrow(tape, (ad_tensor){type, data}, false);
 }
 
+/* Most of the error of a rough unitary evolution is a drift of each norm, which an infidelity shows
+ * in first order. Undoing it also takes from lambda the large part along the state, whose round-off
+ * would swamp a small gradient. */
 ad_var qoc_final_states(const qoc_request *request, ad_var evolved) {
   if (!request->renormalizes || !ad_ok(evolved.tape)) return evolved;
   ad_type norms = ad_type_of(evolved);
