@@ -227,6 +227,7 @@ static bool reserve(sparse *s, const ad_span *span, bool for_adjoint, ad_error *
 static void free_sparse(sparse *s) {
   if (!s) return;
   for (int i = 0; s->workers && i < s->device->threads; i++) free(s->workers[i].memory);
+  ad_spins_free(&s->forward);
   ad_strips_release(&s->forward);
   ad_strips_release(&s->adjoint);
   free(s->workers);
@@ -248,11 +249,13 @@ static sparse *new_sparse(ad_device *device, const ad_generator *g, int64_t stat
   ad_layout layout;
   if (!s->workers ||
       !ad_choose_layout((ad_cpu *)device, g, states, single, &layout, &s->cycles, error) ||
-      !ad_strips_build(&s->forward, layout, g->matrices, g->count, error) ||
+      !ad_find_spins(&s->forward, layout, g, error) ||
+      (!s->forward.spins && !ad_strips_build(&s->forward, layout, g->matrices, g->count, error)) ||
       (!g->hermitian && !ad_strips_build(&s->adjoint, layout, g->adjoints, g->count, error))) {
     free_sparse(s);
     return NULL;
   }
+  if (s->forward.spins) s->cycles /= 2; /* the estimate is for strips */
   s->panels = ad_ceil_div(states, ad_states_per_panel(layout));
   s->groups = (int)AD_MIN(s->panels, MAX_GROUPS);
   return s;

@@ -1,6 +1,7 @@
 /* The kernels of sparse time stepping, compiled for each instruction set and precision. */
 #include "backends/cpu/packing.h"
 #include "backends/cpu/runs.h"
+#include "backends/cpu/spins_kernels.h"
 
 /* Starts this file's code on a cache line. Otherwise an edit to any other file can shift the loops
  * by half a line, which changed the time of hadamard8 by 5% on an AMD EPYC. */
@@ -105,8 +106,11 @@ TILES(DEFINE_LOOPS)
 static void products(const ad_strips *strips, const ad_product *p, int count) {
   static loop *const all[AD_MAX_TILE + 1][2][2][2][2] = { TILES(LIST_LOOPS) };
   const ad_layout *layout = &strips->layout;
-  all[layout->tile][layout->across][layout->by_xor][strips->is_complex][p->v != NULL](strips, p,
-                                                                                      count);
+  if (strips->spins)
+    spin_products(strips, p, count);
+  else
+    all[layout->tile][layout->across][layout->by_xor][strips->is_complex][p->v != NULL](strips, p,
+                                                                                        count);
 }
 
 /* A pattern's shares lie one after another. */
@@ -223,7 +227,7 @@ static void close_series(int64_t doubles, const ad_closing *given) {
     TILES(LIST_TILE)                                                                               \
     0                                                                                              \
   }                                                                                                \
-  , products, assemble, contract, scale, open_series, close_series, pack, unpack
+  , products, assemble, contract, scale, open_series, close_series, pack, unpack, &spin_kernels
 #ifdef AD_SINGLE
 const ad_isa SINGLE_SYMBOL = {KERNELS};
 #else

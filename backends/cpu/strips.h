@@ -108,6 +108,7 @@ typedef struct {
   int64_t pattern_count, varied_count; /* patterns of the drift alone come last */
   ad_share *shares;
   double *share_values;
+  struct ad_spins *spins; /* if set, these stand in for all strips and patterns: see spins.h */
 } ad_strips;
 
 /* y = a (A x + c l) - z. With `v`, also adds to `sums` what the gradient of <A x, v> needs; without
@@ -153,6 +154,7 @@ typedef struct ad_isa {
   /* These move `count` states between their rows, in double precision, and a panel. */
   void (*pack)(const ad_strips *strips, const double *states, int count, bool add, double *panel);
   void (*unpack)(const ad_strips *strips, const double *panel, int count, double *states);
+  const struct ad_spin_kernels *spins;
   const struct ad_isa *single; /* the same in single precision, or NULL if this is that */
 } ad_isa;
 

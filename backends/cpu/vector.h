@@ -35,18 +35,24 @@ typedef double real;
 
 #if NUMBERS == 8
 #define SWAPPED 1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14
+#define PARTS(p)                                                                                   \
+  (p), (p), 2 + (p), 2 + (p), 4 + (p), 4 + (p), 6 + (p), 6 + (p), 8 + (p), 8 + (p), 10 + (p),      \
+      10 + (p), 12 + (p), 12 + (p), 14 + (p), 14 + (p)
 #define EACH(a, b)                                                                                 \
   { a, b, a, b, a, b, a, b, a, b, a, b, a, b, a, b }
 #elif NUMBERS == 4
 #define SWAPPED 1, 0, 3, 2, 5, 4, 7, 6
+#define PARTS(p) (p), (p), 2 + (p), 2 + (p), 4 + (p), 4 + (p), 6 + (p), 6 + (p)
 #define EACH(a, b)                                                                                 \
   { a, b, a, b, a, b, a, b }
 #elif NUMBERS == 2
 #define SWAPPED 1, 0, 3, 2
+#define PARTS(p) (p), (p), 2 + (p), 2 + (p)
 #define EACH(a, b)                                                                                 \
   { a, b, a, b }
 #else
 #define SWAPPED 1, 0
+#define PARTS(p) (p), (p)
 #define EACH(a, b)                                                                                 \
   { a, b }
 #endif
@@ -86,7 +92,9 @@ AD_INLINE vec straddle(vec low, vec high, const int SHIFT) {
 #define CUT(n)                                                                                     \
   if (DOUBLES == (n)) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, n);
   CUT(1)
-  CUT(2) CUT(4) CUT(6) CUT(7)
+  CUT(2)
+  CUT(4)
+  CUT(6) CUT(7)
 #undef CUT
 #elif WIDTH == 4
   wide_lanes middle = __builtin_shufflevector((wide_lanes)low, (wide_lanes)high, 2, 3, 4, 5);

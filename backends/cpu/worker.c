@@ -39,12 +39,13 @@ bool ad_worker_reserve(ad_worker *w, const ad_strips *forward, const ad_strips *
   int64_t sums = AD_MAX(forward->sum_count, adjoint->sum_count);
   int64_t operators =
       forward->value_count + adjoint->value_count + 2 * (int64_t)(forward->matrices + 8);
-  w->memory = ad_allocate_aligned(panels + sums + totals + operators, error);
+  int64_t phases = forward->spins ? 2 * dimension : 0;
+  w->memory = ad_allocate_aligned(panels + sums + totals + operators + phases, error);
   if (!w->memory) return false;
   w->panels = w->memory + tile;
   w->sums = w->memory + panels;
   w->totals = w->sums + sums;
-  place(&w->adjoint, adjoint, place(&w->forward, forward, w->totals + totals));
+  w->gauge.phases = place(&w->adjoint, adjoint, place(&w->forward, forward, w->totals + totals));
   return true;
 }
 
@@ -75,8 +76,22 @@ static const ad_assembled *assemble(ad_worker *w, const ad_step *step, const dou
   int last = a->strips->matrices - 1;
   for (int k = 1; k < last; k++) weights[k] = coefficients[k - 1];
   weights[last] = -step->center;
-  layout_of(w).isa->assemble(a->strips, a->strips->varied_count, weights, a->values);
+  if (a->strips->spins)
+    ad_assemble_spins(a->strips, weights, &w->gauge, a->values);
+  else
+    layout_of(w).isa->assemble(a->strips, a->strips->varied_count, weights, a->values);
   return a;
+}
+
+/* Spins are stepped in a gauge of the step's own. */
+static void change_gauge(const ad_worker *w, bool enters, double *states) {
+  if (w->forward.strips->spins)
+    layout_of(w).isa->spins->rephase(w->forward.strips, &w->gauge, enters, states);
+}
+
+static void pack_in_gauge(const ad_worker *w, const double *states, int count, double *to) {
+  pack(w, states, count, false, to);
+  change_gauge(w, true, to);
 }
 
 static ad_recurrence recurrence_at(const ad_worker *w, const ad_step *step, int first_panel) {
@@ -130,8 +145,10 @@ static void clenshaw(ad_worker *w, const ad_assembled *a, const ad_step *step, s
 
 void ad_worker_step(ad_worker *w, const ad_step *step, const double *coefficients, bool adjoint) {
   const ad_assembled *a = assemble(w, step, coefficients, adjoint);
+  change_gauge(w, true, panel(w, CURRENT));
   for (int repeat = 0; repeat < step->repeats; repeat++)
     clenshaw(w, a, step, (sweep){adjoint, panel(w, CURRENT), panel(w, CURRENT)});
+  change_gauge(w, false, panel(w, CURRENT));
 }
 
 /* Finds v_1 to v_last from v_0 = `start`. */
@@ -155,7 +172,7 @@ static void pull_back_series(ad_worker *w, const ad_assembled *forward, const ad
                              const ad_step *step, const double *before, int count) {
   int starts = step->repeats == 1 ? POWERS : POWERS + w->order;
   int correlated = ad_is_single(layout_of(w).isa) ? step->series->rough_order : step->series->order;
-  pack(w, before, count, false, panel(w, starts));
+  pack_in_gauge(w, before, count, panel(w, starts));
   for (int repeat = 1; repeat < step->repeats; repeat++)
     clenshaw(w, forward, step,
              (sweep){false, panel(w, starts + repeat - 1), panel(w, starts + repeat)});
@@ -180,15 +197,22 @@ static void carry_by_rational(ad_worker *w, const ad_assembled *adjoint, const a
 static void correlate_rational(ad_worker *w, const ad_assembled *forward, ad_step step,
                                const double *before, const double *after, int count) {
   double *late = panel(w, AROUND + w->turn), *early = panel(w, AROUND + !w->turn);
-  if (w->packed != after) pack(w, after, count, false, late);
-  pack(w, before, count, false, early);
-  w->packed = before;
+  if (w->packed != after) pack_in_gauge(w, after, count, late);
+  pack_in_gauge(w, before, count, early);
+  w->packed = w->forward.strips->spins ? NULL : before; /* the next step has another gauge */
   w->turn = !w->turn;
   step.series = &step.rational->numerator;
   /* The sum itself is zero, and goes over w_2, which nothing reads again. */
   double *unread = panel(w, RING + 1);
   correlate(w, forward, &step, panel(w, POWERS),
             (sweep){false, early, unread, step.series->order, late});
+}
+
+static void contract(ad_worker *w, const ad_strips *strips, double scale, double *gradient) {
+  if (strips->spins)
+    ad_contract_spins(strips, &w->gauge, scale, w->sums, gradient);
+  else
+    layout_of(w).isa->contract(strips, scale, w->sums, w->totals, gradient);
 }
 
 void ad_worker_pull_back(ad_worker *w, const ad_step *step, const double *coefficients,
@@ -198,14 +222,16 @@ void ad_worker_pull_back(ad_worker *w, const ad_step *step, const double *coeffi
     return;
   }
   const ad_assembled *adjoint = assemble(w, step, coefficients, true);
+  change_gauge(w, true, panel(w, CURRENT));
   if (step->rational) carry_by_rational(w, adjoint, step);
-  if (!gradient) return;
-  const ad_assembled *forward =
-      adjoint == &w->forward ? adjoint : assemble(w, step, coefficients, false);
-  if (step->rational)
-    correlate_rational(w, forward, *step, before, after, count);
-  else
-    pull_back_series(w, forward, adjoint, step, before, count);
-  layout_of(w).isa->contract((step->rational ? forward : adjoint)->strips, doubled_scale(step),
-                             w->sums, w->totals, gradient);
+  if (gradient) {
+    const ad_assembled *forward =
+        adjoint == &w->forward ? adjoint : assemble(w, step, coefficients, false);
+    if (step->rational)
+      correlate_rational(w, forward, *step, before, after, count);
+    else
+      pull_back_series(w, forward, adjoint, step, before, count);
+    contract(w, (step->rational ? forward : adjoint)->strips, doubled_scale(step), gradient);
+  }
+  change_gauge(w, false, panel(w, CURRENT));
 }

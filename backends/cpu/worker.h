@@ -2,7 +2,7 @@
 #ifndef AD_WORKER_H
 #define AD_WORKER_H
 
-#include "backends/cpu/strips.h"
+#include "backends/cpu/spins.h"
 #include "backends/propagate/propagator.h"
 
 /* A strip operator with its values for the current step. */
@@ -18,6 +18,7 @@ typedef struct {
   double *memory, *panels, *sums, *totals;
   const double *packed; /* the states in one of two panels that take turns, or NULL */
   int turn;
+  ad_gauge gauge;                    /* of the current step, for spins */
   ad_product products[AD_MAX_ORDER]; /* those of one series */
 } ad_worker;
 
