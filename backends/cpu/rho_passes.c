@@ -211,7 +211,9 @@ static void add_term(builder *b, ad_row *row, ad_term_kind kind, source_entries 
   ad_rho_operator *op = b->op;
   ad_row_term term = {.source = s.source};
   if (kind == AD_DIAGONAL_TERM || kind == AD_WEIGHTED_TERM) {
-    term.weights = merge_weights(b, s.weighted.first, s.weighted.count);
+    int64_t offset = merge_weights(b, s.weighted.first, s.weighted.count) * op->layout.pitch;
+    if (offset > INT32_MAX) b->ok = ad_out_of_memory(b->error, 8 * (double)offset);
+    term.weights = (int32_t)offset;
     entry factor = {.matrix = b->lindblad->dissipative_term,
                     .value = s.weighted.count == 1 ? s.weighted.first->value : 1};
     set_part(b, &term, 0, AD_VARIED_WEIGHTED, (entry_run){&factor, 1});

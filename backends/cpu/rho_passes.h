@@ -27,7 +27,7 @@ typedef struct {
     double as_double[2];
     float as_float[2];
   } value;
-  int32_t source, weights; /* an offset in the first plane; a row of the table */
+  int32_t source, weights; /* offsets in the first plane, and in the table */
   int32_t varied, sums;    /* which parts have a gradient; the first of two vectors that sum it */
 } ad_row_term;
 
@@ -109,6 +109,9 @@ typedef struct {
 static inline bool ad_pass_folds(const ad_rho_operator *op, const ad_pass *pass) {
   return pass->kind == AD_JUMP_RIGHT || pass == op->passes + op->pass_count - 1;
 }
+
+/* Part 0 of a matrix that is known to be Hermitian, which is less work to find. */
+enum { AD_ONLY_PART = 2 };
 
 /* The kernels of one instruction set and precision. */
 typedef struct ad_rho_isa {

@@ -130,7 +130,7 @@ AD_INLINE vec load_once(const real *from) {
 }
 
 AD_INLINE const real *weights_of(const sweep *s, const ad_row_term *term, int64_t column) {
-  return pinned(s->table + term->weights * s->pitch + column);
+  return pinned(s->table + term->weights + column);
 }
 
 AD_INLINE void add_term(const int TILE, const ad_term_kind KIND, const sweep *s,
@@ -170,31 +170,40 @@ AD_INLINE void store_row(const int TILE, real *to, const vec *sum) {
   FOR(t, TILE) store(to + t * LANES, sum[t]);
 }
 
-AD_INLINE void sum_row(const int TILE, const sweep *s, int64_t index, int64_t column) {
-  const ad_row *row = s->rows + index;
-  const ad_row_term *term = s->terms + row->start[0];
-  const int64_t at = index * s->pitch + column;
-  tile sum;
-  if (s->has_diagonal)
-    add_term(TILE, AD_DIAGONAL_TERM, s, term++, column, &sum);
-  else
-    FOR(t, TILE) sum.first[t] = sum.second[t] = (vec){0};
+/* Some rows and columns of a pass. */
+typedef struct {
+  int64_t first, end, column, end_column;
+} patch;
+
+/* A USUAL row is one of a real H, in the first pass. */
+AD_INLINE void sum_row(const int TILE, const bool USUAL, const sweep *s, int64_t index,
+                       const patch *p) {
+  const ad_row_term *start[AD_TERM_KINDS + 1];
+  FOR(kind, AD_TERM_KINDS + 1) start[kind] = s->terms + s->rows[index].start[kind];
+  for (int64_t column = p->column; column < p->end_column; column += (int64_t)TILE * LANES) {
+    const int64_t at = index * s->pitch + column;
+    tile sum;
+    if (USUAL || s->has_diagonal)
+      add_term(TILE, AD_DIAGONAL_TERM, s, start[AD_DIAGONAL_TERM], column, &sum);
+    else
+      FOR(t, TILE) sum.first[t] = sum.second[t] = (vec){0};
 #define ADD_TERMS(KIND)                                                                            \
-  for (const ad_row_term *end = s->terms + row->start[(KIND) + 1]; term < end; term++)             \
+  for (const ad_row_term *term = start[KIND]; term < start[(KIND) + 1]; term++)                    \
     add_term(TILE, KIND, s, term, column, &sum);
-  ADD_TERMS(AD_IMAGINARY_TERM)
-  ADD_TERMS(AD_REAL_TERM)
-  ADD_TERMS(AD_COMPLEX_TERM)
-  ADD_TERMS(AD_WEIGHTED_TERM)
-  FOR(t, TILE) {
-    sum.first[t] *= s->a;
-    sum.second[t] *= s->a;
+    ADD_TERMS(AD_IMAGINARY_TERM)
+    if (!USUAL) {
+      ADD_TERMS(AD_REAL_TERM)
+      ADD_TERMS(AD_COMPLEX_TERM)
+    }
+    ADD_TERMS(AD_WEIGHTED_TERM)
+    FOR(t, TILE) sum.second[t] *= s->a;
+    if (!USUAL && s->accumulates) add_row(TILE, 1, s->y + s->plane + at, sum.second);
+    store_row(TILE, s->y + s->plane + at, sum.second);
+    FOR(t, TILE) sum.first[t] *= s->a;
+    if (s->z) add_row(TILE, 1, s->z + at, sum.first);
+    if (s->l) add_row(TILE, s->c, s->l + at, sum.first);
+    store_row(TILE, s->y + at, sum.first);
   }
-  if (s->z) add_row(TILE, 1, s->z + at, sum.first);
-  if (s->l) add_row(TILE, s->c, s->l + at, sum.first);
-  if (s->accumulates) add_row(TILE, 1, s->y + s->plane + at, sum.second);
-  store_row(TILE, s->y + at, sum.first);
-  store_row(TILE, s->y + s->plane + at, sum.second);
 }
 
 AD_INLINE void correlate_term(const int TILE, const int PARTS, const sweep *s, const tile *v,
@@ -238,19 +247,23 @@ AD_INLINE void correlate_row(const int TILE, const sweep *s, int64_t index, int6
   }
 }
 
-/* Some rows and columns of a pass. */
-typedef struct {
-  int64_t first, end, column, end_column;
-} patch;
+AD_INLINE void sweep_patch(const int TILE, const sweep *s, const patch *p) {
+  for (int64_t i = p->first; i < p->end; i++) {
+    const ad_row *row = s->rows + i;
+    if (s->y && s->has_diagonal && row->start[AD_REAL_TERM] == row->start[AD_WEIGHTED_TERM])
+      sum_row(TILE, true, s, i, p);
+    else if (s->y)
+      sum_row(TILE, false, s, i, p);
+    if (!s->v || !row->varied) continue;
+    for (int64_t j = p->column; j < p->end_column; j += (int64_t)TILE * LANES)
+      correlate_row(TILE, s, i, j);
+  }
+}
 
 #define TILES(X) X(1) X(2) X(3) X(4) X(5) X(6)
 #define DEFINE_TILE(TILE)                                                                          \
   static void sweep_##TILE(const sweep *restrict s, const patch *restrict p) {                     \
-    for (int64_t i = p->first; i < p->end; i++)                                                    \
-      for (int64_t j = p->column; j < p->end_column; j += (int64_t)(TILE)*LANES) {                 \
-        if (s->y) sum_row(TILE, s, i, j);                                                          \
-        if (s->v && s->rows[i].varied) correlate_row(TILE, s, i, j);                               \
-      }                                                                                            \
+    sweep_patch(TILE, s, p);                                                                       \
   }
 #define LIST_TILE(TILE) sweep_##TILE,
 TILES(DEFINE_TILE)
@@ -427,15 +440,15 @@ static void contract(const ad_rho_values *values, double *gradient) {
 AD_INLINE void split_row(const bool WITH_OTHER, int64_t n, const double *restrict from, double sign,
                          const double *restrict other, int part, real *restrict sum,
                          real *restrict difference) {
-  const double half = part ? -0.5 : 0.5;
+  const double half = part == AD_ONLY_PART ? 1 : 0.5, turned = part == 1 ? -half : half;
   for (int64_t j = 0; j < n; j++) {
     double re = from[2 * j], im = from[2 * j + 1];
     if (WITH_OTHER) {
       re += sign * other[2 * j];
       im += sign * other[2 * j + 1];
     }
-    sum[j] = (real)(half * re + 0.5 * im);
-    difference[j] = (real)(0.5 * re - half * im);
+    sum[j] = (real)(turned * re + half * im);
+    difference[j] = (real)(half * re - turned * im);
   }
 }
 
@@ -454,7 +467,7 @@ static void load_part(const ad_rho_layout *layout, const double *from, double si
     else
       split_row(false, n, from + 2 * i * n, 0, NULL, part, first, second);
   }
-  fold(true, layout, to, 0, padded);
+  if (part != AD_ONLY_PART) fold(true, layout, to, 0, padded);
 }
 
 AD_INLINE void join_row(const bool BOTH, int64_t n, int64_t plane, const real *restrict first,

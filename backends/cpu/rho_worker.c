@@ -150,10 +150,8 @@ static void expand_basis(const ad_rho_worker *w, const ad_rho_values *values, co
   }
 }
 
-static void load(const ad_rho_worker *w, int parts, const double *from, const double *plus) {
-  for (int part = 0; part < parts; part++)
-    layout_of(w)->isa->load(layout_of(w), from, 1, plus, part, matrix(w, PARTS + part));
-}
+/* How a part of the states is loaded. Lambda is never known to be Hermitian. */
+static int state_part(ad_rho_step s, int part) { return s.parts == 1 ? AD_ONLY_PART : part; }
 
 static void save(const ad_rho_worker *w, int parts, double *to) {
   layout_of(w)->isa->save(layout_of(w), matrix(w, PARTS), parts > 1 ? matrix(w, PARTS + 1) : NULL,
@@ -168,15 +166,16 @@ static void carry(const ad_rho_worker *w, const ad_rho_values *values, const ad_
 
 void ad_rho_advance(const ad_rho_worker *w, ad_rho_step s, const double *from, double *to) {
   layout_of(w)->isa->assemble(&w->forward, s.coefficients);
-  load(w, s.parts, from, NULL);
+  for (int part = 0; part < s.parts; part++)
+    layout_of(w)->isa->load(layout_of(w), from, 0, NULL, state_part(s, part),
+                            matrix(w, PARTS + part));
   for (int part = 0; part < s.parts; part++) carry(w, &w->forward, s.step, matrix(w, PARTS + part));
   save(w, s.parts, to);
 }
 
 static void pull_back_series(const ad_rho_worker *w, const ad_step *step, const double *before,
-                             int part) {
+                             int part, double *lambda) {
   int starts = BASIS + w->order;
-  double *lambda = matrix(w, PARTS + part);
   layout_of(w)->isa->load(layout_of(w), before, 0, NULL, part, matrix(w, starts));
   for (int repeat = 1; repeat < step->repeats; repeat++)
     clenshaw(w, &w->forward,
@@ -217,14 +216,14 @@ void ad_rho_pull_back(const ad_rho_worker *w, ad_rho_step s, const double *befor
   const bool rational = s.step->rational && !ad_rho_is_single(layout_of(w));
   isa->assemble(&w->adjoint, s.coefficients);
   if (gradient) isa->assemble(&w->forward, s.coefficients);
-  load(w, s.parts, lambda, source);
   for (int part = 0; part < s.parts; part++) {
     double *own = matrix(w, PARTS + part), *mu = matrix(w, BASIS + w->order);
+    isa->load(layout_of(w), lambda, 1, source, part, own);
     if (rational) {
       carry_by_rational(w, s.step, own, mu);
-      if (gradient) correlate_rational(w, s.step, before, after, part, mu);
+      if (gradient) correlate_rational(w, s.step, before, after, state_part(s, part), mu);
     } else if (gradient)
-      pull_back_series(w, s.step, before, part);
+      pull_back_series(w, s.step, before, state_part(s, part), own);
     else
       carry(w, &w->adjoint, s.step, own);
   }
