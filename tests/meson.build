@@ -22,6 +22,7 @@ foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', '_Znwm', 'ad_exp
 endforeach
 suites = files(
   'test_allocation.c',
+  'test_automatic.c',
   'test_config.c',
   'test_definition.c',
   'test_edges.c',

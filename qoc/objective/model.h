@@ -52,6 +52,11 @@ static inline const qoc_system *qoc_first_system(const qoc_model *m) {
 static inline int64_t qoc_sample_count(const qoc_model *m) {
   return m->grid.steps * m->spec->column_count;
 }
+/* A rough measure of a gradient's work. */
+static inline double qoc_amplitude_steps(const qoc_model *m) {
+  return (double)ad_size(qoc_first_system(m)->states.evolved->tensor.type) * (double)m->grid.steps *
+         m->ensemble.count;
+}
 static inline bool qoc_has_substeps(const qoc_model *m) {
   return m->grid.continuous && m->partition.varies;
 }

@@ -6,7 +6,8 @@
 #define LEAST_WORK 2e4
 /* Past this radius a series has about one term for each radian, however the steps are cut. */
 #define LONGEST_STEP 16.0
-enum { FEWEST_STEPS = 64, MOST_MERGED = 16, LEAST_MERGED_DIMENSION = 10 };
+/* Fewer levels than the third gain more in vector lanes. */
+enum { FEWEST_STEPS = 64, MOST_MERGED = 16, LEAST_MERGED_DIMENSION = 17 };
 
 /* A formula or a user's function may take the root of a population that is just below 0. */
 static bool bears_errors(const qoc_model *m) {
@@ -20,11 +21,10 @@ static bool bears_errors(const qoc_model *m) {
   return m->spec->keys.solver.tolerance == 0 && !qoc_has_target(states, QOC_DENSITY);
 }
 
+/* Two levels are stepped in closed form. */
 static bool is_worth_it(const qoc_model *m) {
-  const qoc_states *states = &qoc_first_system(m)->states;
-  return qoc_evolved_length(states) > 2 && (double)ad_size(states->evolved->tensor.type) *
-                                                   (double)m->grid.steps * m->ensemble.count >=
-                                               LEAST_WORK;
+  return qoc_evolved_length(&qoc_first_system(m)->states) > 2 &&
+         qoc_amplitude_steps(m) >= LEAST_WORK;
 }
 
 bool qoc_keeps_norm(const qoc_model *m) {

@@ -7,27 +7,31 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { FIRST_CANDIDATES = 8, LATER_CANDIDATES = 24, MOST_SWINGS = 16 };
+enum { FIRST_CANDIDATES = 8, LATER_CANDIDATES = 16, MOST_SWINGS = 16 };
 #define FIRST_AMOUNT (1.0 / 3)
-#define LEAST_DEPARTURE 0.125 /* from a start that was given */
+#define LEAST_DEPARTURE 0.125 /* from a guess or a pulse that was given */
 #define SCREENING_TOLERANCE 1e-6
 
 /* Noise about a guess or a given pulse grows from start to start. */
-static bool depart(qoc_search *s, int64_t start, uint64_t seed) {
-  qoc_scattering how = {fmin(1, ldexp(LEAST_DEPARTURE, (int)AD_MIN(start, 30) - 1)), INFINITY,
+static bool depart(qoc_search *s, int64_t kind, uint64_t seed) {
+  qoc_scattering how = {fmin(1, ldexp(LEAST_DEPARTURE, (int)AD_MIN(kind, 30) - 1)), INFINITY,
                         2 + (int64_t)(ad_random_bits(&seed) % (MOST_SWINGS - 1)), true};
   return qoc_scatter(&s->model->ansatz, how, seed, s->minimizer.x, s->error);
 }
 
-/* Near a speed limit the answer lies on the bounds, and elsewhere a few turns from zero. So later
- * starts take those two by turns, with ever more swings. */
-static qoc_scattering scattering_of(const qoc_model *m, int64_t start) {
-  /* A turn too many is a trap for a gate, but only makes a single state easier to steer. */
-  double turn = qoc_first_system(m)->states.count > 1 ? AD_PI : 3 * AD_PI;
-  if (!start) return (qoc_scattering){FIRST_AMOUNT, turn, 2};
-  int64_t swings = INT64_C(1) << (start - 1) / 2 % 4;
-  return start % 2 ? (qoc_scattering){1, INFINITY, swings, true}
-                   : (qoc_scattering){0.5, 2 * AD_PI, 3 * swings, true};
+/* No one kind of guess suits all problems, so later starts take them by turns. */
+enum { ONE_TURN, AT_BOUNDS, PLAIN, SEVERAL_TURNS, KINDS };
+
+static qoc_scattering scattering_of(const qoc_model *m, int64_t kind) {
+  int64_t swings = INT64_C(1) << kind / KINDS % 3;
+  /* A turn too many is a trap for a gate, but keeps one state of many parts off its saddles. */
+  double turn = qoc_is_large(m) && qoc_first_system(m)->states.count == 1 ? 3 * AD_PI : AD_PI;
+  switch (kind % KINDS) {
+  case ONE_TURN: return (qoc_scattering){FIRST_AMOUNT, turn, 2, kind > 0};
+  case AT_BOUNDS: return (qoc_scattering){1, qoc_is_large(m) ? 10 * AD_PI : INFINITY, swings, true};
+  case SEVERAL_TURNS: return (qoc_scattering){0.5, 2 * turn, 3 * swings, true};
+  default: return (qoc_scattering){0.5, 0, 1, true};
+  }
 }
 
 /* A candidate whose cost is undefined only loses, unless other processes may not have seen that. */
@@ -40,7 +44,7 @@ static double cost_of(qoc_search *s, qoc_query *query) {
   return cost;
 }
 
-static bool screen(qoc_search *s, int64_t start, uint64_t seed) {
+static bool screen(qoc_search *s, int64_t kind, uint64_t seed) {
   qoc_model *m = s->model;
   size_t bytes = (size_t)m->ansatz.count * sizeof(double);
   double *base = AD_NEW(double, 2 * m->ansatz.count, s->error), least = INFINITY;
@@ -50,13 +54,13 @@ static bool screen(qoc_search *s, int64_t start, uint64_t seed) {
   qoc_first_weights(&m->terms, s->weights);
   qoc_query query = {candidate, .weights = s->weights, .loosely = true,
                      .shortcuts = qoc_shortcuts_within(m, SCREENING_TOLERANCE)};
+  qoc_scattering how = scattering_of(m, kind);
   /* One look at a sampled gate's whole basis could cost more than its search. */
-  int count = m->spec->keys.optimizer.samples ? 1 : start ? LATER_CANDIDATES : FIRST_CANDIDATES;
+  bool takes_first = m->spec->keys.optimizer.samples || qoc_is_large(m) || how.turn == 0;
+  int count = takes_first ? 1 : kind ? LATER_CANDIDATES : FIRST_CANDIDATES;
   for (int i = 0; i < count && !s->error->status; i++) {
     memcpy(candidate, base, bytes);
-    if (!qoc_scatter(&m->ansatz, scattering_of(m, start), ad_random_bits(&seed), candidate,
-                     s->error))
-      break;
+    if (!qoc_scatter(&m->ansatz, how, ad_random_bits(&seed), candidate, s->error)) break;
     double cost = count > 1 ? cost_of(s, &query) : 0;
     if (!(cost < least)) continue;
     least = cost;
@@ -79,13 +83,15 @@ static bool has_own_parameters(const qoc_ansatz *a) {
 }
 
 /* A start has one seed for its guess and another for what scatters it. */
-bool qoc_choose_guess(qoc_search *s, int64_t start, uint64_t seed, const double *origin) {
+bool qoc_choose_guess(qoc_search *s, int64_t kind, uint64_t seed, const double *origin) {
   qoc_model *m = s->model;
   if (origin)
     memcpy(s->minimizer.x, origin, (size_t)m->ansatz.count * sizeof *origin);
   else if (!qoc_guess(&m->ansatz, &m->guesses, m->tape, seed, s->minimizer.x, s->error))
     return false;
-  if (qoc_is_automatic(s) && !origin && !has_guess(m) && (start || has_own_parameters(&m->ansatz)))
-    return screen(s, start, ~seed);
-  return !start || depart(s, start, ~seed);
+  /* What the user has given is left only when noise about it has failed. */
+  bool is_free = origin || has_guess(m) ? kind > KINDS && kind % KINDS == AT_BOUNDS
+                                        : kind || has_own_parameters(&m->ansatz);
+  if (qoc_is_automatic(s) && is_free) return screen(s, kind, ~seed);
+  return !kind || depart(s, kind, ~seed);
 }

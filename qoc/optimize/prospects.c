@@ -1,13 +1,13 @@
-/* Distance is the logarithm of the worst ratio of value to limit. The fall in it over the later
- * half of a search is carried forward, which is free of any scale of cost or of time. */
+/* Distance is the logarithm of the worst ratio of value to limit. A search is judged by how far
+ * that fell in the later half of its life, which is free of any scale of cost or of time. */
 #include "qoc/optimize/prospects.h"
 #include "qoc/optimize/weights.h"
 
 #define FIRST_REVIEW 10
-/* A search crawls if it would take this many times its age to cover the distance, or the horizon.
+/* A search should cover this share of its distance, or else this much, each time its age doubles.
  */
-#define PATIENCE 20
-#define HORIZON 5
+#define LEAST_SHARE 0.67
+#define LEAST_FALL 0.4
 
 /* A fidelity that grows from next to nothing is progress, though the infidelity hardly shows it. */
 static double distance_of(const qoc_search *s) {
@@ -19,26 +19,29 @@ static double distance_of(const qoc_search *s) {
   return distance;
 }
 
+/* Reviews are a root of two apart, so the one before last was at half the age. */
 void qoc_note_progress(qoc_search *s) {
   qoc_prospects *p = &s->prospects;
-  if (p->age++ == 0) *p = (qoc_prospects){1, FIRST_REVIEW, INFINITY, {INFINITY, INFINITY}};
+  if (p->age++ == 0)
+    *p = (qoc_prospects){1, FIRST_REVIEW, INFINITY, {INFINITY, INFINITY, INFINITY}};
   p->distance = fmin(p->distance, distance_of(s));
-  /* Reviews are a root of two apart, so the one before last was at half the age. */
-  if (p->age >= p->next_review) {
-    p->crawls = 2 * PATIENCE * (p->marks[1] - p->distance) < fmin(p->distance, HORIZON);
-    p->marks[1] = p->marks[0];
-    p->marks[0] = p->distance;
-    p->next_review = sqrt(2) * p->age;
-  } else if (2 * PATIENCE * (p->marks[0] - p->distance) > HORIZON)
-    p->crawls = 0;
+  if (p->age < p->next_review) return;
+  p->marks[2] = p->marks[1];
+  p->marks[1] = p->marks[0];
+  p->marks[0] = p->distance;
+  p->next_review = sqrt(2) * p->age;
 }
 
-/* Close to the limits, automatic weights and kicks are still likely to do it. */
-bool qoc_is_hopeless(const qoc_search *s, int64_t start) {
+bool qoc_is_hopeless(const qoc_search *s, int64_t before, double best_ratio) {
   const qoc_prospects *p = &s->prospects;
   if (!qoc_has_requirements(&s->model->terms)) return false;
-  bool is_far = p->distance > log(10), adapts = qoc_has_automatic_weights(&s->model->terms);
-  double least_age = (is_far ? 25 : p->distance > log(2) ? 100 : 300) * (adapts ? 6 : 1);
-  return s->trend.fruitless >= (adapts ? 4 : 1) ||
-         (p->crawls != 0 && p->age >= least_age * (1 + 0.25 * (double)start));
+  /* Automatic weights need several rounds, and cure stalls too. */
+  bool adapts = qoc_has_automatic_weights(&s->model->terms);
+  if (s->trend.fruitless >= (adapts ? 4 : 1)) return true;
+  double least_age = (p->distance > log(10) ? 40 : 80) * (adapts ? 6 : 1), patience = 1;
+  /* If start after start crawls, that is the problem's nature, and the best is left to it. */
+  if (!(p->distance > log(best_ratio))) patience += 0.5 * (double)before;
+  if (adapts || qoc_is_large(s->model)) patience *= 4;
+  return p->age >= least_age * (1 + 0.1 * (double)before) &&
+         patience * (p->marks[2] - p->distance) < fmin(LEAST_SHARE * p->distance, LEAST_FALL);
 }

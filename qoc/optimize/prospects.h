@@ -6,8 +6,8 @@
 
 /* After each iteration. */
 void qoc_note_progress(qoc_search *s);
-/* Whether a fresh start is likelier to meet the requirements than going on. The more starts have
- * come before this one, the longer it is given. */
-bool qoc_is_hopeless(const qoc_search *s, int64_t start);
+/* Whether a fresh start is likelier to meet the requirements than going on, after `before` starts
+ * of which the best came within `best_ratio` of its limits. */
+bool qoc_is_hopeless(const qoc_search *s, int64_t before, double best_ratio);
 
 #endif

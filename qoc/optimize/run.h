@@ -7,6 +7,8 @@
 #include "qoc/optimize/shortest.h"
 #include "qoc/optimize/steering.h"
 
+enum { QOC_DEFAULT_ITERATIONS = 5000 };
+
 /* As qoc_read_coefficients gives them. */
 typedef struct {
   double *values;

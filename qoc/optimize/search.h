@@ -35,8 +35,7 @@ typedef struct {
 
 typedef struct {
   double age, next_review;
-  double distance, marks[2]; /* from the requirements: the least so far, and at two reviews */
-  int64_t crawls;
+  double distance, marks[3]; /* from the requirements: the least so far, and at the last reviews */
 } qoc_prospects;
 
 typedef struct {
@@ -86,6 +85,11 @@ bool qoc_take_shortcuts(qoc_search *s);
 /* That of the minimizer, without any logarithm. */
 double qoc_search_cost(const qoc_search *s);
 
+/* Among many levels there are few traps but many saddles, a strong pulse scrambles the states, and
+ * the cost of a guess says little of it. */
+static inline bool qoc_is_large(const qoc_model *m) {
+  return qoc_first_system(m)->states.dimension > 32;
+}
 static inline bool qoc_is_rough(const qoc_search *s) { return s->shortcuts.tolerance > 0; }
 static inline bool qoc_is_automatic(const qoc_search *s) {
   return ((const qoc_method *)s->method.kind)->is_automatic;

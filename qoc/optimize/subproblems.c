@@ -10,7 +10,9 @@
 
 int64_t qoc_iteration_limit(const qoc_run *r) {
   const qoc_stage_spec *stage = qoc_stage_at(r, r->subproblem);
-  return stage && stage->iterations >= 0 ? stage->iterations : qoc_optimizer_of(r)->iterations;
+  int64_t given =
+      stage && stage->iterations >= 0 ? stage->iterations : qoc_optimizer_of(r)->iterations;
+  return given >= 0 ? given : QOC_DEFAULT_ITERATIONS;
 }
 
 static qoc_model *model_of(qoc_run *r, int64_t index) {
@@ -74,7 +76,7 @@ static bool choose_point(qoc_run *r, const qoc_origin *from) {
   qoc_model *m = r->search.model;
   double *x = r->search.minimizer.x;
   if (!from->pulse && !from->parameters)
-    return qoc_choose_guess(&r->search, r->start, r->seed, from->about);
+    return qoc_choose_guess(&r->search, from->kind, r->seed, from->about);
   bool ok = from->parameters
                 ? qoc_adopt_parameters(from->parameters, &m->ansatz, m->tape, x, &r->error)
                 : qoc_guess(&m->ansatz, &m->guesses, m->tape, r->seed, x, &r->error) &&

@@ -15,6 +15,7 @@ typedef struct {
   int64_t steps;
   const double *free_values;
   const qoc_parameter_set *parameters;
+  int64_t kind;        /* of a start's own point, as for qoc_choose_guess */
   const double *about; /* if not NULL, a later start's own point is scattered about this one */
   double *point;       /* if not NULL, it gets the point that a pulse or parameters lead to */
 } qoc_origin;

@@ -24,8 +24,8 @@ static void begin_starts(qoc_starts *s, int count, const qoc_origin *given) {
     qoc_run *r = &slot->run;
     /* Stages only serve to find a start. */
     if (s->origin) r->subproblem = qoc_optimizer_of(r)->stages.count;
-    if (!qoc_start_subproblem(r, r->start ? &(qoc_origin){.about = s->origin} : given) &&
-        !r->start) {
+    qoc_origin own = {.kind = qoc_kind_of_guess(s, r->start), .about = s->origin};
+    if (!qoc_start_subproblem(r, r->start ? &own : given) && !r->start) {
       ad_forward_error(&s->error, &r->error);
       return;
     }

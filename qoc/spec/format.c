@@ -98,7 +98,7 @@ static const qoc_rule shortest_keys[] = {
 
 static const qoc_rule optimizer_keys[] = {
     {"method", QOC_KIND(qoc_optimizer_spec, method, QOC_METHODS), .lenient = true},
-    {"iterations", QOC_WHOLE(qoc_optimizer_spec, iterations), ITERATIONS, .fallback = 5000},
+    {"iterations", QOC_WHOLE(qoc_optimizer_spec, iterations), ITERATIONS, .fallback = -1},
     {"seed", QOC_WHOLE(qoc_optimizer_spec, seed), QOC_RANGE(0, 0x1p53)},
     {"samples", QOC_WHOLE(qoc_optimizer_spec, samples), QOC_RANGE(1, 1e6)},
     {"starts", QOC_WHOLE(qoc_optimizer_spec, starts), QOC_RANGE(1, QOC_MAX_STARTS)},

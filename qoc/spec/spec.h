@@ -148,7 +148,8 @@ typedef struct {
 typedef struct {
   const qoc_place *at;
   qoc_selection method;
-  int64_t iterations, seed, samples, starts; /* the last two are 0 unless they are given */
+  int64_t iterations;            /* -1 unless it is given */
+  int64_t seed, samples, starts; /* the last two are 0 unless they are given */
   QOC_LIST_OF(qoc_stage_spec) stages;
   qoc_shortest_spec shortest;
 } qoc_optimizer_spec;
