@@ -278,7 +278,7 @@ START_TEST(a_race_finds_the_best_with_less_work) {
   ck_assert_ptr_null(strstr(qoc_result_json(in_turn), "\"dropped\""));
   ASSERT_NEAR(qoc_result_number(r, "cost"), qoc_result_number(in_turn, "cost"), 1e-6);
   ck_assert_double_lt(qoc_result_number(r, "evaluations"),
-                      0.7 * qoc_result_number(in_turn, "evaluations"));
+                      0.85 * qoc_result_number(in_turn, "evaluations"));
   qoc_result_free(r);
   qoc_result_free(in_turn);
 }

@@ -90,11 +90,12 @@ AD_INLINE vec straddle(vec low, vec high, const int SHIFT) {
   if (DOUBLES == WIDTH) return high;
 #if WIDTH == 8
 #define CUT(n)                                                                                     \
-  if (DOUBLES == (n)) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, n);
-  CUT(1)
-  CUT(2)
-  CUT(4)
-  CUT(6) CUT(7)
+  if (DOUBLES == (n)) return (vec)_mm512_alignr_epi64((__m512i)high, (__m512i)low, n)
+  CUT(1);
+  CUT(2);
+  CUT(4);
+  CUT(6);
+  CUT(7);
 #undef CUT
 #elif WIDTH == 4
   wide_lanes middle = __builtin_shufflevector((wide_lanes)low, (wide_lanes)high, 2, 3, 4, 5);
@@ -104,7 +105,7 @@ AD_INLINE vec straddle(vec low, vec high, const int SHIFT) {
 #else
   if (DOUBLES == 1) return (vec)__builtin_shufflevector((wide_lanes)low, (wide_lanes)high, 1, 2);
 #endif
-      return low;
+  return low;
 }
 
 AD_INLINE double sum_lanes(vec z) {
