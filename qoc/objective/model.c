@@ -193,6 +193,11 @@ qoc_model *qoc_build_first_member(const qoc_problem *problem, const qoc_resource
   return new_model(problem, resources, false, error);
 }
 
+bool qoc_calls_user(const qoc_model *m) {
+  return has_custom_cost(m->spec) || m->spec->maps.pulse_map.function ||
+         m->spec->maps.response.function;
+}
+
 void qoc_model_free(qoc_model *m) {
   if (!m) return;
   ad_tape_free(m->tape);

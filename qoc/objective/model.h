@@ -61,6 +61,8 @@ static inline bool qoc_has_substeps(const qoc_model *m) {
   return m->grid.continuous && m->partition.varies;
 }
 
+/* Whether a gradient runs a cost, a pulse map or a response that the user wrote. */
+bool qoc_calls_user(const qoc_model *model);
 /* Resets the tape, and records a given pulse's drive with the free parameters at their start. */
 ad_var qoc_start_replay(const qoc_model *model, const double *pulse, ad_var *free);
 

@@ -55,8 +55,10 @@ static bool screen(qoc_search *s, int64_t kind, uint64_t seed) {
   qoc_query query = {candidate, .weights = s->weights, .loosely = true,
                      .shortcuts = qoc_shortcuts_within(m, SCREENING_TOLERANCE)};
   qoc_scattering how = scattering_of(m, kind);
-  /* One look at a sampled gate's whole basis could cost more than its search. */
-  bool takes_first = m->spec->keys.optimizer.samples || qoc_is_large(m) || how.turn == 0;
+  /* One look at a sampled gate's whole basis could cost more than its search. And a user's function
+   * that fails before the first iteration would leave no result. */
+  bool takes_first = m->spec->keys.optimizer.samples || (!kind && qoc_calls_user(m)) ||
+                     qoc_is_large(m) || how.turn == 0;
   int count = takes_first ? 1 : kind ? LATER_CANDIDATES : FIRST_CANDIDATES;
   for (int i = 0; i < count && !s->error->status; i++) {
     memcpy(candidate, base, bytes);

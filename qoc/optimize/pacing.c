@@ -70,10 +70,7 @@ bool qoc_begin_pacing(qoc_search *s) {
   s->pacing.level = level_near(s, FIRST_LEVEL);
   if (!qoc_take_shortcuts(s)) return false;
   if (!qoc_is_rough(s)) s->pacing.level = 0;
-  if (qoc_is_rough(s) && choose_steps(s, qoc_fewest_steps(s->model), FIRST_SLOPE_ERROR) &&
-      s->pacing.steps)
-    qoc_note(s->notes, "searching on %lld steps", (long long)s->pacing.steps);
-  return !s->error->status;
+  return !qoc_is_rough(s) || choose_steps(s, qoc_fewest_steps(s->model), FIRST_SLOPE_ERROR);
 }
 
 static bool announce(qoc_search *s) {
@@ -108,6 +105,8 @@ static double least_infidelity(const qoc_search *s) {
 
 bool qoc_keep_pace(qoc_search *s) {
   qoc_pacing *p = &s->pacing;
+  if (p->steps && s->minimizer.age == 1)
+    qoc_note(s->notes, "searching on %lld steps", (long long)p->steps);
   if (p->logarithms && !has_low_fidelity(s)) p->logarithms = s->shortcuts.logarithms = false;
   if (p->level <= goal_of(s) || least_infidelity(s) > 3 * p->level) return false;
   p->level = level_near(s, STRIDE * p->level);

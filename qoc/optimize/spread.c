@@ -26,15 +26,9 @@ bool qoc_spreads_over_processes(const qoc_model *m, int heat) {
 }
 
 /* A user's function is promised the calling thread, unless members of an ensemble call it. */
-static bool calls_user(const qoc_spec *spec) {
-  QOC_FOR(const qoc_cost_spec, cost, spec->keys.costs)
-    if (cost->custom) return true;
-  return spec->maps.pulse_map.function || spec->maps.response.function;
-}
-
 static int threads_for(const qoc_model *m, int starts) {
   const ad_device *device = ad_tape_device(m->tape);
-  int threads = device->is_host && !calls_user(m->spec) ? ad_cpu_threads(device) : 1;
+  int threads = device->is_host && !qoc_calls_user(m) ? ad_cpu_threads(device) : 1;
   bool shares_gradient = m->resources.ranks > 1;
   return shares_gradient || (starts < threads && divides_among(m, threads))
              ? 1
