@@ -13,6 +13,7 @@ backends_sources = files(
   'cpu/rho_passes.c',
   'cpu/rho_propagator.c',
   'cpu/rho_worker.c',
+  'cpu/schedule.c',
   'cpu/spins.c',
   'cpu/strips.c',
   'cpu/threads.c',

@@ -155,16 +155,15 @@ START_TEST(factors_agree_with_the_liouvillian) {
 }
 END_TEST
 
-/* For one state, which threads hand over; for a few; and for more than there are groups. */
-START_TEST(threads_and_memory_modes_change_no_bit) {
-  const open_case c = cases[_i == 2 ? 0 : 6];
+/* Three threads, in each of `modes`, against one thread in the setting's own. */
+static void assert_threads_change_no_bit(const char *backend, open_case c, setting s,
+                                         const ad_memory_mode *modes, int mode_count) {
   pair p = generators_of(c, false);
   int64_t count;
-  setting s = {(int64_t[]){1, 3, 70}[_i], 60, c.dt, AD_MEMORY_STORE};
-  ad_tape *one = tape_on("cpu", 1), *three = tape_on("cpu", 3);
+  ad_tape *one = tape_on(backend, 1), *three = tape_on(backend, 3);
   double *wanted = outcome(one, p.factored, c.n, s, &count);
-  for (int checkpoints = 0; checkpoints < 2; checkpoints++) {
-    s.memory = checkpoints ? AD_MEMORY_CHECKPOINT : AD_MEMORY_STORE;
+  for (int i = 0; i < mode_count; i++) {
+    s.memory = modes[i];
     double *got = outcome(three, p.factored, c.n, s, &count);
     ck_assert_mem_eq(got, wanted, (size_t)count * sizeof *got);
     free(got);
@@ -174,23 +173,21 @@ START_TEST(threads_and_memory_modes_change_no_bit) {
   ad_tape_free(three);
   free_pair(p);
 }
+
+/* For one state, which threads hand over; for a few; and for more than there are groups. */
+START_TEST(threads_and_memory_modes_change_no_bit) {
+  const open_case c = cases[_i == 2 ? 0 : 6];
+  const setting s = {(int64_t[]){1, 3, 70}[_i], 60, c.dt, AD_MEMORY_STORE};
+  assert_threads_change_no_bit("cpu", c, s,
+                               (ad_memory_mode[]){AD_MEMORY_STORE, AD_MEMORY_CHECKPOINT}, 2);
+}
 END_TEST
 
 /* Large enough for threads to share its rows, and not a whole number of bands. */
 START_TEST(shared_rows_change_no_bit) {
   const open_case c = {_i ? 150 : 90, _i ? 24 : FULL, 5, 1e-3, 1e-3, .scaled = _i};
-  pair p = generators_of(c, false);
-  int64_t count;
   const setting s = {1, 1, c.dt};
-  ad_tape *one = tape_on("cpu-portable", 1), *three = tape_on("cpu-portable", 3);
-  double *wanted = outcome(one, p.factored, c.n, s, &count),
-         *got = outcome(three, p.factored, c.n, s, &count);
-  ck_assert_mem_eq(got, wanted, (size_t)count * sizeof *got);
-  free(got);
-  free(wanted);
-  ad_tape_free(one);
-  ad_tape_free(three);
-  free_pair(p);
+  assert_threads_change_no_bit("cpu-portable", c, s, &s.memory, 1);
 }
 END_TEST
 
