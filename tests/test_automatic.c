@@ -160,8 +160,23 @@ static double first_angle(const char *changes, int seed) {
 START_TEST(only_a_guess_that_is_left_open_turns_the_states) {
   ck_assert_double_gt(first_angle("{}", _i), 0.8);
   ck_assert_double_lt(first_angle("{'optimizer.method': 'lbfgsb'}", _i), 0.4);
+  double plain = first_angle("{'optimizer.method': 'lbfgsb'}", _i);
+  ck_assert_double_eq(first_angle("{'optimizer.shortest': {}}", _i), plain);
+  ck_assert_double_eq(first_angle("{'costs': [{'type': 'infidelity'}]}", _i), plain);
   ck_assert_double_eq(first_angle("{'controls.I.guess': 0}", _i),
                       first_angle("{'controls.I.guess': 0, 'optimizer.method': 'lbfgsb'}", _i));
+}
+END_TEST
+
+/* A rotation by 0.3 takes a control of 0.15, and the same gate the long way round one of 3. */
+START_TEST(a_small_rotation_is_not_made_the_long_way_round) {
+  qoc_problem *p =
+      qubit_with("{'drift': '0*z(q)', 'controls.x.bounds': [-8, 8], 'steps': 400, 'goal': {'gate': "
+                 "'exp(-0.15*i*x(q))'}, 'costs': [{'type': 'infidelity', 'below': 1e-8}]}");
+  qoc_set_number(p, "optimizer.seed", _i);
+  qoc_result *r = optimized(p, NULL);
+  ASSERT_NEAR(overlap(qoc_result_pulse(r, NULL, NULL), 400, 1e-9), 0.15, 1e-3);
+  qoc_result_free(r);
 }
 END_TEST
 
@@ -192,5 +207,6 @@ SUITE(automatic, {a_coarser_grid_keeps_the_area_and_a_resonant_drive},
       {a_run_gives_up_its_shortcuts_and_resumes_through_them},
       {some_searches_take_no_shortcut, AD_COUNT(exact_searches)},
       {only_a_guess_that_is_left_open_turns_the_states, 3},
+      {a_small_rotation_is_not_made_the_long_way_round, 8},
       {few_fourier_terms_are_enough_on_every_seed, 8},
       {an_impossible_requirement_ends_soon_at_the_true_floor})

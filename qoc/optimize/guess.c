@@ -9,6 +9,7 @@
 
 enum { FIRST_CANDIDATES = 8, LATER_CANDIDATES = 16, MOST_SWINGS = 16 };
 #define FIRST_AMOUNT (1.0 / 3)
+#define OVERSHOOT 1.5         /* of the angle to the goal, since noise points anywhere */
 #define LEAST_DEPARTURE 0.125 /* from a guess or a pulse that was given */
 #define SCREENING_TOLERANCE 1e-6
 
@@ -22,14 +23,15 @@ static bool depart(qoc_search *s, int64_t kind, uint64_t seed) {
 /* No one kind of guess suits all problems, so later starts take them by turns. */
 enum { ONE_TURN, AT_BOUNDS, PLAIN, SEVERAL_TURNS, KINDS };
 
-static qoc_scattering scattering_of(const qoc_model *m, int64_t kind) {
+/* `turn` is what the goal is thought to need. */
+static qoc_scattering scattering_of(const qoc_model *m, int64_t kind, double turn) {
   int64_t swings = INT64_C(1) << kind / KINDS % 3;
   /* A turn too many is a trap for a gate, but keeps one state of many parts off its saddles. */
-  double turn = qoc_is_large(m) && qoc_first_system(m)->states.count == 1 ? 3 * AD_PI : AD_PI;
+  if (qoc_is_large(m) && qoc_first_system(m)->states.count == 1) turn *= 4;
   switch (kind % KINDS) {
   case ONE_TURN: return (qoc_scattering){FIRST_AMOUNT, turn, 2, kind > 0};
   case AT_BOUNDS: return (qoc_scattering){1, qoc_is_large(m) ? 10 * AD_PI : INFINITY, swings, true};
-  case SEVERAL_TURNS: return (qoc_scattering){0.5, 2 * turn, 3 * swings, true};
+  case SEVERAL_TURNS: return (qoc_scattering){0.5, 3 * turn, 3 * swings, true};
   default: return (qoc_scattering){0.5, 0, 1, true};
   }
 }
@@ -44,6 +46,19 @@ static double cost_of(qoc_search *s, qoc_query *query) {
   return cost;
 }
 
+/* The angle between the targets and where the plain guess leaves the states. */
+static double angle_to_goal(qoc_search *s, qoc_query query) {
+  const qoc_terms *terms = &s->model->terms;
+  query.point = s->minimizer.x;
+  query.readings = s->fresh_readings;
+  double infidelity = 0;
+  if (isnan(cost_of(s, &query))) return 0;
+  for (int i = 0; i < terms->count; i++)
+    if (terms->items[i].traits.is_infidelity)
+      infidelity = fmax(infidelity, query.readings[i].value);
+  return asin(sqrt(fmin(infidelity, 1)));
+}
+
 static bool screen(qoc_search *s, int64_t kind, uint64_t seed) {
   qoc_model *m = s->model;
   size_t bytes = (size_t)m->ansatz.count * sizeof(double);
@@ -54,12 +69,13 @@ static bool screen(qoc_search *s, int64_t kind, uint64_t seed) {
   qoc_first_weights(&m->terms, s->weights);
   qoc_query query = {candidate, .weights = s->weights, .loosely = true,
                      .shortcuts = qoc_shortcuts_within(m, SCREENING_TOLERANCE)};
-  qoc_scattering how = scattering_of(m, kind);
-  /* One look at a sampled gate's whole basis could cost more than its search. And a user's function
-   * that fails before the first iteration would leave no result. */
-  bool takes_first = m->spec->keys.optimizer.samples || (!kind && qoc_calls_user(m)) ||
-                     qoc_is_large(m) || how.turn == 0;
-  int count = takes_first ? 1 : kind ? LATER_CANDIDATES : FIRST_CANDIDATES;
+  /* One look at a sampled gate's whole basis could cost more than its search. */
+  bool is_blind = m->spec->keys.optimizer.samples;
+  double angle = kind || is_blind ? AD_PI / 2 : angle_to_goal(s, query);
+  qoc_scattering how = scattering_of(m, kind, OVERSHOOT * angle);
+  int count = is_blind || qoc_is_large(m) || how.turn == 0 ? 1
+              : kind                                       ? LATER_CANDIDATES
+                                                           : FIRST_CANDIDATES;
   for (int i = 0; i < count && !s->error->status; i++) {
     memcpy(candidate, base, bytes);
     if (!qoc_scatter(&m->ansatz, how, ad_random_bits(&seed), candidate, s->error)) break;
@@ -78,10 +94,15 @@ static bool has_guess(const qoc_model *m) {
   return m->spec->maps.map_guess != NULL;
 }
 
-static bool has_own_parameters(const qoc_ansatz *a) {
-  for (int k = 0; k < a->control_count; k++)
-    if (a->controls[k].count) return true;
-  return false;
+/* A plain guess leads to the weakest pulse, which is the one that can be made shortest. Without a
+ * requirement nothing would show that a start was trapped. A user's function that failed before the
+ * first iteration would leave no result. */
+static bool may_start_boldly(const qoc_model *m) {
+  bool has_parameters = false;
+  for (int k = 0; k < m->ansatz.control_count; k++)
+    has_parameters |= m->ansatz.controls[k].count > 0;
+  return has_parameters && qoc_has_requirements(&m->terms) &&
+         !m->spec->keys.optimizer.shortest.at && !qoc_is_stretched(&m->grid) && !qoc_calls_user(m);
 }
 
 /* A start has one seed for its guess and another for what scatters it. */
@@ -93,7 +114,7 @@ bool qoc_choose_guess(qoc_search *s, int64_t kind, uint64_t seed, const double *
     return false;
   /* What the user has given is left only when noise about it has failed. */
   bool is_free = origin || has_guess(m) ? kind > KINDS && kind % KINDS == AT_BOUNDS
-                                        : kind || has_own_parameters(&m->ansatz);
+                                        : kind || may_start_boldly(m);
   if (qoc_is_automatic(s) && is_free) return screen(s, kind, ~seed);
   return !kind || depart(s, kind, ~seed);
 }

@@ -6,6 +6,7 @@
 
 #include "qoc/optimize/shortest.h"
 #include "qoc/optimize/steering.h"
+#include "qoc/optimize/weights.h"
 
 enum { QOC_DEFAULT_ITERATIONS = 5000 };
 
@@ -34,6 +35,12 @@ typedef struct {
 
 static inline const qoc_optimizer_spec *qoc_optimizer_of(const qoc_run *r) {
   return &r->whole->spec->keys.optimizer;
+}
+/* Then the iteration limit is one for all starts together. */
+static inline bool qoc_may_start_afresh(const qoc_model *whole) {
+  const qoc_optimizer_spec *optimizer = &whole->spec->keys.optimizer;
+  return !optimizer->starts && ((const qoc_method *)optimizer->method.kind)->is_automatic &&
+         qoc_has_requirements(&whole->terms);
 }
 /* NULL after the last stage. */
 static inline const qoc_stage_spec *qoc_stage_at(const qoc_run *r, int64_t index) {

@@ -5,10 +5,8 @@
 #include <stdlib.h>
 
 bool qoc_starts_init(qoc_starts *s, qoc_model *whole, int heat, bool over_processes) {
-  const qoc_optimizer_spec *optimizer = &whole->spec->keys.optimizer;
   s->whole = whole;
-  s->afresh = !optimizer->starts && ((const qoc_method *)optimizer->method.kind)->is_automatic &&
-              qoc_has_requirements(&whole->terms);
+  s->afresh = qoc_may_start_afresh(whole);
   s->over_processes = over_processes;
   s->leader = s->chosen = -1;
   s->slots = AD_NEW(qoc_slot, heat, &s->error);

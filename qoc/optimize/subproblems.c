@@ -12,7 +12,9 @@ int64_t qoc_iteration_limit(const qoc_run *r) {
   const qoc_stage_spec *stage = qoc_stage_at(r, r->subproblem);
   int64_t given =
       stage && stage->iterations >= 0 ? stage->iterations : qoc_optimizer_of(r)->iterations;
-  return given >= 0 ? given : QOC_DEFAULT_ITERATIONS;
+  bool is_shared = qoc_may_start_afresh(r->whole) && qoc_is_automatic(&r->search) &&
+                   qoc_purpose_of(r) == QOC_FOR_RESULT;
+  return given >= 0 ? given : is_shared ? INT64_MAX : QOC_DEFAULT_ITERATIONS;
 }
 
 static qoc_model *model_of(qoc_run *r, int64_t index) {
