@@ -180,6 +180,25 @@ START_TEST(a_small_rotation_is_not_made_the_long_way_round) {
 }
 END_TEST
 
+/* Nothing happens until the flux is near the resonance, and full flux is a trap just beyond it. */
+START_TEST(a_step_from_a_plateau_does_not_leap_to_the_far_bound) {
+  qoc_problem *p = qubit_with(
+      "{'units': 'GHz', 'duration': 35, 'steps': 140, 'modes': [{'name': 'p', 'levels': 3}, "
+      "{'name': 'b', 'levels': 3}], 'drift': '0.6*n(p) - 0.125*(n(p)*(n(p) - 1) + n(b)*(n(b) - 1)) "
+      "+ "
+      "0.015*(a(p)*adag(b) + adag(p)*a(b))', 'controls': [{'name': 'f', 'operator': 'n(p)', "
+      "'bounds': "
+      "[-0.45, 0], 'shape': {'type': 'bspline', 'count': 10, 'zero_ends': true}}], 'goal': "
+      "{'gate': "
+      "'CZ', 'subspace': 2, 'basis': 'dressed'}, 'costs': [{'type': 'infidelity', 'phase': "
+      "'local'}]}");
+  qoc_set_number(p, "optimizer.seed", _i + 1);
+  qoc_result *r = optimized(p, NULL);
+  ck_assert_double_lt(qoc_result_number(r, "cost"), 1e-4);
+  qoc_result_free(r);
+}
+END_TEST
+
 START_TEST(few_fourier_terms_are_enough_on_every_seed) {
   qoc_problem *p = transmon("{'controls.I.shape': {'type': 'fourier', 'count': 5}, "
                             "'controls.Q.shape': {'type': 'fourier', 'count': 5}}");
@@ -208,5 +227,6 @@ SUITE(automatic, {a_coarser_grid_keeps_the_area_and_a_resonant_drive},
       {some_searches_take_no_shortcut, AD_COUNT(exact_searches)},
       {only_a_guess_that_is_left_open_turns_the_states, 3},
       {a_small_rotation_is_not_made_the_long_way_round, 8},
+      {a_step_from_a_plateau_does_not_leap_to_the_far_bound, 2},
       {few_fourier_terms_are_enough_on_every_seed, 8},
       {an_impossible_requirement_ends_soon_at_the_true_floor})

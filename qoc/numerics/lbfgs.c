@@ -6,6 +6,7 @@
 enum { MOST_TRIALS = 20, MOST_EXTENSIONS = 6, LANES = 8 };
 #define SUFFICIENT_FALL 1e-4
 #define STILL_STEEP 0.9
+#define LONGEST_MOVE 1 /* as a root mean square, beside the size of the parameters */
 
 typedef struct {
   int64_t count, corrections;
@@ -108,8 +109,18 @@ static double least_of_cubic(double first, double last, double rise) {
   return fmin(fmax(place, 0.05), 0.7);
 }
 
+/* A longer step from a plateau could leap the valley, to a corner of the bounds that is a trap. */
+static double longest_length(const history *h) {
+  double moves = 0, sizes = 0;
+  for (int64_t i = 0; i < h->count; i++) {
+    moves += h->direction[i] * h->direction[i];
+    sizes += h->origin[i] * h->origin[i];
+  }
+  return LONGEST_MOVE * sqrt(fmax(sizes, (double)h->count) / moves);
+}
+
 static qoc_outcome search_path(qoc_minimizer *m, const history *h, double before) {
-  double length = 1, good = 0;
+  double longest = longest_length(h), length = fmin(1, longest), good = 0;
   bool may_extend = true;
   for (int trial = 0; trial < MOST_TRIALS; trial++) {
     double promised = move(m, h, length);
@@ -123,9 +134,10 @@ static qoc_outcome search_path(qoc_minimizer *m, const history *h, double before
     if (!(rise <= SUFFICIENT_FALL * promised)) {
       length = good > 0 ? (good + length) / 2 : length * least_of_cubic(promised, last, rise);
       may_extend = false;
-    } else if (may_extend && trial < MOST_EXTENSIONS && last < STILL_STEEP * promised) {
+    } else if (may_extend && length < longest && trial < MOST_EXTENSIONS &&
+               last < STILL_STEEP * promised) {
       good = length;
-      length *= 4;
+      length = fmin(4 * length, longest);
     } else
       return QOC_STEPPED;
   }
