@@ -109,6 +109,11 @@ static const char *const solvable[] = {
     "{'costs.0.phase': 'each'}",
     "{'costs.0.phase': 'fixed'}",
     "{'costs.0.phase': 'local'}",
+    "{'costs.0.phase': 'local', 'goal.gate': 'H'}",
+    "{'costs.0.phase': 'local', 'goal.gate': 'SX', 'modes.q.T1': 1e13}",
+    "{" MEMBERS ", 'costs.0.phase': 'local', 'goal.gate': 'RX(g)', 'duration': 8, "
+    "'controls.x.operator': 'g*(a(q) + adag(q))'}",
+    "{" TWO_QUBITS ", 'costs.0.phase': 'local', 'goal.gate': 'SQRT_ISWAP'}",
     "{'costs.0.measure': 'average'}",
     "{'costs': [{'type': 'infidelity', 'below': 1e-10}, {'type': 'leakage', 'weight': 4}]}",
     "{'goal': {'initial': ['normalize(ket(0) + i*ket(1))'], 'target': ['ket(2)']}}",
@@ -182,6 +187,17 @@ START_TEST(converges_in_few_steps_to_where_the_curvature_is_exact) {
   free(direction);
   free(c.jacobian);
   close_bench(&b);
+}
+END_TEST
+
+START_TEST(phases_freed_on_both_sides_of_a_gate_do_not_stall) {
+  qoc_result *r =
+      optimized(transmon("{'goal.gate': 'H', 'optimizer.iterations': 50, 'costs': [{'type': "
+                         "'infidelity', 'phase': 'local', 'below': 1e-9}, {'type': 'infidelity', "
+                         "'name': 'each', 'phase': 'each', 'below': 1e-9}]}"),
+                NULL);
+  ck_assert_msg(qoc_result_met(r), "%s", qoc_result_summary(r));
+  qoc_result_free(r);
 }
 END_TEST
 
@@ -301,21 +317,25 @@ END_TEST
 
 static const struct {
   const char *changes, *cause;
-} obstacles[] = {{"{'costs': [{'type': 'infidelity'}, {'type': 'forbidden', 'operator': "
-                  "'n(q)*(n(q) - 1)', 'weight': 1e-12}]}",
-                  "the term \"forbidden\" is no sum of squares"},
-                 {"{'costs': [{'type': 'infidelity'}, {'type': 'amplitude', 'weight': -1e-12}]}",
-                  "the term \"amplitude\" has a negative weight"},
-                 {"{" MEMBERS ", 'drift': '-g*n(q)*(n(q) - 1)', 'costs.0.worst_case': 4}",
-                  "the term \"infidelity\" takes the worst case"},
-                 {"{'goal': {'initial': ['ket(0)', 'normalize(ket(0) + ket(1))'], 'target': "
-                  "['ket(1)', 'normalize(ket(0) + ket(1))']}}",
-                  "the initial states are not orthogonal"},
-                 {"{'hermitian': false, 'drift': '-(1 + 1e-12*i)*n(q)*(n(q) - 1)'}",
-                  "the Hamiltonian is not Hermitian"},
-                 {"{" TWO_QUBITS ", 'optimizer.samples': 3, 'costs.0.below': 1e-30}",
-                  "optimizer.samples is in use"},
-                 {"{'solver.budget_mb': 0.02}", "its Jacobian of 7 by 48 needs"}};
+} obstacles[] = {
+    {"{'costs': [{'type': 'infidelity'}, {'type': 'forbidden', 'operator': "
+     "'n(q)*(n(q) - 1)', 'weight': 1e-12}]}",
+     "the term \"forbidden\" is no sum of squares"},
+    {"{'costs': [{'type': 'infidelity'}, {'type': 'amplitude', 'weight': -1e-12}]}",
+     "the term \"amplitude\" has a negative weight"},
+    {"{" MEMBERS ", 'drift': '-g*n(q)*(n(q) - 1)', 'costs.0.worst_case': 4}",
+     "the term \"infidelity\" takes the worst case"},
+    {"{'goal': {'initial': ['ket(0)', 'normalize(ket(0) + ket(1))'], 'target': "
+     "['ket(1)', 'normalize(ket(0) + ket(1))']}}",
+     "the initial states are not orthogonal"},
+    {"{'hermitian': false, 'drift': '-(1 + 1e-12*i)*n(q)*(n(q) - 1)'}",
+     "the Hamiltonian is not Hermitian"},
+    {"{" TWO_QUBITS ", 'optimizer.samples': 3, 'costs.0.below': 1e-30}",
+     "optimizer.samples is in use"},
+    {"{'collapse': [{'operator': 'a(q)', 'rate': 0.13}], 'goal': {'initial': ['ket(1)'], 'target': "
+     "['ket(0)']}}",
+     "the dissipation is too strong: its mean rate times the duration is 0.52, above 0.5"},
+    {"{'solver.budget_mb': 0.02}", "its Jacobian of 7 by 48 needs"}};
 
 static bool note_newton(const qoc_progress *progress, void *seen) {
   *(bool *)seen |= progress->note && strstr(progress->note, "Gauss-Newton");
@@ -334,6 +354,21 @@ START_TEST(what_the_named_method_refuses_auto_leaves_to_lbfgs) {
   ck_assert_double_lt(qoc_result_number(r, "terms.infidelity"), 0.1);
   ck_assert(!seen);
   qoc_result_free(r);
+}
+END_TEST
+
+/* The mean of n over three levels is 1, and the duration is 4. */
+START_TEST(the_member_that_decays_fastest_decides) {
+  bench b;
+  open_bench(&b,
+             _i ? "{" MEMBERS ", 'modes.q.T1': '8/g'}" : "{" MEMBERS ", 'modes.q.T1': '8.5/g'}");
+  qoc_curvature c;
+  ck_assert(qoc_minimizer_evaluate(&b.minimizer) && qoc_survey_curvature(&b.minimizer, &c));
+  if (_i)
+    ASSERT_SAYS(c.obstacle, "is 0.525, above 0.5");
+  else
+    ck_assert_str_eq(c.obstacle, "");
+  close_bench(&b);
 }
 END_TEST
 
@@ -385,7 +420,9 @@ END_TEST
 
 SUITE(newton, {the_jacobian_gives_the_gradient_and_the_change, AD_COUNT(solvable)},
       {converges_in_few_steps_to_where_the_curvature_is_exact, AD_COUNT(solvable)},
+      {phases_freed_on_both_sides_of_a_gate_do_not_stall},
       {the_band_is_the_curvature_of_the_pulse_terms, AD_COUNT(pulse_terms)},
       {the_damped_step_is_the_least_of_its_model, 8}, {lbfgs_follows_a_valley_to_its_bound},
       {what_the_named_method_refuses_auto_leaves_to_lbfgs, AD_COUNT(obstacles)},
-      {auto_turns_to_gauss_newton_where_that_pays}, {threads_and_breaks_change_no_bit, 3})
+      {the_member_that_decays_fastest_decides, 2}, {auto_turns_to_gauss_newton_where_that_pays},
+      {threads_and_breaks_change_no_bit, 3})

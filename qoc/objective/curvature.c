@@ -42,11 +42,8 @@ static bool gather_members(qoc_linearizer *l, const qoc_chain *chain, ad_error *
   l->starts = QOC_TAKE(&l->arena, ad_complex, count * size, error);
   if (!l->generators || !l->starts) return false;
   for (int k = 0; k < count; k++) {
-    const qoc_system *system = &m->ensemble.members[k].system;
-    l->generators[k] = closed_generator(l, m, system, error);
+    l->generators[k] = closed_generator(l, m, &m->ensemble.members[k].system, error);
     if (!l->generators[k]) return false;
-    memcpy(l->starts + k * size, system->states.initial->tensor.data,
-           (size_t)size * sizeof *l->starts);
   }
   if (chain->groups == count || !ad_can_stack(l->generators, count)) return true;
   l->stack = qoc_arena_hold(&l->arena, ad_stack_generators(l->generators, count, error), error);
@@ -109,18 +106,23 @@ typedef struct {
 } pass;
 
 static void linearize_batch(pass *p, ad_tape *tape, ad_toggling t) {
+  const qoc_linearizer *l = p->linearizer;
   const qoc_model *m = p->chain->model;
   int64_t n = qoc_first_system(m)->states.dimension, width = p->share * p->together,
           first = t.members.first;
-  for (int64_t k = 0; k < t.members.count; k++)
-    qoc_complete_basis(&m->ensemble.members[first + k].system.states, t.bases + k * n * n);
+  for (int64_t k = 0; k < t.members.count; k++) {
+    const qoc_states *s = &m->ensemble.members[first + k].system.states;
+    qoc_complete_basis(&l->metric, s, t.bases + k * n * n);
+    memcpy(l->starts + (first + k) * s->count * n, t.bases + k * n * n,
+           (size_t)(s->count * n) * sizeof *l->starts);
+  }
   p->parts +=
       t.members.count * ad_integrate_toggling(tape, &t, p->slopes + (first - p->first) * p->share,
                                               p->chain->terms * width, width);
   t.components = &p->duals;
   for (int64_t k = 0; p->curvature->has_residual && ad_ok(tape) && k < t.members.count; k++) {
     const ad_complex *gradient =
-        qoc_final_gradient(tape, m, p->chain->query, first + k, t.bases + k * n * n);
+        qoc_final_gradient(tape, m, p->chain->query, &l->metric, first + k, t.bases + k * n * n);
     if (gradient)
       ad_project_on_basis(tape, &t, k, gradient, ad_c(0, 1),
                           p->curvature->residual + (first + k) * p->share);

@@ -12,7 +12,7 @@ typedef struct {
   int tape_count;
   const ad_generator **generators; /* of each member, without its collapse operators */
   const ad_generator_stack *stack; /* of those; or NULL */
-  ad_complex *starts;              /* each member's initial states */
+  ad_complex *starts;              /* the first rows of each member's basis */
   qoc_metric metric;               /* at the point of the linearisation */
   double tolerance;                /* likewise */
   double *memory;

@@ -2,6 +2,10 @@
 #include <stdio.h>
 #include <string.h>
 
+/* The curvature leaves dissipation out. Up to 0.3 jumps in a pulse, a step mostly gains more than
+ * one of L-BFGS, and from 1 on mostly less. */
+#define MOST_JUMPS 0.5
+
 static const char *fault_of_term(const qoc_term *term, const double *weights) {
   if (weights[1] != 0 || !(term->type->metric || term->type->reach)) return "is no sum of squares";
   if (weights[0] < 0) return "has a negative weight";
@@ -12,6 +16,23 @@ static ad_complex overlap(const ad_complex *a, const ad_complex *b, int64_t n) {
   ad_complex sum = {0};
   for (int64_t i = 0; i < n; i++) sum = ad_cadd(sum, ad_cmul(ad_cconj(a[i]), b[i]));
   return sum;
+}
+
+/* The phases that `local` frees follow the gate, so they are those of the states that it takes to
+ * the levels. */
+static bool undoes_gate(const qoc_metric *metric) { return metric->local_phases < metric->phases; }
+
+static ad_complex gate_entry(const qoc_states *s, int64_t row, int64_t column) {
+  return overlap((const ad_complex *)s->initial->tensor.data + row * s->dimension,
+                 (const ad_complex *)s->target->tensor.data + column * s->dimension, s->dimension);
+}
+
+static bool makes_superpositions(const qoc_states *s) {
+  for (int64_t i = 0; i < s->count * s->count; i++) {
+    double size = ad_cabs(gate_entry(s, i / s->count, i % s->count));
+    if (size > 1e-6 && size < 0.9) return true;
+  }
+  return false;
 }
 
 static bool are_orthonormal(const qoc_states *s) {
@@ -35,6 +56,16 @@ static const char *fault_of_system(const qoc_system *system) {
   return is_hermitian ? NULL : "the Hamiltonian is not Hermitian";
 }
 
+/* Of quantum jumps, as a mean over the levels. */
+static double jump_rate(const qoc_system *system) {
+  double sum = 0;
+  for (int k = 0; k < system->collapses.count; k++) {
+    const ad_csr *jump = &system->collapses.matrices[k]->csr;
+    sum += overlap(jump->value, jump->value, jump->count).re;
+  }
+  return sum / (double)system->states.dimension;
+}
+
 qoc_squares qoc_sum_squares(const qoc_model *m, const qoc_query *q, char *obstacle, size_t size) {
   qoc_squares sum = {.least = 1};
   for (int64_t i = 0; i < m->terms.count; i++) {
@@ -54,15 +85,49 @@ qoc_squares qoc_sum_squares(const qoc_model *m, const qoc_query *q, char *obstac
                        &sum.metric);
     sum.least = fmin(sum.least, fabs(q->readings[i].value));
   }
+  /* Where no one basis shows what both `local` and `each` free, they count as `global`. */
+  if (undoes_gate(&sum.metric) && sum.metric.inside > sum.metric.phases &&
+      makes_superpositions(&qoc_first_system(m)->states))
+    sum.metric.local_phases = sum.metric.phases = sum.metric.inside;
   const char *fault = NULL;
-  for (int k = 0; k < m->ensemble.count && !fault; k++)
+  double jumps = 0;
+  for (int k = 0; k < m->ensemble.count && !fault; k++) {
     fault = fault_of_system(&m->ensemble.members[k].system);
-  if (fault) snprintf(obstacle, size, "%s", fault);
+    jumps = fmax(jumps, m->grid.duration * jump_rate(&m->ensemble.members[k].system));
+  }
+  if (fault)
+    snprintf(obstacle, size, "%s", fault);
+  else if (jumps > MOST_JUMPS)
+    snprintf(obstacle, size,
+             "the dissipation is too strong: its mean rate times the duration is %.3g, above %g",
+             jumps, MOST_JUMPS);
   return sum;
 }
 
+static void undo_gate(const qoc_states *s, ad_complex *rows) {
+  const ad_complex *kets = (const ad_complex *)s->initial->tensor.data;
+  int64_t n = s->dimension;
+  memset(rows, 0, (size_t)(s->count * n) * sizeof *rows);
+  for (int64_t a = 0; a < s->count; a++)
+    for (int64_t b = 0; b < s->count; b++) {
+      ad_complex factor = ad_cconj(gate_entry(s, a, b));
+      for (int64_t i = 0; i < n; i++)
+        rows[a * n + i] = ad_cadd(rows[a * n + i], ad_cmul(factor, kets[b * n + i]));
+    }
+}
+
+/* From where the rows of undo_gate end, to where the initial states do. */
+static ad_var redo_gate(const qoc_states *s, ad_var rows) {
+  ad_type type = {AD_COMPLEX, 2, {s->count, s->count}};
+  ad_complex *transposed = ad_keep_host(rows.tape, (double)ad_bytes(type));
+  if (!transposed) return ad_failed(rows.tape);
+  for (int64_t i = 0; i < s->count * s->count; i++)
+    transposed[i] = gate_entry(s, i % s->count, i / s->count);
+  return ad_matmul(ad_constant(rows.tape, type, &transposed->re), rows);
+}
+
 /* Each new row starts from the level that the others cover least. */
-void qoc_complete_basis(const qoc_states *s, ad_complex *basis) {
+void qoc_complete_basis(const qoc_metric *metric, const qoc_states *s, ad_complex *basis) {
   int64_t n = s->dimension;
   memcpy(basis, s->initial->tensor.data, (size_t)(s->count * n) * sizeof *basis);
   for (int64_t row = s->count; row < n; row++) {
@@ -82,6 +147,7 @@ void qoc_complete_basis(const qoc_states *s, ad_complex *basis) {
         own[i] = ad_cadd(own[i], ad_cmul(ad_c(-other[level].re, other[level].im), other[i]));
     for (int64_t i = 0; i < n; i++) own[i] = ad_cscale(1 / sqrt(1 - least), own[i]);
   }
+  if (undoes_gate(metric)) undo_gate(s, basis);
 }
 
 /* Makes a row orthonormal to those before it, unless it lies in their span. */
@@ -152,11 +218,13 @@ ad_components qoc_dual_components(const ad_components *c, double *phases) {
 }
 
 const ad_complex *qoc_final_gradient(ad_tape *tape, const qoc_model *m, const qoc_query *q,
-                                     int64_t member, const ad_complex *final) {
+                                     const qoc_metric *metric, int64_t member,
+                                     const ad_complex *final) {
   const qoc_member *own = &m->ensemble.members[member];
   ad_type type = own->system.states.initial->tensor.type;
   ad_tape_reset(tape);
-  ad_var states = ad_input(tape, type, &final->re), sum = {0};
+  ad_var rows = ad_input(tape, type, &final->re), sum = {0},
+         states = undoes_gate(metric) ? redo_gate(&own->system.states, rows) : rows;
   for (int64_t i = 0; i < m->terms.count; i++) {
     qoc_probe probe = own->probes[i];
     if (q->weights[2 * i] == 0 || !qoc_of_states(probe.term)) continue;
@@ -166,5 +234,5 @@ const ad_complex *qoc_final_gradient(ad_tape *tape, const qoc_model *m, const qo
     ad_var part = ad_scale(kind->reduce(kind->observe(states, &probe), &probe), q->weights[2 * i]);
     sum = sum.tape ? ad_add(sum, part) : part;
   }
-  return ad_backward(sum) ? (const ad_complex *)ad_seed(states).data : NULL;
+  return ad_backward(sum) ? (const ad_complex *)ad_seed(rows).data : NULL;
 }

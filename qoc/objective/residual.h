@@ -16,15 +16,18 @@ typedef struct {
  * says why. */
 qoc_squares qoc_sum_squares(const qoc_model *model, const qoc_query *query, char *obstacle,
                             size_t size);
-/* The initial states as rows, and after them the rest of an orthonormal basis. */
-void qoc_complete_basis(const qoc_states *states, ad_complex *basis);
+/* An orthonormal basis as rows. The first span the initial states, and are those whose phases the
+ * metric weighs. */
+void qoc_complete_basis(const qoc_metric *metric, const qoc_states *states, ad_complex *basis);
 /* The components whose sum of squares is twice the metric. `phases` has room for the square of the
  * number of states; if it is NULL, they can only be counted. */
 ad_components qoc_components_of(const qoc_metric *metric, const qoc_states *states, double *phases);
 /* Those that turn a gradient in the states into the residual. */
 ad_components qoc_dual_components(const ad_components *components, double *phases);
-/* The gradient of a closed member's terms in its final states, on a tape of the host; or NULL. */
+/* The gradient of a closed member's terms in where those first rows end, on a tape of the host; or
+ * NULL. */
 const ad_complex *qoc_final_gradient(ad_tape *tape, const qoc_model *model, const qoc_query *query,
-                                     int64_t member, const ad_complex *final);
+                                     const qoc_metric *metric, int64_t member,
+                                     const ad_complex *final);
 
 #endif
