@@ -64,5 +64,5 @@ python_environment() {
 # install_package PYTHON [PIP OPTIONS]: builds the wheel, and installs it. PYTHON has meson-python.
 install_package() {
   PATH=$(dirname "$1"):$PATH quietly "$1" -m pip install --no-build-isolation --no-deps --force-reinstall \
-    --config-settings=build-dir="$(dirname "$1")/../wheel" "${@:2}" "$root"
+    --config-settings=build-dir="$(dirname "$(dirname "$1")")-wheel" "${@:2}" "$root"
 }
