@@ -96,9 +96,11 @@ static void drop_unused(ad_store *store, uint64_t before) {
   ad_table_sift(&store->classes, drop_idle_buffers, &(expiry){store, before});
 }
 
+void ad_store_empty(ad_store *store) { drop_unused(store, UINT64_MAX); }
+
 void ad_store_free(ad_store *store) {
   if (!store) return;
-  drop_unused(store, UINT64_MAX);
+  ad_store_empty(store);
   ad_table_release(&store->entries);
   ad_table_release(&store->classes);
   free(store);

@@ -20,6 +20,8 @@ ad_store *ad_store_new(ad_device *device, ad_error *error);
 void ad_store_free(ad_store *store);
 /* Marks the start of a recording, and frees what the last few have not used. */
 void ad_store_age(ad_store *store);
+/* Frees all that is not in use. Only between recordings. */
+void ad_store_empty(ad_store *store);
 
 /* Takes a buffer and links it into `list`. Its contents are undefined. */
 void *ad_store_take(ad_store *store, ad_buffer **list, double bytes, bool on_host, ad_error *error);

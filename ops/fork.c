@@ -25,10 +25,19 @@ static void free_team(ad_device *device, void *value) {
   free(t);
 }
 
-/* The tapes are kept from one recording to the next, for their buffers. */
+static const ad_op fork_op;
+
+static int64_t forks_on(const ad_tape *tape) {
+  int64_t count = 0;
+  for (int64_t i = 1; i < tape->count; i++) count += tape->nodes[i].op == &fork_op;
+  return count;
+}
+
+/* The tapes are kept from one recording to the next, for their buffers. A fork finds them again
+ * even if other ops come before it, or each kind of recording would hold its own. */
 static team *team_of(ad_call *c, const ad_branches *spec) {
   int64_t size = spec->kept ? spec->kept : spec->count > MOST_KEPT ? WAVE : spec->count;
-  ad_cache_key key = {NULL, free_team, {(double)size, (double)c->tape->count}};
+  ad_cache_key key = {NULL, free_team, {(double)size, (double)forks_on(c->tape)}};
   team *t = ad_store_find(c->tape->store, key);
   if (!t) {
     t = ad_allocate(1, sizeof *t + (size_t)size * sizeof(branch), c->error);

@@ -275,6 +275,29 @@ START_TEST(threads_and_waves_change_no_bit) {
 }
 END_TEST
 
+START_TEST(a_long_trajectory_is_not_put_in_lanes) {
+  static const struct {
+    const char *edit;
+    bool in_lanes;
+  } cases[] = {
+      {"{'steps': 20000, 'costs': [{'type': 'infidelity'}]}", true},
+      {"{'steps': 200, 'costs': [{'type': 'forbidden', 'operator': 'n(q)'}]}", true},
+      {"{'steps': 20000, 'costs': [{'type': 'forbidden', 'operator': 'n(q)'}]}", false},
+      {"{'steps': 4000, 'costs': [{'type': 'formula', 'at': 'steps', 'value': 'expect(n(q))^2'}]}",
+       false}};
+  for (int i = 0; i < AD_COUNT(cases); i++)
+    for (int b = 0; backend_at(b); b++) {
+      qoc_problem *p = qubit_with("{" TRANSMON "'ensemble.d.count': 3}");
+      edit_with(p, "{'modes.0.levels': 4}");
+      edit_with(p, cases[i].edit);
+      qoc_model *m = model_of(p, backend_at(b), 1 + b);
+      ck_assert_msg((batches_of(m).size > 0) == cases[i].in_lanes, "%s on %s", cases[i].edit,
+                    backend_at(b));
+      qoc_model_free(m);
+    }
+}
+END_TEST
+
 START_TEST(a_step_that_winds_too_far_is_refused) {
   qoc_model *m = model_of(qubit_with("{" QUBIT "'steps': 4}"), NULL, 1);
   ad_error error = {0};
@@ -286,4 +309,5 @@ END_TEST
 
 SUITE(lanes, {a_stack_agrees_with_evolve_and_with_differences, AD_COUNT(samples)},
       {two_levels_follow_rabi, 8}, {batches_agree_with_members_one_by_one, AD_COUNT(problems)},
-      {threads_and_waves_change_no_bit, 1}, {a_step_that_winds_too_far_is_refused, 1})
+      {threads_and_waves_change_no_bit, 1}, {a_long_trajectory_is_not_put_in_lanes, 1},
+      {a_step_that_winds_too_far_is_refused, 1})

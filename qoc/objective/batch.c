@@ -13,6 +13,9 @@ enum { ENOUGH_BATCHES = 64, WAVE = 16 };
 #define SHARE_OF_DOUBLE 0.85
 #define SHARE_OF_SINGLE 0.6
 #define TERM_BYTES 1.6e4 /* about what one member's term takes on a tape */
+/* Of a trajectory that does not fit the cache, a byte costs this many cycles. */
+#define CACHE_BYTES 2e6
+#define CYCLES_PER_BYTE 2.0
 
 static void compare_members(qoc_stack *s, int count, const qoc_terms *terms) {
   const qoc_member *first = s->members;
@@ -83,7 +86,8 @@ static ad_stack_cost cost_of(const qoc_request *request, const qoc_stack *s,
          each = 4 * states;
   ad_stack_cost cost = device->kernels->stack->cost(device, &run, order);
   for (int i = 0; i < request->terms->count; i++)
-    if (qoc_is_observed(request, i)) each += 2 * states + (s->stacks_term[i] ? 0 : TERM_BYTES);
+    if (qoc_is_observed(request, i))
+      each += 2 * states + (s->stacks_term[i] ? 0 : 2 * states + TERM_BYTES);
   return (ad_stack_cost){cost.bytes + (double)members * each +
                              rows * qoc_row_bytes(&stepping) *
                                  (s->own_schedules ? (double)members : 1),
@@ -97,6 +101,19 @@ static bool may_stack(const qoc_request *request, const qoc_stack *s, const ad_d
          request->evolution->memory == AD_MEMORY_AUTO;
 }
 
+/* `one` is the cost of one vector. For a running term it holds several copies of its whole
+ * trajectory, where ad_evolve observes a block of steps at a time. Nor can intervals then fill the
+ * lanes that the last vector has to spare. */
+static bool is_less_work(const qoc_request *request, int64_t members, ad_stack_cost one) {
+  double cycles = one.cycles / (request->single_precision ? SHARE_OF_SINGLE : SHARE_OF_DOUBLE);
+  if (has_running_term(request)) {
+    cycles *=
+        (double)(ad_ceil_div(members, one.width) * AD_MIN(members, one.width)) / (double)members;
+    cycles += CYCLES_PER_BYTE * fmax(0, one.bytes - CACHE_BYTES);
+  }
+  return cycles <= one.cycles_apart;
+}
+
 qoc_batches qoc_plan_batches(const qoc_request *request, const qoc_stack *s,
                              const ad_device *device) {
   if (!may_stack(request, s, device)) return (qoc_batches){0};
@@ -104,10 +121,7 @@ qoc_batches qoc_plan_batches(const qoc_request *request, const qoc_stack *s,
           vectors = ad_ceil_div(members, width), least = AD_MIN(members, width);
   double budget = request->evolution->budget > 0 ? request->evolution->budget : device->budget;
   ad_stack_cost one = cost_of(request, s, device, least);
-  if (one.bytes > budget ||
-      one.cycles >
-          (request->single_precision ? SHARE_OF_SINGLE : SHARE_OF_DOUBLE) * one.cycles_apart)
-    return (qoc_batches){0};
+  if (one.bytes > budget || !is_less_work(request, members, one)) return (qoc_batches){0};
   double more = cost_of(request, s, device, least + width).bytes - one.bytes,
          most = 1 + fmin(BATCH_BYTES, (budget - one.bytes) / WAVE) / fmax(more, 1);
   int64_t count = 1;

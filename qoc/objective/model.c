@@ -193,6 +193,12 @@ qoc_model *qoc_build_first_member(const qoc_problem *problem, const qoc_resource
   return new_model(problem, resources, false, error);
 }
 
+void qoc_free_buffers(const qoc_model *m) {
+  if (!m) return;
+  ad_tape_reset(m->tape);
+  ad_store_empty(m->tape->store);
+}
+
 bool qoc_calls_user(const qoc_model *m) {
   return has_custom_cost(m->spec) || m->spec->maps.pulse_map.function ||
          m->spec->maps.response.function;

@@ -61,6 +61,8 @@ static inline bool qoc_has_substeps(const qoc_model *m) {
   return m->grid.continuous && m->partition.varies;
 }
 
+/* Frees the buffers that its tape keeps for the next recording. The model may be NULL. */
+void qoc_free_buffers(const qoc_model *model);
 /* Whether a gradient runs a cost, a pulse map or a response that the user wrote. */
 bool qoc_calls_user(const qoc_model *model);
 /* Resets the tape, and records a given pulse's drive with the free parameters at their start. */

@@ -151,6 +151,9 @@ static qoc_result *conclude(job *j) {
     save_checkpoint(j);
   qoc_result *result =
       s->rows && (resources->ranks > 1 || !resources->rank) ? qoc_best_result(s, &late) : NULL;
+  /* The replays that follow build models of their own. */
+  qoc_free_buffers(s->whole);
+  for (int i = 0; i < s->heat; i++) qoc_free_buffers(s->slots[i].model);
   /* The pulse is saved first, in case the larger replay does not end well. */
   if (save_result(j, result, &late) && s->stopped < QOC_INTERRUPTED)
     qoc_test_truncation(result, resources, &late);
