@@ -71,7 +71,7 @@ __typeof__(ad_observe) __real_ad_observe;
 ad_propagator *__wrap_ad_cpu_propagator(ad_device *device, const ad_generator *g, int64_t states,
                                         ad_error *failure) {
   ad_propagator *p = __real_ad_cpu_propagator(device, g, states, failure);
-  if (!p || g->dense) return p;
+  if (!p || g->dense || g->lindblad) return p;
   inner = *p;
   p->advance = advance;
   p->adjoint = adjoint;

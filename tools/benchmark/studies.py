@@ -22,6 +22,8 @@ from .cases import (
 from .turns import PROBE, Entry, Times, race
 
 CORE = ("cnot-plain", "cat", "ghz11", "hadamard8", "qubit", "dense256", "open100")
+# The probe counts the flops of products with the matrices, which the others' kernels do not form.
+COUNTED = ("cnot-plain", "cat", "dense256")
 
 
 @contextmanager
@@ -58,8 +60,8 @@ def kernels(threads: int) -> None:
         row(
             name,
             one.median,
-            one.rate / 1e9,
-            f"{one.share_of(fma):.0%}",
+            one.rate / 1e9 if name in COUNTED else "",
+            f"{one.share_of(fma):.0%}" if name in COUNTED else "",
             one.over(forward),
             one.over(many),
             busy_one.over(busy_many),
