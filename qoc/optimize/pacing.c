@@ -80,6 +80,8 @@ static bool announce(qoc_search *s) {
     qoc_note(s->notes, "going on more accurately, on %lld steps", (long long)s->pacing.steps);
   else
     qoc_note(s->notes, "going on %s", qoc_is_rough(s) ? "more accurately" : "at full accuracy");
+  /* The margin that made up for the old shortcuts would only ask too much. */
+  if (!s->sampling.count) s->sampling.margin = 1;
   qoc_search_forget(s);
   return true;
 }
