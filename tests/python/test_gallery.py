@@ -160,7 +160,10 @@ def test_the_ion_gate_beside_the_closed_form():
         return infidelity(expm(0.25j * np.pi * kron(Y, Y)), psi.reshape(-1, 4)[::14])
 
     result, pulse, dt = solved("ion-gate")
-    assert error(pulse[:, 0]) == pytest.approx(result["terms"]["infidelity"], abs=1e-6)
+    # The reference has more phonons than the problem, as the run's check of its levels does.
+    assert error(pulse[:, 0]) == pytest.approx(
+        result["truncation"]["terms"]["infidelity"], abs=3e-7
+    )
     assert error(np.full(40, delta / 2 / eta)) == pytest.approx(5.3e-3, abs=1e-4)
 
 
