@@ -17,6 +17,11 @@ typedef struct {
 } test_system;
 
 test_system make_system(int kind, int64_t states);
+/* Each structure with 1, 2 and 9 states. */
+enum { SYSTEMS = 3 * STRUCTURES };
+static inline test_system system_at(int index) {
+  return make_system(index / 3, (int64_t[]){1, 2, 9}[index % 3]);
+}
 void free_system(test_system *system);
 /* The final states, for free(). */
 double *reference_evolve(const test_system *system);

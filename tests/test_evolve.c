@@ -3,11 +3,6 @@
 #include "backends/propagate/generator.h"
 #include "tests/reference.h"
 
-enum { CASES = 3 * STRUCTURES };
-static test_system system_at(int index) {
-  return make_system(index / 3, (int64_t[]){1, 2, 9}[index % 3]);
-}
-
 static void assert_outcome(const test_system *s, const double *wanted, const char *backend,
                            int threads, ad_evolution options, double tolerance) {
   double *got = evolve_on(s, backend, threads, options);
@@ -31,9 +26,9 @@ START_TEST(matches_the_reference_and_finite_differences) {
 END_TEST
 
 START_TEST(every_instruction_set_matches_the_reference_and_the_usual_gradient) {
-  test_system s = system_at(_i % CASES);
+  test_system s = system_at(_i % SYSTEMS);
   double *wanted = reference_evolve(&s),
-         *got = evolve_on(&s, instruction_set(_i / CASES), 1, (ad_evolution){0});
+         *got = evolve_on(&s, instruction_set(_i / SYSTEMS), 1, (ad_evolution){0});
   assert_close(got, wanted, 2 * s.states * s.dimension, 2e-11);
   assert_outcome(&s, got, NULL, 1, (ad_evolution){0}, 1e-11);
   free(wanted);
@@ -175,10 +170,10 @@ START_TEST(a_refusal_says_what_is_wrong) {
 }
 END_TEST
 
-SUITE(evolve, {matches_the_reference_and_finite_differences, CASES},
+SUITE(evolve, {matches_the_reference_and_finite_differences, SYSTEMS},
       {every_instruction_set_matches_the_reference_and_the_usual_gradient,
-       instruction_sets() * CASES},
-      {every_path_gives_the_same_gradient, CASES},
+       instruction_sets() * SYSTEMS},
+      {every_path_gives_the_same_gradient, SYSTEMS},
       {the_norm_is_kept_as_well_as_the_tolerance_says, 5},
       {a_whole_dense_gate_takes_the_exponential, 10},
       {one_state_under_dense_operators_takes_the_series, 2},

@@ -4,11 +4,6 @@
 #include <float.h>
 #include <stdio.h>
 
-enum { CASES = 3 * STRUCTURES };
-static test_system system_at(int index) {
-  return make_system(index / 3, (int64_t[]){1, 2, 9}[index % 3]);
-}
-
 static void assert_rough(const test_system *s, const double *wanted, const char *backend,
                          int threads, ad_evolution options, double tolerance) {
   double *got = evolve_roughly(s, backend, threads, options);
@@ -135,8 +130,8 @@ START_TEST(operators_beyond_the_range_of_a_float_stay_in_double_precision) {
 }
 END_TEST
 
-SUITE(precision, {states_and_gradients_are_right_to_round_off, CASES},
-      {threads_and_checkpoints_change_no_bit, CASES},
+SUITE(precision, {states_and_gradients_are_right_to_round_off, SYSTEMS},
+      {threads_and_checkpoints_change_no_bit, SYSTEMS},
       {a_query_with_a_tolerance_puts_final_states_back_to_their_norm},
       {a_model_changes_precision_from_query_to_query_and_sees_a_tiny_population},
       {operators_beyond_the_range_of_a_float_stay_in_double_precision, 2})

@@ -55,7 +55,7 @@ static test_system spin_system(variant kind, int64_t states) {
 }
 
 /* One state fills vectors with its rows, and more fill them across. */
-static test_system system_at(int index) { return spin_system(index / 2, index % 2 ? 8 : 1); }
+static test_system spins_at(int index) { return spin_system(index / 2, index % 2 ? 8 : 1); }
 
 START_TEST(the_form_is_found_only_where_it_holds) {
   test_system s = spin_system(_i, 1);
@@ -85,7 +85,7 @@ static double cost_of(test_system *s, ad_tape *tape) {
 }
 
 START_TEST(the_gradient_matches_finite_differences) {
-  test_system s = system_at(_i);
+  test_system s = spins_at(_i);
   const double step = 1e-5;
   double *got = evolve_on(&s, NULL, 1, (ad_evolution){0}), slopes[STEPS * TERMS];
   ad_tape *tape = tape_on(NULL, 1);
@@ -109,7 +109,7 @@ static void assert_same(const test_system *s, double *got, const double *wanted,
 }
 
 START_TEST(instruction_sets_precisions_and_memory_modes_agree) {
-  test_system s = system_at(_i);
+  test_system s = spins_at(_i);
   double *exact = evolve_on(&s, NULL, 1, (ad_evolution){0});
   for (int i = 0; i < instruction_sets(); i++) {
     const char *set = instruction_set(i);

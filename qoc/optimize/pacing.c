@@ -115,6 +115,12 @@ bool qoc_keep_pace(qoc_search *s) {
   return announce(s);
 }
 
+bool qoc_read_exactly(qoc_search *s) {
+  qoc_query exact = qoc_search_query(s, s->minimizer.x, s->fresh_readings);
+  exact.shortcuts = (qoc_shortcuts){0};
+  return !isnan(qoc_measure_at(s->model, &exact, s->error));
+}
+
 /* A term that is far within its limit need not be known well. */
 static bool differs(double rough, double exact, double limit, double level) {
   double size = fmax(fabs(exact), isfinite(limit) ? fabs(limit) : level);
@@ -153,7 +159,5 @@ bool qoc_review_pacing(qoc_search *s, bool stalled) {
   int64_t steps = s->pacing.steps;
   if (!choose_steps(s, steps, LATER_SLOPE_ERROR)) return false;
   if (steps != s->pacing.steps) return announce(s);
-  qoc_query exact = qoc_search_query(s, s->minimizer.x, s->fresh_readings);
-  exact.shortcuts = (qoc_shortcuts){0};
-  return !isnan(qoc_measure_at(s->model, &exact, s->error)) && qoc_heed_readings(s);
+  return qoc_read_exactly(s) && qoc_heed_readings(s);
 }

@@ -71,9 +71,7 @@ static qoc_stop go_on_from(qoc_search *s, const qoc_result *r) {
 /* Where the shortcuts cost only a little, aiming lower is quicker than giving them up. */
 static bool holds_without_shortcuts(qoc_search *s) {
   if (!qoc_is_rough(s) || s->sampling.count) return true;
-  qoc_query exact = qoc_search_query(s, s->minimizer.x, s->fresh_readings);
-  exact.shortcuts = (qoc_shortcuts){0};
-  if (isnan(qoc_measure_at(s->model, &exact, s->error))) return false;
+  if (!qoc_read_exactly(s)) return false;
   const qoc_terms *terms = &s->model->terms;
   double ratio = qoc_worst_ratio(terms, s->fresh_readings);
   if (ratio > 1 && !qoc_heed_readings(s))
