@@ -2,6 +2,7 @@
 #include "qoc/objective/model.h"
 #include "qoc/optimize/config.h"
 #include "qoc/output/export.h"
+#include "qoc/output/provenance.h"
 #include "qoc/output/report.h"
 #include "qoc/output/result.h"
 #include "qoc/output/truncation.h"
@@ -13,6 +14,18 @@ static bool is_usable(const qoc_config *config, ad_error *error) {
 qoc_model *qoc_model_new_with(const qoc_problem *problem, const qoc_config *config,
                               ad_error *error) {
   return is_usable(config, error) ? qoc_build_model(problem, &config->resources, error) : NULL;
+}
+
+qoc_pulse_file *qoc_pulse_file_read(const qoc_model *model, const char *path,
+                                    const qoc_config *config, ad_error *error) {
+  return is_usable(config, error) ? qoc_load_pulse(model, path, &config->reading, error) : NULL;
+}
+
+qoc_pulse_file *qoc_pulse_file_parse(const qoc_model *model, const void *bytes, int64_t size,
+                                     const qoc_config *config, ad_error *error) {
+  return is_usable(config, error)
+             ? qoc_pulse_of_bytes(model, bytes, (size_t)AD_MAX(size, 0), &config->reading, error)
+             : NULL;
 }
 
 static bool is_trusted(const qoc_result *r, ad_error *error) {
@@ -35,9 +48,12 @@ bool qoc_report_with(const qoc_result *result, const char *wigner_mode, const ch
 
 qoc_result *qoc_export_with(const qoc_result *result, double rate, const char *path,
                             const qoc_config *config, ad_error *error) {
-  return is_usable(config, error)
-             ? qoc_export_samples(result, rate, path, &config->resources, error)
-             : NULL;
+  qoc_result *played = is_usable(config, error)
+                           ? qoc_export_samples(result, rate, path, &config->resources, error)
+                           : NULL;
+  if (!played || qoc_keep_source(played, result->source, error)) return played;
+  qoc_result_free(played);
+  return NULL;
 }
 
 /* It borrows from the options, so there is nothing to free. */

@@ -174,7 +174,8 @@ typedef enum {
 } qoc_extent;
 AD_API int64_t qoc_model_size(const qoc_model *model, qoc_extent extent);
 
-/* Reads a .npy file or a table into `pulse`, and checks it against the model. */
+/* Reads a file into `pulse`, and checks it against the model. To learn what was assumed of the
+ * file, use qoc_pulse_file_read. */
 AD_API bool qoc_read_pulse(const qoc_model *model, const char *path, double *pulse,
                            ad_error *error);
 /* Writes any [steps, controls] array: as a table if the path ends in .csv or .txt, else as .npy. */
@@ -291,6 +292,34 @@ AD_API bool qoc_report_with(const qoc_result *result, const char *wigner_mode, c
                             const qoc_config *config, ad_error *error);
 AD_API qoc_result *qoc_export_with(const qoc_result *result, double rate, const char *path,
                                    const qoc_config *config, ad_error *error);
+
+/* ---- Pulse files, with notes of whatever was assumed or converted ---- */
+
+typedef struct qoc_pulse_file qoc_pulse_file;
+
+/* For a file that does not say: what its 1, or a shape's full amplitude, stands for; and its
+ * samples per unit time. 0 is the default. */
+AD_API void qoc_config_pulse_scale(qoc_config *config, double scale);
+AD_API void qoc_config_pulse_rate(qoc_config *config, double rate);
+/* Lets a pulse on another grid be averaged over the model's steps. */
+AD_API void qoc_config_resample(qoc_config *config, bool resample);
+
+/* Any format that the command reads, from a path or from a file's bytes. */
+AD_API qoc_pulse_file *qoc_pulse_file_read(const qoc_model *model, const char *path,
+                                           const qoc_config *config, ad_error *error);
+AD_API qoc_pulse_file *qoc_pulse_file_parse(const qoc_model *model, const void *bytes, int64_t size,
+                                            const qoc_config *config, ad_error *error);
+AD_API void qoc_pulse_file_free(qoc_pulse_file *file);
+/* [steps, controls], in the model's units. */
+AD_API const double *qoc_pulse_file_values(const qoc_pulse_file *file);
+/* NULL past the last. */
+AD_API const char *qoc_pulse_file_note(const qoc_pulse_file *file, int64_t index);
+
+/* As qoc_evaluate and qoc_config_start, and the notes become warnings of the result. The file may
+ * then be freed. */
+AD_API qoc_result *qoc_evaluate_file(qoc_model *model, const qoc_pulse_file *file, double *gradient,
+                                     ad_error *error);
+AD_API void qoc_config_start_file(qoc_config *config, const qoc_pulse_file *file);
 
 /* ---- Checking a back end ---- */
 

@@ -1,12 +1,13 @@
 /* Readers: tables as they come in life, damaged files, and what fuzzing has found. */
+#include "qoc/files/csv.h"
 #include "qoc/files/file.h"
-#include "qoc/files/table.h"
+#include "qoc/files/pulse.h"
 #include "tests/fuzz/targets.h"
 #include "tests/support.h"
 #include <glob.h>
 #include <stdio.h>
 
-static const qoc_table grid = {2, 2, 0.5, (const char *[]){"u", "v"}, "GHz", "ns"};
+static const qoc_layout grid = {2, 2, 0.5, (const char *[]){"u", "v"}, "GHz", "ns"};
 
 static const char *const same_tables[] = {
     "t,u,v\n0,1.5,-2\n0.5,3,4\n",
@@ -22,14 +23,14 @@ static const char *const same_tables[] = {
 START_TEST(reads_a_table_however_it_was_saved) {
   ad_error error = {0};
   double pulse[4];
-  qoc_pulse_parse(&grid, same_tables[_i], strlen(same_tables[_i]), pulse, &error);
+  qoc_pulse_parse(&grid, same_tables[_i], strlen(same_tables[_i]), pulse, NULL, &error);
   ASSERT_OK(&error);
   assert_close(pulse, (double[]){1.5, -2, 3, 4}, 4, 0);
 }
 END_TEST
 
-static const char *const bad_tables[][2] = {{"t,u,v\n0,1,2\n0.6,3,4\n", "line 3: t is 0.6"},
-                                            {"0,1,2\n1,3,4\n", "t is 1"},
+static const char *const bad_tables[][2] = {{"t,u,v\n0,1,2\n0.6,3,4\n", "row 2 has the time 0.6"},
+                                            {"0,1,2\n1,3,4\n", "row 2 has the time 1"},
                                             {"u,v\n1,2\n", "has 1 rows"},
                                             {"1,2\n#DIV/0!,4\n", "line 2: column 1"},
                                             {"u,v\nN/A,2\n3,4\n", "line 2: column 1: \"N/A\""},
@@ -45,17 +46,18 @@ static const char *const bad_tables[][2] = {{"t,u,v\n0,1,2\n0.6,3,4\n", "line 3:
 START_TEST(refuses_a_doubtful_table) {
   ad_error error = {0};
   double pulse[4];
-  ck_assert(!qoc_pulse_parse(&grid, bad_tables[_i][0], strlen(bad_tables[_i][0]), pulse, &error));
+  ck_assert(
+      !qoc_pulse_parse(&grid, bad_tables[_i][0], strlen(bad_tables[_i][0]), pulse, NULL, &error));
   ASSERT_SAYS(error.message, bad_tables[_i][1]);
 }
 END_TEST
 
 START_TEST(a_written_table_reads_back_exactly) {
-  qoc_table odd = {50, 4, 0.1, (const char *[]){"=1+1", "a,\"b\"", "t", "x y"}, "", ""};
+  qoc_layout odd = {50, 4, 0.1, (const char *[]){"=1+1", "a,\"b\"", "t", "x y"}, "", ""};
   double *pulse = noise(200, 1), back[200];
   qoc_buffer text = qoc_csv_format(&odd, pulse);
   ASSERT_SAYS(text.data, "t,\"'=1+1\",");
-  ck_assert(qoc_pulse_parse(&odd, text.data, (size_t)text.size, back, NULL));
+  ck_assert(qoc_pulse_parse(&odd, text.data, (size_t)text.size, back, NULL, NULL));
   assert_close(back, pulse, 200, 0);
   free(text.data);
   free(pulse);

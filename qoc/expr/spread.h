@@ -1,7 +1,7 @@
 /* Disc arithmetic: the rules for a function's `spread`. A function that stays bounded on a disc
  * around an interval of time is near a polynomial on that interval. */
-#ifndef QOC_SPREAD_H
-#define QOC_SPREAD_H
+#ifndef QOC_EXPR_SPREAD_H
+#define QOC_EXPR_SPREAD_H
 
 #include "qoc/expr/function.h"
 

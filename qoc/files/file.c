@@ -43,6 +43,22 @@ char *qoc_resolve_path(const char *folder, const char *path, ad_error *error) {
                                  : qoc_format(error, "%s/%s", folder, path);
 }
 
+bool qoc_add_path(qoc_paths *list, const char *path, ad_error *error) {
+  char whole[PATH_MAX];
+  if (!realpath(path, whole)) return true;
+  if (!ad_reserve(&list->items, &list->capacity, list->count + 1, sizeof *list->items, error))
+    return false;
+  char *copy = qoc_format(error, "%s", whole);
+  if (copy) list->items[list->count++] = copy;
+  return copy != NULL;
+}
+
+void qoc_free_paths(qoc_paths *list) {
+  for (int64_t i = 0; i < list->count; i++) free(list->items[i]);
+  free(list->items);
+  *list = (qoc_paths){0};
+}
+
 typedef struct {
   char final[PATH_MAX], partial[PATH_MAX + 16];
   bool direct; /* a device or a pipe, which must be written to and not replaced */

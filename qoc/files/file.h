@@ -13,6 +13,16 @@ bool qoc_read_file(const char *path, double limit, qoc_buffer *out, ad_error *er
 /* `path` as seen from `folder`, which may be NULL; for free(). */
 char *qoc_resolve_path(const char *folder, const char *path, ad_error *error);
 
+/* Files that were read, by names that outlast a change of the working folder. */
+typedef struct {
+  char **items;
+  int64_t count, capacity;
+} qoc_paths;
+
+/* What has no such name, as a pipe has none, is left out. */
+bool qoc_add_path(qoc_paths *paths, const char *path, ad_error *error);
+void qoc_free_paths(qoc_paths *paths);
+
 typedef struct {
   const char *name;
   qoc_buffer content;

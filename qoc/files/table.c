@@ -1,17 +1,15 @@
 #include "qoc/files/table.h"
-#include "ad/internal.h"
-#include "qoc/files/numpy.h"
+#include "qoc/files/csv.h"
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
 enum { TIME = -1, IGNORED = -2, UNKNOWN = -3, SPARE_COLUMNS = 16 };
-/* Spreadsheets run a cell that starts with one of these, so such a name gets an apostrophe. */
-#define FORMULA_STARTS "=+-@\t\r'"
 
 typedef struct {
-  const qoc_table *table;
+  const qoc_layout *table;
+  qoc_rows *rows;
   ad_error *error;
   char separator;
   qoc_field *fields;
@@ -53,7 +51,7 @@ static bool is_numeric(reader *t, const char *line) {
 }
 
 static bool spells(qoc_field field, const char *name, bool exactly) {
-  int at = field.length > 1 && *field.text == '\'' && *name && strchr(FORMULA_STARTS, *name);
+  int at = field.length > 1 && *field.text == '\'' && *name && strchr(QOC_FORMULA_STARTS, *name);
   for (; at < field.length && *name; at++, name++) {
     if (exactly ? field.text[at] != *name : strncasecmp(field.text + at, name, 1) != 0)
       return false;
@@ -162,15 +160,10 @@ static bool find_columns(reader *t, const char *text, const char *row) {
   return true;
 }
 
-static bool check_time(const reader *t, int64_t step, double time) {
-  double dt = t->table->dt, start = (double)step * dt;
-  /* The slack is for times rounded to six digits. */
-  if (fabs(time - start) <= 1e-3 * dt + 1e-5 * start) return true;
-  return ad_fail(t->error, AD_INVALID, "t is %.9g, but step %lld of the problem starts at %.9g %s",
-                 time, (long long)step, start, t->table->time_unit);
-}
-
-static bool read_row(reader *t, const char *line, int64_t step, double *pulse) {
+static bool read_row(reader *t, const char *line, int64_t step) {
+  t->rows->has_times = column_with(t, TIME, 0) >= 0;
+  double *row = qoc_add_row(t->rows, 0);
+  if (!row) return false;
   int count = split(t, line);
   if (count != t->columns)
     return ad_fail(t->error, AD_INVALID, "has %d fields where %d are expected", count, t->columns);
@@ -190,9 +183,8 @@ static bool read_row(reader *t, const char *line, int64_t step, double *pulse) {
       return ad_fail(
           t->error, AD_INVALID,
           "column %d: both decimal points and decimal commas are used, which is ambiguous", i + 1);
-    if (t->roles[i] == TIME && !check_time(t, step, value)) return false;
-    if (t->roles[i] >= 0 && step < t->table->steps)
-      pulse[step * t->table->controls + t->roles[i]] = value;
+    if (t->roles[i] == TIME) t->rows->times[step] = value;
+    if (t->roles[i] >= 0) row[t->roles[i]] = t->rows->scale > 0 ? t->rows->scale * value : value;
   }
   return true;
 }
@@ -215,76 +207,23 @@ static bool starts_rows(reader *t, const char *line, char *header) {
   return false;
 }
 
-static bool read_table(reader *t, const char *text, double *pulse) {
+static bool read_table(reader *t, const char *text) {
   int64_t rows = 0, number = 1;
   char header = 0;
   for (const char *line = text; *line; line = next_line(line), number++) {
     if (is_skipped(line) || (rows == 0 && !starts_rows(t, line, &header))) continue;
-    if ((rows == 0 && !find_columns(t, text, line)) || !read_row(t, line, rows++, pulse))
+    if ((rows == 0 && !find_columns(t, text, line)) || !read_row(t, line, rows++))
       return ad_blame(t->error, "line %lld", (long long)number);
-  }
-  return rows == t->table->steps ||
-         ad_fail(t->error, AD_INVALID, "has %lld rows of numbers, but the problem has %lld steps",
-                 (long long)rows, (long long)t->table->steps);
-}
-
-static bool read_array(const qoc_table *table, const ad_tensor *array, double *pulse,
-                       ad_error *error) {
-  ad_type type = array->type;
-  int64_t columns = type.rank == 2 ? type.shape[1] : 1, width = ad_width(type.dtype);
-  if (type.rank == 0 || type.shape[0] != table->steps || columns != table->controls)
-    return ad_fail(
-        error, AD_INVALID, "has shape %s, but the problem has %lld steps and %lld controls%s",
-        ad_name_shape(type).text, (long long)table->steps, (long long)table->controls,
-        columns == table->steps && type.shape[0] == table->controls ? ": transpose it" : "");
-  for (int64_t i = 0; i < ad_size(type); i++) {
-    if (width == 2 && array->data[2 * i + 1] != 0)
-      return ad_fail(error, AD_INVALID, "step %lld is complex, but a pulse is real",
-                     (long long)(i / columns));
-    pulse[i] = array->data[width * i];
   }
   return true;
 }
 
-bool qoc_pulse_parse(const qoc_table *table, const char *bytes, size_t size, double *pulse,
-                     ad_error *error) {
-  ad_error own = {0};
-  if (qoc_is_npy(bytes, size) || (size && bytes[0] == '\x80')) {
-    ad_tensor array;
-    if (qoc_npy_parse(bytes, size, false, &array, &own)) read_array(table, &array, pulse, &own);
-    free(array.data);
-  } else if (size >= 4 && !memcmp(bytes, "PK\3\4", 4))
-    ad_fail(&own, AD_INVALID,
-            "is a zip archive, such as .npz or .xlsx: save the pulse as .npy or CSV");
-  else {
-    reader t = {.table = table, .error = &own, .room = (int)table->controls + SPARE_COLUMNS};
-    char *text = qoc_decode(bytes, size, &own);
-    t.fields = AD_NEW(qoc_field, t.room, &own);
-    t.roles = AD_NEW(int, t.room, &own);
-    if (text && t.fields && t.roles) read_table(&t, text, pulse);
-    free(text);
-    free(t.fields);
-    free(t.roles);
-  }
-  return ad_forward_error(error, &own);
-}
-
-void qoc_csv_name(qoc_buffer *out, const char *name) {
-  bool guarded = strchr(FORMULA_STARTS, *name), quoted = guarded || strpbrk(name, "\",;|#\t ");
-  qoc_print(out, ",%s%s", quoted ? "\"" : "", guarded ? "'" : "");
-  for (; *name; name++) qoc_append(out, *name == '"' ? "\"\"" : name, 1 + (*name == '"'));
-  if (quoted) qoc_append(out, "\"", 1);
-}
-
-qoc_buffer qoc_csv_format(const qoc_table *table, const double *pulse) {
-  qoc_buffer out = {0};
-  qoc_print(&out, "t");
-  for (int k = 0; k < table->controls; k++) qoc_csv_name(&out, table->names[k]);
-  for (int64_t step = 0; step < table->steps; step++) {
-    qoc_print(&out, "\n%.15g", (double)step * table->dt);
-    for (int k = 0; k < table->controls; k++)
-      qoc_print(&out, ",%.17g", pulse[step * table->controls + k]);
-  }
-  qoc_print(&out, "\n");
-  return out;
+bool qoc_read_table(qoc_rows *rows, const char *text) {
+  reader t = {rows->layout, rows, rows->error, .room = (int)rows->layout->controls + SPARE_COLUMNS};
+  t.fields = AD_NEW(qoc_field, t.room, t.error);
+  t.roles = AD_NEW(int, t.room, t.error);
+  bool ok = t.fields && t.roles && read_table(&t, text);
+  free(t.fields);
+  free(t.roles);
+  return ok;
 }

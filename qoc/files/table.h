@@ -1,22 +1,11 @@
-/* Pulse files: .npy arrays, and tables as spreadsheets, NumPy and instruments write them. */
+/* Pulses in tables, as spreadsheets, NumPy and instruments write them. */
 #ifndef QOC_TABLE_H
 #define QOC_TABLE_H
 
+#include "qoc/files/rows.h"
 #include "qoc/files/text.h"
 
-/* The rows and columns that a pulse file has. */
-typedef struct {
-  int64_t steps, controls;
-  double dt;
-  const char *const *names;
-  const char *unit, *time_unit; /* empty in natural units */
-} qoc_table;
-
-bool qoc_pulse_parse(const qoc_table *table, const char *bytes, size_t size, double *pulse,
-                     ad_error *error);
-qoc_buffer qoc_csv_format(const qoc_table *table, const double *pulse);
-/* Adds a comma and a name that a spreadsheet will take as text. */
-void qoc_csv_name(qoc_buffer *out, const char *name);
+bool qoc_read_table(qoc_rows *rows, const char *text);
 
 /* Splitting a table into fields. */
 typedef struct {

@@ -1,6 +1,7 @@
 #include "qoc/optimize/config.h"
 #include "qoc/output/parameter_files.h"
 #include "qoc/output/result.h"
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -31,6 +32,7 @@ void qoc_config_threads(qoc_config *c, int threads) {
 void qoc_config_start(qoc_config *c, const double *pulse, int64_t steps, int64_t controls) {
   if (!is_usable(c)) return;
   c->start = NULL;
+  c->start_file = NULL;
   if (!pulse) return;
   double *copy = NULL;
   if (steps < 1 || controls < 1 || controls > INT32_MAX)
@@ -41,6 +43,33 @@ void qoc_config_start(qoc_config *c, const double *pulse, int64_t steps, int64_t
   if (copy) c->start = memcpy(copy, pulse, (size_t)(steps * controls) * sizeof *pulse);
   c->start_steps = steps;
   c->start_controls = controls;
+}
+
+void qoc_config_start_file(qoc_config *c, const qoc_pulse_file *file) {
+  qoc_config_start(c, NULL, 0, 0);
+  if (!is_usable(c) || !file) return;
+  c->start_file = qoc_arena_hold(&c->arena, ad_shared_retain(file), &c->error);
+  c->start = file->values;
+  c->start_steps = file->steps;
+  c->start_controls = file->controls;
+}
+
+static bool accepts_size(qoc_config *c, const char *what, double size) {
+  return is_usable(c) &&
+         ((size >= 0 && isfinite(size)) ||
+          ad_fail(&c->error, AD_INVALID, "%s must be positive and finite, not %g", what, size));
+}
+
+void qoc_config_pulse_scale(qoc_config *c, double scale) {
+  if (accepts_size(c, "the pulse's scale", scale)) c->reading.scale = scale;
+}
+
+void qoc_config_pulse_rate(qoc_config *c, double rate) {
+  if (accepts_size(c, "the pulse's rate", rate)) c->reading.rate = rate;
+}
+
+void qoc_config_resample(qoc_config *c, bool resample) {
+  if (is_usable(c)) c->reading.resample = resample;
 }
 
 void qoc_config_parameter(qoc_config *c, const char *name, const double *values, int64_t count) {

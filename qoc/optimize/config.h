@@ -5,12 +5,15 @@
 #include "qoc/files/arena.h"
 #include "qoc/objective/resources.h"
 #include "qoc/output/parameters.h"
+#include "qoc/output/pulse_files.h"
 #include "qoc/qoc.h"
 
 struct qoc_config {
   qoc_resources resources;
   const double *start;
   int64_t start_steps, start_controls; /* 0 if the caller did not say */
+  const qoc_pulse_file *start_file;    /* that `start` came from; or NULL */
+  qoc_pulse_settings reading;
   bool from_parameters;
   qoc_parameter_set parameters;
   const char *out;

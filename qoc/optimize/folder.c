@@ -1,4 +1,5 @@
 #include "qoc/optimize/folder.h"
+#include "qoc/files/csv.h"
 #include "qoc/files/file.h"
 #include "qoc/files/numpy.h"
 #include "qoc/output/parameter_files.h"
@@ -131,7 +132,7 @@ static qoc_buffer format_history(const qoc_result *r) {
 }
 
 bool qoc_save_result(const char *folder, const qoc_result *r, ad_error *error) {
-  qoc_table table = qoc_table_of(r->spec);
+  qoc_layout table = qoc_layout_of(r->spec);
   qoc_file files[] = {{names[PULSE_NPY], qoc_npy_format(table.steps, table.controls, r->pulse)},
                       {names[PULSE_CSV], qoc_csv_format(&table, r->pulse)},
                       {names[SOLVED], qoc_problem_format(r->spec->problem)},

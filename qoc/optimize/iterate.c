@@ -24,7 +24,7 @@ void qoc_close_run(qoc_run *r) {
   *r = (qoc_run){0};
 }
 
-double *qoc_add_row(qoc_run *r) {
+double *qoc_add_history_row(qoc_run *r) {
   int64_t columns = qoc_history_columns(r);
   return ad_reserve(&r->history, &r->history_capacity, (r->iterations + 1) * columns,
                     sizeof(double), &r->error)
@@ -33,7 +33,7 @@ double *qoc_add_row(qoc_run *r) {
 }
 
 static void record(qoc_run *r) {
-  double *row = qoc_add_row(r);
+  double *row = qoc_add_history_row(r);
   if (!row) return;
   row[0] = qoc_search_cost(&r->search);
   for (int i = 0; i < r->whole->terms.count; i++) row[i + 1] = r->search.readings[i].value;

@@ -12,6 +12,6 @@ void qoc_close_run(qoc_run *r);
 /* Takes one step, which adds at most one row to the history. */
 void qoc_iterate(qoc_run *r);
 /* The new row, for the caller to fill. */
-double *qoc_add_row(qoc_run *r);
+double *qoc_add_history_row(qoc_run *r);
 
 #endif

@@ -8,6 +8,7 @@
 #include "qoc/optimize/succession.h"
 #include "qoc/output/confirmation.h"
 #include "qoc/output/evaluate.h"
+#include "qoc/output/provenance.h"
 #include "qoc/output/truncation.h"
 #include "qoc/spec/derive.h"
 
@@ -33,6 +34,12 @@ static bool save_result(const job *j, const qoc_result *result, ad_error *error)
   return result && (!j->out || qoc_save_result(j->out, result, error));
 }
 
+static qoc_result *best_result(job *j, ad_error *error) {
+  qoc_result *result = qoc_best_result(&j->starts, error);
+  qoc_keep_source(result, j->config->start_file, error);
+  return result;
+}
+
 static double next_save(qoc_starts *s, double started) {
   qoc_count_time(s);
   return s->clock + fmax(SAVE_INTERVAL, SAVE_PATIENCE * (s->clock - started));
@@ -52,7 +59,7 @@ static void attend(job *j, bool stop) {
   if (votes[CHECKPOINT] > 0 && save_checkpoint(j)) j->checkpoint_due = next_save(s, s->clock);
   if (votes[RESULT] == 0 || s->error.status) return;
   double started = s->clock;
-  qoc_result *result = qoc_best_result(s, &s->error);
+  qoc_result *result = best_result(j, &s->error);
   save_result(j, result, &s->error);
   qoc_result_free(result);
   j->result_due = next_save(s, started);
@@ -198,7 +205,7 @@ static qoc_result *conclude(job *j) {
   } else
     save_checkpoint(j);
   qoc_result *result =
-      s->rows && (resources->ranks > 1 || !resources->rank) ? qoc_best_result(s, &late) : NULL;
+      s->rows && (resources->ranks > 1 || !resources->rank) ? best_result(j, &late) : NULL;
   /* The replays that follow build models of their own. */
   qoc_free_buffers(s->whole);
   for (int i = 0; i < s->heat; i++) qoc_free_buffers(s->slots[i].model);

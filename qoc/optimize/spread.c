@@ -125,7 +125,7 @@ static void share_step(qoc_starts *s) {
     has_news |= line[HAS_NEWS] > 0;
     if (slot->owner < 0 || is_own(s, slot)) continue;
     slot->standing.work = line[WORK];
-    double *row = line[HAS_ROW] > 0 ? qoc_add_row(&slot->run) : NULL;
+    double *row = line[HAS_ROW] > 0 ? qoc_add_history_row(&slot->run) : NULL;
     if (row) memcpy(row, line + ROW, (size_t)columns * sizeof *row);
     slot->has_row = row != NULL;
     *slot->run.row_notes.text = 0;

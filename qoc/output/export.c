@@ -1,5 +1,6 @@
 /* Export. A new format is a row of the table. */
 #include "qoc/output/export.h"
+#include "qoc/files/csv.h"
 #include "qoc/files/file.h"
 #include "qoc/files/numpy.h"
 #include "qoc/objective/model.h"
@@ -16,7 +17,7 @@
 
 /* The samples, and their replay. A format may add warnings to that. */
 typedef struct {
-  qoc_table table;
+  qoc_layout table;
   qoc_samples samples;
   qoc_model *model;
   qoc_result *played;
@@ -124,7 +125,7 @@ static bool play(exporting *e, const qoc_spec *spec, double rate, const qoc_reso
   if (!held) return false;
   for (int64_t i = 0; i < qoc_sample_count(m); i++)
     held[i] = s->values[i / s->columns / hold * s->columns + i % s->columns];
-  e->table = qoc_table_of(m->spec);
+  e->table = qoc_layout_of(m->spec);
   e->table.steps = s->rows;
   e->table.dt = 1 / rate;
   e->played = qoc_evaluate(m, held, NULL, e->error);

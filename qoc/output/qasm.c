@@ -41,7 +41,7 @@ static void print_meaning(qoc_buffer *out, const qoc_spec *spec, const qoc_wavef
 }
 
 static void print_waveform(qoc_buffer *out, const qoc_spec *spec, const qoc_waveform *w,
-                           const qoc_table *table, const double *samples) {
+                           const qoc_layout *table, const double *samples) {
   static const double hertz[] = {
       [QOC_GHZ] = 1e9, [QOC_MHZ] = 1e6, [QOC_KHZ] = 1e3, [QOC_HZ] = 1, [QOC_NATURAL] = 1};
   print_meaning(out, spec, w);
@@ -70,7 +70,7 @@ static void print_gate(qoc_buffer *out, const qoc_spec *spec) {
 }
 
 qoc_buffer qoc_qasm_format(const qoc_spec *spec, const qoc_waveforms *waveforms,
-                           const qoc_table *table, const double *samples) {
+                           const qoc_layout *table, const double *samples) {
   qoc_buffer out = {0};
   qoc_print(&out, "OPENQASM 3.0;\ndefcalgrammar \"openpulse\";\n\n// Pulse: ");
   print_plain(&out, spec->keys.title ? spec->keys.title : "untitled");

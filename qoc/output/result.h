@@ -63,6 +63,7 @@ struct qoc_result {
   qoc_arena arena;
   const char *backend;
   const double *pulse;
+  const qoc_pulse_file *source; /* of the pulse, or of a run's start; or NULL */
   double cost;
   QOC_LIST_OF(qoc_term_result) terms;
   qoc_warnings warnings;

@@ -77,6 +77,23 @@ static bool find_pairs(const qoc_spec *spec, ad_error *error) {
   return true;
 }
 
+static bool list_iq_columns(qoc_spec *spec, ad_error *error) {
+  const qoc_control_spec *controls = spec->keys.controls.items;
+  qoc_iq *list =
+      QOC_TAKE(&spec->arena, qoc_iq, spec->keys.pairs.count + spec->column_count / 2, error);
+  if (!list) return false;
+  spec->pairs = list;
+  QOC_FOR(const qoc_pair_spec, pair, spec->keys.pairs) {
+    const qoc_control_spec *i = &controls[pair->controls[0]], *q = &controls[pair->controls[1]];
+    if (i->columns == 1 && q->columns == 1)
+      list[spec->pair_count++] = (qoc_iq){i->first_column, q->first_column, pair->max};
+  }
+  QOC_FOR(const qoc_control_spec, c, spec->keys.controls)
+    for (int e = 0; e + 1 < c->columns; e += 2)
+      list[spec->pair_count++] = (qoc_iq){c->first_column + e, c->first_column + e + 1};
+  return true;
+}
+
 static bool has_function(const qoc_keys *keys, const char *key, bool needed, ad_observer given,
                          ad_error *error) {
   return !needed || given.function ||
@@ -106,7 +123,8 @@ static bool read_spec(qoc_spec *spec, const qoc_vocabulary *vocabulary, ad_error
                       error) &&
          check_duration(&spec->keys, error) && find_free(spec, error) &&
          qoc_list_members(spec, error) && qoc_gather_varied(spec, error) &&
-         qoc_open_scope(spec, spec->problem, error) && find_pairs(spec, error);
+         qoc_open_scope(spec, spec->problem, error) && find_pairs(spec, error) &&
+         list_iq_columns(spec, error);
 }
 
 static void destroy(ad_shared *shared) {

@@ -5,6 +5,7 @@
 
 #include "qoc/expr/compile.h"
 #include "qoc/files/arena.h"
+#include "qoc/files/layout.h"
 #include "qoc/spec/attachment.h"
 #include "qoc/spec/rule.h"
 
@@ -210,6 +211,8 @@ typedef struct {
   qoc_scope scope;
   const char **control_names, **column_names, **term_names, **varied_names;
   int column_count, varied_count;
+  const qoc_iq *pairs; /* among the columns: those of "pairs", then the envelopes of carriers */
+  int pair_count;
   int ensemble_varied_count; /* the first so many are set by members, and the rest moved by terms */
   int free_duration;         /* its position among the free parameters, or -1 */
   double free_start[QOC_MAX_FREE];

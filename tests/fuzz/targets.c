@@ -1,7 +1,7 @@
 #include "tests/fuzz/targets.h"
 #include "backends/propagate/generator.h"
 #include "qoc/files/numpy.h"
-#include "qoc/files/table.h"
+#include "qoc/files/pulse.h"
 #include "qoc/objective/vocabulary.h"
 #include "qoc/optimize/checkpoint_file.h"
 #include "qoc/optimize/subproblems.h"
@@ -107,8 +107,8 @@ static bool read_problem(const char *bytes, size_t size, ad_error *error) {
 
 static bool read_table(const char *bytes, size_t size, ad_error *error) {
   double pulse[4 * 2];
-  return qoc_pulse_parse(&(qoc_table){4, 2, 0.25, (const char *[]){"u", "v"}, "GHz", "ns"}, bytes,
-                         size, pulse, error);
+  return qoc_pulse_parse(&(qoc_layout){4, 2, 0.25, (const char *[]){"u", "v"}, "GHz", "ns"}, bytes,
+                         size, pulse, NULL, error);
 }
 
 static bool read_matrix(const char *bytes, size_t size, ad_error *error) {

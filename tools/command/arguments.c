@@ -9,7 +9,12 @@ static const struct {
   const char *name, *value, *summary;
 } flags[FLAG_COUNT] = {
     [OUT] = {"out", "PATH", "the folder for results, or the file to write"},
-    [PULSE] = {"pulse", "FILE", "a pulse, as .npy or a table; for optimize, the start"},
+    [PULSE] = {"pulse", "FILE", "a pulse, as .npy, a table or a shape; for optimize, the start"},
+    [PULSE_SCALE] = {"pulse-scale", "X",
+                     "what the file's 1, or a shape's full amplitude, stands for"},
+    [PULSE_RATE] = {"pulse-rate", "R", "its samples per unit time, if it has no times"},
+    [RESAMPLE] = {"resample", NULL,
+                  "average a pulse on another grid over the steps, as optimize does"},
     [PARAMETERS] = {"parameters", "PATH",
                     "start from a parameters.json, or from the folder of a run"},
     [SEED] = {"seed", "N", "the seed of the random start"},
@@ -34,7 +39,8 @@ void print_help(const command *known) {
     printf("  qoctape %s%s", c->name, takes_problem(c) ? " PROBLEM.json" : "");
     for (int f = 0; f < FLAG_COUNT; f++) {
       bool required = c->required >> f & 1;
-      if (required || ((f < LEVELS || !takes_problem(c)) && c->optional >> f & 1))
+      bool is_common = takes_problem(c) && (f >= LEVELS || (f > PULSE && f <= RESAMPLE));
+      if (required || (!is_common && c->optional >> f & 1))
         printf(" %s--%s%s%s%s", required ? "" : "[", flags[f].name, flags[f].value ? " " : "",
                flags[f].value ? flags[f].value : "", required ? "" : "]");
     }
@@ -43,7 +49,7 @@ void print_help(const command *known) {
   puts("  qoctape --help | --version\n\nOptions (those from --levels on go with every command that "
        "takes a problem):");
   for (int f = 0; f < FLAG_COUNT; f++)
-    printf("  --%-10s %-9s %s\n", flags[f].name, flags[f].value ? flags[f].value : "",
+    printf("  --%-12s %-9s %s\n", flags[f].name, flags[f].value ? flags[f].value : "",
            flags[f].summary);
   puts("\nExit status: 0 done; 1 optimize missed a requirement, or a check failed;\n"
        "2 bad input; 3 failure at run time.");
@@ -103,6 +109,9 @@ bool parse_arguments(const command *known, int count, char **words, request *r) 
     if (r->command->required >> f & 1 && !r->flags[f])
       return ad_fail(&r->error, AD_INVALID, "%s needs --%s %s", words[1], flags[f].name,
                      flags[f].value);
+  for (int f = PULSE_SCALE; f <= RESAMPLE; f++)
+    if (r->flags[f] && !r->flags[PULSE])
+      return ad_fail(&r->error, AD_INVALID, "--%s needs --pulse FILE", flags[f].name);
   double threads = 0;
   if (r->flags[THREADS] && !read_number(r, THREADS, 1, 1024, true, &threads)) return false;
   r->options.threads = (int)threads;

@@ -9,6 +9,9 @@ enum { EXIT_DONE, EXIT_UNMET, EXIT_BAD_INPUT, EXIT_FAILED };
 typedef enum {
   OUT,
   PULSE,
+  PULSE_SCALE,
+  PULSE_RATE,
+  RESAMPLE,
   PARAMETERS,
   SEED,
   ITERATIONS,
@@ -42,6 +45,7 @@ struct request {
   qoc_options options;
   qoc_problem *problem;
   qoc_model *model;
+  qoc_pulse_file *file;
   double *pulse, *gradient;
   qoc_result *result;
   ad_error error;

@@ -23,8 +23,7 @@ static qoc_config *configure(const request *r) {
   qoc_config_threads(config, o->threads);
   qoc_config_processes(config, o->rank, o->ranks, o->sum, o->data);
   qoc_config_progress(config, o->progress, o->data);
-  qoc_config_start(config, r->pulse, qoc_model_size(r->model, QOC_STEPS),
-                   qoc_model_size(r->model, QOC_CONTROLS));
+  qoc_config_start_file(config, r->file);
   qoc_config_parameters_file(config, r->flags[PARAMETERS]);
   qoc_config_folder(config, r->flags[OUT]);
   qoc_config_resume(config, r->flags[RESUME] != NULL);
@@ -48,7 +47,8 @@ static int optimize(request *r) {
 }
 
 static bool evaluated(request *r) {
-  r->result = qoc_evaluate(r->model, r->pulse, r->flags[GRADIENT] ? r->gradient : NULL, &r->error);
+  r->result =
+      qoc_evaluate_file(r->model, r->file, r->flags[GRADIENT] ? r->gradient : NULL, &r->error);
   return r->result != NULL;
 }
 
@@ -111,7 +111,14 @@ static double peak_megabytes(void) {
   return 1.024e-3 * kibibytes;
 }
 
+/* For commands that give no result to hold them. */
+static void print_notes(const request *r) {
+  for (int64_t i = 0; speaks(r) && qoc_pulse_file_note(r->file, i); i++)
+    fprintf(stderr, "warning: %s\n", qoc_pulse_file_note(r->file, i));
+}
+
 static int bench(request *r) {
+  print_notes(r);
   double gradient = best_time(r, r->gradient, 2), forward = best_time(r, NULL, 0.5);
   if (speaks(r))
     printf(
@@ -123,6 +130,7 @@ static int bench(request *r) {
 }
 
 static int check_gradient(request *r) {
+  print_notes(r);
   if (!r->pulse && !load_guess(r)) return EXIT_FAILED;
   double difference = qoc_check_gradient(r->model, r->pulse, &r->error);
   if (!isfinite(difference))
@@ -144,7 +152,9 @@ static int schema(request *r) {
 }
 
 #define BIT(f) (1U << (f))
-#define COMMON (BIT(LEVELS) | BIT(SET) | BIT(THREADS) | BIT(BACKEND) | BIT(JSON) | BIT(QUIET))
+#define READING (BIT(PULSE_SCALE) | BIT(PULSE_RATE) | BIT(RESAMPLE))
+#define COMMON                                                                                     \
+  (READING | BIT(LEVELS) | BIT(SET) | BIT(THREADS) | BIT(BACKEND) | BIT(JSON) | BIT(QUIET))
 const command commands[] = {
     {"optimize", "find a pulse", BIT(OUT),
      COMMON | BIT(PULSE) | BIT(PARAMETERS) | BIT(SEED) | BIT(ITERATIONS) | BIT(RESUME), optimize},

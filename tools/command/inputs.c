@@ -56,13 +56,29 @@ static bool make_room(request *r) {
   return true;
 }
 
+static bool load_pulse(request *r) {
+  double scale = 0, rate = 0;
+  if ((r->flags[PULSE_SCALE] && !read_number(r, PULSE_SCALE, 1e-100, 1e100, false, &scale)) ||
+      (r->flags[PULSE_RATE] && !read_number(r, PULSE_RATE, 1e-100, 1e100, false, &rate)) ||
+      !make_room(r))
+    return false;
+  qoc_config *config = qoc_config_new();
+  qoc_config_pulse_scale(config, scale);
+  qoc_config_pulse_rate(config, rate);
+  qoc_config_resample(config, r->flags[RESAMPLE] || !strcmp(r->command->name, "optimize"));
+  r->file = qoc_pulse_file_read(r->model, r->flags[PULSE], config, &r->error);
+  qoc_config_free(config);
+  if (r->file)
+    memcpy(r->pulse, qoc_pulse_file_values(r->file),
+           (size_t)(r->gradient - r->pulse) * sizeof *r->pulse);
+  return r->file != NULL;
+}
+
 bool load_inputs(request *r) {
   r->problem = qoc_problem_load(r->path);
   const ad_error *loaded = qoc_problem_error(r->problem);
   if (loaded->status) return ad_fail(&r->error, loaded->status, "%s", loaded->message);
-  return apply_edits(r) &&
-         (!r->flags[PULSE] ||
-          (make_room(r) && qoc_read_pulse(r->model, r->flags[PULSE], r->pulse, &r->error)));
+  return apply_edits(r) && (!r->flags[PULSE] || load_pulse(r));
 }
 
 bool load_guess(request *r) {

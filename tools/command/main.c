@@ -44,6 +44,7 @@ int main(int count, char **words) {
   qoc_result_free(r.result);
   qoc_model_free(r.model);
   qoc_problem_free(r.problem);
+  qoc_pulse_file_free(r.file);
   free(r.pulse);
   return leave_processes(&r.options, status);
 }
