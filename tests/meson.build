@@ -52,6 +52,7 @@ suites = files(
   'test_precision.c',
   'test_problems.c',
   'test_rational.c',
+  'test_regrid.c',
   'test_resume.c',
   'test_sensitivity.c',
   'test_shapes.c',

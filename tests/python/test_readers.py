@@ -78,7 +78,7 @@ def test_matrices(layout, variant):
             lambda: np.save("u.npy", PULSE.T),
             "u.npy: has shape [2, 4], but the problem has 4 steps and 2 controls: transpose it",
         ),
-        (lambda: np.save("u.npy", PULSE * 1j), "u.npy: step 0 is complex, but a pulse is real"),
+        (lambda: np.save("u.npy", PULSE * 1j), "u.npy: step 0 is complex, but control u is real"),
         (lambda: np.save("u.npy", PULSE * np.inf), "u.npy: entry (0, 0) is not finite"),
         (
             lambda: np.save("u.npy", PULSE * 1e9),

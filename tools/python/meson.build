@@ -15,6 +15,7 @@ python.install_sources(
   'qoctape/_op.py',
   'qoctape/_problem.py',
   'qoctape/_progress.py',
+  'qoctape/_pulse.py',
   'qoctape/_replay.py',
   'qoctape/_result.py',
   'qoctape/_var.py',

@@ -29,6 +29,12 @@ class Config:
         lib.qoc_config_folder(self.handle, text(out))
         lib.qoc_config_resume(self.handle, resume)
 
+    def start_with(self, pulse: Floats | Handle) -> None:
+        if isinstance(pulse, Handle):
+            lib.qoc_config_start_file(self.handle, pulse)
+        else:
+            lib.qoc_config_start(self.handle, pulse.ctypes, *pulse.shape)
+
     def start_from(self, parameters: Parameters) -> None:
         if isinstance(parameters, str | os.PathLike):
             lib.qoc_config_parameters_file(self.handle, text(parameters))

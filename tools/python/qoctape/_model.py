@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes as ct
-import os
 import pickle
 import threading
 from typing import Any
@@ -21,21 +20,19 @@ from ._native import (
     COptions,
     Floats,
     Handle,
-    PathLike,
     call,
     lib,
     reals,
-    text,
 )
+from ._pulse import Pulse, Reader
 from ._result import Result
-
-Pulse = npt.ArrayLike | PathLike | Result
 
 
 class Model:
     """Costs and gradients of one problem, from `Problem.compile`. Later edits do not reach it.
 
-    A pulse is an array of shape `pulse_shape`, or the path of a file that holds one.
+    A pulse is an array of shape `pulse_shape`, the path of a file, a result, or columns by name,
+    as in a dict or a data frame. A pair may be one complex column.
     """
 
     def __init__(self, problem: Any, extras: Extras, options: COptions) -> None:
@@ -44,6 +41,7 @@ class Model:
             call(lib.qoc_model_new, problem, ct.byref(options)), lib.qoc_model_free
         )
         self.pulse_shape = (self._size(STEPS), self._size(CONTROLS))
+        self._reader = Reader.of(problem, self._handle, self.pulse_shape)
         self.dimension = self._size(DIMENSION)
 
     def __reduce__(self) -> Any:
@@ -63,23 +61,28 @@ class Model:
     def _parameters(self, values: npt.ArrayLike) -> Floats:
         return reals(values, (self._size(PARAMETERS),), "the parameters")
 
-    def read_pulse(self, pulse: Pulse) -> Floats:
-        """The pulse as an array, checked against the problem."""
-        if isinstance(pulse, Result):
-            pulse = pulse.pulse
-        if not isinstance(pulse, str | os.PathLike):
-            return reals(pulse, self.pulse_shape, "the pulse")
-        values = np.empty(self.pulse_shape)
-        self._call(lib.qoc_read_pulse, text(pulse), values)
-        return values
+    def read_pulse(
+        self,
+        pulse: Pulse,
+        *,
+        scale: float | None = None,
+        rate: float | None = None,
+        resample: bool = False,
+    ) -> Floats:
+        """The pulse as an array, checked against the problem. What is assumed draws a warning.
+
+        Args:
+            scale: what its 1, or a shape's full amplitude, stands for in the problem's units.
+            rate: its samples per unit time, if it has no times.
+            resample: average a pulse on another grid over the problem's steps.
+        """
+        return self._reader.values(self._reader.read(pulse, scale, rate, resample))
 
     def evaluate(self, pulse: Pulse) -> Result:
         """Every term of a pulse."""
-        return Result(
-            self._call(lib.qoc_evaluate, self.read_pulse(pulse), None),
-            self._extras,
-            self._options,
-        )
+        read = self._reader.read(pulse)
+        function = lib.qoc_evaluate_file if isinstance(read, Handle) else lib.qoc_evaluate
+        return Result(self._call(function, read, None), self._extras, self._options)
 
     def cost_and_gradient(self, pulse: Pulse) -> tuple[float, Floats]:
         """The cost, and its exact gradient with respect to the pulse."""

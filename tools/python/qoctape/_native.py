@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes as ct
+import json
 import os
 import weakref
 from pathlib import Path
@@ -162,7 +163,7 @@ ad_matrix_read:-pppp qoc_version:s qoc_free:-p qoc_problem_new:psdl qoc_problem_
 qoc_problem_copy:pp qoc_problem_free:-p qoc_problem_error:Ep qoc_problem_clear_error:-p
 qoc_problem_save:bpsp qoc_set:-pss qoc_get:pps qoc_define:-psp qoc_operator:pps
 qoc_add_custom_cost:-psdipp qoc_set_reduction:-pspp qoc_set_pulse_map:-plppp qoc_set_response:-ppp
-qoc_optimize_with:pppp qoc_model_new:pppp qoc_model_free:-p qoc_model_size:lpi qoc_read_pulse:bpspp
+qoc_optimize_with:pppp qoc_model_new:pppp qoc_model_free:-p qoc_model_size:lpi
 qoc_evaluate:ppppp qoc_cost:dpppp qoc_check_gradient:dppp qoc_parameters:bppppp qoc_objective:dpppp
 qoc_pulse_of:bpppp qoc_model_matrix:ppilp qoc_coefficients:bpppp qoc_result_free:-p
 qoc_coefficients_within:lpplppp
@@ -182,6 +183,9 @@ qoc_config_new:p qoc_config_free:-p qoc_config_backend:-ps qoc_config_threads:-p
 qoc_config_folder:-ps qoc_config_resume:-pb qoc_config_start:-ppll qoc_config_progress:-ppp
 qoc_config_processes:-piipp qoc_config_parameter:-pspl qoc_config_parameters_of:-pp
 qoc_config_parameters_file:-ps qoc_result_parameter_name:spl qoc_result_parameter:ppsp
+qoc_config_pulse_scale:-pd qoc_config_pulse_rate:-pd qoc_config_resample:-pb
+qoc_pulse_file_read:ppspp qoc_pulse_file_parse:ppplpp qoc_pulse_file_free:-p
+qoc_pulse_file_values:pp qoc_pulse_file_note:spl qoc_evaluate_file:ppppp qoc_config_start_file:-pp
 qoc_kernel_path_name:si qoc_check_kernel_path:bipbppp
 qoc_python_hold:-pppp qoc_python_retain:pp qoc_python_origin:-ppp qoc_python_set_origin:-pss
 qoc_python_add_operator:-pps qoc_python_set_history:bppllp
@@ -218,6 +222,15 @@ def text(value: PathLike | None) -> bytes | None:
     if encoded and b"\0" in encoded:
         raise InputError("text cannot hold a null character")
     return encoded
+
+
+def taken_json(address: int | None) -> Any:
+    """Parses and frees a text from qoc_get."""
+    if not address:
+        raise OutOfMemoryError("out of memory")
+    encoded = ct.string_at(address)
+    lib.qoc_free(address)
+    return json.loads(encoded)
 
 
 def options(backend: str | None, threads: int) -> COptions:

@@ -19,9 +19,22 @@ from ._attachments import PULSE_MAP, Attachment, Extras
 from ._callbacks import Callback, Function, ViewFunction, reraising
 from ._config import Config, Parameters, Processes
 from ._matrix import Operator, around, check_dims, dims_of, is_matrix, name_for
-from ._model import Model, Pulse
-from ._native import CError, Error, Handle, InputError, PathLike, call, lib, options, reals, text
+from ._model import Model
+from ._native import (
+    CError,
+    Error,
+    Handle,
+    InputError,
+    PathLike,
+    call,
+    lib,
+    options,
+    reals,
+    taken_json,
+    text,
+)
 from ._progress import Bar, Monitor, Progress
+from ._pulse import Pulse
 from ._result import Result
 
 KINDS = ("final", "running", "pulse")
@@ -215,11 +228,7 @@ class Problem:
     def get(self, path: str = "", default: Any = None) -> Any:
         """A copy of the value at a path; by default the whole document."""
         address = self._edit(lib.qoc_get, text(path))
-        if not address:
-            return default
-        encoded = ct.string_at(address)
-        lib.qoc_free(address)
-        return json.loads(encoded)
+        return taken_json(address) if address else default
 
     def __getitem__(self, path: str) -> Any:
         value = self.get(path)
@@ -354,7 +363,7 @@ class Problem:
         return Model(frozen._handle, frozen._extras, options(backend, threads))
 
     def evaluate(self, pulse: Pulse, backend: str | None = None, threads: int = 0) -> Result:
-        """Every term of a pulse, which is an array or the path of a file."""
+        """Every term of a pulse, which is as `Model` describes."""
         return self.compile(backend, threads).evaluate(pulse)
 
     def _bar(self) -> Bar:
@@ -392,8 +401,8 @@ class Problem:
         """Finds a pulse. Ctrl-C stops the run, and returns the best pulse so far.
 
         Args:
-            start: a pulse, or a result's, in place of the guess. Free parameters keep the
-                problem's values.
+            start: a pulse, or a result's, in place of the guess. One on another grid is resampled
+                if its times are known. Free parameters keep the problem's values.
             parameters: or all that a result optimised: itself, its `parameters`, or its folder.
             out: a folder for results, the report and checkpoints.
             resume: go on from the checkpoint in `out`.
@@ -414,8 +423,7 @@ class Problem:
         if isinstance(start, Result):
             run._warn_of_free(start)
         if start is not None:
-            first = run.compile().read_pulse(start)
-            lib.qoc_config_start(config.handle, first.ctypes, *first.shape)
+            config.start_with(run.compile()._reader.read(start, resample=True))
         if parameters is not None:
             config.start_from(parameters)
         if processes:
