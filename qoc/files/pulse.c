@@ -1,10 +1,13 @@
 /* A new format of text is a row of the table. */
 #include "qoc/files/pulse.h"
 #include "qoc/files/array.h"
+#include "qoc/files/bruker.h"
 #include "qoc/files/file.h"
 #include "qoc/files/numpy.h"
 #include "qoc/files/regrid.h"
+#include "qoc/files/siemens.h"
 #include "qoc/files/table.h"
+#include "qoc/files/varian.h"
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,9 +16,12 @@ enum { BYTES_A_NUMBER = 32 };
 
 /* The first that recognises a text reads it. Whatever is left is a table. */
 static const struct {
-  bool (*recognises)(const char *text);
+  bool (*recognises)(const char *text, const char *name);
   bool (*read)(qoc_rows *rows, const char *text);
-} formats[] = {{NULL, qoc_read_table}};
+} formats[] = {{qoc_is_bruker, qoc_read_bruker},
+               {qoc_is_siemens, qoc_read_siemens},
+               {qoc_is_varian, qoc_read_varian},
+               {NULL, qoc_read_table}};
 
 double qoc_pulse_size_limit(const qoc_layout *layout) {
   return fmax(QOC_MAX_TEXT_BYTES,
@@ -25,7 +31,7 @@ double qoc_pulse_size_limit(const qoc_layout *layout) {
 static bool read_text(qoc_rows *rows, const char *bytes, size_t size) {
   char *text = qoc_decode(bytes, size, rows->error);
   int f = 0;
-  while (text && formats[f].recognises && !formats[f].recognises(text)) f++;
+  while (text && formats[f].recognises && !formats[f].recognises(text, rows->name)) f++;
   bool ok = text && formats[f].read(rows, text);
   free(text);
   return ok;

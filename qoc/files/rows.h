@@ -14,6 +14,7 @@ typedef struct {
   double scale;
   qoc_warnings *notes; /* of whatever was assumed or converted */
   ad_error *error;
+  const char *name; /* of the file, for a format that nothing else tells; or NULL */
 
   int64_t count, capacity;
   double *values; /* [count, controls] */

@@ -52,7 +52,7 @@ static qoc_pulse_file *read_pulse(const qoc_model *m, const char *path, const ch
   qoc_layout layout = qoc_layout_of(m->spec);
   ad_error own = {0};
   qoc_warnings notes = {0};
-  qoc_rows rows = {&layout, settings->scale, &notes, &own};
+  qoc_rows rows = {&layout, settings->scale, &notes, &own, path};
   qoc_pulse_file *file = new_file(&layout, &own);
   if (file &&
       (path ? read_path(&rows, path, &file->sources) : qoc_parse_rows(&rows, bytes, size)) &&
