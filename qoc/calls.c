@@ -1,7 +1,9 @@
 /* The calls that take a qoc_config, and those of release 1.0.0 that take qoc_options for one. */
 #include "qoc/objective/model.h"
 #include "qoc/optimize/config.h"
+#include "qoc/optimize/run_files.h"
 #include "qoc/output/export.h"
+#include "qoc/output/inputs.h"
 #include "qoc/output/provenance.h"
 #include "qoc/output/report.h"
 #include "qoc/output/result.h"
@@ -28,6 +30,19 @@ qoc_pulse_file *qoc_pulse_file_parse(const qoc_model *model, const void *bytes, 
              : NULL;
 }
 
+/* A path that is NULL is refused by whatever writes it. */
+static bool may_write(qoc_input_files inputs, const char *path, const char *output,
+                      ad_error *error) {
+  return !path ||
+         (qoc_spare_inputs(inputs, path, output, error) && qoc_spare_runs(path, output, error));
+}
+
+bool qoc_check_output(const qoc_problem *problem, const qoc_pulse_file *pulse, const char *path,
+                      const char *output, ad_error *error) {
+  if (!path) return ad_fail(error, AD_INVALID, "the path is NULL");
+  return may_write((qoc_input_files){problem, pulse}, path, output ? output : "the output", error);
+}
+
 static bool is_trusted(const qoc_result *r, ad_error *error) {
   return !r || !r->confirmation.term ||
          ad_fail(
@@ -43,14 +58,16 @@ bool qoc_check_truncation_with(qoc_result *result, const qoc_config *config, ad_
 bool qoc_report_with(const qoc_result *result, const char *wigner_mode, const char *path,
                      const qoc_config *config, ad_error *error) {
   return is_usable(config, error) && is_trusted(result, error) &&
+         may_write(qoc_inputs_of(result), path, "the report", error) &&
          qoc_write_report(result, wigner_mode, path, &config->resources, error);
 }
 
 qoc_result *qoc_export_with(const qoc_result *result, double rate, const char *path,
                             const qoc_config *config, ad_error *error) {
-  qoc_result *played = is_usable(config, error)
-                           ? qoc_export_samples(result, rate, path, &config->resources, error)
-                           : NULL;
+  qoc_result *played =
+      is_usable(config, error) && may_write(qoc_inputs_of(result), path, "the export", error)
+          ? qoc_export_samples(result, rate, path, &config->resources, error)
+          : NULL;
   if (!played || qoc_keep_source(played, result->source, error)) return played;
   qoc_result_free(played);
   return NULL;

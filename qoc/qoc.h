@@ -321,6 +321,13 @@ AD_API qoc_result *qoc_evaluate_file(qoc_model *model, const qoc_pulse_file *fil
                                      ad_error *error);
 AD_API void qoc_config_start_file(qoc_config *config, const qoc_pulse_file *file);
 
+/* Refuses a path that leads to the problem's file, to one of its matrices or to the pulse, or that
+ * is a file of a run. qoc_report and qoc_export do so themselves; qoc_write_pulse and
+ * qoc_problem_save do not. `output` names what is to be written, such as "the gradient". All but
+ * `path` may be NULL. */
+AD_API bool qoc_check_output(const qoc_problem *problem, const qoc_pulse_file *pulse,
+                             const char *path, const char *output, ad_error *error);
+
 /* ---- Checking a back end ---- */
 
 /* The name of a path through the kernels, or NULL past the last. */

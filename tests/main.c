@@ -7,7 +7,7 @@
   X(layouts) X(spins) X(precision) X(threads) X(files) X(regrid) X(expressions) X(problems) X(physics) X(formulas) X(views) \
   X(gates) X(targets) X(sensitivity) X(noise) X(grids) X(signals) X(shapes) X(formula_shapes) \
   X(slew) X(optimize) X(starts) X(automatic) X(parameters) X(config) X(resume) X(time) X(exactness) \
-  X(lanes) X(newton) X(lindblad) X(allocation)
+  X(lanes) X(newton) X(lindblad) X(lock) X(allocation)
 // clang-format on
 #define DECLARE(name) SUITE_FUNCTION(name);
 #define MAKE(name) name##_suite(),

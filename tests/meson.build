@@ -20,7 +20,7 @@ whole += {'link_with': support}
 test_libraries = libraries + [check]
 
 wrapped = []
-foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', '_Znwm', 'ad_exponential']
+foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', '_Znwm', 'ad_exponential', 'fcntl64']
   wrapped += '-Wl,--wrap=' + name
 endforeach
 suites = files(
@@ -41,6 +41,7 @@ suites = files(
   'test_lanes.c',
   'test_layouts.c',
   'test_lindblad.c',
+  'test_lock.c',
   'test_matrices.c',
   'test_newton.c',
   'test_noise.c',

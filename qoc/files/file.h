@@ -28,10 +28,15 @@ typedef struct {
   qoc_buffer content;
 } qoc_file;
 
-/* Writes all to disk before it replaces any. Frees the contents. `folder` may be NULL. */
+/* Writes all to disk before it replaces any. Frees the contents. `folder` may be NULL. A link is
+ * replaced, and the file that it led to stays; but a device, a pipe or /dev/stdout is written to.
+ */
 bool qoc_write_files(const char *folder, qoc_file *files, int count, ad_error *error);
 static inline bool qoc_write_file(const char *path, qoc_buffer content, ad_error *error) {
   return qoc_write_files(NULL, &(qoc_file){path, content}, 1, error);
 }
+/* Clears up after processes that were killed as they wrote files of these names. Nobody else may be
+ * writing them now. */
+void qoc_remove_partial_files(const char *folder, const char *const *names, int count);
 
 #endif

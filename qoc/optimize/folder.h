@@ -5,12 +5,14 @@
 #include "qoc/files/text.h"
 #include "qoc/objective/resources.h"
 #include "qoc/optimize/notes.h"
+#include "qoc/output/inputs.h"
 #include "qoc/output/parameters.h"
 #include "qoc/qoc.h"
 
-/* Makes the folder and proves that it can be written. For a run that starts `afresh`, it moves an
- * earlier one's files aside. */
-bool qoc_prepare_folder(const char *folder, bool afresh, qoc_notes *notes, ad_error *error);
+/* Proves that a folder, which is locked, can be written. It keeps the inputs that are there, and
+ * for a run that starts `afresh` all of an earlier one's files. */
+bool qoc_prepare_folder(const char *folder, qoc_input_files inputs, bool afresh, qoc_notes *notes,
+                        ad_error *error);
 /* Hands the bytes of the folder's checkpoint to `restore`. False with no error if there is none. */
 bool qoc_load_checkpoint(const char *folder, bool (*restore)(void *data, const qoc_buffer *bytes),
                          void *data, ad_error *error);

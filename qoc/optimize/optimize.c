@@ -3,6 +3,8 @@
 #include "qoc/optimize/checkpoint_file.h"
 #include "qoc/optimize/config.h"
 #include "qoc/optimize/folder.h"
+#include "qoc/optimize/lock.h"
+#include "qoc/optimize/previous.h"
 #include "qoc/optimize/race.h"
 #include "qoc/optimize/spread.h"
 #include "qoc/optimize/succession.h"
@@ -11,6 +13,7 @@
 #include "qoc/output/provenance.h"
 #include "qoc/output/truncation.h"
 #include "qoc/spec/derive.h"
+#include <string.h>
 
 #define SAVE_INTERVAL 2.0 /* seconds */
 #define SAVE_PATIENCE 25  /* times as long as the last save took, so that saving stays cheap */
@@ -23,20 +26,30 @@ typedef struct {
   const qoc_config *config;
   const char *out; /* NULL unless this process writes the folder, as only the first does */
   double checkpoint_due, result_due;
+  qoc_lock lock;
 } job;
 
 static bool save_checkpoint(job *j) {
   return !j->out ||
-         qoc_save_checkpoint(j->out, qoc_checkpoint_format(&j->starts), &j->starts.error);
+         (qoc_renew_lock(&j->lock, &j->starts.error) &&
+          qoc_save_checkpoint(j->out, qoc_checkpoint_format(&j->starts), &j->starts.error));
 }
 
 static bool save_result(const job *j, const qoc_result *result, ad_error *error) {
-  return result && (!j->out || qoc_save_result(j->out, result, error));
+  return result &&
+         (!j->out || (qoc_renew_lock(&j->lock, error) && qoc_save_result(j->out, result, error)));
 }
 
 static qoc_result *best_result(job *j, ad_error *error) {
   qoc_result *result = qoc_best_result(&j->starts, error);
   qoc_keep_source(result, j->config->start_file, error);
+  if (result && j->lock.is_unsupported) {
+    qoc_warn(&result->warnings, error,
+             "%s could not be locked, as its file system has no locks: see that no other run "
+             "writes there",
+             j->out);
+    qoc_refresh(result, error);
+  }
   return result;
 }
 
@@ -144,6 +157,37 @@ static bool start_or_resume(qoc_starts *s, const qoc_config *c) {
                                        .parameters = c->from_parameters ? &c->parameters : NULL});
 }
 
+static qoc_input_files inputs_of(const job *j) {
+  const qoc_config *c = j->config;
+  return (qoc_input_files){j->starts.whole->spec->problem, c->start_file, c->parameters.source};
+}
+
+/* The other processes wait here, and stop if the first has failed. */
+static bool follow_first(qoc_starts *s) {
+  double status = s->whole->resources.rank ? 0 : s->error.status;
+  return qoc_sum_over_ranks(&s->whole->resources, &status, 1, &s->error) &&
+         (status == 0 ||
+          ad_fail(&s->error, (ad_status)status, "the first process cannot use the output folder"));
+}
+
+static bool take_folder(job *j) {
+  ad_error *error = &j->starts.error;
+  if (j->out && qoc_check_run_inputs(j->out, inputs_of(j), error))
+    qoc_lock_folder(&j->lock, j->out, error);
+  return follow_first(&j->starts);
+}
+
+/* A run that does not resume is begun first, so that a bad start leaves no folder behind. */
+static bool begin_in_folder(job *j) {
+  qoc_starts *s = &j->starts;
+  const qoc_config *c = j->config;
+  if (c->resume ? !take_folder(j) || !start_or_resume(s, c)
+                : !start_or_resume(s, c) || !take_folder(j))
+    return false;
+  if (j->out) qoc_prepare_folder(j->out, inputs_of(j), !s->rows, &s->notes, &s->error);
+  return follow_first(s);
+}
+
 static bool open_job(job *j, const qoc_problem *problem) {
   qoc_starts *s = &j->starts;
   qoc_model *m = qoc_build_model(problem, &j->config->resources, &s->error);
@@ -153,8 +197,7 @@ static bool open_job(job *j, const qoc_problem *problem) {
       !check_start(j->config, m, &s->error))
     return false;
   s->fingerprint = qoc_fingerprint(m->spec, m->file_hash, &s->error);
-  return qoc_check_subproblems(m, &s->error) && start_or_resume(s, j->config) &&
-         (!j->out || qoc_prepare_folder(j->out, !s->rows, &s->notes, &s->error));
+  return qoc_check_subproblems(m, &s->error) && begin_in_folder(j);
 }
 
 /* The other processes cannot be counted on after a failure. */
@@ -189,7 +232,7 @@ static bool confirm(const job *j, qoc_result *result, ad_error *error) {
     result->run.stopped = "failed";
     result->run.reason = "the device's figures differ from the CPU's";
     result->truncation.skipped = "the terms are not known";
-    if (j->out) qoc_refute_checkpoint(j->out);
+    if (j->out && qoc_renew_lock(&j->lock, &late)) qoc_refute_checkpoint(j->out);
   }
   if (qoc_refresh(result, &late)) save_result(j, result, &late);
   return ad_forward_error(error, &own);
@@ -219,6 +262,15 @@ static qoc_result *conclude(job *j) {
   return result;
 }
 
+/* Notes go with a row of progress, and a run may fail before its first. */
+static void tell_of_move(qoc_starts *s) {
+  const char *note = strstr(s->notes.text, QOC_MOVED_NOTE);
+  if (!note || !s->error.status) return;
+  ad_error cause = s->error;
+  s->error = (ad_error){0};
+  ad_fail(&s->error, cause.status, "%s; %s", cause.message, note);
+}
+
 qoc_result *qoc_optimize_with(const qoc_problem *problem, const qoc_config *config,
                               ad_error *error) {
   if (!ad_forward_error(error, qoc_config_error(config))) return NULL;
@@ -230,7 +282,9 @@ qoc_result *qoc_optimize_with(const qoc_problem *problem, const qoc_config *conf
     qoc_review_starts(s);
     while (!s->stopped && !s->error.status) iterate(&j);
     result = conclude(&j);
+    tell_of_move(s);
   }
+  qoc_unlock_folder(&j.lock);
   ad_forward_error(error, &s->error);
   qoc_starts_free(s);
   return result;

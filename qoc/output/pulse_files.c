@@ -23,7 +23,7 @@ static void destroy(ad_shared *shared) {
   free(file);
 }
 
-static qoc_pulse_file *new_file(const qoc_layout *layout, ad_error *error) {
+qoc_pulse_file *qoc_new_pulse_file(const qoc_layout *layout, ad_error *error) {
   qoc_pulse_file *file = AD_NEW(qoc_pulse_file, 1, error);
   if (!file) return NULL;
   ad_shared_init(&file->shared, destroy);
@@ -53,7 +53,7 @@ static qoc_pulse_file *read_pulse(const qoc_model *m, const char *path, const ch
   ad_error own = {0};
   qoc_warnings notes = {0};
   qoc_rows rows = {&layout, settings->scale, &notes, &own, path};
-  qoc_pulse_file *file = new_file(&layout, &own);
+  qoc_pulse_file *file = qoc_new_pulse_file(&layout, &own);
   if (file &&
       (path ? read_path(&rows, path, &file->sources) : qoc_parse_rows(&rows, bytes, size)) &&
       qoc_regrid(&rows, settings->rate, settings->resample, file->values))

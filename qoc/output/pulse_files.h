@@ -24,6 +24,8 @@ struct qoc_pulse_file {
 /* The rows and columns of the problem's pulses. */
 qoc_layout qoc_layout_of(const qoc_spec *spec);
 
+/* All zeros, and from nowhere. */
+qoc_pulse_file *qoc_new_pulse_file(const qoc_layout *layout, ad_error *error);
 qoc_pulse_file *qoc_load_pulse(const qoc_model *model, const char *path,
                                const qoc_pulse_settings *settings, ad_error *error);
 qoc_pulse_file *qoc_pulse_of_bytes(const qoc_model *model, const char *bytes, size_t size,

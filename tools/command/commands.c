@@ -52,7 +52,14 @@ static bool evaluated(request *r) {
   return r->result != NULL;
 }
 
+/* Asked before the work is done. */
+static bool may_write(request *r, flag which, const char *output) {
+  return !r->flags[which] ||
+         qoc_check_output(r->problem, r->file, r->flags[which], output, &r->error);
+}
+
 static int evaluate(request *r) {
+  if (!may_write(r, GRADIENT, "the gradient")) return EXIT_BAD_INPUT;
   if (evaluated(r) && r->flags[GRADIENT] && speaks(r))
     qoc_write_pulse(r->model, r->flags[GRADIENT], r->gradient, &r->error);
   return show(r, r->error.status ? NULL : r->result);
@@ -64,12 +71,14 @@ static int truncation(request *r) {
 }
 
 static int report(request *r) {
+  if (!may_write(r, OUT, "the report")) return EXIT_BAD_INPUT;
   if (evaluated(r) && qoc_check_truncation(r->result, &r->options, &r->error) && speaks(r))
     qoc_report(r->result, r->flags[WIGNER], r->flags[OUT], &r->options, &r->error);
   return show(r, r->error.status ? NULL : r->result);
 }
 
 static int export_samples(request *r) {
+  if (!may_write(r, OUT, "the export")) return EXIT_BAD_INPUT;
   double rate;
   qoc_result *played = read_number(r, RATE, 1e-100, 1e100, false, &rate) && evaluated(r)
                            ? qoc_export(r->result, rate, r->flags[OUT], &r->options, &r->error)

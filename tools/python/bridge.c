@@ -2,6 +2,8 @@
 #include "ad/internal.h"
 #include "qoc/costs/view.h"
 #include "qoc/files/text.h"
+#include "qoc/output/provenance.h"
+#include "qoc/output/pulse_files.h"
 #include "qoc/output/result.h"
 #include "qoc/spec/problem.h"
 #include <string.h>
@@ -55,6 +57,22 @@ AD_API void qoc_python_origin(const qoc_problem *p, const char **path, const cha
 AD_API void qoc_python_set_origin(qoc_problem *p, const char *path, const char *folder) {
   if (path) p->path = qoc_format(&p->error, "%s", path);
   p->folder = qoc_format(&p->error, "%s", folder);
+}
+
+/* The files that a result's pulse was read from; NULL past the last. */
+AD_API const char *qoc_python_source(const qoc_result *r, int64_t index) {
+  return r->source && index < r->source->sources.count ? r->source->sources.items[index] : NULL;
+}
+
+AD_API bool qoc_python_set_sources(qoc_result *r, const char *const *paths, int64_t count,
+                                   ad_error *error) {
+  qoc_layout layout = qoc_layout_of(r->spec);
+  qoc_pulse_file *file = qoc_new_pulse_file(&layout, error);
+  bool ok = file != NULL;
+  for (int64_t i = 0; ok && i < count; i++) ok = qoc_add_path(&file->sources, paths[i], error);
+  ok = ok && qoc_keep_source(r, file, error);
+  qoc_pulse_file_free(file);
+  return ok;
 }
 
 AD_API bool qoc_python_set_history(qoc_result *r, const double *history, int64_t rows,

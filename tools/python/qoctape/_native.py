@@ -189,6 +189,7 @@ qoc_pulse_file_values:pp qoc_pulse_file_note:spl qoc_evaluate_file:ppppp qoc_con
 qoc_kernel_path_name:si qoc_check_kernel_path:bipbppp
 qoc_python_hold:-pppp qoc_python_retain:pp qoc_python_origin:-ppp qoc_python_set_origin:-pss
 qoc_python_add_operator:-pps qoc_python_set_history:bppllp
+qoc_python_source:spl qoc_python_set_sources:bpplp
 """
 for _name, _codes in (item.split(":") for item in _SIGNATURES.split()):
     getattr(lib, _name).restype = _CODES[_codes[0]]

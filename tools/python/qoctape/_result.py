@@ -50,12 +50,15 @@ class Result:
 
     # Problem makes results, so it lies above this module, and supplies this.
     _wrap_problem: ClassVar[Callable[[int, Extras], Problem]]
+    _sources: tuple[bytes, ...] = ()  # the files that the pulse was read from
 
     def __init__(self, address: int, extras: Extras, options: COptions) -> None:
         self._native: Handle | None = Handle(address, lib.qoc_result_free)
         self._extras, self._lock = extras, threading.Lock()
         self._revived: Problem | None = None  # its problem, if it came from a pickle
         self._options = COptions(options.backend, options.threads)
+        while source := lib.qoc_python_source(self._handle, len(self._sources)):
+            self._sources += (source,)
         self._read_texts()
         self.cost = _number(self.data["cost"])
         self.terms = {name: _number(value) for name, value in self.data["terms"].items()}
@@ -110,6 +113,9 @@ class Result:
             if self.history:
                 history = np.column_stack([self.history[name] for name in ("cost", *self.terms)])
                 call(lib.qoc_python_set_history, native, history.ctypes, *history.shape)
+            if count := len(self._sources):
+                paths = (ct.c_char_p * count)(*self._sources)
+                call(lib.qoc_python_set_sources, native, paths, count)
             self._native = native
         return self._native
 
