@@ -404,7 +404,7 @@ class Problem:
             start: a pulse, or a result's, in place of the guess. One on another grid is resampled
                 if its times are known. Free parameters keep the problem's values.
             parameters: or all that a result optimised: itself, its `parameters`, or its folder.
-            out: a folder for results, the report and checkpoints.
+            out: a folder for results, the report and checkpoints. It takes one run at a time.
             resume: go on from the checkpoint in `out`.
             progress: whether a long run shows a bar; or a function that is called after each
                 iteration, and stops the run by returning False.
