@@ -96,7 +96,8 @@ END_TEST
 static const char *const bad_json[][2] = {
     {"{'a': 1,\n 'a': 2}", "the problem: a: duplicate key"},
     {"{'a': 1e999}", "the problem: a: the number is not finite"},
-    {"{'a': 1} x", "the problem: line 1, column 10: invalid JSON at \"x\""},
+    {"{'a': 1} x",
+     "the problem: line 1, column 10: invalid JSON at \"x\": the value has ended before this"},
     {"{'a':\n NaN}", "the problem: line 2, column 2: a number that is not finite at \"NaN}\""}};
 
 START_TEST(refuses_doubtful_json) {

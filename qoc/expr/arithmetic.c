@@ -2,6 +2,7 @@
 #include "ops/toolkit.h"
 #include "qoc/expr/recorded.h"
 #include "qoc/expr/spread.h"
+#include "qoc/files/text.h"
 #include <complex.h>
 
 enum { MAX_OPERATOR_POWER = 64 };
@@ -108,7 +109,7 @@ static qoc_dims check_power(const qoc_call *call, const qoc_dims *in) {
 
 /* The exponent of a matrix, or -1. */
 static int whole_power(const qoc_call *call, const qoc_value *exponent) {
-  double p = exponent->scalar.re;
+  double p = qoc_nearly_whole(exponent->scalar.re);
   if (!exponent->recorded.tape && exponent->scalar.im == 0 && p == floor(p) && p >= 0 &&
       p <= MAX_OPERATOR_POWER)
     return (int)p;
@@ -180,12 +181,12 @@ int64_t qoc_subscript_place(const qoc_call *call, const qoc_value *in) {
     int64_t length = call->count == 2 ? dims.rows * dims.columns
                      : i == 1         ? dims.rows
                                       : dims.columns;
-    double index = in[i].scalar.re;
+    double index = qoc_nearly_whole(in[i].scalar.re);
     if (in[i].recorded.tape)
       return QOC_REFUSE(call, "an index cannot depend on the pulse, the time or a free parameter");
     if (in[i].scalar.im != 0 || index != floor(index) || index < (double)-length ||
         index >= (double)length)
-      return QOC_REFUSE(call, "shape %lld x %lld has no index %g; they count from 0",
+      return QOC_REFUSE(call, "shape %lld x %lld has no index %.15g; they count from 0",
                         QOC_SHAPE(dims), index);
     place = place * length + ((int64_t)index + length) % length;
   }

@@ -36,11 +36,18 @@ static const qoc_space *space_of(const unit *u) {
   return u->allowed & QOC_AS_GIVEN ? &u->compiler->scope->given_space : &u->compiler->scope->space;
 }
 
+/* The next of that name after `last`, or the first if that is NULL. */
+static const qoc_symbol *next_named(const qoc_scope *scope, const char *name,
+                                    const qoc_symbol *last) {
+  int found = qoc_look_up(&scope->names, name, last ? (int)(last - scope->symbols) + 1 : 0);
+  return found < 0 ? NULL : &scope->symbols[found];
+}
+
 /* A free parameter is found even where it is not allowed: its constant holds only its start. */
 const qoc_symbol *qoc_find_symbol(const qoc_scope *scope, const char *name, int allowed) {
-  for (const qoc_symbol *s = scope->symbols; s < scope->symbols + scope->count; s++)
-    if (!strcmp(s->name, name) && !(dependency_of(s) & ~(allowed | QOC_FREE))) return s;
-  return NULL;
+  const qoc_symbol *s = next_named(scope, name, NULL);
+  while (s && dependency_of(s) & ~(allowed | QOC_FREE)) s = next_named(scope, name, s);
+  return s;
 }
 
 static const qoc_expression *compile_definition(unit u, const qoc_source *source) {
@@ -101,11 +108,9 @@ static void refuse_name(const unit *u, const char *name) {
 static bool is_ambiguous(const unit *u, const qoc_symbol *symbol) {
   const qoc_scope *scope = u->compiler->scope;
   int reserved = u->allowed & (QOC_STATE | QOC_GATE | QOC_FREQUENCY);
-  for (const qoc_symbol *s = symbol + 1;
-       (reserved || u->allowed & QOC_CONTROL) && s < scope->symbols + scope->count; s++) {
-    if (dependency_of(s) & u->allowed & QOC_CONTROL && !strcmp(s->name, symbol->name))
-      u->compiler->hidden_control = s->name;
-    if (dependency_of(s) & reserved && !strcmp(s->name, symbol->name))
+  for (const qoc_symbol *s = symbol; (s = next_named(scope, symbol->name, s));) {
+    if (dependency_of(s) & u->allowed & QOC_CONTROL) u->compiler->hidden_control = s->name;
+    if (dependency_of(s) & reserved)
       return !REFUSE(
           "%s is ambiguous: here it is %s, but the problem defines that name too; rename yours",
           s->name,
@@ -259,6 +264,20 @@ static void push_call(unit *u, const qoc_token *token) {
   e->height = AD_MAX(e->height, u->height);
 }
 
+/* Where J is a coupling, 2J is as likely to be twice that as to be imaginary. */
+static void push_literal(unit *u, const qoc_token *token) {
+  const char *suffix = (char[]){token->suffix, 0};
+  const qoc_symbol *own =
+      *suffix ? qoc_find_symbol(u->compiler->scope, suffix, QOC_DEPENDENCIES - 1) : NULL;
+  if (own && own->value.scalar.im != 1)
+    REFUSE("%.15g%s is ambiguous, since the problem defines %s: write %.15g*%s, or %.15g%s for the "
+           "imaginary number",
+           token->number, suffix, suffix, token->number, suffix, token->number,
+           *suffix == 'i' ? "j" : "i");
+  push_value(u, token->position,
+             (qoc_value){*suffix ? ad_c(0, token->number) : ad_c(token->number, 0)});
+}
+
 static void push_tokens(unit *u, const qoc_tokens *tokens) {
   for (const qoc_token *t = tokens->items; t < tokens->items + tokens->count; t++) {
     const qoc_source *definition = NULL;
@@ -271,7 +290,7 @@ static void push_tokens(unit *u, const qoc_tokens *tokens) {
     else if (*t->name)
       definition = push_name(u, t);
     else
-      push_value(u, t->position, (qoc_value){{t->number, 0}});
+      push_literal(u, t);
     if (!u->error->status) continue;
     qoc_blame_character(t->position, definition, u->depth, u->error);
     return;

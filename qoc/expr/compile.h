@@ -3,6 +3,7 @@
 #define QOC_COMPILE_H
 
 #include "qoc/expr/expression.h"
+#include "qoc/files/spelling.h"
 
 /* These go with the dependencies that a place allows. */
 enum {
@@ -26,8 +27,9 @@ typedef struct {
   qoc_space space, given_space; /* the second is before any enlargement */
   qoc_symbol *symbols;
   int count;
-  int slots;          /* the highest slot of a source */
-  const char *folder; /* of files; or NULL */
+  int slots;            /* the highest slot of a source */
+  const char *folder;   /* of files; or NULL */
+  qoc_name_index names; /* of the symbols */
 } qoc_scope;
 
 /* NULL if no symbol has that name where the dependencies `allowed` are. */

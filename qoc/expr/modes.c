@@ -2,6 +2,7 @@
 #include "ops/toolkit.h"
 #include "qoc/expr/dense.h"
 #include "qoc/expr/recorded.h"
+#include "qoc/files/text.h"
 #include <complex.h>
 
 static qoc_dims gives_state(const qoc_call *call, const qoc_dims *in) {
@@ -16,13 +17,13 @@ static qoc_dims gives_operator(const qoc_call *call, const qoc_dims *in) {
 
 static int64_t level_of(const qoc_call *call, int mode, const qoc_value *value) {
   const qoc_space *space = call->space;
-  double level = value->scalar.re;
+  double level = qoc_nearly_whole(value->scalar.re);
   if (qoc_is_dropped(space, mode)) return 0;
   if (value->scalar.im == 0 && level == floor(level) && level >= 0 &&
       level < (double)space->levels[mode])
     return (int64_t)level;
-  QOC_REFUSE(call, "mode %s has no level %g; its levels are 0 to %lld", space->names[mode], level,
-             (long long)space->levels[mode] - 1);
+  QOC_REFUSE(call, "mode %s has no level %.15g; its levels are 0 to %lld", space->names[mode],
+             level, (long long)space->levels[mode] - 1);
   return 0;
 }
 
@@ -72,10 +73,11 @@ static qoc_value ketbra(const qoc_call *call, const qoc_value *in) {
 /* A range may reach past the truncation, so that it still holds when levels change. */
 static qoc_value levels(const qoc_call *call, const qoc_value *in) {
   ad_builder local = qoc_on_mode(call->space, call->mode, call->error);
-  double low = in[0].scalar.re, high = in[1].scalar.re;
+  double low = qoc_nearly_whole(in[0].scalar.re), high = qoc_nearly_whole(in[1].scalar.re);
   if ((low != floor(low) || high != floor(high) || low < 0 || high < low) &&
       !qoc_is_dropped(call->space, call->mode))
-    QOC_REFUSE(call, "levels needs whole numbers with 0 <= low <= high, not %g and %g", low, high);
+    QOC_REFUSE(call, "levels needs whole numbers with 0 <= low <= high, not %.15g and %.15g", low,
+               high);
   for (int64_t j = 0; j < local.rows; j++)
     ad_builder_add(&local, j, j, ad_c((double)j >= low && (double)j <= high, 0));
   return qoc_matrix_value(qoc_embed(call->space, call->mode, &local));

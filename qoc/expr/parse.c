@@ -22,10 +22,11 @@ static bool is_letter(char c) {
   return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_' || (unsigned char)c >= 0x80;
 }
 
+static bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
 static size_t name_length(const char *text) {
   size_t length = 0;
-  while (is_letter(text[length]) || (length && text[length] >= '0' && text[length] <= '9'))
-    length++;
+  while (is_letter(text[length]) || (length && is_digit(text[length]))) length++;
   return length;
 }
 
@@ -50,7 +51,9 @@ static bool expected(parser *p, const char *what) {
   if (!*p->at)
     return ad_fail(p->error, AD_INVALID, "character %d: expected %s, but the expression ends", at,
                    what);
-  return ad_fail(p->error, AD_INVALID, "character %d: expected %s at \"%.12s\"", at, what, p->at);
+  bool splits_a_number = *p->at == ',' && at > 1 && is_digit(p->at[-1]) && is_digit(p->at[1]);
+  return ad_fail(p->error, AD_INVALID, "character %d: expected %s at \"%.12s\"%s", at, what, p->at,
+                 splits_a_number ? "; write a number with a decimal point, and no comma" : "");
 }
 
 static bool emit(parser *p, qoc_token token) {
@@ -141,6 +144,7 @@ static bool atom(parser *p) {
   if (accept(p, "(")) return sum(p) && (accept(p, ")") || expected(p, "\")\""));
   size_t digits = qoc_scan_number(p->at, &token.number);
   p->at += digits;
+  if (digits && name_length(p->at) == 1 && strchr("ijJ", *p->at)) token.suffix = *p->at++;
   if (digits)
     return isfinite(token.number)
                ? emit(p, token)

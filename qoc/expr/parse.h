@@ -13,6 +13,7 @@ typedef struct {
   int operands; /* taken from the stack */
   int position; /* in the text, from 1 */
   double number;
+  char suffix; /* the i, j or J after an imaginary number */
   char name[QOC_MAX_NAME];
   uint64_t modes; /* a bit for each that a call names */
   bool is_state;  /* rho, as a function such as expect takes it */

@@ -6,9 +6,10 @@
 static ad_matrix *from_file(const char *folder, const char *name, ad_error *error) {
   char *path = qoc_resolve_path(folder, name, error);
   qoc_buffer bytes = {0};
-  ad_matrix *matrix = path && qoc_read_file(path, QOC_MAX_ARRAY_BYTES, &bytes, error)
-                          ? qoc_matrix_parse(bytes.data, (size_t)bytes.size, error)
-                          : NULL;
+  ad_matrix *matrix =
+      path && qoc_read_input(path, QOC_MAX_TEXT_BYTES, QOC_MAX_ARRAY_BYTES, &bytes, error)
+          ? qoc_matrix_parse(bytes.data, (size_t)bytes.size, error)
+          : NULL;
   if (!matrix) ad_blame(error, "%s", name);
   free(bytes.data);
   free(path);
@@ -31,7 +32,8 @@ static void add_rows(const qoc_rows_spec *rows, ad_complex unit, ad_builder *out
   }
 }
 
-static int64_t as_index(double value) {
+static int64_t as_index(double given) {
+  double value = qoc_nearly_whole(given);
   return value >= 0 && value <= AD_MAX_DIMENSION && value == floor(value) ? (int64_t)value : -1;
 }
 

@@ -72,7 +72,9 @@ static bool read_columns(qoc_rows *r, const ad_tensor *array) {
 
 bool qoc_read_array(qoc_rows *rows, const char *bytes, size_t size) {
   ad_tensor array;
-  bool ok = qoc_npy_parse(bytes, size, false, &array, rows->error) && read_columns(rows, &array);
+  bool ok = (qoc_is_npz(bytes, size) ? qoc_npz_array(bytes, size, &array, rows->error)
+                                     : qoc_npy_parse(bytes, size, false, &array, rows->error)) &&
+            read_columns(rows, &array);
   free(array.data);
   return ok;
 }

@@ -10,36 +10,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static bool read_all(int descriptor, double limit, qoc_buffer *out, ad_error *error) {
-  struct stat status;
-  double size = fstat(descriptor, &status) == 0 ? (double)status.st_size : 0;
-  char chunk[1 << 16];
-  qoc_append(out, "", 0);
-  while (size <= limit && (double)out->size <= limit && !out->failed) {
-    ssize_t got = read(descriptor, chunk, sizeof chunk);
-    if (got == 0) return true;
-    if (got > 0)
-      qoc_append(out, chunk, (size_t)got);
-    else if (errno != EINTR)
-      return ad_fail(error, AD_INVALID, "cannot be read: %s", strerror(errno));
-  }
-  return out->failed ? ad_out_of_memory(error, size)
-                     : ad_fail(error, AD_INVALID, "is larger than the limit of %g MB", limit / 1e6);
-}
-
-bool qoc_read_file(const char *path, double limit, qoc_buffer *out, ad_error *error) {
-  *out = (qoc_buffer){0};
-  if (!path) return ad_fail(error, AD_INVALID, "the path is NULL");
-  int descriptor = open(path, O_RDONLY | O_CLOEXEC);
-  if (descriptor < 0) return ad_fail(error, AD_INVALID, "cannot be opened: %s", strerror(errno));
-  bool ok = read_all(descriptor, limit, out, error);
-  close(descriptor);
-  if (ok) return true;
-  free(out->data);
-  *out = (qoc_buffer){0};
-  return false;
-}
-
 char *qoc_resolve_path(const char *folder, const char *path, ad_error *error) {
   return *path == '/' || !folder ? qoc_format(error, "%s", path)
                                  : qoc_format(error, "%s/%s", folder, path);

@@ -1,12 +1,15 @@
-/* Strict JSON on cJSON. Parsed nodes know their line, and numbers print exactly. */
+/* JSON in cJSON's nodes. Parsed nodes know their line, and numbers print exactly. */
 #ifndef QOC_JSON_H
 #define QOC_JSON_H
 
 #include "qoc/files/text.h"
 #include <cjson/cJSON.h>
 
-/* Refuses duplicate keys, numbers that overflow and text after the value. */
+/* Takes comments, trailing commas and the spellings of Python and JavaScript. Refuses duplicate
+ * keys, numbers that are not finite and text after the value. */
 cJSON *qoc_json_parse(const char *text, bool keep_lines, ad_error *error);
+/* The same without lines, for a value that is to be put at `path`. */
+cJSON *qoc_json_parse_for(const char *path, const char *text, ad_error *error);
 /* The same from a file in any encoding. The caller blames the file. */
 cJSON *qoc_json_load(const char *path, ad_error *error);
 void qoc_json_print(qoc_buffer *out, const cJSON *node);

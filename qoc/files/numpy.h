@@ -7,13 +7,18 @@
 #include "qoc/files/text.h"
 
 bool qoc_is_npy(const char *bytes, size_t size);
-/* Gives row-major doubles for free(), whatever was stored. The characters of a short string count
- * as numbers only with `allow_text`. */
-bool qoc_npy_parse(const char *bytes, size_t size, bool allow_text, ad_tensor *out,
+bool qoc_is_npz(const char *bytes, size_t size);
+/* Gives row-major doubles for free(), whatever was stored. Only an array `of_sparse_matrix` may
+ * have three axes, or be a short string, whose characters then count as numbers. */
+bool qoc_npy_parse(const char *bytes, size_t size, bool of_sparse_matrix, ad_tensor *out,
                    ad_error *error);
+/* Checks the header against the `size` of the whole file, of which `known` bytes are at hand. */
+bool qoc_npy_type(const char *bytes, size_t known, size_t size, bool of_sparse_matrix,
+                  ad_type *type, ad_error *error);
 qoc_buffer qoc_npy_format(int64_t rows, int64_t columns, const double *values);
 
-ad_matrix *qoc_npz_parse(const char *bytes, size_t size, ad_error *error);
+/* The one array of an archive from numpy.savez, as qoc_npy_parse gives it. */
+bool qoc_npz_array(const char *bytes, size_t size, ad_tensor *out, ad_error *error);
 /* Either format, told by its first bytes. A vector becomes one column. */
 ad_matrix *qoc_matrix_parse(const char *bytes, size_t size, ad_error *error);
 

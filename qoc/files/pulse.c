@@ -3,6 +3,7 @@
 #include "qoc/files/array.h"
 #include "qoc/files/bruker.h"
 #include "qoc/files/file.h"
+#include "qoc/files/foreign.h"
 #include "qoc/files/numpy.h"
 #include "qoc/files/regrid.h"
 #include "qoc/files/siemens.h"
@@ -38,11 +39,8 @@ static bool read_text(qoc_rows *rows, const char *bytes, size_t size) {
 }
 
 bool qoc_parse_rows(qoc_rows *rows, const char *bytes, size_t size) {
-  if (qoc_is_npy(bytes, size) || (size && bytes[0] == '\x80'))
-    return qoc_read_array(rows, bytes, size);
-  if (size >= 4 && !memcmp(bytes, "PK\3\4", 4))
-    return ad_fail(rows->error, AD_INVALID,
-                   "is a zip archive, such as .npz or .xlsx: save the pulse as .npy or CSV");
+  if (qoc_refuse_foreign(bytes, size, rows->error)) return false;
+  if (qoc_is_npy(bytes, size) || qoc_is_npz(bytes, size)) return qoc_read_array(rows, bytes, size);
   return read_text(rows, bytes, size);
 }
 

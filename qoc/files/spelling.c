@@ -1,6 +1,6 @@
 #include "qoc/files/spelling.h"
-#include <ctype.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -12,7 +12,47 @@ int qoc_find_name(const char *const *names, int count, const char *name) {
   return -1;
 }
 
-static bool alike(char a, char b) { return tolower((unsigned char)a) == tolower((unsigned char)b); }
+void qoc_list_name(qoc_name_index *index, const char *name) {
+  index->items[index->count] = (qoc_listed_name){name, index->count};
+  index->count++;
+}
+
+static int by_name(const void *left, const void *right) {
+  const qoc_listed_name *a = left, *b = right;
+  int order = strcmp(a->name, b->name);
+  return order ? order : a->position - b->position;
+}
+
+void qoc_sort_names(qoc_name_index *index) {
+  qsort(index->items, (size_t)index->count, sizeof *index->items, by_name);
+}
+
+int qoc_look_up(const qoc_name_index *index, const char *name, int from) {
+  int low = 0, high = index->count;
+  while (low < high) {
+    int middle = (low + high) / 2;
+    if (by_name(&index->items[middle], &(qoc_listed_name){name, from}) < 0)
+      low = middle + 1;
+    else
+      high = middle;
+  }
+  bool found = low < index->count && !strcmp(index->items[low].name, name);
+  return found ? index->items[low].position : -1;
+}
+
+/* tolower would depend on the locale. */
+static int small(char c) { return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c; }
+
+bool qoc_is_same_word(const char *a, const char *b) {
+  for (; *a && small(*a) == small(*b); a++) b++;
+  return !*a && !*b;
+}
+
+bool qoc_is_millihertz(const char *word) {
+  return !strncmp(word, "mH", 2) && qoc_is_same_word(word, "mhz");
+}
+
+static bool alike(char a, char b) { return small(a) == small(b); }
 
 int qoc_edit_distance(const char *a, const char *b, bool swaps) {
   int rows = (int)strnlen(a, LONGEST), columns = (int)strnlen(b, LONGEST);

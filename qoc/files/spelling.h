@@ -7,6 +7,26 @@
 /* The position of the first that is equal, or -1. */
 int qoc_find_name(const char *const *names, int count, const char *name);
 
+/* For many look-ups among many names. List them all, and then sort them. */
+typedef struct {
+  const char *name;
+  int position;
+} qoc_listed_name;
+typedef struct {
+  qoc_listed_name *items; /* room for all, from the caller */
+  int count;
+} qoc_name_index;
+
+void qoc_list_name(qoc_name_index *index, const char *name);
+void qoc_sort_names(qoc_name_index *index);
+/* The lowest position from `from` on at which the name was listed, or -1. */
+int qoc_look_up(const qoc_name_index *index, const char *name, int from);
+
+/* Equal but for the case of letters. */
+bool qoc_is_same_word(const char *a, const char *b);
+/* Whether it is mHz, which must not pass for MHz, as mhz may. */
+bool qoc_is_millihertz(const char *word);
+
 /* Offer it the names that would be valid in the word's place. */
 typedef struct {
   const char *word, *nearest; /* `nearest` stays NULL until one is near */

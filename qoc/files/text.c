@@ -105,6 +105,11 @@ size_t qoc_scan_number(const char *text, double *value) {
   return (size_t)(end - text);
 }
 
+double qoc_nearly_whole(double value) {
+  double whole = rint(value) + 0.0, missed = fabs(value - whole); /* which is never -0 */
+  return missed > 0 && missed <= fmin(1e-12 * fmax(1, fabs(whole)), 1e-6) ? whole : value;
+}
+
 /* Text starts with a byte-order mark or an ASCII character, so its zeros show the encoding. */
 static const char *wide_encoding(const unsigned char *b, size_t size) {
   if (size >= 4 && !b[2] && !b[3] && (!b[1] || b[1] == 0xfe)) return "UTF-32LE";
@@ -160,6 +165,14 @@ char *qoc_decode(const char *bytes, size_t size, ad_error *error) {
   }
   free(text);
   return NULL;
+}
+
+bool qoc_is_binary(const char *bytes, size_t size) {
+  const char *encoding = wide_encoding((const unsigned char *)bytes, size);
+  size_t width = !encoding ? 1 : strstr(encoding, "16") ? 2 : 4;
+  for (size_t i = 0; i + width <= size; i += width)
+    if (!memcmp(bytes + i, "\0\0\0", width)) return true;
+  return false;
 }
 
 const char *qoc_invalid_utf8(const char *text) {

@@ -27,9 +27,15 @@ locale_t qoc_plain_locale(void);
 /* Reads a decimal number without a sign. Returns its length, or 0 if there is none. */
 size_t qoc_scan_number(const char *text, double *value);
 
+/* The whole number that `value` misses only by round-off, as 0.3 / 0.1 misses 3; or else `value`.
+ */
+double qoc_nearly_whole(double value);
+
 /* UTF-8 for free(), from UTF-8, UTF-16 or UTF-32, without a byte-order mark, and with Unicode
  * minus signs and no-break spaces made plain. */
 char *qoc_decode(const char *bytes, size_t size, ad_error *error);
+/* Whether these first bytes of a file hold a character that is zero, as no text does. */
+bool qoc_is_binary(const char *bytes, size_t size);
 /* The first byte that is not valid UTF-8, or NULL. */
 const char *qoc_invalid_utf8(const char *text);
 bool qoc_ends_with(const char *text, const char *ending);

@@ -4,6 +4,7 @@
 #include "qoc/pulse/features.h"
 #include "qoc/spec/load.h"
 #include "qoc/spec/names.h"
+#include "qoc/spec/varied.h"
 #include "qoc/system/sampler.h"
 #include "qoc/system/strength.h"
 #include <stdlib.h>
@@ -119,12 +120,12 @@ static bool check_ensemble_varies(const qoc_context *c) {
   bool has_function = has_custom_cost(spec);
   for (int i = 0; i < spec->ensemble_varied_count; i++) {
     const char *name = spec->varied_names[i];
-    bool is_declared = qoc_find_number(&spec->keys.constants, name),
+    bool is_declared = qoc_is_declared(spec, name),
          is_duration = !is_declared && !strcmp(name, "duration");
     if (!is_duration && (c->compiler->varied_used[i] || has_function)) continue;
     qoc_speller speller = {name};
-    QOC_FOR(const qoc_named_number, constant, spec->keys.constants)
-      qoc_offer(&speller, constant->at->key);
+    for (int k = 0; !is_declared && qoc_seeks_slips(spec) && k < spec->keys.constants.count; k++)
+      qoc_offer(&speller, spec->keys.constants.items[k].at->key);
     const char *cause = is_duration ? "all members are evolved for the same time"
                                     : "no operator, signal, rate, state or formula cost uses it",
                *advice = is_duration || is_declared ? "" : qoc_advice(&speller, "constants");

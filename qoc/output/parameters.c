@@ -176,7 +176,8 @@ static bool require_group(const group *g, void *data, ad_error *error) {
 }
 
 static bool check_origin(const qoc_parameter_set *set, const qoc_ansatz *a, ad_error *error) {
-  if (set->units && strcmp(set->units, units_of(a->spec)) != 0)
+  if (set->units &&
+      (!qoc_is_same_word(set->units, units_of(a->spec)) || qoc_is_millihertz(set->units)))
     return ad_fail(error, AD_INVALID,
                    "the units are \"%.100s\", but those of the problem are \"%s\"", set->units,
                    units_of(a->spec));

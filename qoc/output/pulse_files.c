@@ -37,7 +37,8 @@ qoc_pulse_file *qoc_new_pulse_file(const qoc_layout *layout, ad_error *error) {
 
 static bool read_path(qoc_rows *rows, const char *path, qoc_paths *sources) {
   qoc_buffer bytes;
-  bool ok = qoc_read_file(path, qoc_pulse_size_limit(rows->layout), &bytes, rows->error) &&
+  double limit = qoc_pulse_size_limit(rows->layout);
+  bool ok = qoc_read_input(path, limit, limit, &bytes, rows->error) &&
             qoc_add_path(sources, path, rows->error) &&
             qoc_parse_rows(rows, bytes.data, (size_t)bytes.size);
   free(bytes.data);

@@ -13,7 +13,7 @@ static void set(qoc_problem *p, const char *path, cJSON *value) {
 
 void qoc_set(qoc_problem *p, const char *path, const char *json) {
   if (!qoc_has_argument(p, path, "the path") || !qoc_has_argument(p, json, "the value")) return;
-  cJSON *value = qoc_json_parse(json, false, &p->error);
+  cJSON *value = qoc_json_parse_for(path, json, &p->error);
   if (!value)
     ad_blame(&p->error, "%s", *path ? path : "the problem");
   else if (*path || !cJSON_IsObject(value))

@@ -4,6 +4,7 @@
 #include "qoc/spec/names.h"
 #include "qoc/spec/problem.h"
 #include "qoc/spec/read.h"
+#include "qoc/spec/varied.h"
 #include <stdlib.h>
 #include <string.h>
 

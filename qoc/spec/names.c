@@ -95,75 +95,6 @@ bool qoc_name_columns(qoc_spec *spec, ad_error *error) {
   return !error->status;
 }
 
-static bool is_free(const qoc_keys *keys, const char *name) {
-  QOC_FOR(const qoc_free_spec, parameter, keys->free)
-    if (!strcmp(parameter->name, name)) return true;
-  return false;
-}
-
-/* Members may bring a constant of their own, but a typing mistake would vary nothing. */
-static bool check_varied(const qoc_keys *keys, const qoc_place *at, ad_error *error) {
-  const char *name = at->key;
-  if (is_free(keys, name))
-    return qoc_refuse(at, error,
-                      "a free parameter cannot vary over the ensemble; add a separate offset");
-  if (qoc_find_number(&keys->constants, name)) return true;
-  bool is_own = true;
-  QOC_FOR(const qoc_member_spec, member, keys->ensemble)
-    is_own &= qoc_find_number(&member->constants, name) != NULL;
-  qoc_speller speller = {name};
-  QOC_FOR(const qoc_named_number, constant, keys->constants) {
-    is_own &= strlen(name) < 4 || qoc_edit_distance(name, constant->at->key, false) > 2;
-    if (!is_free(keys, constant->at->key)) qoc_offer(&speller, constant->at->key);
-  }
-  return is_own ||
-         qoc_refuse(at, error, "unknown constant%s",
-                    speller.nearest ? qoc_advice(&speller, NULL) : "; list it under \"constants\"");
-}
-
-/* Expressions must keep the constant of a term by its name. */
-static bool add_moved(qoc_spec *spec, const qoc_cost_spec *cost, ad_error *error) {
-  const qoc_keys *keys = &spec->keys;
-  const char *name = cost->constant;
-  if (!name || qoc_find_name(spec->varied_names, spec->varied_count, name) >= 0) return true;
-  if (qoc_find_number(&keys->constants, name)) {
-    if (!is_free(keys, name)) spec->varied_names[spec->varied_count++] = name;
-    return true;
-  }
-  qoc_speller speller = {name};
-  QOC_FOR(const qoc_named_number, constant, keys->constants) qoc_offer(&speller, constant->at->key);
-  for (int i = 0; i < spec->varied_count; i++) qoc_offer(&speller, spec->varied_names[i]);
-  return qoc_refuse(qoc_at(cost->at, "constant"), error, "unknown constant \"%.60s\"%s", name,
-                    speller.nearest ? qoc_advice(&speller, NULL) : "; list it under \"constants\"");
-}
-
-bool qoc_gather_varied(qoc_spec *spec, ad_error *error) {
-  const qoc_keys *keys = &spec->keys;
-  /* Each is a constant of the problem, or is set by every member. */
-  int most = keys->constants.count + keys->ensemble.items->constants.count;
-  const char **names = spec->varied_names = QOC_TAKE(&spec->arena, const char *, most, error);
-  if (!names) return false;
-  QOC_FOR(const qoc_member_spec, member, keys->ensemble)
-    QOC_FOR(const qoc_named_number, own, member->constants) {
-      if (qoc_find_name(names, spec->varied_count, own->at->key) >= 0) continue;
-      if (!check_varied(keys, own->at, error)) return false;
-      names[spec->varied_count++] = own->at->key;
-    }
-  spec->ensemble_varied_count = spec->varied_count;
-  QOC_FOR(const qoc_cost_spec, cost, keys->costs)
-    if (!add_moved(spec, cost, error)) return false;
-  QOC_FOR(qoc_member_spec, member, keys->ensemble) {
-    double *values = QOC_TAKE(&spec->arena, double, spec->varied_count, error);
-    if (!values) return false;
-    member->varied = values;
-    for (int i = 0; i < spec->varied_count; i++) {
-      const qoc_named_number *own = qoc_find_number(&member->constants, names[i]);
-      values[i] = (own ? own : qoc_find_number(&keys->constants, names[i]))->value;
-    }
-  }
-  return true;
-}
-
 static bool open_space(qoc_space *space, const qoc_keys *keys, const int64_t *added,
                        ad_error *error) {
   double dimension = 1, given = 1;
@@ -184,6 +115,14 @@ static bool open_space(qoc_space *space, const qoc_keys *keys, const int64_t *ad
 
 static qoc_symbol fixed(const char *name, double re, double im) {
   return (qoc_symbol){name, QOC_FIXED_VALUE, .value = {{re, im}}};
+}
+
+static bool index_symbols(qoc_scope *scope, qoc_arena *arena, ad_error *error) {
+  scope->names = (qoc_name_index){QOC_TAKE(arena, qoc_listed_name, scope->count, error)};
+  if (!scope->names.items) return false;
+  for (int i = 0; i < scope->count; i++) qoc_list_name(&scope->names, scope->symbols[i].name);
+  qoc_sort_names(&scope->names);
+  return true;
 }
 
 /* Symbols go in the order of precedence. The built-in ones come last, so that a problem which
@@ -222,6 +161,7 @@ bool qoc_open_scope(qoc_spec *spec, const qoc_problem *problem, ad_error *error)
     *next++ = (qoc_symbol){keys->controls.items[k].name, QOC_CONTROL_VALUE, k};
   for (int i = 0; i < AD_COUNT(reserved); i++) *next++ = reserved[i];
   scope->count = (int)(next - scope->symbols);
+  if (!index_symbols(scope, &spec->arena, error)) return false;
   scope->folder = problem->folder;
   spec->attachments = problem->attachments;
   spec->attachment_count = problem->attachment_count;

@@ -21,8 +21,6 @@ int qoc_require_mode(const qoc_spec *spec, const char *name, const qoc_place *at
 bool qoc_check_names(qoc_spec *spec, ad_error *error);
 /* Gives each control its columns of the pulse. */
 bool qoc_name_columns(qoc_spec *spec, ad_error *error);
-/* Lists the constants that members set or terms move, with each member's values. */
-bool qoc_gather_varied(qoc_spec *spec, ad_error *error);
 /* Fills the scope but for its slots, after the varied constants are known. */
 bool qoc_open_scope(qoc_spec *spec, const qoc_problem *problem, ad_error *error);
 

@@ -126,24 +126,26 @@ static const char *choice_at(const qoc_reader *r, const qoc_rule *rule, int inde
 
 static int find_choice(const qoc_reader *r, const qoc_rule *rule, const char *text) {
   for (int i = 0; text && choice_at(r, rule, i); i++)
-    if (!strcmp(choice_at(r, rule, i), text)) return i;
+    if (qoc_is_same_word(choice_at(r, rule, i), text) && !qoc_is_millihertz(text)) return i;
   return -1;
 }
 
-static bool read_choice(qoc_reader *r, const char *text, const qoc_place *at, const qoc_rule *rule,
+static bool read_choice(qoc_reader *r, char *text, const qoc_place *at, const qoc_rule *rule,
                         char *owner) {
   int index = find_choice(r, rule, text);
   if (index < 0) {
     phrase all = {""};
     for (int i = 0; choice_at(r, rule, i); i++) extend(&all, " ", choice_at(r, rule, i));
-    return REFUSE(at, "\"%.60s\" is not one of: %s", text, all.text);
+    return REFUSE(at, "\"%.60s\" is not one of: %s%s", text, all.text,
+                  qoc_is_millihertz(text) ? "; mHz is millihertz, and megahertz is MHz" : "");
   }
+  memcpy(text, choice_at(r, rule, index), strlen(text) + 1);
   if (rule->form == QOC_FORM_CHOICE) STORE(owner + rule->offset, unsigned, (unsigned)index);
   if (rule->form == QOC_FORM_KEYWORD) STORE(owner + rule->offset, bool, true);
   return true;
 }
 
-static bool read_value(qoc_reader *r, const cJSON *node, qoc_place *at, const qoc_rule *rule,
+static bool read_value(qoc_reader *r, cJSON *node, qoc_place *at, const qoc_rule *rule,
                        char *owner);
 
 static bool read_items(qoc_reader *r, const cJSON *list, qoc_place *at, const qoc_rule *rule,
@@ -168,20 +170,21 @@ static bool read_items(qoc_reader *r, const cJSON *list, qoc_place *at, const qo
   return true;
 }
 
-static bool read_one_of(qoc_reader *r, const cJSON *node, qoc_place *at, const qoc_rule *forms,
+static bool read_one_of(qoc_reader *r, cJSON *node, qoc_place *at, const qoc_rule *forms,
                         char *owner) {
   if (!fill_defaults(r, forms, owner, owner)) return false;
   while (!accepts(forms, node)) forms++;
   return read_value(r, node, at, forms, owner);
 }
 
-static bool read_value(qoc_reader *r, const cJSON *node, qoc_place *at, const qoc_rule *rule,
+static bool read_value(qoc_reader *r, cJSON *node, qoc_place *at, const qoc_rule *rule,
                        char *owner) {
   if (!accepts(rule, node)) {
     phrase expected = {""};
     describe(rule, &expected);
     return REFUSE(at, "must be %s", expected.text);
   }
+  if (rule->form == QOC_FORM_WHOLE) node->valuedouble = qoc_nearly_whole(node->valuedouble);
   if (cJSON_IsNumber(node) && !rule->rules && !check_number(r, at, rule, node->valuedouble))
     return false;
   char *field = owner + rule->offset;
@@ -204,7 +207,7 @@ static bool read_value(qoc_reader *r, const cJSON *node, qoc_place *at, const qo
 
 bool qoc_read_key(qoc_reader *r, const cJSON *object, qoc_place *at, const qoc_rule *rule,
                   void *out) {
-  const cJSON *node = qoc_key(object, rule->key);
+  cJSON *node = qoc_key(object, rule->key);
   if (!node)
     return rule->required ? REFUSE(at, "the key \"%s\" is missing", rule->key)
                           : fill_default(r, rule, out);

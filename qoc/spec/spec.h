@@ -210,6 +210,7 @@ typedef struct {
   qoc_units units;
   qoc_scope scope;
   const char **control_names, **column_names, **term_names, **varied_names;
+  qoc_name_index constant_names; /* those of the problem, and then those of its first member */
   int column_count, varied_count;
   const qoc_iq *pairs; /* among the columns: those of "pairs", then the envelopes of carriers */
   int pair_count;

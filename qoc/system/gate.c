@@ -43,6 +43,14 @@ static bool is_own_matrix(const qoc_context *c, const char *name) {
   return !e || e->dims.rows;
 }
 
+static named_gate find_in_any_case(const char *name) {
+  for (const sized_gate *gate = sized_gates; gate->name; gate++)
+    if (qoc_is_same_word(gate->name, name)) return (named_gate){gate};
+  for (const qoc_fixed_gate *gate = qoc_fixed_gates; gate->name; gate++)
+    if (qoc_is_same_word(gate->name, name)) return (named_gate){.fixed = gate};
+  return (named_gate){0};
+}
+
 static named_gate find_gate(const qoc_context *c) {
   /* The names of release 1.0.0 come before the problem's own, and later ones after. */
   static const char *const reserved[] = {"X", "CNOT", "CZ", "SWAP", "ISWAP"};
@@ -55,6 +63,9 @@ static named_gate find_gate(const qoc_context *c) {
     return (named_gate){0};
   const qoc_fixed_gate *fixed = qoc_find_gate(name);
   if (fixed) return (named_gate){.fixed = fixed};
+  named_gate alike = find_in_any_case(name);
+  if ((alike.sized || alike.fixed) && !qoc_find_symbol(&c->spec->scope, name, QOC_MEMBER))
+    return alike;
   qoc_speller speller = {name};
   for (fixed = qoc_fixed_gates; fixed->name; fixed++) qoc_offer(&speller, fixed->name);
   for (const sized_gate *gate = sized_gates; gate->name; gate++) qoc_offer(&speller, gate->name);

@@ -72,7 +72,8 @@ def test_matrices(layout, variant):
         ),
         (
             lambda: Path("u.npy").write_bytes(pickle.dumps(PULSE)),
-            "u.npy: is a pickle, which is never loaded: use numpy.save",
+            "u.npy: is a pickle, which is not read. If you trust it, convert it in Python: "
+            "import numpy, pickle; numpy.save('out.npy', pickle.load(open('FILE', 'rb')))",
         ),
         (
             lambda: np.save("u.npy", PULSE.T),
@@ -87,7 +88,7 @@ def test_matrices(layout, variant):
         ),
         (
             lambda: Path("p.json").write_text("[" * 100000),
-            f'p.json: line 1, column 1001: invalid JSON at "{"[" * 20}"',
+            "p.json: line 1: nesting is deeper than the limit of 32",
         ),
     ],
 )
