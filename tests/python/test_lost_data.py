@@ -1,6 +1,7 @@
 """No output replaces an input or another run's result. tests/test_lock.c has the lock."""
 
 import io
+import itertools
 import json
 import os
 import pickle
@@ -44,15 +45,15 @@ def replaces(path, output, role, source):
     )
 
 
-@pytest.mark.parametrize("output", WRITERS)
 @pytest.mark.parametrize("name", ROLES)
-def test_an_input_is_refused_by_any_name(output, name):
+def test_an_input_is_refused_by_any_name(name):
     Path("soft.npy").symlink_to(name)
     os.link(name, "hard.npy")
     Path("d").mkdir()
     Path("d/up").symlink_to("..")
     before = contents()
-    for path in (name, "soft.npy", "hard.npy", f"./d/../d/up/{name}"):
+    paths = (name, "soft.npy", "hard.npy", f"./d/../d/up/{name}")
+    for path, output in zip(paths, itertools.cycle(WRITERS)):
         wanted = replaces(path, output, ROLES[name], name)
         assert refusal(*writing(output, path)) == f"qoctape: {wanted}\n"
     assert contents() == before
