@@ -15,20 +15,20 @@ char *qoc_resolve_path(const char *folder, const char *path, ad_error *error) {
                                  : qoc_format(error, "%s/%s", folder, path);
 }
 
-bool qoc_add_path(qoc_paths *list, const char *path, ad_error *error) {
+bool qoc_add_path(qoc_paths *paths, const char *path, ad_error *error) {
   char whole[PATH_MAX];
   if (!realpath(path, whole)) return true;
-  if (!ad_reserve(&list->items, &list->capacity, list->count + 1, sizeof *list->items, error))
+  if (!ad_reserve(&paths->items, &paths->capacity, paths->count + 1, sizeof *paths->items, error))
     return false;
   char *copy = qoc_format(error, "%s", whole);
-  if (copy) list->items[list->count++] = copy;
+  if (copy) paths->items[paths->count++] = copy;
   return copy != NULL;
 }
 
-void qoc_free_paths(qoc_paths *list) {
-  for (int64_t i = 0; i < list->count; i++) free(list->items[i]);
-  free(list->items);
-  *list = (qoc_paths){0};
+void qoc_free_paths(qoc_paths *paths) {
+  for (int64_t i = 0; i < paths->count; i++) free(paths->items[i]);
+  free(paths->items);
+  *paths = (qoc_paths){0};
 }
 
 /* A file is written under a name that nothing else has: its own, this mark and a random number. */

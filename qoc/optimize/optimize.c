@@ -13,7 +13,6 @@
 #include "qoc/output/provenance.h"
 #include "qoc/output/truncation.h"
 #include "qoc/spec/derive.h"
-#include <string.h>
 
 #define SAVE_INTERVAL 2.0 /* seconds */
 #define SAVE_PATIENCE 25  /* times as long as the last save took, so that saving stays cheap */
@@ -177,13 +176,18 @@ static bool take_folder(job *j) {
   return follow_first(&j->starts);
 }
 
+static bool resume_in_folder(job *j) {
+  if (!take_folder(j)) return false;
+  if (start_or_resume(&j->starts, j->config)) return true;
+  if (j->out) qoc_mention_rewritten_problem(j->out, inputs_of(j), &j->starts.error);
+  return false;
+}
+
 /* A run that does not resume is begun first, so that a bad start leaves no folder behind. */
 static bool begin_in_folder(job *j) {
   qoc_starts *s = &j->starts;
   const qoc_config *c = j->config;
-  if (c->resume ? !take_folder(j) || !start_or_resume(s, c)
-                : !start_or_resume(s, c) || !take_folder(j))
-    return false;
+  if (!(c->resume ? resume_in_folder(j) : start_or_resume(s, c) && take_folder(j))) return false;
   if (j->out) qoc_prepare_folder(j->out, inputs_of(j), !s->rows, &s->notes, &s->error);
   return follow_first(s);
 }
@@ -262,15 +266,6 @@ static qoc_result *conclude(job *j) {
   return result;
 }
 
-/* Notes go with a row of progress, and a run may fail before its first. */
-static void tell_of_move(qoc_starts *s) {
-  const char *note = strstr(s->notes.text, QOC_MOVED_NOTE);
-  if (!note || !s->error.status) return;
-  ad_error cause = s->error;
-  s->error = (ad_error){0};
-  ad_fail(&s->error, cause.status, "%s; %s", cause.message, note);
-}
-
 qoc_result *qoc_optimize_with(const qoc_problem *problem, const qoc_config *config,
                               ad_error *error) {
   if (!ad_forward_error(error, qoc_config_error(config))) return NULL;
@@ -282,7 +277,7 @@ qoc_result *qoc_optimize_with(const qoc_problem *problem, const qoc_config *conf
     qoc_review_starts(s);
     while (!s->stopped && !s->error.status) iterate(&j);
     result = conclude(&j);
-    tell_of_move(s);
+    qoc_mention_move(&s->notes, &s->error);
   }
   qoc_unlock_folder(&j.lock);
   ad_forward_error(error, &s->error);

@@ -3,10 +3,12 @@
 #include "qoc/optimize/run_files.h"
 #include <errno.h>
 #include <stdio.h>
+#include <string.h>
 #include <unistd.h>
 
 /* The files gather here first, so a move that is cut short is finished by the next run. */
 #define GATHERED "previous.partial"
+#define MOVED "the earlier result was moved to "
 
 /* What each file can be read back as. */
 static const qoc_role own_roles[QOC_RUN_FILES] = {[QOC_PULSE_NPY] = QOC_AS_PULSE,
@@ -84,10 +86,28 @@ bool qoc_keep_previous(const char *folder, qoc_input_files inputs, bool afresh, 
   qoc_path numbered;
   if (!gather(folder, is_kept, roles, error)) return false;
   if (!number_gathered(folder, &numbered)) return qoc_refuse_folder(folder, error);
-  if (afresh) qoc_note(notes, QOC_MOVED_NOTE "%s", numbered.text);
+  if (afresh) qoc_note(notes, MOVED "%s", numbered.text);
   for (int file = 0; file < QOC_RUN_FILES; file++)
     if (roles[file])
       qoc_note(notes, "%s that was read is kept as %s", qoc_role_name(roles[file]),
                qoc_path_of(numbered.text, file).text);
   return true;
+}
+
+static void mention(const char *remark, ad_error *error) {
+  size_t used = strlen(error->message);
+  snprintf(error->message + used, sizeof error->message - used, "; %s", remark);
+}
+
+void qoc_mention_move(const qoc_notes *notes, ad_error *error) {
+  const char *note = strstr(notes->text, MOVED);
+  if (note && error->status) mention(note, error);
+}
+
+void qoc_mention_rewritten_problem(const char *folder, qoc_input_files inputs, ad_error *error) {
+  if (error->status == AD_INVALID && qoc_holds(folder, QOC_CHECKPOINT_BIN) &&
+      qoc_role_of(inputs, qoc_path_of(folder, QOC_SOLVED_JSON).text) == QOC_AS_PROBLEM)
+    mention("the run rewrites solved.json, so if it began from that, resume with the copy in "
+            "previous-N",
+            error);
 }

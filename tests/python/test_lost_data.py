@@ -155,6 +155,19 @@ def test_a_run_keeps_the_input_that_it_replaces(arguments, name, role):
     assert contents("o/previous-2") == {Path("o/previous-2", name): read}
 
 
+def test_a_run_from_a_problem_that_it_has_rewritten_is_resumed_with_the_copy():
+    Path("o").mkdir()
+    write_problem("o/solved.json", free=[{"name": "duration", "bounds": [1, 3]}])
+    run("optimize", "o/solved.json", "--out", "o", *BRIEF)
+    assert refusal("optimize", "o/solved.json", "--out", "o", "--resume") == (
+        "qoctape: o/checkpoint.bin: belongs to a different problem or seed; only the title and "
+        "optimizer.iterations may change; the run rewrites solved.json, so if it began from that, "
+        "resume with the copy in previous-N\n"
+    )
+    log = run("optimize", "o/previous-1/solved.json", "--out", "o", "--resume", "--iterations", 4)
+    assert log.stderr.startswith("resumed from the checkpoint\n")
+
+
 def test_a_start_in_the_folder_stays_until_the_run_saves_a_pulse():
     problem = qoctape.Problem.load("p.json")
     problem.optimize(out="o", iterations=1)
