@@ -64,10 +64,11 @@ bool qoc_report_with(const qoc_result *result, const char *wigner_mode, const ch
 
 qoc_result *qoc_export_with(const qoc_result *result, double rate, const char *path,
                             const qoc_config *config, ad_error *error) {
-  qoc_result *played =
-      is_usable(config, error) && may_write(qoc_inputs_of(result), path, "the export", error)
-          ? qoc_export_samples(result, rate, path, &config->resources, error)
-          : NULL;
+  if (!is_usable(config, error) || !may_write(qoc_inputs_of(result), path, "the export", error))
+    return NULL;
+  qoc_instrument instrument = config->instrument;
+  instrument.rate = rate;
+  qoc_result *played = qoc_export_samples(result, &instrument, path, &config->resources, error);
   if (!played || qoc_keep_source(played, result->source, error)) return played;
   qoc_result_free(played);
   return NULL;

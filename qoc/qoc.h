@@ -245,8 +245,8 @@ AD_API bool qoc_check_truncation(qoc_result *result, const qoc_options *options,
 /* Writes a self-contained HTML page. `wigner_mode` may be NULL for the largest oscillator. */
 AD_API bool qoc_report(const qoc_result *result, const char *wigner_mode, const char *path,
                        const qoc_options *options, ad_error *error);
-/* Resamples the pulse at `rate` samples per unit time, writes it as .csv, .npy or .qasm, and
- * returns the evaluation of those samples, each held until the next. */
+/* Resamples the pulse at `rate` samples per unit time, or with 0 takes its own steps. Writes it as
+ * .csv, .npy or .qasm, and returns the evaluation of those samples, each held until the next. */
 AD_API qoc_result *qoc_export(const qoc_result *result, double rate, const char *path,
                               const qoc_options *options, ad_error *error);
 
@@ -292,6 +292,18 @@ AD_API bool qoc_report_with(const qoc_result *result, const char *wigner_mode, c
                             const qoc_config *config, ad_error *error);
 AD_API qoc_result *qoc_export_with(const qoc_result *result, double rate, const char *path,
                                    const qoc_config *config, ad_error *error);
+
+/* ---- What an instrument asks of qoc_export_with. NULL and 0 are the defaults ---- */
+
+/* "csv", "npy", "qasm" or "bruker". By default, the path's ending decides. */
+AD_API void qoc_config_export_format(qoc_config *config, const char *format);
+/* Samples are written as shares of this, which is in the problem's units. Clipping is an error. */
+AD_API void qoc_config_full_scale(qoc_config *config, double full_scale);
+/* Samples are rounded to signed codes, the largest of which is the full scale. That is by default
+ * the largest of the controls' limits. */
+AD_API void qoc_config_bits(qoc_config *config, int bits);
+/* Zeros follow the samples, up to the least length and then to a multiple of the granularity. */
+AD_API void qoc_config_padding(qoc_config *config, int64_t min_length, int64_t granularity);
 
 /* ---- Pulse files, with notes of whatever was assumed or converted ---- */
 

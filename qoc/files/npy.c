@@ -166,13 +166,27 @@ bool qoc_npy_parse(const char *bytes, size_t size, bool of_sparse_matrix, ad_ten
   return data != NULL;
 }
 
-qoc_buffer qoc_npy_format(int64_t rows, int64_t columns, const double *values) {
+static qoc_buffer format_header(const char *type, int64_t rows, int64_t columns) {
   enum { HEADER = 128 };
   qoc_buffer out = {0};
   qoc_append(&out, MAGIC "\x01\x00\x76\x00", 10);
-  qoc_print(&out, "{'descr': '%cf8', 'fortran_order': False, 'shape': (%lld, %lld), }",
-            host_is_big ? '>' : '<', (long long)rows, (long long)columns);
+  qoc_print(&out, "{'descr': '%s', 'fortran_order': False, 'shape': (%lld, %lld), }", type,
+            (long long)rows, (long long)columns);
   qoc_print(&out, "%*s\n", (int)(HEADER - 1 - out.size), "");
+  return out;
+}
+
+qoc_buffer qoc_npy_format(int64_t rows, int64_t columns, const double *values) {
+  qoc_buffer out = format_header(host_is_big ? ">f8" : "<f8", rows, columns);
   qoc_append(&out, values, (size_t)(rows * columns) * sizeof *values);
+  return out;
+}
+
+qoc_buffer qoc_npy_format_integers(int64_t rows, int64_t columns, const double *values, int bits) {
+  int bytes = bits <= 8 ? 1 : bits <= 16 ? 2 : 4;
+  qoc_buffer out = format_header(bytes == 1 ? "|i1" : bytes == 2 ? "<i2" : "<i4", rows, columns);
+  for (int64_t i = 0; i < rows * columns; i++)
+    for (int b = 0; b < bytes; b++)
+      qoc_append(&out, &(uint8_t){(uint8_t)((uint32_t)(int32_t)values[i] >> 8 * b)}, 1);
   return out;
 }

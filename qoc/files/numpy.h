@@ -16,6 +16,8 @@ bool qoc_npy_parse(const char *bytes, size_t size, bool of_sparse_matrix, ad_ten
 bool qoc_npy_type(const char *bytes, size_t known, size_t size, bool of_sparse_matrix,
                   ad_type *type, ad_error *error);
 qoc_buffer qoc_npy_format(int64_t rows, int64_t columns, const double *values);
+/* Whole numbers of up to 32 bits, in the narrowest signed type that holds them. */
+qoc_buffer qoc_npy_format_integers(int64_t rows, int64_t columns, const double *values, int bits);
 
 /* The one array of an archive from numpy.savez, as qoc_npy_parse gives it. */
 bool qoc_npz_array(const char *bytes, size_t size, ad_tensor *out, ad_error *error);

@@ -116,6 +116,24 @@ void qoc_config_resume(qoc_config *c, bool resume) {
   if (is_usable(c)) c->resume = resume;
 }
 
+void qoc_config_export_format(qoc_config *c, const char *format) {
+  if (is_usable(c)) c->instrument.format = qoc_arena_copy(&c->arena, format, &c->error);
+}
+
+void qoc_config_full_scale(qoc_config *c, double full_scale) {
+  if (is_usable(c)) c->instrument.full_scale = full_scale;
+}
+
+void qoc_config_bits(qoc_config *c, int bits) {
+  if (is_usable(c)) c->instrument.bits = bits;
+}
+
+void qoc_config_padding(qoc_config *c, int64_t min_length, int64_t granularity) {
+  if (!is_usable(c)) return;
+  c->instrument.min_length = min_length;
+  c->instrument.granularity = granularity;
+}
+
 void qoc_config_progress(qoc_config *c, bool (*progress)(const qoc_progress *, void *),
                          void *data) {
   if (!is_usable(c)) return;

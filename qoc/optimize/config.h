@@ -4,6 +4,7 @@
 
 #include "qoc/files/arena.h"
 #include "qoc/objective/resources.h"
+#include "qoc/output/export.h"
 #include "qoc/output/parameters.h"
 #include "qoc/output/pulse_files.h"
 #include "qoc/qoc.h"
@@ -14,6 +15,7 @@ struct qoc_config {
   int64_t start_steps, start_controls; /* 0 if the caller did not say */
   const qoc_pulse_file *start_file;    /* that `start` came from; or NULL */
   qoc_pulse_settings reading;
+  qoc_instrument instrument; /* but for the rate, which each export gives */
   bool from_parameters;
   qoc_parameter_set parameters;
   const char *out;

@@ -156,6 +156,33 @@ static void put_confirmation(cJSON *root, const qoc_result *r, ad_error *error) 
   qoc_put_number(out, "cpu", c->on_cpu, error);
 }
 
+static void put_shapes(cJSON *root, const qoc_export_result *e, ad_error *error) {
+  cJSON *list = qoc_put_list(root, "shapes", error);
+  QOC_FOR(const qoc_shape_result, shape, e->shapes) {
+    cJSON *item = qoc_put_object(list, NULL, error);
+    if (shape->file) qoc_put_text(item, "file", shape->file, error);
+    qoc_put_number(item, "full_scale", shape->full_scale, error);
+    qoc_put_number(item, "b1", shape->b1, error);
+  }
+}
+
+static void put_export(cJSON *root, const qoc_result *r, ad_error *error) {
+  const qoc_export_result *e = &r->written;
+  cJSON *out = qoc_put_object(root, "export", error);
+  qoc_put_text(out, "format", e->format, error);
+  qoc_put_number(out, "samples", (double)e->samples, error);
+  qoc_put_number(out, "padding", (double)e->padding, error);
+  qoc_put_number(out, "rate", e->rate, error);
+  qoc_put_number(out, "duration", r->spec->keys.duration, error);
+  if (e->full_scale > 0) qoc_put_number(out, "full_scale", e->full_scale, error);
+  if (qoc_is_scaled(e)) qoc_put_number(out, "peak", e->peak, error);
+  if (e->bits) qoc_put_number(out, "bits", e->bits, error);
+  if (e->code > 0) qoc_put_number(out, "code", e->code, error);
+  if (e->bits) qoc_put_number(out, "quantization_error", e->rounding, error);
+  if (e->shapes.count) put_shapes(out, e, error);
+  if (e->read_back) qoc_put_text(out, "read_back", e->read_back, error);
+}
+
 static void put_result(cJSON *root, const qoc_result *r, ad_error *error) {
   qoc_put_number(root, "format", FORMAT, error);
   qoc_put_number(root, "cost", r->cost, error);
@@ -170,6 +197,7 @@ static void put_result(cJSON *root, const qoc_result *r, ad_error *error) {
   if (r->confirmation.is_due) put_confirmation(root, r, error);
   if (r->run.stopped) put_run(root, r, error);
   if (r->truncation.checked) put_truncation(root, r, error);
+  if (r->written.format) put_export(root, r, error);
   /* The problem is long, so it goes last. */
   qoc_json_put(root, "problem", qoc_problem_document(r->spec->problem, error), error);
 }

@@ -1,228 +1,186 @@
-/* Export. A new format is a row of the table. */
+/* Export: samples are taken, scaled and encoded, and what the files then hold is replayed. Only
+ * after that is anything written. */
 #include "qoc/output/export.h"
-#include "qoc/files/csv.h"
-#include "qoc/files/file.h"
-#include "qoc/files/numpy.h"
-#include "qoc/objective/model.h"
 #include "qoc/output/evaluate.h"
+#include "qoc/output/export_formats.h"
 #include "qoc/output/pulse_files.h"
-#include "qoc/output/qasm.h"
-#include "qoc/output/summary.h"
-#include "qoc/pulse/samples.h"
-#include "qoc/pulse/slew.h"
-#include "qoc/spec/derive.h"
-#include "qoc/spec/names.h"
+#include "qoc/spec/flags.h"
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
-/* The samples, and their replay. A format may add warnings to that. */
-typedef struct {
-  qoc_layout table;
-  qoc_samples samples;
-  qoc_model *model;
-  qoc_result *played;
-  bool stretched; /* expressions had to take the end of the last sample as `duration` */
-  qoc_arena work;
-  ad_error *error;
-} exporting;
+enum { LEAST_BITS = 2, MOST_BITS = 32 };
+#define LEAST_SCALE 1e-100
+#define MOST_SCALE 1e100
 
-typedef struct {
-  const char *ending;
-  qoc_buffer (*write)(exporting *e);
-} export_format;
-
-/* Carriers go in comments after the header, since most readers want that on the first line. */
-static qoc_buffer as_csv(exporting *e) {
-  qoc_buffer rows = qoc_csv_format(&e->table, e->samples.values), out = {0};
-  if (rows.failed) return rows;
-  size_t header = strcspn(rows.data, "\n") + 1;
-  qoc_append(&out, rows.data, header);
-  qoc_print_carriers(&out, e->played, "# ");
-  qoc_append(&out, rows.data + header, (size_t)rows.size - header);
-  free(rows.data);
-  return out;
+static bool check_count(const char *what, int64_t count, ad_error *error) {
+  return (count >= 0 && count <= QOC_MAX_STEPS) ||
+         ad_fail(error, AD_INVALID, "%s must be from 1 to %d samples, not %lld", what,
+                 QOC_MAX_STEPS, (long long)count);
 }
 
-static qoc_buffer as_npy(exporting *e) {
-  return qoc_npy_format(e->table.steps, e->table.controls, e->samples.values);
+static bool check_instrument(const qoc_instrument *i, ad_error *error) {
+  if (i->full_scale != 0 && !(i->full_scale >= LEAST_SCALE && i->full_scale <= MOST_SCALE))
+    return ad_fail(error, AD_INVALID, "the full scale must be from %g to %g, not %g", LEAST_SCALE,
+                   MOST_SCALE, i->full_scale);
+  if (i->bits && (i->bits < LEAST_BITS || i->bits > MOST_BITS))
+    return ad_fail(error, AD_INVALID, "the number of bits must be from %d to %d, not %d",
+                   LEAST_BITS, MOST_BITS, i->bits);
+  return check_count("the least length", i->min_length, error) &&
+         check_count("the granularity", i->granularity, error);
 }
 
-static qoc_buffer as_qasm(exporting *e) {
-  qoc_waveforms waveforms;
-  return qoc_find_waveforms(&waveforms, e->model, &e->work, &e->played->warnings, e->error)
-             ? qoc_qasm_format(e->model->spec, &waveforms, &e->table, e->samples.values)
-             : (qoc_buffer){0};
+static bool take_samples(qoc_exporting *e, const qoc_result *r, const qoc_resources *resources) {
+  qoc_playback *p = &e->playback;
+  if (!qoc_open_playback(p, r, e->instrument, resources, e->error)) return false;
+  e->layout = qoc_layout_of(p->model->spec);
+  e->layout.steps = p->samples.rows;
+  e->layout.dt = 1 / p->rate;
+  e->channels = (qoc_channels){QOC_TAKE(&p->arena, qoc_channel, e->layout.controls, e->error),
+                               .bits = e->instrument->bits};
+  e->files = QOC_TAKE(&p->arena, qoc_file, e->layout.controls, e->error);
+  return e->channels.items && e->files;
 }
 
-static const export_format formats[] = {{".csv", as_csv}, {".npy", as_npy}, {".qasm", as_qasm}};
-
-static const export_format *format_of(const char *path, ad_error *error) {
-  for (int i = 0; i < AD_COUNT(formats); i++)
-    if (qoc_ends_with(path, formats[i].ending)) return &formats[i];
-  qoc_buffer list = {0};
-  for (int i = 0; i < AD_COUNT(formats); i++)
-    qoc_print(&list, "%s%s",
-              !i                          ? ""
-              : i + 1 < AD_COUNT(formats) ? ", "
-                                          : " or ",
-              formats[i].ending);
-  char *endings = qoc_take(&list, error);
-  if (endings) ad_fail(error, AD_INVALID, "%s: the name must end in %s", path, endings);
-  free(endings);
-  return NULL;
+/* The largest size that a control's bounds and its pair allow; or infinite. */
+static double limit_of(const qoc_model *m, int k) {
+  const qoc_control *c = &m->ansatz.controls[k];
+  double limit = 0;
+  for (int64_t j = 0; j < m->grid.steps; j++) limit = fmax(limit, fmax(-c->low[j], c->high[j]));
+  QOC_FOR(const qoc_pair_spec, pair, m->spec->keys.pairs)
+    if (pair->controls[0] == k || pair->controls[1] == k) return pair->max;
+  return limit;
 }
 
-static bool take_samples(exporting *e, const qoc_result *r, double rate,
-                         const qoc_resources *resources) {
-  const qoc_keys *keys = &r->spec->keys;
-  double wanted = ceil(keys->duration * rate * (1 - 1e-9)),
-         ratio = (double)keys->steps / (keys->duration * rate);
-  if (!(wanted >= 1 && wanted <= QOC_MAX_STEPS))
-    return ad_fail(
-        e->error, AD_INVALID,
-        "a rate of %g gives %g samples, outside the limits of 1 and %d; the rate is in samples "
-        "per unit of the problem's time",
-        rate, wanted, QOC_MAX_STEPS);
-  /* Samples that are no longer than the steps lose nothing of a waveform. */
-  e->samples = (qoc_samples){(int64_t)wanted, ratio,
-                             ratio > 1 + 1e-9 ? QOC_FIT_ENVELOPES : QOC_KEEP_WAVEFORMS};
-  qoc_model *m = qoc_build_model(r->spec->problem, resources, e->error);
-  bool ok = m && qoc_take_samples(&e->samples, &m->drive, r->pulse, &e->work, e->error);
-  qoc_model_free(m);
-  return ok;
+static int control_of(const qoc_model *m, int column) {
+  int k = 0;
+  while (column >= m->ansatz.controls[k].first_column + m->ansatz.controls[k].columns) k++;
+  return k;
 }
 
-static bool runs_past(double duration, const qoc_spec *spec) {
-  return fabs(duration - spec->keys.duration) > 1e-8 * spec->keys.duration;
+/* One scale for all, so that the channels keep their proportions. 0 after a failure. */
+static double default_full_scale(const qoc_exporting *e) {
+  const qoc_model *m = e->playback.unpadded;
+  double largest = 0;
+  QOC_FOR(const qoc_channel, c, e->channels)
+    for (int i = 0; i < c->waveform.count; i++) {
+      int k = control_of(m, c->waveform.columns[i]);
+      largest = fmax(largest, limit_of(m, k) * ad_cabs(c->waveform.weights[i]));
+      if (largest <= MOST_SCALE) continue;
+      ad_fail(e->error, AD_INVALID,
+              "control %.60s has no bounds and is in no pair, so the full scale must be given",
+              m->spec->control_names[k]);
+      return 0;
+    }
+  if (largest >= LEAST_SCALE) return largest;
+  ad_fail(e->error, AD_INVALID, "the bounds allow only zero, so the full scale must be given");
+  return 0;
 }
 
-static qoc_model *model_as_played(const qoc_spec *spec, const qoc_playing *how,
-                                  const qoc_resources *resources, ad_error *error) {
-  qoc_problem *p = qoc_problem_as_played(spec, how);
-  qoc_model *m = qoc_build_model(p, resources, error);
-  qoc_problem_free(p);
-  return m;
-}
-
-/* Evaluates the samples, on a grid that is never coarser than the problem's. */
-static bool play(exporting *e, const qoc_spec *spec, double rate, const qoc_resources *resources) {
-  const qoc_samples *s = &e->samples;
-  int64_t hold = (int64_t)fmin(ceil(s->ratio * (1 - 1e-9)), (double)QOC_MAX_STEPS + 1);
-  qoc_playing how = {(double)s->rows / rate, s->rows * hold,
-                     s->demodulated ? QOC_CONTINUOUS : spec->keys.solver.time, s->envelopes};
-  if (runs_past(how.duration, spec)) {
-    ad_error own = {0};
-    how.keeps_duration = true;
-    e->model = model_as_played(spec, &how, resources, &own);
-    /* A signal or a bound may have no meaning past the end. */
-    e->stretched = own.status == AD_INVALID;
-    if (!e->stretched && !ad_forward_error(e->error, &own)) return false;
-    how.keeps_duration = false;
+/* Without an operator, a control may be a phase or anything else, unless it is in a pair. */
+static bool check_amplitudes(const qoc_model *m, ad_error *error) {
+  for (int k = 0; k < m->ansatz.control_count; k++) {
+    const qoc_control_spec *control = &m->spec->keys.controls.items[k];
+    if (!control->matrix.at && m->ansatz.controls[k].partner < 0)
+      return qoc_refuse(control->at, error,
+                        "control %.60s acts only through signals, so it is no amplitude that a "
+                        "full scale applies to: export a table with no full scale and no bits",
+                        control->name);
   }
-  if (!e->model) e->model = model_as_played(spec, &how, resources, e->error);
-  qoc_model *m = e->model;
-  double *held = m ? QOC_TAKE(&e->work, double, qoc_sample_count(m), e->error) : NULL;
-  if (!held) return false;
-  for (int64_t i = 0; i < qoc_sample_count(m); i++)
-    held[i] = s->values[i / s->columns / hold * s->columns + i % s->columns];
-  e->table = qoc_layout_of(m->spec);
-  e->table.steps = s->rows;
-  e->table.dt = 1 / rate;
-  e->played = qoc_evaluate(m, held, NULL, e->error);
-  return e->played != NULL;
+  return true;
 }
 
-/* A limit on a waveform says nothing of its envelopes. */
-static void lift_limits(qoc_term_result *t, qoc_result *played, ad_error *error) {
-  qoc_cost_spec *spec = QOC_TAKE(&played->arena, qoc_cost_spec, 1, error);
-  if (!spec) return;
-  *spec = *t->spec;
-  spec->below = INFINITY;
-  t->spec = spec;
+static bool set_full_scales(qoc_exporting *e) {
+  double given = e->instrument->full_scale;
+  if (given == 0 && !e->channels.bits && !e->shapes) return true;
+  if (!check_amplitudes(e->playback.model, e->error)) return false;
+  bool has_own = true;
+  QOC_FOR(const qoc_channel, c, e->channels) has_own &= c->full_scale > 0;
+  if (given == 0 && has_own) return true;
+  double full_scale = given > 0 ? given : default_full_scale(e);
+  QOC_FOR(qoc_channel, c, e->channels) c->full_scale = full_scale;
+  return full_scale > 0;
 }
 
-/* Terms of the pulse are taken over steps, so they change with the grid even if the pulse hardly
- * does. */
-static void explain_term(const exporting *e, const qoc_term_result *t, qoc_term_result *now) {
-  qoc_warnings *warnings = &e->played->warnings;
-  if (!now)
-    qoc_warn(warnings, e->error,
-             "%s is left out: its function was written for the pulse's own steps and columns",
-             t->spec->name);
-  if (!now || t->of_states || fabs(now->value - t->value) <= 0.01 * fabs(t->value)) return;
-  if (e->samples.demodulated) {
-    lift_limits(now, e->played, e->error);
-    qoc_warn(warnings, e->error,
-             "%s changes from %.4g to %.4g because it is now taken over the envelopes, not over "
-             "their waveform, so no limit applies to it",
-             t->spec->name, t->value, now->value);
-  } else
-    qoc_warn(warnings, e->error,
-             "%s changes from %.4g to %.4g because it is now taken over the samples, a staircase "
-             "that jumps every %g, on steps of %g",
-             t->spec->name, t->value, now->value, e->table.dt, e->model->grid.dt);
+/* The flags with which `evaluate` gives the replay's figures. */
+static const char *read_back(qoc_exporting *e, qoc_arena *arena) {
+  const qoc_spec *given = e->playback.given->spec, *played = e->playback.model->spec;
+  if (e->playback.hold > 1) qoc_print(&e->flags, " --resample");
+  if (given->keys.steps != played->keys.steps || given->keys.duration != played->keys.duration ||
+      given->column_count != played->column_count)
+    qoc_print_edits(&e->flags, given->problem, played->problem);
+  char *flags = qoc_take(&e->flags, e->error);
+  const char *copy = flags ? qoc_arena_copy(arena, flags + (*flags == ' '), e->error) : NULL;
+  free(flags);
+  return copy;
 }
 
-/* The replay may hold a sample for several steps, so its own grid would overstate the rate. A limit
- * on a waveform says nothing of its envelopes, so there the pulse is checked as it was given. */
-static void warn_of_slew(const exporting *e, const qoc_result *r) {
-  const qoc_spec *spec = r->spec;
-  qoc_warnings *warnings = &e->played->warnings;
-  for (int k = 0; k < spec->keys.controls.count; k++) {
-    const qoc_control_spec *given = &spec->keys.controls.items[k],
-                           *played = &e->model->spec->keys.controls.items[k];
-    qoc_warn_of_slew(spec, k, r->pulse + given->first_column, spec->keys.steps, spec->column_count,
-                     given->columns, spec->keys.duration / (double)spec->keys.steps, warnings,
-                     e->error);
-    if (given->columns == played->columns)
-      qoc_warn_of_slew(spec, k, e->samples.values + played->first_column, e->samples.rows,
-                       e->samples.columns, played->columns, e->table.dt, warnings, e->error);
+static bool describe(qoc_exporting *e, const qoc_export_format *format, qoc_result *played) {
+  const qoc_channel *first = e->channels.items;
+  qoc_export_result *out = &played->written;
+  *out = (qoc_export_result){format->name,     e->layout.steps,   e->playback.padding,
+                             e->playback.rate, first->full_scale, e->channels.bits};
+  QOC_FOR(const qoc_channel, c, e->channels) {
+    if (c->full_scale != first->full_scale) out->full_scale = 0;
+    out->peak = fmax(out->peak, c->peak);
+    out->rounding = fmax(out->rounding, c->rounding);
   }
-}
-
-static void add_warnings(const exporting *e, const qoc_result *r) {
-  const qoc_keys *keys = &r->spec->keys;
-  warn_of_slew(e, r);
-  if (runs_past(e->model->grid.duration, r->spec))
-    qoc_warn(&e->played->warnings, e->error,
-             "the duration is not a whole number of samples, so the last sample runs past it, as "
-             "does this replay%s",
-             e->stretched ? "; an expression fails past the end, so all take the longer duration"
-                          : "");
-  for (int k = 0; k < keys->controls.count; k++)
-    if (keys->controls.items[k].carriers.at && !e->samples.envelopes[k] && e->samples.demodulation)
-      qoc_warn(
-          &e->played->warnings, e->error,
-          "control %s is averaged with its carriers, because a filter or a response acts on their "
-          "sum; to get its envelopes, optimise with solver.time \"continuous\"",
-          r->spec->control_names[k]);
-  QOC_FOR(const qoc_term_result, t, r->terms) {
-    int same = qoc_find_name(e->played->spec->term_names, e->played->terms.count, t->spec->name);
-    explain_term(e, t, same < 0 ? NULL : &e->played->terms.items[same]);
+  if (out->bits && out->full_scale > 0) out->code = qoc_unit_of(first, out->bits);
+  if (format->is_read) out->read_back = read_back(e, &played->arena);
+  if (e->shapes)
+    out->shapes.items = QOC_TAKE(&played->arena, qoc_shape_result, e->channels.count, e->error);
+  for (int i = 0; e->shapes && out->shapes.items && i < e->channels.count; i++) {
+    out->shapes.items[out->shapes.count++] = e->shapes[i];
+    out->shapes.items[i].file = qoc_arena_copy(&played->arena, e->files[i].name, e->error);
   }
+  for (int64_t i = 0; i < e->warnings.count; i++)
+    qoc_warn(&played->warnings, e->error, "%s", e->warnings.items[i]);
+  return !e->error->status && qoc_refresh(played, e->error);
 }
 
-static qoc_result *write_and_play(const qoc_result *r, double rate, const char *path,
-                                  const qoc_resources *resources, ad_error *error) {
-  const export_format *format = format_of(path, error);
-  exporting e = {.error = error};
-  if (format && take_samples(&e, r, rate, resources) && play(&e, r->spec, rate, resources)) {
-    add_warnings(&e, r);
-    qoc_buffer file = format->write(&e);
-    if (!error->status && qoc_refresh(e.played, error) && !resources->rank)
-      qoc_write_file(path, file, error);
-    else
-      free(file.data);
+static bool encode(qoc_exporting *e, const qoc_export_format *format) {
+  qoc_playback *p = &e->playback;
+  if (!format->list_channels(e) || !set_full_scales(e) ||
+      !qoc_fill_channels(&e->channels, &e->layout, p->samples.values, &p->arena, e->error))
+    return false;
+  format->encode(e);
+  return !e->error->status;
+}
+
+/* The only place where an export touches the disk. */
+static void save(qoc_exporting *e, const char *path) {
+  bool is_folder = e->file_count > 1;
+  if (is_folder && mkdir(path, 0777) != 0 && errno != EEXIST) {
+    ad_fail(e->error, AD_IO, "%s: the folder cannot be made: %s", path, strerror(errno));
+    return;
   }
-  qoc_model_free(e.model);
-  qoc_arena_free(&e.work);
-  return e.played;
+  if (!is_folder) e->files->name = path;
+  qoc_write_files(is_folder ? path : NULL, e->files, e->file_count, e->error);
+  e->file_count = 0;
 }
 
-qoc_result *qoc_export_samples(const qoc_result *r, double rate, const char *path,
-                               const qoc_resources *resources, ad_error *error) {
+static qoc_result *write_and_play(const qoc_result *r, const qoc_instrument *instrument,
+                                  const char *path, const qoc_resources *resources,
+                                  ad_error *error) {
+  const qoc_export_format *format = qoc_choose_format(instrument->format, path, error);
+  qoc_exporting e = {instrument, .error = error};
+  qoc_result *played = format && check_instrument(instrument, error) &&
+                               take_samples(&e, r, resources) && encode(&e, format)
+                           ? qoc_play(&e.playback, error)
+                           : NULL;
+  if (played && describe(&e, format, played) && !resources->rank) save(&e, path);
+  for (int i = 0; i < e.file_count; i++) free(e.files[i].content.data);
+  free(e.flags.data);
+  qoc_free_warnings(&e.warnings);
+  qoc_close_playback(&e.playback);
+  return played;
+}
+
+qoc_result *qoc_export_samples(const qoc_result *r, const qoc_instrument *instrument,
+                               const char *path, const qoc_resources *resources, ad_error *error) {
   ad_error own = {0};
-  qoc_result *played = r && path ? write_and_play(r, rate, path, resources, &own) : NULL;
+  qoc_result *played = r && path ? write_and_play(r, instrument, path, resources, &own) : NULL;
   if (!played) ad_fail(&own, AD_INVALID, "the result or the path is NULL");
   if (ad_forward_error(error, &own)) return played;
   qoc_result_free(played);

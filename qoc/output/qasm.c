@@ -1,4 +1,5 @@
 #include "qoc/output/qasm.h"
+#include "qoc/output/result.h"
 
 /* Users' words go only into line comments, and only as printable ASCII without braces, because
  * the grammar finds the end of a calibration block by counting those. */
@@ -40,23 +41,21 @@ static void print_meaning(qoc_buffer *out, const qoc_spec *spec, const qoc_wavef
                 : "");
 }
 
-static void print_waveform(qoc_buffer *out, const qoc_spec *spec, const qoc_waveform *w,
-                           const qoc_layout *table, const double *samples) {
-  static const double hertz[] = {
-      [QOC_GHZ] = 1e9, [QOC_MHZ] = 1e6, [QOC_KHZ] = 1e3, [QOC_HZ] = 1, [QOC_NATURAL] = 1};
+static void print_waveform(qoc_buffer *out, const qoc_spec *spec, const qoc_channel *channel,
+                           int bits, int64_t samples) {
+  const qoc_waveform *w = &channel->waveform;
+  double top = bits ? qoc_top_code(bits) : 1;
   print_meaning(out, spec, w);
   if (!w->carrier) qoc_print(out, "  port port_%d;\n", w->port);
   print_name(out, "  frame frame", w);
   qoc_print(out,
             w->frequency != 0 ? " = newframe(port_%d, %.12e, 0.0);\n"
                               : " = newframe(port_%d, %.1f, 0.0);\n",
-            w->port, w->frequency / (2 * AD_PI) * hertz[spec->keys.unit_system]);
+            w->port, w->frequency / (2 * AD_PI) * qoc_hertz_of(spec));
   print_name(out, "  waveform wave", w);
   qoc_print(out, " = {");
-  for (int64_t j = 0; j < table->steps; j++) {
-    ad_complex z = {0};
-    for (int i = 0; i < w->count; i++)
-      z = ad_cadd(z, ad_cscale(samples[j * table->controls + w->columns[i]], w->weights[i]));
+  for (int64_t j = 0; j < samples; j++) {
+    ad_complex z = {channel->numbers[j].re / top, channel->numbers[j].im / top};
     qoc_print(out, "%s\n    %.16e", j ? "," : "", z.re);
     if (w->count > 1 || w->frequency != 0)
       qoc_print(out, " %c %.16eim", z.im < 0 ? '-' : '+', fabs(z.im));
@@ -69,24 +68,37 @@ static void print_gate(qoc_buffer *out, const qoc_spec *spec) {
   for (int q = 0; q < spec->keys.modes.count; q++) qoc_print(out, "%s$%d", q ? ", " : "", q);
 }
 
-qoc_buffer qoc_qasm_format(const qoc_spec *spec, const qoc_waveforms *waveforms,
-                           const qoc_layout *table, const double *samples) {
+static void print_scale(qoc_buffer *out, const qoc_channels *channels, const qoc_layout *layout) {
+  const char *unit = *layout->unit ? layout->unit : "natural units";
+  if (channels->items->full_scale == 0) {
+    qoc_print(out, "Amplitudes are in %s: scale them to the instrument's range.", unit);
+    return;
+  }
+  qoc_print(out, "Amplitudes are shares of a full scale of ");
+  qoc_print_number(out, channels->items->full_scale);
+  qoc_print(out, " %s", unit);
+  if (channels->bits) qoc_print(out, ", rounded to %d bits", channels->bits);
+  qoc_print(out, ".");
+}
+
+qoc_buffer qoc_qasm_format(const qoc_spec *spec, const qoc_channels *channels,
+                           const qoc_layout *layout) {
   qoc_buffer out = {0};
   qoc_print(&out, "OPENQASM 3.0;\ndefcalgrammar \"openpulse\";\n\n// Pulse: ");
   print_plain(&out, spec->keys.title ? spec->keys.title : "untitled");
-  qoc_print(&out,
-            "\n// One sample every %.12g %s. Amplitudes are in %s: scale them to the instrument's "
-            "range.\n// A waveform w on a frame of frequency f is played as Re(w exp(2 pi i f "
-            "t)).\ncal {\n",
-            table->dt, *table->unit ? table->time_unit : "time units",
-            *table->unit ? table->unit : "natural units");
-  QOC_FOR(const qoc_waveform, w, *waveforms) print_waveform(&out, spec, w, table, samples);
+  qoc_print(&out, "\n// One sample every %.12g %s. ", layout->dt,
+            *layout->unit ? layout->time_unit : "time units");
+  print_scale(&out, channels, layout);
+  qoc_print(&out, "\n// A waveform w on a frame of frequency f is played as Re(w exp(2 pi i f "
+                  "t)).\ncal {\n");
+  QOC_FOR(const qoc_channel, c, *channels)
+    print_waveform(&out, spec, c, channels->bits, layout->steps);
   qoc_print(&out, "}\n\ndefcal ");
   print_gate(&out, spec);
   qoc_print(&out, " {\n");
-  QOC_FOR(const qoc_waveform, w, *waveforms) {
-    print_name(&out, "  play(frame", w);
-    print_name(&out, ", wave", w);
+  QOC_FOR(const qoc_channel, c, *channels) {
+    print_name(&out, "  play(frame", &c->waveform);
+    print_name(&out, ", wave", &c->waveform);
     qoc_print(&out, ");\n");
   }
   qoc_print(&out, "}\n\n");

@@ -1,12 +1,11 @@
 #ifndef QOC_QASM_H
 #define QOC_QASM_H
 
-#include "qoc/files/layout.h"
 #include "qoc/files/text.h"
-#include "qoc/output/waveforms.h"
+#include "qoc/output/channels.h"
 
-/* An OpenQASM 3 program that plays the samples as those waveforms. */
-qoc_buffer qoc_qasm_format(const qoc_spec *spec, const qoc_waveforms *waveforms,
-                           const qoc_layout *table, const double *samples);
+/* An OpenQASM 3 program that plays the channels. */
+qoc_buffer qoc_qasm_format(const qoc_spec *spec, const qoc_channels *channels,
+                           const qoc_layout *layout);
 
 #endif

@@ -58,6 +58,27 @@ typedef struct {
   qoc_result *replay; /* the one in continuous time, which the result owns; or NULL */
 } qoc_confirmation;
 
+/* What a spectrometer must be set to for one shape, in the problem's units. */
+typedef struct {
+  const char *file; /* its name in the folder; NULL if it is the only one */
+  double full_scale;
+  double b1; /* the nutation frequency at the full scale; NaN if the operator does not tell it */
+} qoc_shape_result;
+
+/* What an export wrote. */
+typedef struct {
+  const char *format;       /* NULL for any other result */
+  int64_t samples, padding; /* the first includes the second */
+  double rate;
+  double full_scale; /* 0 without one, or if each shape has its own */
+  int bits;
+  double code;     /* the value of one; or 0 */
+  double peak;     /* as a share of the full scale */
+  double rounding; /* the most that a sample was moved */
+  QOC_LIST_OF(qoc_shape_result) shapes;
+  const char *read_back; /* the command's flags for that; NULL if the format is not read */
+} qoc_export_result;
+
 struct qoc_result {
   const qoc_spec *spec;
   qoc_arena arena;
@@ -70,6 +91,7 @@ struct qoc_result {
   qoc_run_result run;
   qoc_parameter_set parameters; /* of a run that knows them, which sets the units */
   qoc_truncation truncation;
+  qoc_export_result written;
   qoc_confirmation confirmation;
   qoc_makeup makeup; /* of the Hamiltonian and the collapse operators */
   /* For each column: the frequency that it is an envelope on, if it is one. */
@@ -82,6 +104,15 @@ struct qoc_result {
   void *document; /* what `json` was printed from */
 };
 
+/* The problem's unit of frequency; 1 if that is natural. */
+static inline double qoc_hertz_of(const qoc_spec *spec) {
+  static const double hertz[] = {
+      [QOC_GHZ] = 1e9, [QOC_MHZ] = 1e6, [QOC_KHZ] = 1e3, [QOC_HZ] = 1, [QOC_NATURAL] = 1};
+  return hertz[spec->keys.unit_system];
+}
+static inline bool qoc_is_scaled(const qoc_export_result *e) {
+  return e->full_scale > 0 || e->shapes.count;
+}
 static inline bool qoc_within(double value, double limit) { return isinf(limit) || value <= limit; }
 /* Whether every requirement holds in the problem's own kind of time. */
 bool qoc_met_before_replay(const qoc_result *result);

@@ -1,4 +1,6 @@
 #include "qoc/output/summary.h"
+#include "qoc/files/printable.h"
+#include <stdlib.h>
 #include <string.h>
 
 enum { MOST_STARTS = 16 }; /* beyond which only the best is listed */
@@ -77,16 +79,53 @@ static void print_starts(qoc_buffer *out, const qoc_result *r) {
   }
 }
 
-void qoc_print_carriers(qoc_buffer *out, const qoc_result *r, const char *before) {
+static void print_carriers(qoc_buffer *out, const qoc_result *r) {
   const char *const *names = r->spec->column_names, *unit = r->spec->units.frequency;
   QOC_FOR(const qoc_control_spec, control, r->spec->keys.controls)
     for (int i = control->first_column; i + 1 < control->first_column + control->columns; i += 2)
-      qoc_print(out, "%sThe envelopes %s and %s multiply cos and sin of the carrier at %.15g %s\n",
-                before, names[i], names[i + 1], r->carriers[i],
-                *unit ? unit : "radians per unit time");
+      qoc_print(out, "The envelopes %s and %s multiply cos and sin of the carrier at %.15g %s\n",
+                names[i], names[i + 1], r->carriers[i], *unit ? unit : "radians per unit time");
 }
 
-qoc_buffer qoc_summarize(const qoc_result *r) {
+static void print_amount(qoc_buffer *out, const char *before, double value, const char *unit) {
+  qoc_print(out, "%s%.10g%s%s", before, value, *unit ? " " : "", unit);
+}
+
+/* Spectrometers are set in microseconds and hertz. */
+static void print_shape(qoc_buffer *out, const qoc_spec *spec, const qoc_shape_result *shape) {
+  double hertz = qoc_hertz_of(spec);
+  bool is_natural = spec->keys.unit_system == QOC_NATURAL;
+  qoc_print(out, "For %s", shape->file ? shape->file : "the shape");
+  print_amount(out, ", set the pulse length to ",
+               spec->keys.duration * (is_natural ? 1 : 1e6 / hertz), is_natural ? "" : "us");
+  if (isnan(shape->b1))
+    print_amount(out, ", and the power so that 100% is a control of ", shape->full_scale,
+                 spec->units.frequency);
+  else
+    print_amount(out, ", and B1 at 100% to a nutation frequency of ", shape->b1 * hertz,
+                 is_natural ? "radians per unit time" : "Hz");
+  qoc_print(out, "\n");
+}
+
+static void print_export(qoc_buffer *out, const qoc_result *r) {
+  const qoc_export_result *e = &r->written;
+  const qoc_units *units = &r->spec->units;
+  qoc_print(out, "Written as %s: %lld sample%s at %.10g per %s", e->format, (long long)e->samples,
+            e->samples > 1 ? "s" : "", e->rate, *units->time ? units->time : "unit time");
+  if (e->padding) qoc_print(out, ", with %lld of padding at the end", (long long)e->padding);
+  if (qoc_is_scaled(e)) qoc_print(out, "\nThe peak is %.6g%% of the full scale", 100 * e->peak);
+  if (e->full_scale > 0) print_amount(out, " of ", e->full_scale, units->frequency);
+  if (e->bits) qoc_print(out, "\nAt %d bits, ", e->bits);
+  if (e->code > 0) print_amount(out, "one code is ", e->code, units->frequency);
+  if (e->bits)
+    qoc_print(out, "%sthe largest quantisation error is %.3g%s%s", e->code > 0 ? ", and " : "",
+              e->rounding, *units->frequency ? " " : "", units->frequency);
+  qoc_print(out, "\n");
+  QOC_FOR(const qoc_shape_result, shape, e->shapes) print_shape(out, r->spec, shape);
+  if (e->read_back && *e->read_back) qoc_print(out, "To read it back, add: %s\n", e->read_back);
+}
+
+static qoc_buffer print_result(const qoc_result *r) {
   const qoc_keys *keys = &r->spec->keys;
   qoc_buffer out = {0};
   if (r->run.stopped)
@@ -98,7 +137,8 @@ qoc_buffer qoc_summarize(const qoc_result *r) {
   if (r->confirmation.is_due) print_confirmation(&out, &r->confirmation);
   QOC_FOR(const qoc_term_result, t, r->terms)
     if (t->angles) print_angles(&out, r, t);
-  qoc_print_carriers(&out, r, "");
+  print_carriers(&out, r);
+  if (r->written.format) print_export(&out, r);
   for (int f = 0; r->run.stopped && f < keys->free.count; f++)
     qoc_print(&out, "Found %s = %.8g\n", keys->free.items[f].name, r->spec->free_start[f]);
   if (r->run.found_duration) qoc_print(&out, "Found duration = %.8g\n", keys->duration);
@@ -108,7 +148,17 @@ qoc_buffer qoc_summarize(const qoc_result *r) {
       qoc_print(&out, "With more levels, %s is %.5e\n", t->spec->name, t->enlarged);
   if (r->truncation.true_qubits)
     qoc_print(&out, "Taken as true qubits, with no more levels: %s\n", r->truncation.true_qubits);
-  for (int64_t i = 0; i < r->warnings.count; i++)
-    qoc_print(&out, "Warning: %s\n", r->warnings.items[i]);
+  for (int64_t i = 0; i < r->warnings.count; i++) {
+    qoc_print(&out, "Warning: ");
+    qoc_print_visibly(&out, r->warnings.items[i], ""); /* a path may hold a line break */
+    qoc_print(&out, "\n");
+  }
+  return out;
+}
+
+qoc_buffer qoc_summarize(const qoc_result *r) {
+  qoc_buffer raw = print_result(r), out = {.failed = raw.failed};
+  if (raw.data) qoc_print_visibly(&out, raw.data, "\n");
+  free(raw.data);
   return out;
 }

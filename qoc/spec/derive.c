@@ -142,6 +142,16 @@ static bool names_the_duration(const qoc_spec *spec) {
           symbol->value.scalar.re == spec->keys.duration);
 }
 
+/* Bounds that vary, and a guess, were given for the pulse's own duration. */
+static void drop_what_ends_with_pulse(cJSON *control) {
+  bool varies = false;
+  QOC_EACH(bound, qoc_key(control, "bounds"))
+    varies |= cJSON_IsArray(bound) || cJSON_IsString(bound);
+  if (varies) cJSON_DeleteItemFromObjectCaseSensitive(control, "bounds");
+  if (cJSON_IsString(qoc_key(control, "guess")))
+    cJSON_DeleteItemFromObjectCaseSensitive(control, "guess");
+}
+
 qoc_problem *qoc_problem_as_played(const qoc_spec *spec, const qoc_playing *how) {
   const qoc_keys *keys = &spec->keys;
   qoc_problem *p = qoc_problem_copy(spec->problem);
@@ -159,6 +169,7 @@ qoc_problem *qoc_problem_as_played(const qoc_spec *spec, const qoc_playing *how)
     same_columns &= how->envelopes[k] == (keys->controls.items[k].columns > 1);
     cJSON_DeleteItemFromObjectCaseSensitive(control, "shape");
     cJSON_DeleteItemFromObjectCaseSensitive(control, "slew");
+    if (how->is_padded) drop_what_ends_with_pulse(control);
     if (!how->envelopes[k++]) cJSON_DeleteItemFromObjectCaseSensitive(control, "carriers");
   }
   if (how->steps != keys->steps || !same_columns) drop_custom_pulse_terms(p, keys);

@@ -19,6 +19,7 @@ typedef struct {
   qoc_time time;
   const bool *envelopes; /* for each control: the pulse holds those of its carriers */
   bool keeps_duration;   /* in expressions, that word keeps its old value */
+  bool is_padded;        /* the grid goes on after the pulse */
 } qoc_playing;
 
 /* The same physics on an instrument's grid, without what only shapes an optimisation. */

@@ -18,6 +18,11 @@ typedef enum {
   RESUME,
   GRADIENT,
   RATE,
+  FORMAT,
+  FULL_SCALE,
+  BITS,
+  MIN_LENGTH,
+  GRANULARITY,
   WIGNER,
   CHECK,
   QUICK,
@@ -29,6 +34,7 @@ typedef enum {
   QUIET,
   FLAG_COUNT
 } flag;
+_Static_assert(FLAG_COUNT <= 32, "each flag is a bit of an unsigned");
 enum { MAX_EDITS = 64 };
 
 typedef struct request request;

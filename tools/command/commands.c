@@ -77,12 +77,25 @@ static int report(request *r) {
   return show(r, r->error.status ? NULL : r->result);
 }
 
+/* 0, which is the library's default, if the flag is not given. */
+static double number_of(request *r, flag which, double low, double high, bool whole) {
+  double value;
+  return r->flags[which] && read_number(r, which, low, high, whole, &value) ? value : 0;
+}
+
 static int export_samples(request *r) {
   if (!may_write(r, OUT, "the export")) return EXIT_BAD_INPUT;
-  double rate;
-  qoc_result *played = read_number(r, RATE, 1e-100, 1e100, false, &rate) && evaluated(r)
-                           ? qoc_export(r->result, rate, r->flags[OUT], &r->options, &r->error)
+  qoc_config *config = configure(r);
+  double rate = number_of(r, RATE, 1e-100, 1e100, false);
+  qoc_config_export_format(config, r->flags[FORMAT]);
+  qoc_config_full_scale(config, number_of(r, FULL_SCALE, 1e-100, 1e100, false));
+  qoc_config_bits(config, (int)number_of(r, BITS, 2, 32, true));
+  int64_t min_length = (int64_t)number_of(r, MIN_LENGTH, 1, 1e7, true);
+  qoc_config_padding(config, min_length, (int64_t)number_of(r, GRANULARITY, 1, 1e7, true));
+  qoc_result *played = !r->error.status && evaluated(r)
+                           ? qoc_export_with(r->result, rate, r->flags[OUT], config, &r->error)
                            : NULL;
+  qoc_config_free(config);
   if (speaks(r) && !r->flags[JSON])
     printf("The pulse as given:\n%s\nThe samples in %s, replayed:\n", qoc_result_summary(r->result),
            r->flags[OUT]);
@@ -170,8 +183,10 @@ const command commands[] = {
     {"evaluate", "give every cost term of a pulse", BIT(PULSE), COMMON | BIT(GRADIENT), evaluate},
     {"report", "draw a pulse and what it does, as one HTML page", BIT(PULSE) | BIT(OUT),
      COMMON | BIT(WIGNER), report},
-    {"export", "resample a pulse to .csv, .npy or .qasm, and replay the samples",
-     BIT(PULSE) | BIT(OUT) | BIT(RATE), COMMON, export_samples},
+    {"export", "write the samples that an instrument plays, and replay them", BIT(PULSE) | BIT(OUT),
+     COMMON | BIT(RATE) | BIT(FORMAT) | BIT(FULL_SCALE) | BIT(BITS) | BIT(MIN_LENGTH) |
+         BIT(GRANULARITY),
+     export_samples},
     {"truncation", "replay a pulse with more levels", BIT(PULSE), COMMON, truncation},
     {"bench", "time one exact cost and gradient", BIT(PULSE), COMMON, bench},
     {"check-gradient", "compare the gradient with finite differences, at a pulse or at the guess",

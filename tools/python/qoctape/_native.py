@@ -168,7 +168,8 @@ qoc_evaluate:ppppp qoc_cost:dpppp qoc_check_gradient:dppp qoc_parameters:bppppp 
 qoc_pulse_of:bpppp qoc_model_matrix:ppilp qoc_coefficients:bpppp qoc_result_free:-p
 qoc_coefficients_within:lpplppp
 qoc_result_pulse:pppp qoc_result_json:sp qoc_result_summary:sp qoc_result_problem:pp
-qoc_result_history:pppp qoc_check_truncation:bppp qoc_report:bpsspp qoc_export:ppdspp
+qoc_result_history:pppp qoc_check_truncation:bppp qoc_report:bpsspp qoc_export_with:ppdspp
+qoc_config_export_format:-ps qoc_config_full_scale:-pd qoc_config_bits:-pi qoc_config_padding:-pll
 ad_fail:bEis ad_check_gradient:dpppTp ad_einsum:Vsip ad_hermitian_function:VVpp ad_evolve:VpVVpp
 ad_generator_new:pppip ad_generator_free:-p ad_op_output_count:iO ad_op_new:psip ad_op_free:-p
 ad_op_set_outputs:bpi ad_op_set_shape:bpp ad_op_set_forward:bpp ad_op_set_vjp:bpp ad_op_finish:Opp

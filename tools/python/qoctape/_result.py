@@ -12,7 +12,7 @@ import numpy as np
 
 from ._attachments import PULSE_MAP, Extras
 from ._callbacks import exclusive, reraising
-from ._native import COptions, Floats, Handle, PathLike, call, lib, reals, text
+from ._native import COptions, Floats, Handle, InputError, PathLike, call, lib, reals, text
 from ._replay import Replay, replay
 
 if TYPE_CHECKING:
@@ -23,6 +23,19 @@ TIME_UNITS = {"GHz": "ns", "MHz": "µs", "kHz": "ms", "Hz": "s"}
 
 def _number(value: float | None) -> float:
     return np.nan if value is None else value
+
+
+def _positive(name: str, value: float | None) -> float:
+    """C takes 0 for the default."""
+    if value is not None and not value > 0:
+        raise InputError(f"{name} must be positive, not {value}")
+    return float(value or 0)
+
+
+def _count(name: str, value: int | None) -> int:
+    if not (_positive(name, value).is_integer() and (value or 0) < 2**31):
+        raise InputError(f"{name} must be a whole number below 2**31, not {value}")
+    return int(value or 0)
 
 
 class Result:
@@ -165,9 +178,41 @@ class Result:
         """Writes a self-contained HTML page. `wigner` is the mode of its Wigner function."""
         self._call(lib.qoc_report, text(wigner), text(path))
 
-    def export(self, path: PathLike, rate: float) -> Result:
-        """Writes `rate` samples per unit time as .csv, .npy or .qasm, and returns their replay."""
-        address = self._call(lib.qoc_export, rate, text(path))
+    def export(
+        self,
+        path: PathLike,
+        rate: float | None = None,
+        *,
+        format: str | None = None,
+        full_scale: float | None = None,
+        bits: int | None = None,
+        min_length: int | None = None,
+        granularity: int | None = None,
+    ) -> Result:
+        """Writes the samples that an instrument plays, and returns their replay.
+
+        Args:
+            rate: samples per unit time. By default they are the pulse's own steps.
+            format: "csv", "npy", "qasm" or "bruker". By default the path's ending decides.
+            full_scale: samples are written as shares of this amplitude. Clipping is an error.
+            bits: they are rounded to signed codes, the largest of which is the full scale.
+            min_length, granularity: zeros follow, up to that length and a multiple of this.
+
+        The replay's `data["export"]` says what was written.
+        """
+        config = Handle(lib.qoc_config_new(), lib.qoc_config_free)
+        lib.qoc_config_backend(config, self._options.backend)
+        lib.qoc_config_threads(config, self._options.threads)
+        lib.qoc_config_export_format(config, text(format))
+        lib.qoc_config_full_scale(config, _positive("full_scale", full_scale))
+        lib.qoc_config_bits(config, _count("bits", bits))
+        lib.qoc_config_padding(
+            config, _count("min_length", min_length), _count("granularity", granularity)
+        )
+        with exclusive(self._lock), reraising(self._extras.callbacks):
+            address = call(
+                lib.qoc_export_with, self._handle, _positive("rate", rate), text(path), config
+            )
         return Result(address, self._extras.without(PULSE_MAP), self._options)
 
     def to_qutip(self) -> Replay:
