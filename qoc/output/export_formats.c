@@ -11,7 +11,7 @@ static bool list_columns(qoc_exporting *e) {
   for (int k = 0; k < spec->keys.controls.count; k++)
     for (int i = 0; i < spec->keys.controls.items[k].columns; i++, e->channels.count++)
       e->channels.items[e->channels.count].waveform =
-          (qoc_waveform){k, .count = 1, .columns = {e->channels.count}, .weights = {AD_ONE}};
+          (qoc_waveform){k, .count = 1, .columns = {e->channels.count}, .weights = {{1, 0}}};
   return true;
 }
 
