@@ -139,6 +139,7 @@ qoc_sources = files(
   'output/qasm.c',
   'output/report.c',
   'output/result.c',
+  'output/spectrometer.c',
   'output/summary.c',
   'output/sweeps.c',
   'output/truncation.c',

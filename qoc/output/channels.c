@@ -17,17 +17,8 @@ static bool spans_plane(const qoc_waveform *w) {
                               ROUND_OFF * ad_cabs(w->weights[0]) * ad_cabs(w->weights[1]);
 }
 
-/* The divisor's largest multiple that round-off does not carry past the dividend. A reader's
- * product then keeps a bound that the sample is on. */
-static double quotient_within(double dividend, double divisor) {
-  double quotient = dividend / divisor;
-  return fabs(quotient * divisor) > fabs(dividend) ? nextafter(quotient, 0) : quotient;
-}
-
 double qoc_unit_of(const qoc_channel *c, int bits) {
-  return bits                ? quotient_within(c->full_scale, qoc_top_code(bits))
-         : c->full_scale > 0 ? c->full_scale
-                             : 1;
+  return c->full_scale > 0 ? c->full_scale / qoc_top_code(bits) : 1;
 }
 
 /* To six digits. */
@@ -88,9 +79,8 @@ static ad_complex nearest_polar(ad_complex z, int bits) {
 }
 
 static ad_complex number_of(const qoc_channels *channels, const qoc_channel *c, ad_complex z) {
-  double unit = qoc_unit_of(c, channels->bits),
-         top = channels->bits ? qoc_top_code(channels->bits) : 1;
-  ad_complex n = {quotient_within(z.re, unit), quotient_within(z.im, unit)};
+  double unit = qoc_unit_of(c, channels->bits), top = qoc_top_code(channels->bits);
+  ad_complex n = {z.re / unit, z.im / unit};
   double size = ad_cabs(n);
   if (size > top) n = ad_c(n.re / size * top, n.im / size * top);
   if (channels->bits)

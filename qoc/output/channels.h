@@ -22,8 +22,8 @@ typedef struct {
   bool is_polar; /* codes are those of amplitude and phase, not of the two parts */
 } qoc_channels;
 
-/* Codes run from minus this to this. */
-static inline double qoc_top_code(int bits) { return ldexp(1, bits - 1) - 1; }
+/* Codes run from minus this to this, as shares do without bits. */
+static inline double qoc_top_code(int bits) { return bits ? ldexp(1, bits - 1) - 1 : 1; }
 /* What 1 among a channel's numbers stands for, in the problem's units. */
 double qoc_unit_of(const qoc_channel *channel, int bits);
 

@@ -53,19 +53,13 @@ static double limit_of(const qoc_model *m, int k) {
   return limit;
 }
 
-static int control_of(const qoc_model *m, int column) {
-  int k = 0;
-  while (column >= m->ansatz.controls[k].first_column + m->ansatz.controls[k].columns) k++;
-  return k;
-}
-
 /* One scale for all, so that the channels keep their proportions. 0 after a failure. */
 static double default_full_scale(const qoc_exporting *e) {
   const qoc_model *m = e->playback.unpadded;
   double largest = 0;
   QOC_FOR(const qoc_channel, c, e->channels)
     for (int i = 0; i < c->waveform.count; i++) {
-      int k = control_of(m, c->waveform.columns[i]);
+      int k = qoc_control_of(m, c->waveform.columns[i]);
       largest = fmax(largest, limit_of(m, k) * ad_cabs(c->waveform.weights[i]));
       if (largest <= MOST_SCALE) continue;
       ad_fail(e->error, AD_INVALID,

@@ -3,6 +3,7 @@
 #include "qoc/files/csv.h"
 #include "qoc/files/numpy.h"
 #include "qoc/output/qasm.h"
+#include "qoc/output/spectrometer.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -108,9 +109,11 @@ static void encode_qasm(qoc_exporting *e) {
       qoc_qasm_format(e->playback.model->spec, &e->channels, &e->layout);
 }
 
-static const qoc_export_format formats[] = {{"csv", ".csv", list_columns, encode_csv, true},
-                                            {"npy", ".npy", list_columns, encode_npy, true},
-                                            {"qasm", ".qasm", list_waveforms, encode_qasm, false}};
+static const qoc_export_format formats[] = {
+    {"csv", ".csv", list_columns, encode_csv, true},
+    {"npy", ".npy", list_columns, encode_npy, true},
+    {"qasm", ".qasm", list_waveforms, encode_qasm, false},
+    {"bruker", NULL, qoc_list_shapes, qoc_encode_shapes, true}};
 
 /* Their names or their endings, as "a, b or c", for free(). */
 static char *list_formats(bool endings, ad_error *error) {

@@ -19,6 +19,12 @@ typedef struct {
   ad_error *error;
 } qoc_exporting;
 
+static inline int qoc_control_of(const qoc_model *m, int column) {
+  int k = 0;
+  while (column >= m->ansatz.controls[k].first_column + m->ansatz.controls[k].columns) k++;
+  return k;
+}
+
 static inline void qoc_add_flag(qoc_exporting *e, const char *name, double value) {
   qoc_print(&e->flags, " --%s ", name);
   qoc_print_number(&e->flags, value);

@@ -44,7 +44,7 @@ static void print_meaning(qoc_buffer *out, const qoc_spec *spec, const qoc_wavef
 static void print_waveform(qoc_buffer *out, const qoc_spec *spec, const qoc_channel *channel,
                            int bits, int64_t samples) {
   const qoc_waveform *w = &channel->waveform;
-  double top = bits ? qoc_top_code(bits) : 1;
+  double top = qoc_top_code(bits);
   print_meaning(out, spec, w);
   if (!w->carrier) qoc_print(out, "  port port_%d;\n", w->port);
   print_name(out, "  frame frame", w);

@@ -2,7 +2,7 @@
 #include "qoc/pulse/shapes.h"
 #include <string.h>
 
-#define ROUND_OFF 1e-12 /* of a modulus, beside its limit */
+#define ROUND_OFF 1e-12 /* of a modulus or a file's scaled number, beside its limit */
 
 /* `bound` may be NULL. */
 static const double *read_bound(const qoc_context *c, const qoc_bound_spec *bound, double none) {
@@ -216,7 +216,9 @@ void qoc_warn_of_limits(const qoc_spec *spec, const qoc_control *controls, const
       bool swings = c->columns > 1;
       double u =
           swings ? modulus_of(c, NULL, pulse + j * columns) : pulse[j * columns + c->first_column];
-      if (swings ? u <= modulus_allowed(c, j) * (1 + ROUND_OFF) : u >= c->low[j] && u <= c->high[j])
+      double slack = ROUND_OFF * fabs(u);
+      if (swings ? u <= modulus_allowed(c, j) * (1 + ROUND_OFF)
+                 : u + slack >= c->low[j] && u - slack <= c->high[j])
         continue;
       qoc_warn(warnings, error, "control %s leaves its bounds: it %s %g at step %lld",
                spec->control_names[k], swings ? "swings to" : "is", u, (long long)j);
