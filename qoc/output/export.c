@@ -3,6 +3,7 @@
 #include "qoc/output/export.h"
 #include "qoc/output/evaluate.h"
 #include "qoc/output/export_formats.h"
+#include "qoc/output/inputs.h"
 #include "qoc/output/pulse_files.h"
 #include "qoc/spec/flags.h"
 #include <errno.h>
@@ -142,6 +143,15 @@ static bool encode(qoc_exporting *e, const qoc_export_format *format) {
   return !e->error->status;
 }
 
+/* The caller has checked the path itself. All processes check, so that they fail alike. */
+static bool spare_inputs(const qoc_exporting *e, const char *path) {
+  for (int i = 0; e->file_count > 1 && i < e->file_count; i++)
+    if (!qoc_spare_inputs(qoc_inputs_of(e->playback.given),
+                          qoc_path_in(path, e->files[i].name).text, "the export", e->error))
+      return false;
+  return true;
+}
+
 /* The only place where an export touches the disk. */
 static void save(qoc_exporting *e, const char *path) {
   bool is_folder = e->file_count > 1;
@@ -163,7 +173,8 @@ static qoc_result *write_and_play(const qoc_result *r, const qoc_instrument *ins
                                take_samples(&e, r, resources) && encode(&e, format)
                            ? qoc_play(&e.playback, error)
                            : NULL;
-  if (played && describe(&e, format, played) && !resources->rank) save(&e, path);
+  if (played && describe(&e, format, played) && spare_inputs(&e, path) && !resources->rank)
+    save(&e, path);
   for (int i = 0; i < e.file_count; i++) free(e.files[i].content.data);
   free(e.flags.data);
   qoc_free_warnings(&e.warnings);
