@@ -5,6 +5,7 @@
 #include "qoc/files/file.h"
 #include "qoc/files/foreign.h"
 #include "qoc/files/numpy.h"
+#include "qoc/files/quandary.h"
 #include "qoc/files/regrid.h"
 #include "qoc/files/siemens.h"
 #include "qoc/files/table.h"
@@ -22,6 +23,7 @@ static const struct {
 } formats[] = {{qoc_is_bruker, qoc_read_bruker},
                {qoc_is_siemens, qoc_read_siemens},
                {qoc_is_varian, qoc_read_varian},
+               {qoc_is_quandary, qoc_refuse_quandary},
                {NULL, qoc_read_table}};
 
 double qoc_pulse_size_limit(const qoc_layout *layout) {

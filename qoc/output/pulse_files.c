@@ -1,9 +1,9 @@
 #include "qoc/output/pulse_files.h"
 #include "qoc/files/csv.h"
 #include "qoc/files/numpy.h"
-#include "qoc/files/pulse.h"
 #include "qoc/files/regrid.h"
 #include "qoc/objective/model.h"
+#include "qoc/output/pulse_paths.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -35,16 +35,6 @@ qoc_pulse_file *qoc_new_pulse_file(const qoc_layout *layout, ad_error *error) {
   return NULL;
 }
 
-static bool read_path(qoc_rows *rows, const char *path, qoc_paths *sources) {
-  qoc_buffer bytes;
-  double limit = qoc_pulse_size_limit(rows->layout);
-  bool ok = qoc_read_input(path, limit, limit, &bytes, rows->error) &&
-            qoc_add_path(sources, path, rows->error) &&
-            qoc_parse_rows(rows, bytes.data, (size_t)bytes.size);
-  free(bytes.data);
-  return ok;
-}
-
 /* From the path, or if that is NULL from the bytes. */
 static qoc_pulse_file *read_pulse(const qoc_model *m, const char *path, const char *bytes,
                                   size_t size, const qoc_pulse_settings *settings,
@@ -56,7 +46,8 @@ static qoc_pulse_file *read_pulse(const qoc_model *m, const char *path, const ch
   qoc_rows rows = {&layout, settings->scale, &notes, &own, path};
   qoc_pulse_file *file = qoc_new_pulse_file(&layout, &own);
   if (file &&
-      (path ? read_path(&rows, path, &file->sources) : qoc_parse_rows(&rows, bytes, size)) &&
+      (path ? qoc_rows_of_path(&rows, m, &file->sources)
+            : qoc_rows_of_bytes(&rows, m, bytes, size)) &&
       qoc_regrid(&rows, settings->rate, settings->resample, file->values))
     for (int64_t i = 0; i < notes.count; i++)
       qoc_warn(&file->notes, &own, "%s: %s", name, notes.items[i]);
