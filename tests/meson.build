@@ -2,7 +2,7 @@
 whole = {'link_whole': core, 'link_language': 'cpp', 'include_directories': root}
 
 if get_option('fuzzers')
-  executable('fuzz', 'fuzz/main.c', 'fuzz/targets.c', link_args: '-fsanitize=fuzzer',
+  executable('fuzz', 'fuzz/main.c', 'fuzz/targets.c', 'fuzz/instruments.c', link_args: '-fsanitize=fuzzer',
     dependencies: libraries, kwargs: whole)
 endif
 
@@ -69,7 +69,7 @@ suites = files(
   'test_time.c',
   'test_views.c',
 )
-executable('unit', 'main.c', 'new.cpp', 'fuzz/targets.c', suites, link_args: wrapped,
+executable('unit', 'main.c', 'new.cpp', 'fuzz/targets.c', 'fuzz/instruments.c', suites, link_args: wrapped,
   dependencies: test_libraries, kwargs: whole)
 
 if has_cuda

@@ -64,6 +64,12 @@ START_TEST(a_written_table_reads_back_exactly) {
 }
 END_TEST
 
+/* In the other formats, the start of a file may be a good file too. */
+static bool shows_a_cut(const char *target) {
+  return !strcmp(target, "problem") || !strcmp(target, "npy") || !strcmp(target, "npz") ||
+         !strcmp(target, "checkpoint");
+}
+
 /* Files named finding-* once broke a reader. The others are good, and are also cut short. */
 START_TEST(survives_the_corpus) {
   const fuzz_target *target = &fuzz_targets[_i];
@@ -77,9 +83,7 @@ START_TEST(survives_the_corpus) {
     bool taken = target->read(bytes.data, (size_t)bytes.size, &error);
     ck_assert_msg(taken ? !error.status : error.status && strstr(found.gl_pathv[i], "/finding-"),
                   "%s: %s", found.gl_pathv[i], error.message);
-    for (int64_t size = bytes.size - 2;
-         size >= 0 && strcmp(target->name, "expression") != 0 &&
-         strcmp(target->name, "formula") != 0 && strcmp(target->name, "csv") != 0 && taken;
+    for (int64_t size = bytes.size - 2; size >= 0 && shows_a_cut(target->name) && taken;
          size -= 7) {
       bytes.data[size] = 0;
       ck_assert_msg(!target->read(bytes.data, (size_t)size, &(ad_error){0}),
@@ -110,4 +114,4 @@ END_TEST
 SUITE(files, {short_numbers_print_as_printf_has_them},
       {reads_a_table_however_it_was_saved, AD_COUNT(same_tables)},
       {refuses_a_doubtful_table, AD_COUNT(bad_tables)}, {a_written_table_reads_back_exactly},
-      {survives_the_corpus, 7})
+      {survives_the_corpus, 11})

@@ -52,7 +52,7 @@ static const double usual[] = {4, 0, 0, 2, -1, 0, 1.5, -2.598076211353316};
 #define LAST ".75 -1.0471975511966 ; (3)\n"
 #define TAKEN(full)                                                                                \
   "its full amplitude, " full ", was taken for the pair's max of 4 kHz; --pulse-scale sets "       \
-                              "another"
+  "another"
 
 static const reading good[] = {
     {TOP DATA},

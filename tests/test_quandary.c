@@ -177,7 +177,8 @@ START_TEST(one_file_of_any_name_drives_the_only_mode_with_controls) {
                           NULL, 1);
   const char text[] = "\xef\xbb\xbf" SHORT "0 0 0\r\n0.5 1 0\r\n1 3 0\r\n";
   ad_error error = {0};
-  qoc_pulse_file *file = qoc_pulse_of_bytes(m, text, sizeof text - 1, &(qoc_pulse_settings){0}, &error);
+  qoc_pulse_file *file =
+      qoc_pulse_of_bytes(m, text, sizeof text - 1, &(qoc_pulse_settings){0}, &error);
   ASSERT_OK(&error);
   assert_close(qoc_pulse_file_values(file), (double[]){AD_PI, 4 * AD_PI}, 2, 1e-14);
   qoc_pulse_file_free(file);

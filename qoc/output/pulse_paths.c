@@ -13,20 +13,20 @@ bool qoc_rows_of_bytes(qoc_rows *rows, const qoc_model *m, const char *bytes, si
                                               : qoc_parse_rows(rows, bytes, size);
 }
 
-static bool load(const qoc_rows *rows, qoc_buffer *bytes, qoc_paths *sources) {
+static bool load(const qoc_rows *rows, qoc_buffer *bytes) {
   double limit = qoc_pulse_size_limit(rows->layout);
-  return qoc_read_input(rows->name, limit, limit, bytes, rows->error) &&
-         qoc_add_path(sources, rows->name, rows->error);
+  return qoc_read_input(rows->name, limit, limit, bytes, rows->error);
 }
 
 static bool read_file(qoc_rows *rows, const qoc_model *m, qoc_paths *sources) {
   qoc_buffer bytes;
-  bool ok = load(rows, &bytes, sources);
+  bool ok = load(rows, &bytes);
   size_t size = (size_t)bytes.size;
   if (ok && qoc_names_oscillator(rows->name) && qoc_is_quandary_control(bytes.data, size))
     ok = qoc_read_oscillators(rows, m, rows->name, sources);
   else if (ok)
-    ok = qoc_rows_of_bytes(rows, m, bytes.data, size);
+    ok = qoc_add_path(sources, rows->name, rows->error) &&
+         qoc_rows_of_bytes(rows, m, bytes.data, size);
   free(bytes.data);
   return ok;
 }
@@ -71,7 +71,7 @@ static bool add_shape(qoc_rows *rows, int64_t index, qoc_paths *sources) {
   qoc_warnings notes = {0};
   qoc_rows own = {&layout, rows->scale, &notes, rows->error, path};
   qoc_buffer bytes = {0};
-  bool ok = path && load(&own, &bytes, sources) &&
+  bool ok = path && load(&own, &bytes) && qoc_add_path(sources, path, rows->error) &&
             qoc_parse_rows(&own, bytes.data, (size_t)bytes.size) && merge_shape(rows, &own, pair);
   for (int64_t i = 0; ok && i < notes.count; i++)
     qoc_warn(rows->notes, rows->error, "%s: %s", name.text, notes.items[i]);

@@ -150,4 +150,8 @@ const fuzz_target fuzz_targets[] = {{"expression", read_expression},
                                     {"npy", read_npy},
                                     {"npz", read_matrix},
                                     {"checkpoint", read_checkpoint},
+                                    {"bruker", fuzz_bruker},
+                                    {"varian", fuzz_varian},
+                                    {"siemens", fuzz_siemens},
+                                    {"quandary", fuzz_quandary},
                                     {0}};

@@ -12,4 +12,10 @@ typedef struct {
 /* Ends with one that has no name. */
 extern const fuzz_target fuzz_targets[];
 
+/* Those of instruments.c. */
+bool fuzz_bruker(const char *bytes, size_t size, ad_error *error);
+bool fuzz_varian(const char *bytes, size_t size, ad_error *error);
+bool fuzz_siemens(const char *bytes, size_t size, ad_error *error);
+bool fuzz_quandary(const char *bytes, size_t size, ad_error *error);
+
 #endif
