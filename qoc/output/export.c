@@ -170,11 +170,11 @@ static qoc_result *write_and_play(const qoc_result *r, const qoc_instrument *ins
   const qoc_export_format *format = qoc_choose_format(instrument->format, path, error);
   qoc_exporting e = {instrument, .error = error};
   qoc_result *played = format && check_instrument(instrument, error) &&
-                               take_samples(&e, r, resources) && encode(&e, format)
+                               take_samples(&e, r, resources) && encode(&e, format) &&
+                               spare_inputs(&e, path)
                            ? qoc_play(&e.playback, error)
                            : NULL;
-  if (played && describe(&e, format, played) && spare_inputs(&e, path) && !resources->rank)
-    save(&e, path);
+  if (played && describe(&e, format, played) && !resources->rank) save(&e, path);
   for (int i = 0; i < e.file_count; i++) free(e.files[i].content.data);
   free(e.flags.data);
   qoc_free_warnings(&e.warnings);

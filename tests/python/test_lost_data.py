@@ -81,6 +81,22 @@ def test_the_library_refuses_them_from_another_folder(name):
     assert contents() == before
 
 
+def test_a_folder_of_shapes_is_not_exported_over_itself():
+    controls = [{"name": name, "operator": f"{name[0]}(q)"} for name in ("x1", "y1", "x2", "y2")]
+    pairs = [{"controls": [f"x{k}", f"y{k}"], "max": 1} for k in (1, 2)]
+    problem = qoctape.Problem.load(write_problem("q.json", controls=controls, pairs=pairs))
+    problem.evaluate(np.full((4, 4), 0.05)).export("shapes", format="bruker")
+    first, second = sorted(os.listdir("shapes"))
+    Path("others").mkdir()
+    os.link(f"shapes/{first}", f"others/{second}")
+    before = contents()
+    for path in (Path("shapes", first), Path("others", second)):
+        arguments = ["--pulse", "shapes", "--format", "bruker", "--out", path.parent]
+        wanted = replaces(path, "the export", "the pulse", f"shapes/{first}")
+        assert refusal("export", "q.json", *arguments) == f"qoctape: {wanted}\n"
+    assert contents() == before
+
+
 def test_a_problem_can_be_saved_where_it_came_from():
     problem = qoctape.Problem.load("p.json")
     problem["steps"] = 5
