@@ -54,6 +54,7 @@ qoc_sources = files(
   'files/listing.c',
   'files/npy.c',
   'files/npz.c',
+  'files/openqasm.c',
   'files/path.c',
   'files/place.c',
   'files/polar.c',

@@ -4,6 +4,7 @@
 #include "qoc/files/text.h"
 #include "qoc/optimize/config.h"
 #include "tests/reference.h"
+#include <unistd.h>
 
 static int64_t made, doomed = -1;
 bool allocation_fails(void) { return doomed >= 0 && made++ == doomed; }
@@ -188,6 +189,43 @@ START_TEST(a_factorisation_without_memory_is_an_error) {
 }
 END_TEST
 
+/* The allocations of an export in each format, with codes and padding. */
+START_TEST(an_export_without_memory_is_an_error) {
+  count_json_too();
+  const char *const formats[] = {"csv", "npy", "qasm", "bruker"};
+  char *folder = temporary_folder(), *path = qoc_format(NULL, "%s/samples", folder);
+  qoc_model *m = model_of(qubit_with("{'steps': 2, 'constants.g': 1, 'drift': 'g*z(q)', "
+                                     "'ensemble': {'g': [1, 2]}, 'controls.x.bounds': [-1, 1]}"),
+                          NULL, 1);
+  qoc_result *r = qoc_evaluate(m, (double[]){0.5, -0.8}, NULL, NULL);
+  qoc_config *config = qoc_config_new();
+  qoc_config_threads(config, 1);
+  qoc_config_export_format(config, formats[_i]);
+  qoc_config_full_scale(config, 2);
+  qoc_config_bits(config, 3);
+  qoc_config_padding(config, 3, 2);
+  int64_t stride = getenv("ALL_ALLOCATIONS") ? 1 : 7;
+  qoc_result *played = NULL;
+  for (int64_t failing = 0; !played; failing += stride) {
+    ad_error error = {0};
+    made = 0;
+    doomed = failing;
+    played = qoc_export_with(r, 0, path, config, &error);
+    doomed = -1;
+    ck_assert_int_eq(error.status, made > failing ? AD_NO_MEMORY : AD_OK);
+    ck_assert((access(path, F_OK) == 0) == (played != NULL));
+  }
+  assert_close(qoc_result_pulse(played, NULL, NULL), (double[]){2.0 / 3, -2.0 / 3, 0, 0}, 4, 1e-14);
+  ASSERT_NEAR(qoc_result_number(played, "export.code"), 2.0 / 3, 1e-15);
+  qoc_result_free(played);
+  qoc_result_free(r);
+  qoc_config_free(config);
+  qoc_model_free(m);
+  free(path);
+  remove_folder(folder);
+}
+END_TEST
+
 /* Every allocation of reading a run's parameters, and of turning them into an optimiser's. */
 START_TEST(parameters_without_memory_are_an_error) {
   count_json_too();
@@ -303,7 +341,8 @@ SUITE(allocation, {a_linearization_without_memory_is_an_error, 3},
       {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},
       {starts_without_memory_are_an_error, 4},
       {a_model_without_memory_is_an_error, SAMPLE_PROBLEMS},
-      {parameters_without_memory_are_an_error}, {a_steady_state_allocates_nothing, SAMPLE_PROBLEMS},
+      {an_export_without_memory_is_an_error, 4}, {parameters_without_memory_are_an_error},
+      {a_steady_state_allocates_nothing, SAMPLE_PROBLEMS},
       {a_steady_fft_allocates_nothing, AD_COUNT(fft_lengths)},
       {an_fft_without_memory_is_an_error_that_passes, AD_COUNT(fft_lengths)},
       {a_defined_op_without_memory_is_an_error})

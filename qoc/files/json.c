@@ -1,17 +1,38 @@
 /* Printing strict JSON, and its checksum. */
 #include "qoc/files/json.h"
+#include "qoc/files/printable.h"
 #include <math.h>
 #include <string.h>
 
+/* The length of a character that qoc_decode would make plain when the file is read again; or 0. */
+static int fragile_character(const char *text, unsigned *code) {
+  static const struct {
+    const char *bytes;
+    unsigned code;
+  } marks[] = {{"\xef\xbb\xbf", 0xfeff},
+               {"\xe2\x88\x92", 0x2212},
+               {"\xc2\xa0", 0xa0},
+               {"\xe2\x80\xaf", 0x202f}};
+  for (int i = 0; (unsigned char)*text >= 0x80 && i < AD_COUNT(marks); i++) {
+    *code = marks[i].code;
+    if (!strncmp(text, marks[i].bytes, strlen(marks[i].bytes))) return (int)strlen(marks[i].bytes);
+  }
+  return 0;
+}
+
 static void print_string(qoc_buffer *out, const char *text) {
   qoc_append(out, "\"", 1);
-  for (const char *c = text; *c; c++)
-    if ((unsigned char)*c < ' ')
-      qoc_print(out, "\\u%04x", *c);
-    else {
-      if (*c == '"' || *c == '\\') qoc_append(out, "\\", 1);
-      qoc_append(out, c, 1);
-    }
+  while (*text) {
+    unsigned code;
+    int length = qoc_control_character(text, &code);
+    if (!length) length = fragile_character(text, &code);
+    if (*text == '"' || *text == '\\') qoc_append(out, "\\", 1);
+    if (length)
+      qoc_print(out, "\\u%04x", code);
+    else
+      qoc_append(out, text, 1);
+    text += AD_MAX(length, 1);
+  }
   qoc_append(out, "\"", 1);
 }
 

@@ -5,6 +5,7 @@
 #include "qoc/files/file.h"
 #include "qoc/files/foreign.h"
 #include "qoc/files/numpy.h"
+#include "qoc/files/openqasm.h"
 #include "qoc/files/quandary.h"
 #include "qoc/files/regrid.h"
 #include "qoc/files/siemens.h"
@@ -20,11 +21,9 @@ enum { BYTES_A_NUMBER = 32 };
 static const struct {
   bool (*recognises)(const char *text, const char *name);
   bool (*read)(qoc_rows *rows, const char *text);
-} formats[] = {{qoc_is_bruker, qoc_read_bruker},
-               {qoc_is_siemens, qoc_read_siemens},
-               {qoc_is_varian, qoc_read_varian},
-               {qoc_is_quandary, qoc_refuse_quandary},
-               {NULL, qoc_read_table}};
+} formats[] = {{qoc_is_openqasm, qoc_refuse_openqasm}, {qoc_is_bruker, qoc_read_bruker},
+               {qoc_is_siemens, qoc_read_siemens},     {qoc_is_varian, qoc_read_varian},
+               {qoc_is_quandary, qoc_refuse_quandary}, {NULL, qoc_read_table}};
 
 double qoc_pulse_size_limit(const qoc_layout *layout) {
   return fmax(QOC_MAX_TEXT_BYTES,

@@ -1,5 +1,7 @@
 #include "qoc/output/chart.h"
+#include "qoc/files/printable.h"
 #include <math.h>
+#include <string.h>
 
 enum { LEFT = 72, TOP = 12, WIDTH = 470, HEIGHT = 240, COLUMNS = 940, DECADES = 16, SHADES = 12 };
 static const char *const colors[QOC_CHART_LINES] = {"#0b66b3", "#e0700b", "#13915f", "#c42b45",
@@ -11,11 +13,17 @@ typedef struct {
 } range;
 
 void qoc_print_html(qoc_buffer *out, const char *text) {
-  for (; *text; text++)
-    if (*text == '<' || *text == '>' || *text == '&' || *text == '"' || *text == '\'')
+  while (*text) {
+    unsigned code;
+    int length = *text == '\n' ? 0 : qoc_control_character(text, &code);
+    if (length)
+      qoc_print(out, "\\u%04x", code);
+    else if (strchr("<>&\"'", *text))
       qoc_print(out, "&#%d;", *text);
     else
       qoc_append(out, text, 1);
+    text += AD_MAX(length, 1);
+  }
 }
 
 static double place(range r, double value) {

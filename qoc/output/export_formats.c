@@ -75,9 +75,9 @@ static void encode_npy(qoc_exporting *e) {
 
 static bool list_waveforms(qoc_exporting *e) {
   qoc_waveforms waveforms;
-  if (!qoc_find_waveforms(&waveforms, e->playback.unpadded, &e->playback.arena, &e->warnings,
-                          e->error))
-    return false;
+  /* Padding would make any drift look far detuned, but the signals must be those of the replay. */
+  const qoc_model *m = e->playback.stretched ? e->playback.model : e->playback.unpadded;
+  if (!qoc_find_waveforms(&waveforms, m, &e->playback.arena, &e->warnings, e->error)) return false;
   QOC_FOR(const qoc_waveform, w, waveforms) e->channels.items[e->channels.count++].waveform = *w;
   return true;
 }

@@ -79,7 +79,6 @@ static bool pad(qoc_playback *p, const qoc_instrument *instrument, const qoc_res
   p->padding = rows - s->rows;
   s->rows = rows;
   /* To stretch a signal over the padding would replay another experiment. */
-  p->stretched = false;
   qoc_playing how = playing_of(p);
   p->model = model_as_played(p, &how, resources, error);
   return p->model || ad_blame(error, "the padding cannot be replayed up to t = %g", how.duration);
@@ -172,8 +171,9 @@ static void warn_of_grid(const qoc_playback *p, qoc_warnings *warnings, ad_error
     qoc_warn(warnings, error,
              "the duration is not a whole number of samples, so the last sample runs past it, as "
              "does this replay%s",
-             p->stretched ? "; an expression fails past the end, so all take the longer duration"
-                          : "");
+             p->stretched && !p->padding
+                 ? "; an expression fails past the end, so all take the longer duration"
+                 : "");
   for (int k = 0; k < spec->keys.controls.count; k++)
     if (spec->keys.controls.items[k].carriers.at && !p->samples.envelopes[k] &&
         p->samples.demodulation)

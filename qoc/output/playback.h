@@ -15,7 +15,7 @@ typedef struct {
   int64_t hold;        /* the replay's steps in a sample */
   qoc_model *model;    /* of the replay */
   qoc_model *unpadded; /* the same up to the padding, which may be that very model */
-  bool stretched;      /* expressions had to take the end of the last sample as `duration` */
+  bool stretched;      /* its expressions had to take the end of the last sample as `duration` */
   qoc_arena arena;
 } qoc_playback;
 

@@ -51,7 +51,8 @@ static void compare(qoc_buffer *out, const char *path, const cJSON *from, const 
   } else if (cJSON_IsArray(from) && cJSON_IsArray(to) &&
              cJSON_GetArraySize(from) == cJSON_GetArraySize(to)) {
     int index = 0;
-    for (const cJSON *old = from->child, *now = to->child; old; old = old->next, now = now->next)
+    for (const cJSON *old = qoc_first(from), *now = qoc_first(to); old && now;
+         old = old->next, now = now->next)
       compare_under(out, path, qoc_name_of(old), index++, old, now);
   } else
     print_edit(out, path, to);

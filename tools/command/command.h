@@ -78,6 +78,8 @@ int run_backends(request *request);
 /* progress.c */
 void begin_progress(request *request);
 void end_progress(void);
+/* Prints a user's text on standard error, with ? for each character that could steer a terminal. */
+void print_plainly(const char *before, const char *text, const char *after);
 
 /* processes.c */
 bool join_processes(qoc_options *options, ad_error *error);

@@ -136,7 +136,7 @@ static double peak_megabytes(void) {
 /* For commands that give no result to hold them. */
 static void print_notes(const request *r) {
   for (int64_t i = 0; speaks(r) && qoc_pulse_file_note(r->file, i); i++)
-    fprintf(stderr, "warning: %s\n", qoc_pulse_file_note(r->file, i));
+    print_plainly("warning: ", qoc_pulse_file_note(r->file, i), "\n");
 }
 
 static int bench(request *r) {

@@ -31,10 +31,9 @@ int main(int count, char **words) {
     ad_fail(&r.error, AD_IO, "standard output cannot be written");
   if (r.error.status) {
     let_first_speak(&r.options);
-    if (r.options.rank)
-      fprintf(stderr, "qoctape: rank %d: %s\n", r.options.rank, r.error.message);
-    else
-      fprintf(stderr, "qoctape: %s\n", r.error.message);
+    char speaker[32] = "qoctape: ";
+    if (r.options.rank) snprintf(speaker, sizeof speaker, "qoctape: rank %d: ", r.options.rank);
+    print_plainly(speaker, r.error.message, "\n");
     if (r.error.status == AD_NONFINITE && r.options.backend &&
         !strncmp(r.options.backend, "cuda", 4))
       fputs("qoctape: if that does not happen on the CPU, run \"qoctape backends --check\"\n",

@@ -1,4 +1,5 @@
 /* Progress on standard error: one live line on a terminal, plain lines in a log. */
+#include "qoc/files/printable.h"
 #include "tools/command/command.h"
 #include <signal.h>
 #include <stdio.h>
@@ -11,6 +12,17 @@ static bool quiet, live, line_open;
 static double next_line;
 
 static void interrupt(int number) { interrupted = 1; }
+
+void print_plainly(const char *before, const char *text, const char *after) {
+  char plain[4096]; /* one write, so that the lines of several processes stay whole */
+  size_t size = 0;
+  while (*text && size + 1 < sizeof plain) {
+    int length = qoc_control_character(text, &(unsigned){0});
+    plain[size++] = (char)(length ? '?' : *text);
+    text += AD_MAX(length, 1);
+  }
+  fprintf(stderr, "%s%.*s%s", before, (int)size, plain, after);
+}
 
 void end_progress(void) {
   if (line_open) fputs("\r\033[J", stderr);
@@ -29,12 +41,12 @@ static void print_line(const qoc_progress *p) {
                  ? window.ws_col - 1
                  : (int)sizeof line;
   if (!live) {
-    fprintf(stderr, "%s\n", line);
+    print_plainly("", line, "\n");
     return;
   }
   /* A line that wraps is drawn over from its first row. */
   int rows = length < (int)sizeof line ? (length - 1) / (room + 1) : 0;
-  fprintf(stderr, "\r\033[J%s\r", line);
+  print_plainly("\r\033[J", line, "\r");
   if (rows) fprintf(stderr, "\033[%dA", rows);
   line_open = true;
 }
@@ -42,7 +54,7 @@ static void print_line(const qoc_progress *p) {
 static bool on_iteration(const qoc_progress *p, void *unused) {
   if (p->note && (!quiet || strstr(p->note, "earlier result"))) {
     end_progress();
-    fprintf(stderr, "%s\n", p->note);
+    print_plainly("", p->note, "\n");
   }
   if (!quiet && (p->seconds >= next_line || p->note)) {
     print_line(p);
