@@ -61,6 +61,7 @@ suites = files(
   'test_shapes.c',
   'test_signals.c',
   'test_slew.c',
+  'test_spellings.c',
   'test_spins.c',
   'test_starts.c',
   'test_tape.c',

@@ -114,4 +114,4 @@ END_TEST
 SUITE(files, {short_numbers_print_as_printf_has_them},
       {reads_a_table_however_it_was_saved, AD_COUNT(same_tables)},
       {refuses_a_doubtful_table, AD_COUNT(bad_tables)}, {a_written_table_reads_back_exactly},
-      {survives_the_corpus, 11})
+      {survives_the_corpus, 12})

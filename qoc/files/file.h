@@ -9,10 +9,15 @@
 
 /* Messages from here do not name the file; the caller blames it. */
 bool qoc_read_file(const char *path, double limit, qoc_buffer *out, ad_error *error);
+/* The same, but it stops early in a file that does not begin with `signature`. */
+bool qoc_read_signed(const char *path, const char *signature, double limit, qoc_buffer *out,
+                     ad_error *error);
 /* The same for a user's file, whose first bytes choose the limit, and may be enough to refuse it.
  * `array_limit` is for .npy and .npz, and is 0 where only text will do. */
 bool qoc_read_input(const char *path, double text_limit, double array_limit, qoc_buffer *out,
                     ad_error *error);
+/* A user's text in any encoding, as UTF-8 for free(). */
+char *qoc_read_text(const char *path, ad_error *error);
 
 /* `path` as seen from `folder`, which may be NULL; for free(). */
 char *qoc_resolve_path(const char *folder, const char *path, ad_error *error);

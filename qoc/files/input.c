@@ -63,6 +63,15 @@ bool qoc_read_file(const char *path, double limit, qoc_buffer *out, ad_error *er
   return open_input(&in, path) && close_input(&in, read_rest(&in, limit));
 }
 
+bool qoc_read_signed(const char *path, const char *signature, double limit, qoc_buffer *out,
+                     ad_error *error) {
+  input in = {.out = out, .error = error};
+  if (!open_input(&in, path)) return false;
+  bool ok = read_past(&in, HEAD);
+  if (ok && !strncmp(out->data, signature, strlen(signature))) ok = read_rest(&in, limit);
+  return close_input(&in, ok);
+}
+
 static bool read_by_head(const input *in, double text_limit, double array_limit) {
   const char *head = in->out->data;
   size_t known = (size_t)in->out->size;
@@ -86,4 +95,12 @@ bool qoc_read_input(const char *path, double text_limit, double array_limit, qoc
   input in = {.out = out, .error = error};
   return open_input(&in, path) &&
          close_input(&in, read_past(&in, HEAD) && read_by_head(&in, text_limit, array_limit));
+}
+
+char *qoc_read_text(const char *path, ad_error *error) {
+  qoc_buffer bytes;
+  if (!qoc_read_input(path, QOC_MAX_TEXT_BYTES, 0, &bytes, error)) return NULL;
+  char *text = qoc_decode(bytes.data, (size_t)bytes.size, error);
+  free(bytes.data);
+  return text;
 }

@@ -10,8 +10,6 @@
 cJSON *qoc_json_parse(const char *text, bool keep_lines, ad_error *error);
 /* The same without lines, for a value that is to be put at `path`. */
 cJSON *qoc_json_parse_for(const char *path, const char *text, ad_error *error);
-/* The same from a file in any encoding. The caller blames the file. */
-cJSON *qoc_json_load(const char *path, ad_error *error);
 void qoc_json_print(qoc_buffer *out, const cJSON *node);
 /* The same with a line for each nested object. */
 void qoc_json_print_indented(qoc_buffer *out, const cJSON *node);

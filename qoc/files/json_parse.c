@@ -1,6 +1,5 @@
 /* Reading JSON as people write it. cJSON's own parser knows neither comments nor lines. A node's
  * line is kept in `valueint`, which cJSON no longer uses. */
-#include "qoc/files/file.h"
 #include "qoc/files/json.h"
 #include "qoc/files/json_scan.h"
 #include "qoc/files/place.h"
@@ -226,14 +225,4 @@ cJSON *qoc_json_parse(const char *text, bool keep_lines, ad_error *error) {
 cJSON *qoc_json_parse_for(const char *path, const char *text, ad_error *error) {
   const char *dot = strrchr(path, '.');
   return parse(text, false, dot ? dot + 1 : path, error);
-}
-
-cJSON *qoc_json_load(const char *path, ad_error *error) {
-  qoc_buffer bytes;
-  if (!qoc_read_input(path, QOC_MAX_TEXT_BYTES, 0, &bytes, error)) return NULL;
-  char *text = qoc_decode(bytes.data, (size_t)bytes.size, error);
-  free(bytes.data);
-  cJSON *root = text ? qoc_json_parse(text, true, error) : NULL;
-  free(text);
-  return root;
 }

@@ -3,6 +3,7 @@
 #include "qoc/numerics/methods.h"
 #include "qoc/pulse/filters.h"
 #include "qoc/pulse/shapes.h"
+#include "qoc/spec/save.h"
 #include "qoc/spec/schema.h"
 
 const qoc_vocabulary qoc_known_kinds = {{[QOC_COSTS] = qoc_cost_at,
@@ -15,4 +16,8 @@ char *qoc_schema(ad_error *error) {
   char *text = qoc_write_schema(&qoc_known_kinds, &own);
   ad_forward_error(error, &own);
   return text;
+}
+
+bool qoc_problem_save(const qoc_problem *problem, const char *path, ad_error *error) {
+  return qoc_save_problem(problem, &qoc_known_kinds, path, error);
 }

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char signature[] = "qoctape checkpoint\n";
+static const char signature[] = QOC_CHECKPOINT_SIGNATURE;
 enum { FORMAT = 1, SIGNATURE = sizeof signature - 1, WORD = sizeof(uint64_t) };
 
 static bool require(qoc_archive *a, bool plausible) {

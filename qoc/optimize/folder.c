@@ -2,6 +2,7 @@
 #include "qoc/files/csv.h"
 #include "qoc/files/file.h"
 #include "qoc/files/numpy.h"
+#include "qoc/optimize/checkpoint_file.h"
 #include "qoc/optimize/previous.h"
 #include "qoc/optimize/run_files.h"
 #include "qoc/output/parameter_files.h"
@@ -33,7 +34,9 @@ bool qoc_load_checkpoint(const char *folder, bool (*restore)(void *data, const q
   if (!qoc_holds(folder, QOC_CHECKPOINT_BIN)) return false;
   qoc_path p = qoc_path_of(folder, QOC_CHECKPOINT_BIN);
   qoc_buffer bytes;
-  bool ok = qoc_read_file(p.text, ad_physical_memory(), &bytes, error) && restore(data, &bytes);
+  bool ok =
+      qoc_read_signed(p.text, QOC_CHECKPOINT_SIGNATURE, ad_physical_memory(), &bytes, error) &&
+      restore(data, &bytes);
   free(bytes.data);
   return ok || ad_blame(error, "%s", p.text);
 }

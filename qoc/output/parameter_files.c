@@ -1,4 +1,5 @@
 #include "qoc/output/parameter_files.h"
+#include "qoc/files/file.h"
 #include "qoc/spec/read.h"
 #include <stdlib.h>
 #include <string.h>
@@ -99,6 +100,14 @@ static void read_contents(qoc_parameter_set *set, const cJSON *root, qoc_arena *
   qoc_arena_free(&work);
 }
 
+bool qoc_parse_parameters(qoc_parameter_set *set, const char *text, qoc_arena *arena,
+                          ad_error *error) {
+  cJSON *root = qoc_json_parse(text, true, error);
+  if (root) read_contents(set, root, arena, error);
+  cJSON_Delete(root);
+  return !error->status;
+}
+
 bool qoc_load_parameters(qoc_parameter_set *set, const char *path, qoc_arena *arena,
                          ad_error *error) {
   struct stat status;
@@ -107,8 +116,8 @@ bool qoc_load_parameters(qoc_parameter_set *set, const char *path, qoc_arena *ar
   set->source = qoc_arena_copy(arena, file, error);
   free(file);
   if (!set->source) return false;
-  cJSON *root = qoc_json_load(set->source, error);
-  if (root) read_contents(set, root, arena, error);
-  cJSON_Delete(root);
+  char *text = qoc_read_text(set->source, error);
+  if (text) qoc_parse_parameters(set, text, arena, error);
+  free(text);
   return !error->status || ad_blame(error, "%s", set->source);
 }

@@ -21,7 +21,9 @@ qoc_problem *qoc_problem_new(const char *units, double duration, int64_t steps) 
 }
 
 static void read_document(qoc_problem *p, const char *path) {
-  p->root = qoc_json_load(path, &p->error);
+  char *text = qoc_read_text(path, &p->error);
+  if (text) p->root = qoc_json_parse(text, true, &p->error);
+  free(text);
   if (p->root && !cJSON_IsObject(p->root))
     ad_fail(&p->error, AD_INVALID, "a problem must be a JSON object");
 }

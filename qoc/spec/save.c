@@ -2,6 +2,8 @@
 #include "backends/linalg/sparse.h"
 #include "qoc/files/file.h"
 #include "qoc/spec/problem.h"
+#include "qoc/spec/read.h"
+#include "qoc/spec/spec.h"
 #include <stdlib.h>
 
 static cJSON *spell_out(const ad_csr *a) {
@@ -43,8 +45,27 @@ qoc_buffer qoc_problem_format(const qoc_problem *p) {
   return text;
 }
 
-bool qoc_problem_save(const qoc_problem *p, const char *path, ad_error *error) {
+/* Reading a document gives it the schema's spellings, up to where it is incomplete or wrong. */
+static bool respell(qoc_problem *p, const qoc_vocabulary *vocabulary, ad_error *error) {
+  qoc_arena arena = {0};
+  qoc_keys keys = {0};
+  qoc_place root = {0};
+  bool ok = true;
+  for (const qoc_rule *rule = qoc_problem_keys; ok && rule->form; rule++) {
+    ad_error own = {0};
+    qoc_read_key(&(qoc_reader){vocabulary, &arena, &own}, p->root, &root, rule, &keys);
+    if (own.status == AD_NO_MEMORY) ok = ad_forward_error(error, &own);
+  }
+  qoc_arena_free(&arena);
+  return ok;
+}
+
+bool qoc_save_problem(const qoc_problem *problem, const qoc_vocabulary *vocabulary,
+                      const char *path, ad_error *error) {
   if (!path) return ad_fail(error, AD_INVALID, "the path is NULL");
-  return ad_forward_error(error, qoc_problem_error(p)) &&
-         qoc_write_file(path, qoc_problem_format(p), error);
+  qoc_problem *p = qoc_problem_copy(problem);
+  bool ok = ad_forward_error(error, qoc_problem_error(p)) && respell(p, vocabulary, error) &&
+            qoc_write_file(path, qoc_problem_format(p), error);
+  qoc_problem_free(p);
+  return ok;
 }

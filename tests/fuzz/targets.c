@@ -5,6 +5,7 @@
 #include "qoc/objective/vocabulary.h"
 #include "qoc/optimize/checkpoint_file.h"
 #include "qoc/optimize/subproblems.h"
+#include "qoc/output/parameter_files.h"
 #include "qoc/pulse/synthesis.h"
 #include "qoc/spec/load.h"
 #include <stdlib.h>
@@ -143,6 +144,28 @@ static bool read_checkpoint(const char *bytes, size_t size, ad_error *error) {
   return ad_forward_error(error, &s.error);
 }
 
+static bool read_parameters(const char *bytes, size_t size, ad_error *error) {
+  qoc_problem *p = two_modes();
+  qoc_set(p, "free", "[{name: 'g', bounds: [0, 1]}]");
+  qoc_set(p, "controls",
+          "[{name: 'u', operator: 'x(p) + g*z(q)', bounds: [-1, 1], slew: 3},"
+          " {name: 'v', operator: 'x(q)', bounds: [-1, 1], shape: {type: 'fourier', count: 1}}]");
+  qoc_add_transfer(p, "ket(0,0)", "ket(1,1)");
+  qoc_model *m = qoc_model_new(p, &one_thread, error);
+  char *text = m ? qoc_decode(bytes, size, error) : NULL;
+  double *x = text ? AD_NEW(double, m->ansatz.count, error) : NULL;
+  qoc_parameter_set set = {0};
+  qoc_arena arena = {0};
+  if (x && qoc_parse_parameters(&set, text, &arena, error))
+    qoc_adopt_parameters(&set, &m->ansatz, m->tape, x, error);
+  qoc_arena_free(&arena);
+  free(x);
+  free(text);
+  qoc_model_free(m);
+  qoc_problem_free(p);
+  return !error->status;
+}
+
 const fuzz_target fuzz_targets[] = {{"expression", read_expression},
                                     {"formula", read_formula},
                                     {"problem", read_problem},
@@ -154,4 +177,5 @@ const fuzz_target fuzz_targets[] = {{"expression", read_expression},
                                     {"varian", fuzz_varian},
                                     {"siemens", fuzz_siemens},
                                     {"quandary", fuzz_quandary},
+                                    {"parameters", read_parameters},
                                     {0}};

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ._native import COptions, Floats, Handle, InputError, PathLike, lib, reals, text
+from ._native import COptions, Floats, Handle, InputError, PathLike, as_array, lib, reals, text
 from ._result import Result
 
 Parameters = Result | Mapping[str, npt.ArrayLike] | PathLike
@@ -45,7 +45,8 @@ class Config:
             if not isinstance(named, Mapping) or not named:
                 raise InputError("parameters must be those of a run: a result, a dict or a path")
             for name, values in named.items():
-                array = reals(np.ravel(values), (np.size(values),), name)
+                flat = as_array(values, name).ravel()
+                array = reals(flat, flat.shape, name)
                 lib.qoc_config_parameter(self.handle, text(name), array.ctypes, array.size)
 
     def share_with(self, processes: Processes) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ._callbacks import Callback, Function, hold
-from ._matrix import Operator, check_dims, dims_of
+from ._matrix import Operator, check_dims, dims_of, is_from_qutip
 from ._native import CEvolution, CObserver, CVar, Handle, InputError, call, lib
 from ._var import Recording, Var, invoke_all, recording_of
 
@@ -23,7 +23,7 @@ class Generator:
     """
 
     def __init__(self, drift: Any, terms: Sequence[Any]) -> None:
-        if hasattr(terms, "dims") or len(getattr(terms, "shape", ())) == 2:
+        if is_from_qutip(terms) or len(getattr(terms, "shape", ())) == 2:
             raise InputError(
                 "the terms of a Generator are a list of matrices, even if there is one"
             )

@@ -1,4 +1,4 @@
-"""Matrices from NumPy, SciPy and QuTiP. Neither of the last two is imported until it is needed."""
+"""Matrices from array-likes, SciPy and QuTiP. Neither package is imported until it is needed."""
 
 from __future__ import annotations
 
@@ -10,18 +10,24 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ._native import Handle, InputError, call, lib
+from ._native import Handle, InputError, as_array, as_type, call, is_array_like, lib
 
 Entries = tuple[
     tuple[int, int], npt.NDArray[np.int64], npt.NDArray[np.int64], npt.NDArray[np.complex128]
 ]
 
 
+def is_from_qutip(value: object) -> bool:
+    """h5py's datasets and xarray's arrays have dims too."""
+    return hasattr(value, "dims") and (hasattr(value, "isbra") or not is_array_like(value))
+
+
 def is_matrix(value: object) -> bool:
     return (
-        isinstance(value, np.ndarray | Operator)
+        isinstance(value, Operator)
         or hasattr(value, "tocoo")
-        or hasattr(value, "dims")
+        or is_from_qutip(value)
+        or is_array_like(value)
     )
 
 
@@ -87,7 +93,7 @@ def read_entries(matrix: Any) -> Entries:
 def _entries_of(value: Any) -> Entries:
     if isinstance(value, Operator):
         return read_entries(value.handle)
-    if hasattr(value, "dims"):
+    if is_from_qutip(value):
         if not hasattr(value, "full"):
             raise InputError(
                 "a time-dependent QuTiP object must be given as operators with signals"
@@ -103,11 +109,12 @@ def _entries_of(value: Any) -> Entries:
         )
     if isinstance(value, str):
         raise InputError(f'"{value}" is text, not a matrix: Problem.operator makes one from it')
-    if isinstance(value, list | tuple) and any(hasattr(item, "dims") for item in value):
+    if isinstance(value, list | tuple) and any(is_from_qutip(item) for item in value):
         raise InputError("this is a list of QuTiP objects: give them one at a time")
-    array = np.asarray(value, dtype=np.complex128)
+    what = "an operator or a state"
+    array = as_type(as_array(value, what), np.complex128, what)
     if array.ndim not in (1, 2) or not array.size:
-        raise InputError(f"an operator or a state cannot have shape {array.shape}")
+        raise InputError(f"{what} cannot have shape {array.shape}")
     array = array.reshape(len(array), -1)
     row, column = np.nonzero(array)
     return (

@@ -239,11 +239,50 @@ def options(backend: str | None, threads: int) -> COptions:
     return COptions(text(backend), max(-1, min(threads, 1 << 30)))
 
 
+def is_array_like(value: object) -> bool:
+    """Whether NumPy can view it as an array, as it can an h5py dataset. Lists are left out."""
+    if isinstance(value, str | bytes | np.generic):
+        return False
+    if hasattr(value, "__array__") or hasattr(value, "__array_interface__"):
+        return True
+    try:
+        memoryview(value)  # type: ignore[arg-type]
+    except TypeError:
+        return False
+    return True
+
+
+def _has_masked(values: object) -> bool:
+    if isinstance(values, list | tuple):
+        return any(_has_masked(item) for item in values if not isinstance(item, float | int))
+    return isinstance(values, np.ma.MaskedArray) and bool(np.ma.is_masked(values))
+
+
+def as_array(values: Any, what: str) -> npt.NDArray[Any]:
+    """Any array-like as a plain array, unless its entries would lose their meaning."""
+    array = None if _has_masked(values) else np.asanyarray(values)
+    if array is None or _has_masked(array):
+        raise InputError(f"{what} has masked entries: give them values, as .filled(0) does")
+    if array.dtype.kind in "mM":
+        raise InputError(f"{what} holds dates or time spans: give numbers in the problem's units")
+    if array.dtype.names == ("real", "imag"):  # as h5py gives MATLAB's complex numbers
+        return np.asarray(array["real"] + 1j * array["imag"])
+    return np.asarray(array)
+
+
+def as_type(array: npt.NDArray[Any], dtype: type, what: str) -> npt.NDArray[Any]:
+    try:
+        return np.array(array, dtype=dtype, order="C")
+    except (TypeError, ValueError) as error:
+        raise UnsupportedError(f"{what} must hold only numbers: {error}") from None
+
+
 def reals(values: npt.ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
     """A private copy, so that nothing can resize it while C reads it."""
+    values = as_array(values, what)
     if np.iscomplexobj(values):
         raise InputError(f"{what} must be real")
-    array = np.array(values, dtype=np.float64, order="C")
+    array = as_type(values, np.float64, what)
     if array.shape != shape and (array.shape, 1) != (shape[:-1], shape[-1]):
         raise InputError(f"{what} must have shape {shape}, not {array.shape}")
     return array.reshape(shape)

@@ -7,7 +7,7 @@ import json
 import os
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Number
 from typing import Any, Literal
@@ -18,7 +18,7 @@ import numpy.typing as npt
 from ._attachments import PULSE_MAP, Attachment, Extras
 from ._callbacks import Callback, Function, ViewFunction, reraising
 from ._config import Config, Parameters, Processes
-from ._matrix import Operator, around, check_dims, dims_of, is_matrix, name_for
+from ._matrix import Operator, around, check_dims, dims_of, is_from_qutip, is_matrix, name_for
 from ._model import Model
 from ._native import (
     CError,
@@ -26,7 +26,9 @@ from ._native import (
     Handle,
     InputError,
     PathLike,
+    as_array,
     call,
+    is_array_like,
     lib,
     options,
     reals,
@@ -46,10 +48,18 @@ def _given(**keys: Any) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not None}
 
 
+def _is_one_matrix(items: Sequence[Any], key: str) -> bool:
+    """A list is a state when it holds its entries, or a matrix when it holds its rows."""
+    first = items[0] if items else None
+    if key in ("initial", "target"):
+        return isinstance(first, Number)
+    return isinstance(first, list | tuple) or (is_array_like(first) and np.ndim(first) == 1)
+
+
 class Problem:
     """A system, a goal and the costs to minimise.
 
-    Wherever the file format takes an operator or a state, this also takes a NumPy array, a SciPy
+    Wherever the file format takes an operator or a state, this also takes an array-like, a SciPy
     sparse matrix or a QuTiP Qobj. Any key is reached by its path: `problem["optimizer.seed"] = 3`.
 
     Args:
@@ -67,7 +77,8 @@ class Problem:
         modes: Mapping[str, int] | list[dict[str, Any]] | None = None,
         **keys: Any,
     ) -> None:
-        self._adopt(lib.qoc_problem_new(text(units), duration, 1), Extras())
+        length = self._plain(duration, "duration")
+        self._adopt(lib.qoc_problem_new(text(units), length, 1), Extras())
         if isinstance(modes, Mapping):
             modes = [{"name": name, "levels": levels} for name, levels in modes.items()]
         for key, value in _given(steps=steps, modes=modes, **keys).items():
@@ -154,7 +165,11 @@ class Problem:
             return []
         levels: list[Any] = [isinstance(mode, dict) and mode.get("levels") for mode in modes]
         spaces = [levels, subspace if isinstance(subspace, list) else [subspace] * len(modes)]
-        return [space for space in spaces if all(isinstance(n, int) and n > 0 for n in space)]
+        return [
+            [round(n) for n in space]
+            for space in spaces
+            if all(isinstance(n, int | float) and n > 0.5 for n in space)
+        ]
 
     def _checked_copy(self) -> Problem:
         """The modes may be given after the matrices, so dims are checked when it is used."""
@@ -192,19 +207,21 @@ class Problem:
 
     def _plain(self, value: Any, key: str) -> Any:
         """The value as JSON can hold it, with matrices replaced by names."""
-        is_list = isinstance(value, list | tuple)
-        # Lists are a matrix when they hold its rows, or a state when they hold its entries.
-        holds = Number if key in ("initial", "target") else list | tuple
-        if key in MATRIX_KEYS and (
-            is_matrix(value) or (is_list and value and isinstance(value[0], holds))
-        ):
+        if key == "constants" and hasattr(value, "items"):  # a pandas Series too
+            value = dict(value.items())
+        if is_array_like(value) and not is_from_qutip(value):
+            value = as_array(value, key)
+            if key not in MATRIX_KEYS or not value.ndim:
+                value = value.tolist()
+        is_list = isinstance(value, Sequence) and not isinstance(value, str | bytes)
+        if key in MATRIX_KEYS and (is_matrix(value) or (is_list and _is_one_matrix(value, key))):
             return self._name(value, key)
         if isinstance(value, Mapping):
             return {
                 k: self._plain(v, key if key == "definitions" and "re" not in value else k)
                 for k, v in value.items()
             }
-        if is_list or isinstance(value, np.ndarray):
+        if is_list:
             return [self._plain(item, key) for item in value]
         if key == "bounds" and isinstance(value, float) and np.isinf(value):
             return None
@@ -373,7 +390,8 @@ class Problem:
             if isinstance(c, dict) and isinstance(c.get("below"), int | float)
         ]
         limits = {str(c.get("name", c.get("type"))): c["below"] for c in costs if c["below"] > 0}
-        return Bar(limits, self.get("optimizer.iterations", DEFAULT_ITERATIONS))
+        most = self.get("optimizer.iterations", DEFAULT_ITERATIONS)
+        return Bar(limits, round(most) if isinstance(most, float) else most)
 
     def _warn_of_free(self, start: Result) -> None:
         for name, found in start.data.get("found", {}).items():

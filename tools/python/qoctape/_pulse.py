@@ -17,7 +17,18 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ._native import Floats, Handle, InputError, PathLike, call, lib, reals, taken_json, text
+from ._native import (
+    Floats,
+    Handle,
+    InputError,
+    PathLike,
+    as_array,
+    call,
+    lib,
+    reals,
+    taken_json,
+    text,
+)
 from ._result import Result
 
 Pulse = npt.ArrayLike | Mapping[str, npt.ArrayLike] | PathLike | Result
@@ -64,7 +75,7 @@ def _as_table(columns: list[tuple[str, Any]]) -> bytes:
 
 
 def _as_npy(pulse: Any) -> bytes:
-    array, out = np.asanyarray(pulse), io.BytesIO()
+    array, out = as_array(pulse, "the pulse"), io.BytesIO()
     real, imaginary = (reals(part, array.shape, "the pulse") for part in (array.real, array.imag))
     np.save(out, real + 1j * imaginary if np.iscomplexobj(array) else real)
     return out.getvalue()

@@ -24,6 +24,7 @@ from ._native import (
     Handle,
     InputError,
     UnsupportedError,
+    as_array,
     call,
     lib,
 )
@@ -132,9 +133,10 @@ def as_numbers(value: Any) -> npt.NDArray[Any]:
         value = value.full()
     elif hasattr(value, "toarray"):
         value = value.toarray()
-    if np.asarray(value).dtype.kind not in "biufc":
+    given = as_array(value, "the value")
+    if given.dtype.kind not in "biufc":
         raise TypeError(f"a {type(value).__name__} cannot be used as numbers")
-    array = np.array(value, np.complex128 if np.iscomplexobj(value) else np.float64, order="C")
+    array = np.array(given, np.complex128 if np.iscomplexobj(given) else np.float64, order="C")
     if array.ndim > MAX_RANK:
         raise InputError(f"a tensor can have at most {MAX_RANK} axes")
     return array
