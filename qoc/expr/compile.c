@@ -7,6 +7,7 @@
 
 /* Definitions that each use the next twice could otherwise multiply without end. */
 enum { MAX_NESTING = 16, MAX_LOOKUPS = 100000 };
+enum { MAX_TRIALS = 32 }; /* of definitions, compiled only to advise on a misspelt name */
 #define REFUSE(...) ad_fail(u->error, AD_INVALID, __VA_ARGS__)
 
 /* One source on its way to an expression. */
@@ -95,9 +96,12 @@ static void refuse_name(const unit *u, const char *name) {
     REFUSE("%s has no fixed size, so it can only be a goal's whole gate; on one qubit it is (X + "
            "Z)/sqrt(2)",
            name);
-  for (int i = 0; i < scope->count && !u->is_trial; i++)
-    if (qoc_is_nearer(&speller, scope->symbols[i].name) && would_do(u, &scope->symbols[i]))
-      qoc_offer(&speller, scope->symbols[i].name);
+  for (int i = 0, trials = 0; i < scope->count && !u->is_trial && trials < MAX_TRIALS; i++) {
+    const qoc_symbol *symbol = &scope->symbols[i];
+    if (!qoc_is_nearer(&speller, symbol->name)) continue;
+    trials += symbol->definition != NULL;
+    if (would_do(u, symbol)) qoc_offer(&speller, symbol->name);
+  }
   for (const qoc_fixed_gate *gate = qoc_fixed_gates; u->allowed & QOC_GATE_NAMES && gate->name;
        gate++)
     qoc_offer(&speller, gate->name);

@@ -7,7 +7,8 @@
 #include <string.h>
 #include <zip.h>
 
-#define MOST_STORED 0x1p30 /* entries of one array, zeros included */
+/* Entries of one array, zeros included. */
+enum { MOST_STORED = 1 << 30, MOST_DENSE = 1 << 26 };
 
 typedef struct {
   zip_t *zip;
@@ -184,7 +185,7 @@ static bool read_lone_array(archive *a) {
                    "holds %lld arrays. Take its array NAME out in Python: import numpy; "
                    "numpy.save('out.npy', numpy.load('FILE')['NAME'])",
                    (long long)count);
-  return read_array(a, name, false, MOST_STORED, &a->data);
+  return read_array(a, name, false, MOST_DENSE, &a->data);
 }
 
 static bool open_archive(archive *a, const char *bytes, size_t size) {

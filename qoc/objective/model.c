@@ -118,7 +118,7 @@ static bool warn_of_slips(const qoc_context *c) {
 static bool check_ensemble_varies(const qoc_context *c) {
   const qoc_spec *spec = c->spec;
   bool has_function = has_custom_cost(spec);
-  for (int i = 0; i < spec->ensemble_varied_count; i++) {
+  for (int i = 0, warned = 0; i < spec->ensemble_varied_count; i++) {
     const char *name = spec->varied_names[i];
     bool is_declared = qoc_is_declared(spec, name),
          is_duration = !is_declared && !strcmp(name, "duration");
@@ -132,6 +132,10 @@ static bool check_ensemble_varies(const qoc_context *c) {
     if (spec->keys.axes.at && !is_declared)
       return qoc_refuse(qoc_at(spec->keys.axes.at, name), c->error, "cannot be varied: %s%s", cause,
                         advice);
+    if (warned++ == QOC_MAX_AXES) {
+      qoc_warn(c->warnings, c->error, "the ensemble varies yet more constants to no effect");
+      break;
+    }
     qoc_warn(c->warnings, c->error, "the ensemble varies %.60s, but %s%s", name, cause, advice);
   }
   return qoc_ok(c);

@@ -71,27 +71,33 @@ bool qoc_check_names(qoc_spec *spec, ad_error *error) {
   return !error->status;
 }
 
-static const char *name_envelope(qoc_spec *spec, const qoc_control_spec *control, int column,
-                                 ad_error *error) {
+static const char *name_envelope(qoc_spec *spec, const qoc_name_index *controls,
+                                 const qoc_control_spec *control, int column, ad_error *error) {
   size_t size = strlen(control->name) + sizeof ".I64";
   char *name = QOC_TAKE(&spec->arena, char, (int64_t)size, error);
   if (name) snprintf(name, size, "%s.%c%d", control->name, "IQ"[column % 2], column / 2 + 1);
-  if (name && qoc_find_control(spec, name) >= 0)
+  if (name && qoc_look_up(controls, name, 0) >= 0)
     qoc_refuse(control->at, error, "its envelope \"%.60s\" has the name of another control", name);
   return name;
 }
 
 bool qoc_name_columns(qoc_spec *spec, ad_error *error) {
+  qoc_name_index controls = {
+      QOC_TAKE(&spec->arena, qoc_listed_name, spec->keys.controls.count, error)};
+  if (!controls.items) return false;
   QOC_FOR(qoc_control_spec, control, spec->keys.controls) {
+    qoc_list_name(&controls, control->name);
     control->first_column = spec->column_count;
     control->columns = qoc_is_continuous(spec) ? AD_MAX(1, 2 * control->carriers.count) : 1;
     spec->column_count += control->columns;
   }
+  qoc_sort_names(&controls);
   const char **name = spec->column_names =
       QOC_TAKE(&spec->arena, const char *, spec->column_count, error);
   QOC_FOR(const qoc_control_spec, control, spec->keys.controls)
     for (int i = 0; name && i < control->columns; i++)
-      *name++ = control->columns > 1 ? name_envelope(spec, control, i, error) : control->name;
+      *name++ =
+          control->columns > 1 ? name_envelope(spec, &controls, control, i, error) : control->name;
   return !error->status;
 }
 

@@ -50,7 +50,7 @@ def _given(**keys: Any) -> dict[str, Any]:
 
 def _is_one_matrix(items: Sequence[Any], key: str) -> bool:
     """A list is a state when it holds its entries, or a matrix when it holds its rows."""
-    first = items[0] if items else None
+    first: Any = items[0] if items else None
     if key in ("initial", "target"):
         return isinstance(first, Number)
     return isinstance(first, list | tuple) or (is_array_like(first) and np.ndim(first) == 1)
