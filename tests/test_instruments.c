@@ -99,6 +99,7 @@ static const reading good[] = {
     {"# Pbox 400.00 -2 0 0.0 0\n0 1023 0 0\n0 511.5 2 1\n90 1023 1 2\n90 255.75 1 3\n", .scale = 4,
      .pulse = (double[]){2, 0, 2, 0, 0, 0, 0, 1}},
     {KEYS "90 1023 255\n", .scale = 4, .pulse = (double[]){0, 4, 0, 4, 0, 4, 0, 4}},
+    {KEYS "90 1023 8\n0 1023 8\n", .scale = 4, .pulse = (double[]){0, 4, 0, 4, 4, 0, 4, 0}},
     {"x y\n4 0\n0 2\n-1 0\n1.5 -2.598076211353316\n", .name = "table.RF"},
 
     {PTA RADIANS LAST, TAKEN("1")},

@@ -13,6 +13,7 @@ typedef struct {
   double full_scale;
   qoc_record_line field; /* one that states another program's B1; or with an empty label */
   bool has_title, is_from_spinach, is_old;
+  bool has_foreign_length; /* in units that cannot be converted, which has been noted */
 } header;
 
 static bool is_one_of(const qoc_record_line *r, const char *const *labels) {
@@ -35,7 +36,6 @@ static bool take_old_header(qoc_cursor *line) {
 
 /* A table may have comments that start with ##, so a title alone does not tell. */
 bool qoc_is_bruker(const char *text, const char *name) {
-  (void)name;
   if (take_old_header(&(qoc_cursor){text})) return true;
   if (!strstr(text, "##")) return false;
   bool has_title = false;
@@ -83,7 +83,9 @@ static bool check_kind(const qoc_record_line *r, ad_error *error) {
                        "as a table");
 }
 
-static bool read_length(qoc_rows *rows, const qoc_record_line *r) {
+static bool read_length(header *h, const qoc_record_line *r) {
+  qoc_rows *rows = h->rows;
+  if (h->has_foreign_length) return true;
   qoc_stated length = qoc_stated_in(r, QOC_STATED_TIME);
   bool is_ours = qoc_has_label(r, "$QOCTAPEDURATION");
   double zero;
@@ -95,6 +97,7 @@ static bool read_length(qoc_rows *rows, const qoc_record_line *r) {
   if (rows->duration > 0 && !(fabs(duration - rows->duration) <= ROUNDED * duration))
     return refuse_record(r, rows->error, "differs from the length above it: remove one of them");
   rows->duration = duration;
+  h->has_foreign_length = duration == 0;
   return true;
 }
 
@@ -144,7 +147,7 @@ static bool read_record(header *h, const qoc_record_line *r) {
   if (qoc_has_label(r, "NPOINTS"))
     return (qoc_numbers_of(r->value, &h->points, 1) == 1 && h->points >= 0) ||
            refuse_record(r, error, "is not a number of points");
-  if (IS_ONE_OF(r, "$SHAPELENGTH", "$QOCTAPEDURATION")) return read_length(h->rows, r);
+  if (IS_ONE_OF(r, "$SHAPELENGTH", "$QOCTAPEDURATION")) return read_length(h, r);
   if (qoc_has_label(r, "$QOCTAPEFULLSCALE")) return read_full_scale(h, r);
   h->is_from_spinach |= qoc_has_label(r, "ORIGIN") && qoc_mentions(r->value, "spinach");
   if (IS_ONE_OF(r, "MAXIMUMAMPLITUDE", "MAXIMUMAMPLITUDE(HZ)", "$OPTIMALCONTROLRFHZ"))

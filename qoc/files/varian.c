@@ -24,9 +24,11 @@ static bool next_row(qoc_cursor *line) {
   return false;
 }
 
-/* Pbox, which makes shapes, starts its line with the length in microseconds. */
+/* Pbox, which makes shapes, starts its line with the length in microseconds and two powers. */
 static bool read_pbox(qoc_cursor comment, double *length) {
-  return qoc_take_words(&comment, "Pbox") && qoc_take_number(&comment, true, length);
+  double power;
+  return qoc_take_words(&comment, "Pbox") && qoc_take_number(&comment, true, length) &&
+         qoc_take_number(&comment, true, &power) && qoc_take_number(&comment, true, &power);
 }
 
 /* A key is in capitals, and a blank follows it. */
@@ -137,21 +139,27 @@ static bool begin(qoc_polar *polar, qoc_rows *rows, double peak) {
   return true;
 }
 
+/* The equal rows that the durations make: one for each tick, or the problem's steps if a coarser
+ * grid than that fits them. 0 past the limit. */
+static int64_t count_rows(const qoc_rows *rows, const survey *s) {
+  int64_t steps = rows->layout->steps, fewest = s->ticks / s->common,
+          most = AD_MAX(MOST_EXPANDED, s->rows);
+  if (steps <= s->ticks && steps % fewest == 0) return steps;
+  if (s->ticks <= most) return s->ticks;
+  if (fewest <= most) return fewest;
+  return ad_fail(rows->error, AD_INVALID,
+                 "its durations make %lld equal steps, over the limit of %lld: round them to a "
+                 "coarser unit",
+                 (long long)fewest, (long long)most);
+}
+
 bool qoc_read_varian(qoc_rows *rows, const char *text) {
   survey s = {0};
   qoc_polar polar;
   if (!read_header(rows, text) || !survey_rows(&s, text, rows->error)) return false;
-  if (!s.ticks) return ad_fail(rows->error, AD_INVALID, "has no row that takes any time");
-  if (!begin(&polar, rows, s.peak)) return false;
-  /* The fewest equal rows, or the problem's steps if those fit too. */
-  int64_t steps = rows->layout->steps, count = s.ticks / s.common,
-          repeats = steps % count ? 1 : steps / count,
-          most = AD_MAX(MOST_EXPANDED, AD_MAX(s.rows, steps));
-  if (count > most)
-    return ad_fail(rows->error, AD_INVALID,
-                   "its durations make %lld equal steps, over the limit of %lld: round them to a "
-                   "coarser unit",
-                   (long long)count, (long long)most);
+  if (!s.common) return ad_fail(rows->error, AD_INVALID, "has no row that takes any time");
+  int64_t repeats = count_rows(rows, &s) / (s.ticks / s.common);
+  if (!repeats || !begin(&polar, rows, s.peak)) return false;
   double row[FIELDS];
   for (qoc_cursor line = {text}; next_row(&line) && read_row(&line, row, rows->error);) {
     bool is_on = (int)row[GATE] % 2 && s.peak > 0; /* the other bits are spare lines */
