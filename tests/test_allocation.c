@@ -3,6 +3,7 @@
 #include "qoc/files/json.h"
 #include "qoc/files/text.h"
 #include "qoc/optimize/config.h"
+#include "qoc/output/pulse_files.h"
 #include "tests/reference.h"
 #include <unistd.h>
 
@@ -335,7 +336,39 @@ START_TEST(a_defined_op_without_memory_is_an_error) {
 }
 END_TEST
 
-SUITE(allocation, {a_linearization_without_memory_is_an_error, 3},
+/* A folder of each kind, which between them reach every reader of shapes and Quandary's. */
+START_TEST(a_failed_allocation_in_a_folder_of_pulses_is_an_error) {
+  static const char *const texts[] = {"#time p(t) (rotating) q(t) (rotating)\n0 1 2\n1 3 4\n",
+                                      "##NPOINTS= 1\n##XYPOINTS= (XY..XY)\n50, 90\n",
+                                      "# Pbox 5 0 0\n0 1023 2\n", "1 0 ; (0)\n"};
+  qoc_model *m = model_of(
+      qubit_with("{'controls': [{'name': 'x', 'operator': 'x(q)'}, {'name': 'y', 'operator': "
+                 "'y(q)'}], 'pairs': [{'controls': ['x', 'y'], 'max': 4}]}"),
+      NULL, 1);
+  char *folder = temporary_folder();
+  qoc_file written = {_i ? "x" : "control0.dat"};
+  qoc_print(&written.content, "%s", texts[_i]);
+  ck_assert(qoc_write_files(folder, &written, 1, NULL));
+  for (int64_t failing = 0, total = 1; failing <= total; failing++) {
+    ad_error error = {0};
+    made = 0;
+    doomed = failing;
+    qoc_pulse_file *file =
+        qoc_load_pulse(m, folder, &(qoc_pulse_settings){.resample = true}, &error);
+    doomed = -1;
+    total = made;
+    ck_assert_msg(made > failing ? !file && error.status && error.status != AD_INVALID
+                                 : file != NULL,
+                  "allocation %d: %s", (int)failing, error.message);
+    qoc_pulse_file_free(file);
+  }
+  qoc_model_free(m);
+  remove_folder(folder);
+}
+END_TEST
+
+SUITE(allocation, {a_failed_allocation_in_a_folder_of_pulses_is_an_error, 4},
+      {a_linearization_without_memory_is_an_error, 3},
       {lindblad_factors_without_memory_are_an_error, 1},
       {a_factorisation_without_memory_is_an_error},
       {a_failed_allocation_is_an_error, SAMPLE_PROBLEMS + 1},

@@ -81,6 +81,7 @@ static bool read_header(qoc_rows *rows, const char *text) {
 }
 
 static bool read_row(const qoc_cursor *line, double row[FIELDS], ad_error *error) {
+  row[PHASE] = 0;
   row[AMPLITUDE] = USUAL_PEAK;
   row[DURATION] = row[GATE] = 1;
   if (qoc_mentions(*line, ",") || qoc_numbers_of(*line, row, FIELDS) < 1)

@@ -98,7 +98,7 @@ static int mean_factor(const qoc_model *m, int control, ad_complex *mean, qoc_wa
                        ad_error *error) {
   const qoc_ensemble *e = &m->ensemble;
   const char *name = m->spec->control_names[control];
-  ad_complex first, own;
+  ad_complex first = {0}, own = {0};
   int mode = factor_in(m, &e->members[0].system, control, &first, error);
   bool differ = false;
   *mean = first;
@@ -128,7 +128,7 @@ bool qoc_find_quadratures(qoc_quadratures *modes, const qoc_model *m, qoc_warnin
   int nominal = nominal_member(spec);
   for (int mode = 0; mode < spec->scope.space.count; mode++) modes[mode] = (qoc_quadratures){0};
   for (int k = 0; k < spec->keys.controls.count; k++) {
-    ad_complex c;
+    ad_complex c = {0};
     int mode = nominal < 0 ? mean_factor(m, k, &c, notes, error)
                            : factor_in(m, &m->ensemble.members[nominal].system, k, &c, error);
     if (mode < 0) return false;
