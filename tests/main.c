@@ -5,7 +5,7 @@
 #define SUITES(X) \
   X(tape) X(definition) X(ops) X(edges) X(matrices) X(graphs) X(evolve) X(observers) X(rational) \
   X(layouts) X(spins) X(precision) X(threads) X(files) X(regrid) X(expressions) X(problems) X(physics) X(formulas) X(views) \
-  X(instruments) X(quandary) X(spellings) \
+  X(instruments) X(quandary) X(spellings) X(tables) \
   X(gates) X(targets) X(sensitivity) X(noise) X(grids) X(signals) X(shapes) X(formula_shapes) \
   X(slew) X(optimize) X(starts) X(automatic) X(parameters) X(config) X(resume) X(time) X(exactness) \
   X(lanes) X(newton) X(lindblad) X(lock) X(allocation)

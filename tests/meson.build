@@ -64,6 +64,7 @@ suites = files(
   'test_spellings.c',
   'test_spins.c',
   'test_starts.c',
+  'test_tables.c',
   'test_tape.c',
   'test_targets.c',
   'test_threads.c',

@@ -30,17 +30,17 @@ START_TEST(reads_a_table_however_it_was_saved) {
 END_TEST
 
 static const char *const bad_tables[][2] = {{"t,u,v\n0,1,2\n0.6,3,4\n", "row 2 has the time 0.6"},
-                                            {"0,1,2\n1,3,4\n", "row 2 has the time 1"},
+                                            {"0,1,2\n0.7,3,4\n", "row 2 has the time 0.7"},
                                             {"u,v\n1,2\n", "has 1 rows"},
                                             {"1,2\n#DIV/0!,4\n", "line 2: column 1"},
                                             {"u,v\nN/A,2\n3,4\n", "line 2: column 1: \"N/A\""},
-                                            {"u,v,note\n1,2,a\n3,4,b\n", "\"note\" is neither"},
+                                            {"u,v,note\n1,2,7\n3,4,5\n", "\"note\" is neither"},
                                             {"u,w\n1,2\n3,4\n", "\"w\""},
                                             {"u,u,v\n1,1,2\n3,3,4\n", "twice"},
                                             {"u,v\n1,2\n3,nan\n", "not a finite number"},
-                                            {"u,v\n1,2\n3\n", "has 1 fields"},
+                                            {"u,v\n1,2\n3\n", "has 1 field "},
                                             {"u;v\n1,5;2\n3.5;4\n", "ambiguous"},
-                                            {"u (MHz),v\n1,2\n3,4\n", "not in the problem's unit"},
+                                            {"u (MHz),v\n1,2\n3,4\n", "give each column its unit"},
                                             {"\x80\x04", "pickle"}};
 
 START_TEST(refuses_a_doubtful_table) {

@@ -17,6 +17,8 @@ typedef struct {
   const char *unit, *time_unit; /* empty in natural units */
   const qoc_iq *pairs;
   int64_t pair_count;
+  /* Whether each acts only through signals, and so need not be a frequency; NULL if none does. */
+  const bool *lacks_operator;
 } qoc_layout;
 
 #endif

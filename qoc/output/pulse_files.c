@@ -12,7 +12,7 @@ qoc_layout qoc_layout_of(const qoc_spec *spec) {
   return (qoc_layout){
       keys->steps,        spec->column_count,    keys->duration / (double)keys->steps,
       spec->column_names, spec->units.frequency, spec->units.time,
-      spec->pairs,        spec->pair_count};
+      spec->pairs,        spec->pair_count,      spec->lacks_operator};
 }
 
 static void destroy(ad_shared *shared) {

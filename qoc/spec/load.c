@@ -95,6 +95,17 @@ static bool list_iq_columns(qoc_spec *spec, ad_error *error) {
   return true;
 }
 
+static bool mark_operatorless(qoc_spec *spec, ad_error *error) {
+  QOC_FOR(const qoc_control_spec, c, spec->keys.controls) {
+    if (c->matrix.at) continue;
+    if (!spec->lacks_operator)
+      spec->lacks_operator = QOC_TAKE(&spec->arena, bool, spec->column_count, error);
+    if (!spec->lacks_operator) return false;
+    for (int e = 0; e < c->columns; e++) spec->lacks_operator[c->first_column + e] = true;
+  }
+  return true;
+}
+
 static bool has_function(const qoc_keys *keys, const char *key, bool needed, ad_observer given,
                          ad_error *error) {
   return !needed || given.function ||
@@ -125,7 +136,7 @@ static bool read_spec(qoc_spec *spec, const qoc_vocabulary *vocabulary, ad_error
          check_duration(&spec->keys, error) && find_free(spec, error) &&
          qoc_list_members(spec, error) && qoc_gather_varied(spec, error) &&
          qoc_open_scope(spec, spec->problem, error) && find_pairs(spec, error) &&
-         list_iq_columns(spec, error);
+         list_iq_columns(spec, error) && mark_operatorless(spec, error);
 }
 
 static void destroy(ad_shared *shared) {

@@ -1,0 +1,262 @@
+#include "qoc/files/labels.h"
+#include <stdlib.h>
+#include <string.h>
+
+#define ORNAMENTS " \t'*`$"
+#define COLUMN_WORDS "column columns col cols fields header names order format"
+
+struct qoc_name {
+  qoc_slice text;
+  int control;
+};
+
+static const struct {
+  int role;
+  const char *words;
+} common_names[] = {{QOC_TIMES, "t time times tlist"},
+                    {QOC_INDEX, "index idx"},
+                    {QOC_REAL_PART, "i re real in-phase inphase in_phase"},
+                    {QOC_IMAGINARY_PART, "q im imag imaginary quadrature"},
+                    {QOC_MODULUS, "amplitude amp ampl magnitude mag modulus abs"},
+                    {QOC_ARGUMENT, "phase phi angle arg"}};
+
+/* If `is_cell`, a doubled quote in `a` stands for one. */
+static int compare(qoc_slice a, qoc_slice b, bool is_cell, bool exactly) {
+  int i = 0, j = 0;
+  for (; i < a.length && j < b.length; i++, j++) {
+    int difference = exactly ? a.text[i] - b.text[j] : qoc_lower(a.text[i]) - qoc_lower(b.text[j]);
+    if (difference) return difference;
+    i += is_cell && a.text[i] == '"' && i + 1 < a.length && a.text[i + 1] == '"';
+  }
+  return (i < a.length) - (j < b.length);
+}
+
+static int by_name(const void *a, const void *b) {
+  const struct qoc_name *p = a, *q = b;
+  int order = compare(p->text, q->text, false, false);
+  return order ? order : p->control - q->control;
+}
+
+bool qoc_index_names(qoc_names *names, const qoc_layout *l, ad_error *error) {
+  *names = (qoc_names){AD_NEW(struct qoc_name, l->controls, error), (int)l->controls};
+  if (!names->sorted) return false;
+  for (int k = 0; k < names->count; k++)
+    names->sorted[k] = (struct qoc_name){qoc_span(l->names[k], strchr(l->names[k], 0)), k};
+  qsort(names->sorted, (size_t)names->count, sizeof *names->sorted, by_name);
+  return true;
+}
+
+static int find_control(const qoc_names *names, qoc_slice name) {
+  int low = 0;
+  for (int high = names->count; low < high;) {
+    int middle = (low + high) / 2;
+    if (compare(name, names->sorted[middle].text, true, false) > 0)
+      low = middle + 1;
+    else
+      high = middle;
+  }
+  int end = low;
+  for (; end < names->count && !compare(name, names->sorted[end].text, true, false); end++)
+    if (!compare(name, names->sorted[end].text, true, true)) return names->sorted[end].control;
+  bool is_time = qoc_is_word(name, "t time") && *name.text == 't';
+  return end > low && !is_time ? names->sorted[low].control : QOC_UNKNOWN_NAME;
+}
+
+static int common_role(qoc_slice name) {
+  for (int i = 0; i < AD_COUNT(common_names); i++)
+    if (qoc_is_word(name, common_names[i].words)) return common_names[i].role;
+  return QOC_UNKNOWN_NAME;
+}
+
+int qoc_role_of_name(const qoc_names *names, qoc_slice name) {
+  int role = QOC_UNKNOWN_NAME;
+  /* An apostrophe keeps a spreadsheet from running a name as a formula. */
+  if (name.length > 1 && *name.text == '\'' && !qoc_is_letter(name.text[1]))
+    role = find_control(names, (qoc_slice){name.text + 1, name.length - 1});
+  if (role < 0) role = find_control(names, name);
+  qoc_slice bare = qoc_trim(name, ORNAMENTS);
+  if (role < 0 && bare.length < name.length) role = find_control(names, bare);
+  if (role >= 0) return role;
+  bool was_unnamed = bare.length > 8 && !strncmp(bare.text, "Unnamed:", 8); /* by pandas */
+  return !qoc_trim(bare, "-").length || was_unnamed ? QOC_UNNAMED : common_role(bare);
+}
+
+int qoc_role_within(const qoc_names *names, qoc_slice name) {
+  int role = qoc_role_of_name(names, name);
+  if (role != QOC_UNKNOWN_NAME) return role;
+  for (const char *c = name.text, *end = qoc_end(name); c < end; c += c < end) {
+    const char *start = c;
+    while (c < end && (qoc_is_letter(*c) || qoc_is_digit(*c))) c++;
+    qoc_slice word = qoc_span(start, c);
+    int control = find_control(names, word), part = common_role(qoc_trim(word, "0123456789"));
+    if (part <= QOC_MODULUS) return control >= 0 ? control : part;
+    if (role < 0 && (control >= 0 || part <= QOC_REAL_PART)) role = control >= 0 ? control : part;
+  }
+  return role;
+}
+
+static bool is_bracketed(qoc_slice f) {
+  if (f.length < 3 || !qoc_is_among(*f.text, "([{")) return false;
+  int depth = 1, i = 1;
+  for (; i < f.length && depth; i++)
+    depth += qoc_is_among(f.text[i], "([{") - qoc_is_among(f.text[i], ")]}");
+  return !depth && i == f.length;
+}
+
+static bool starts_phrase(qoc_slice f) { return f.length > 3 && !strncmp(f.text, "in ", 3); }
+
+/* Whether it stands where a unit would: "(furlongs)", "/furlong", "in furlongs". */
+static bool is_in_place_of_unit(qoc_slice f) {
+  if (is_bracketed(f)) return true;
+  int lead = starts_phrase(f) ? 3 : f.length > 1 && *f.text == '/';
+  return lead && qoc_is_letter(f.text[lead]) &&
+         !memchr(f.text + lead, ' ', (size_t)(f.length - lead));
+}
+
+/* The label whose name ends `at`, if a unit follows there. */
+static qoc_label split_label(const qoc_names *names, qoc_slice text, int at) {
+  const char *c = text.text + at;
+  if (!qoc_is_among(*c, " ([{/_,:.") && strncmp(c, "\uff08", 3) != 0) return (qoc_label){0};
+  qoc_slice name = qoc_trim((qoc_slice){text.text, at}, " "),
+            rest = qoc_trim(qoc_span(c, qoc_end(text)), " ,:");
+  qoc_unit unit = qoc_read_unit(rest);
+  if (!unit.kind && is_in_place_of_unit(rest)) unit.kind = QOC_UNKNOWN_UNIT;
+  if (!unit.kind) return (qoc_label){0};
+  return (qoc_label){text, name, qoc_role_of_name(names, name), unit, starts_phrase(rest)};
+}
+
+/* "qubit at 5.1 GHz" gives a value, and not the unit of a column. */
+static bool ends_in_number(qoc_slice name) {
+  const char *c = qoc_end(name);
+  while (c > name.text && qoc_is_among(c[-1], "0123456789.")) c--;
+  return c < qoc_end(name) && (c == name.text || qoc_is_among(c[-1], " =:-"));
+}
+
+static bool has_two_pi(qoc_slice name) {
+  for (const char *c = name.text; c + 1 < qoc_end(name); c++)
+    if (!strncmp(c, "\u03c0", 2) ||
+        (!strncmp(c, "pi", 2) && c > name.text && !qoc_is_letter(c[-1])))
+      return true;
+  return false;
+}
+
+/* The longest name that is known wins, and failing that the longest unit. */
+static qoc_label with_unit(const qoc_names *names, qoc_slice text) {
+  qoc_label best = {text, text, QOC_UNKNOWN_NAME};
+  for (int at = text.length - 1; at > 0 && text.length - at <= QOC_LONGEST_UNIT; at--) {
+    qoc_label label = split_label(names, text, at);
+    if (!label.unit.kind || label.role == QOC_UNNAMED) continue;
+    if (label.role != QOC_UNKNOWN_NAME) return label;
+    if (!ends_in_number(label.name) && (label.unit.kind != QOC_UNKNOWN_UNIT || !best.unit.kind))
+      best = label;
+  }
+  if (best.unit.kind == QOC_FREQUENCY_UNIT && has_two_pi(best.name))
+    best.unit = (qoc_unit){QOC_UNCLEAR_UNIT};
+  return best;
+}
+
+qoc_label qoc_read_label(const qoc_names *names, qoc_slice text) {
+  qoc_label label = {text, text, qoc_role_of_name(names, text)};
+  if (label.role != QOC_UNKNOWN_NAME) return label;
+  text = qoc_trim(text, ORNAMENTS);
+  qoc_unit unit = qoc_read_unit(text);
+  if (unit.kind) return (qoc_label){text, {text.text, 0}, QOC_UNNAMED, unit};
+  label = with_unit(names, text);
+  if (label.unit.kind == QOC_UNKNOWN_UNIT && label.role < 0 &&
+      qoc_is_word(label.name, "re im real imag abs arg") && *qoc_end(label.name) == '(')
+    label.unit.kind = QOC_NO_UNIT; /* Re(u) */
+  if (label.role >= 0 && label.unit.kind == QOC_TIME_UNIT && qoc_is_word(label.name, "t time"))
+    label.role = QOC_TIMES; /* a control has that name too */
+  return label;
+}
+
+void qoc_clear_labels(qoc_labels *l) { *l = (qoc_labels){l->items, l->room}; }
+
+void qoc_add_label(qoc_labels *l, qoc_label label) {
+  if (l->fields < l->room) l->items[l->fields] = label;
+  l->fields++;
+  if (label.text.length) l->count = l->fields;
+  l->named += label.role != QOC_UNNAMED;
+  l->known += label.role != QOC_UNNAMED && label.role != QOC_UNKNOWN_NAME;
+  l->bare_units += label.role == QOC_UNNAMED && label.unit.kind;
+  l->has_phrase |= label.is_phrase;
+}
+
+static bool may_start_unit(qoc_slice word) {
+  return word.length && (qoc_is_among(*word.text, "([{/2\xef") || qoc_is_word(word, "in") ||
+                         qoc_read_unit(word).kind);
+}
+
+/* Where blanks separate the labels, a unit may take the next few words. */
+static qoc_label with_following_unit(const qoc_names *names, qoc_label first, qoc_splitter *s) {
+  qoc_splitter ahead = *s;
+  qoc_label best = first;
+  qoc_slice word;
+  if (first.role == QOC_UNNAMED || *qoc_end(first.text) == '"') return first;
+  for (int i = 0; i < 5 && qoc_next_field(&ahead, &word); i++) {
+    bool is_open = i > 0 || qoc_is_among(qoc_end(first.text)[-1], "/") || may_start_unit(word);
+    if (!is_open || word.text[-1] == '"' || qoc_role_of_name(names, word) >= QOC_TIMES) break;
+    qoc_label label = qoc_read_label(names, qoc_span(first.text.text, qoc_end(word)));
+    if (!label.unit.kind || label.name.length > first.text.length) continue;
+    best = label;
+    *s = ahead;
+  }
+  return best;
+}
+
+static void split_labels(const qoc_names *names, qoc_slice text, char separator, qoc_labels *l) {
+  qoc_clear_labels(l);
+  qoc_splitter s = qoc_split(text, separator);
+  for (qoc_slice field; l->count <= l->room && qoc_next_field(&s, &field);) {
+    qoc_label label = qoc_read_label(names, field);
+    qoc_add_label(l, separator == ' ' ? with_following_unit(names, label, &s) : label);
+  }
+  if (l->count > l->room) qoc_clear_labels(l);
+  l->separator = separator;
+}
+
+bool qoc_speaks_of_columns(qoc_slice text) {
+  for (qoc_word word; qoc_next_word(&text, &word);)
+    if (qoc_is_word(word.text, COLUMN_WORDS)) return true;
+  return false;
+}
+
+/* Where the list starts in "columns: y, x" or "the columns are y, x". */
+static const char *after_prefix(qoc_slice line) {
+  for (int i = 1; i < line.length; i++)
+    if (qoc_is_among(line.text[i], ":=")) return line.text + i + 1;
+  const char *start = line.text;
+  qoc_word word;
+  while (qoc_next_word(&line, &word) && qoc_is_word(word.text, "the are is " COLUMN_WORDS))
+    start = line.text;
+  return start;
+}
+
+static qoc_slice without_brackets(qoc_slice list) {
+  qoc_slice bare = qoc_trim(list, " \t.");
+  return is_bracketed(bare) ? (qoc_slice){bare.text + 1, bare.length - 2} : list;
+}
+
+void qoc_list_labels(const qoc_names *names, qoc_slice line, int columns, char separator,
+                     qoc_labels *l) {
+  const char *start = after_prefix(line), separators[] = {separator, ',', ';', '\t', '|', ' '};
+  const qoc_slice lists[] = {line, qoc_trim(qoc_span(start, qoc_end(line)), " \t.")};
+  int most = -1, best_list = 0, best = 0, tried = 0, best_try = 0;
+  for (int i = 0; i < 1 + (start > line.text); i++) {
+    bool is_announced = i && qoc_speaks_of_columns(qoc_span(line.text, start));
+    for (int j = 0; j < AD_COUNT(separators); j++) {
+      if (j &&
+          (separators[j] == separator || !memchr(line.text, separators[j], (size_t)line.length)))
+        continue;
+      split_labels(names, without_brackets(lists[i]), separators[j], l);
+      int sense = 8 * (l->known + l->bare_units) + 4 * is_announced + 2 * (l->count == columns) +
+                  (l->named == l->known);
+      tried++;
+      if (sense <= most) continue;
+      most = sense, best_list = i, best = j, best_try = tried;
+    }
+  }
+  if (best_try != tried)
+    split_labels(names, without_brackets(lists[best_list]), separators[best], l);
+  l->prefix = qoc_span(line.text, best_list ? start : line.text);
+}

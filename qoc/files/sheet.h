@@ -1,0 +1,102 @@
+/* A table while it is read: where its rows are, and what each column is. */
+#ifndef QOC_SHEET_H
+#define QOC_SHEET_H
+
+#include "qoc/files/labels.h"
+#include "qoc/files/numerals.h"
+#include "qoc/files/rows.h"
+
+typedef struct {
+  qoc_unit unit;
+  qoc_example source;
+} qoc_stated_unit;
+
+typedef struct {
+  /* What its cells are like. */
+  bool has_numbers, has_text, has_hundreds, is_complex;
+  bool counts; /* the rows, from `first` on */
+  double first;
+
+  int role;
+  qoc_slice label;
+  qoc_stated_unit stated;
+  qoc_factor factor;
+} qoc_column;
+
+typedef struct {
+  qoc_rows *rows;
+  const qoc_layout *layout;
+  ad_error *error;
+  const char *text;
+  qoc_names names;
+  qoc_labels labels; /* of the line at hand */
+
+  /* Found by qoc_survey_rows. */
+  char separator;
+  qoc_text_line first_row;
+  int64_t last_row, row_count;
+  int64_t numbered_header; /* the line of a header "0,1", or 0 */
+  bool has_blank_corner;   /* that header is ",0,1" */
+  int width;
+  qoc_column *columns; /* with the room that `labels` has */
+  qoc_evidence evidence;
+  bool may_be_split; /* each row starts as if a comma separated the thousands of one number */
+
+  /* Found by qoc_match_columns. */
+  int64_t header; /* its line; or 0 if the columns go by position */
+  int header_rank;
+  int *column_of, *pair_of; /* for each control; or -1 */
+  int time_column;          /* or -1 */
+  bool is_polar;            /* the pair's I has the column of its modulus, and Q of its argument */
+
+  /* Found by qoc_read_remarks. */
+  qoc_stated_unit common; /* of all controls */
+  qoc_stated_unit stray;  /* of something that is not named */
+  qoc_stated_unit scale_unit;
+  double scale;
+  bool has_heading;
+} qoc_sheet;
+
+static inline bool qoc_is_frequency(const qoc_layout *layout, int control) {
+  return !layout->lacks_operator || !layout->lacks_operator[control];
+}
+
+/* sheet_rows.c */
+bool qoc_survey_rows(qoc_sheet *sheet);
+bool qoc_is_row(const qoc_sheet *sheet, const qoc_text_line *line);
+/* Whether it starts with a word such as "Total". */
+bool qoc_is_footer(const qoc_text_line *line);
+/* Says what keeps a line from being a row. A `column` of -1 stands for the first with a fault. */
+bool qoc_refuse_row(const qoc_sheet *sheet, const qoc_text_line *line, int column);
+bool qoc_refuse_width(const qoc_sheet *sheet, const qoc_text_line *line, int expected);
+
+/* sheet_header.c */
+/* Lists the labels of a line in the sheet's own, with the parts of a pair turned into its
+ * controls. The higher the rank, the surer it is a header. With 0 it is none. */
+int qoc_rank_header(qoc_sheet *sheet, qoc_slice text, bool is_comment);
+int qoc_rank_labels(qoc_sheet *sheet, bool is_comment);
+/* The column of the first of those labels. */
+int qoc_first_labelled(const qoc_sheet *sheet);
+/* Lists the labels of "1:t 2:x" or of lines like "Column 1: t". Returns the first such line. */
+int64_t qoc_list_numbered(qoc_sheet *sheet);
+bool qoc_is_numbered(const qoc_sheet *sheet, const qoc_text_line *line);
+
+/* sheet_columns.c */
+bool qoc_match_columns(qoc_sheet *sheet);
+/* Notes which column was taken for which control, and in what unit. */
+void qoc_note_positions(const qoc_sheet *sheet);
+
+/* sheet_remarks.c: all text but the header. */
+bool qoc_read_remarks(qoc_sheet *sheet);
+
+/* sheet_statements.c: sentences such as "amplitudes in MHz, time in us". */
+bool qoc_read_statements(qoc_sheet *sheet, qoc_slice text, int64_t line);
+
+/* sheet_units.c */
+/* Puts a unit in `slot`, unless it contradicts the one that is there. */
+bool qoc_state_unit(qoc_sheet *sheet, qoc_stated_unit *slot, qoc_stated_unit stated);
+bool qoc_is_own_unit(const qoc_layout *layout, qoc_unit unit);
+/* Gives each column its factor. */
+bool qoc_convert_units(qoc_sheet *sheet);
+
+#endif

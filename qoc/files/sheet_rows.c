@@ -1,0 +1,256 @@
+/* Finding a table's rows among its other lines, and what their cells are like. */
+#include "qoc/files/sheet.h"
+#include <math.h>
+#include <string.h>
+
+#define FOOTER_WORDS "total totals sum subtotal mean average avg min max std rms end eof"
+
+typedef struct {
+  int numbers, others; /* empty fields are neither */
+} tally;
+
+static tally tally_of(qoc_slice cells, char separator) {
+  tally t = {0};
+  qoc_splitter s = qoc_split(cells, separator);
+  for (qoc_slice field; qoc_next_field(&s, &field);)
+    if (field.length) ++*(qoc_is_numeral(field) ? &t.numbers : &t.others);
+  return t;
+}
+
+static bool is_numeric(qoc_slice cells, char separator) {
+  tally t = tally_of(cells, separator);
+  return t.numbers && !t.others;
+}
+
+static qoc_slice field_at(qoc_slice cells, char separator, int column) {
+  qoc_splitter s = qoc_split(cells, separator);
+  qoc_slice field;
+  while (qoc_next_field(&s, &field))
+    if (column-- == 0) return field;
+  return (qoc_slice){cells.text, 0};
+}
+
+static bool looks_numeric(qoc_slice field) {
+  field = qoc_trim(field, " (+-.");
+  return field.length && qoc_is_digit(*field.text);
+}
+
+bool qoc_is_footer(const qoc_text_line *line) {
+  qoc_word word;
+  qoc_slice rest = line->cells;
+  return qoc_next_word(&rest, &word) && qoc_is_word(qoc_trim(word.text, "*"), FOOTER_WORDS);
+}
+
+bool qoc_is_row(const qoc_sheet *t, const qoc_text_line *line) {
+  if (line->number < t->first_row.number || !line->cells.length) return false;
+  if (qoc_is_digit(*line->cells.text) || line->number == t->first_row.number) return true;
+  if (qoc_is_footer(line)) return false;
+  qoc_splitter s = qoc_split(line->cells, t->separator);
+  for (qoc_slice field; qoc_next_field(&s, &field);)
+    if (looks_numeric(field)) return true;
+  return false;
+}
+
+static bool refuse_transposed(const qoc_sheet *t, const qoc_text_line *line) {
+  return ad_fail(t->error, AD_INVALID,
+                 "line %lld: the table seems to have a row for each control, but needs a column "
+                 "for each and a row for each step: transpose it",
+                 (long long)line->number);
+}
+
+static bool is_named_row(const qoc_sheet *t, const qoc_text_line *line) {
+  tally cells = tally_of(line->cells, t->separator);
+  int role = qoc_read_label(&t->names, field_at(line->cells, t->separator, 0)).role;
+  return cells.others == 1 && cells.numbers > 1 && role >= QOC_TIMES;
+}
+
+bool qoc_refuse_width(const qoc_sheet *t, const qoc_text_line *line, int expected) {
+  int count = qoc_count_fields(line->cells, t->separator);
+  if (is_named_row(t, line)) return refuse_transposed(t, line);
+  bool has_thousands = false;
+  for (const char *c = t->first_row.start; c < line->next; c++)
+    has_thousands |= *c == t->separator && c > t->text && qoc_is_digit(c[-1]) &&
+                     strspn(c + 1, "0123456789") == 3;
+  return ad_fail(t->error, AD_INVALID, "line %lld: %s has %d field%s where %d %s expected%s",
+                 (long long)line->number, qoc_quote(line->cells).text, count, count == 1 ? "" : "s",
+                 expected, expected == 1 ? "is" : "are",
+                 has_thousands && qoc_is_among(t->separator, ", ")
+                     ? "; if the numbers have thousands separators, remove those"
+                     : "");
+}
+
+static const char *advice_on(qoc_slice cell) {
+  const char *unit = cell.text;
+  while (unit < qoc_end(cell) && qoc_is_among(*unit, "0123456789+-., ")) unit++;
+  if (unit > cell.text && qoc_read_unit(qoc_span(unit, qoc_end(cell))).kind)
+    return "; put its unit in the header";
+  if (looks_numeric(cell) && qoc_is_numeral(qoc_trim(cell, "()-")) && !qoc_is_numeral(cell))
+    return "; write a negative number with a minus sign in front";
+  return !strncmp(unit, "\xef\xbc", 2) ? "; write it with plain digits" : "";
+}
+
+bool qoc_refuse_row(const qoc_sheet *t, const qoc_text_line *line, int column) {
+  if (is_named_row(t, line)) return refuse_transposed(t, line);
+  qoc_splitter s = qoc_split(line->cells, t->separator);
+  qoc_slice cell;
+  for (int c = 0; qoc_next_field(&s, &cell); c++) {
+    if (column < 0 ? !cell.length || qoc_is_numeral(cell) : c != column) continue;
+    if (!cell.length)
+      return ad_fail(t->error, AD_INVALID, "line %lld: column %d is empty", (long long)line->number,
+                     c + 1);
+    return ad_fail(t->error, AD_INVALID, "line %lld: column %d: %s is not a finite number%s",
+                   (long long)line->number, c + 1, qoc_quote(cell).text, advice_on(cell));
+  }
+  return qoc_refuse_width(t, line, t->width);
+}
+
+/* What a line that names the controls says of the rows below it. */
+typedef struct {
+  char separator;
+  int width;
+} form;
+
+static void note_form(qoc_sheet *t, const qoc_text_line *line, form *header) {
+  const qoc_labels *l = &t->labels;
+  bool is_comment = !line->cells.length;
+  if (is_comment && (t->layout->controls > 1 || !line->comment.length)) return;
+  qoc_list_labels(&t->names, is_comment ? line->comment : line->cells, 0, ',', &t->labels);
+  if (l->known < t->layout->controls || l->prefix.length || (is_comment && header->width > 1))
+    return;
+  if (l->fields == 1 && l->items->role >= 0)
+    *header = (form){QOC_WHOLE_LINE, 1};
+  else if (!is_comment && (2 * l->known > l->named || l->separator != ' '))
+    *header = (form){l->separator, l->count};
+}
+
+/* Below a header, a line with any number in it is a row, so that its faults are reported. */
+static bool starts_rows(qoc_sheet *t, qoc_slice cells, form header) {
+  t->separator = header.separator;
+  if (header.width && header.separator != ' ' && is_numeric(cells, header.separator)) return true;
+  t->separator = qoc_guess_separator(cells);
+  if (is_numeric(cells, t->separator)) return true;
+  t->separator = header.separator;
+  return header.width && tally_of(cells, header.separator).numbers;
+}
+
+/* Blames the last line that might have been a row, or the first of a table on its side. */
+static bool refuse_rowless(qoc_sheet *t) {
+  qoc_text_line suspect = {0};
+  for (qoc_text_line line = {.next = t->text}; qoc_next_line(&line);) {
+    t->separator = qoc_guess_separator(line.cells);
+    if (is_named_row(t, &line)) return refuse_transposed(t, &line);
+    if (!suspect.number && looks_numeric(line.cells)) suspect = line;
+  }
+  if (!suspect.number) return ad_fail(t->error, AD_INVALID, "has no rows of numbers");
+  t->first_row = suspect;
+  t->separator = qoc_guess_separator(suspect.cells);
+  return qoc_refuse_row(t, &suspect, -1);
+}
+
+static bool next_row(const qoc_sheet *t, qoc_text_line *line) {
+  while (qoc_next_line(line))
+    if (qoc_is_row(t, line)) return true;
+  return false;
+}
+
+/* How many of the fields are 0, 1, 2 and so on, if all after any empty first one are. */
+static int count_numbering(qoc_slice cells, char separator) {
+  qoc_splitter s = qoc_split(cells, separator);
+  int count = 0;
+  double value[2];
+  for (qoc_slice f; qoc_next_field(&s, &f);)
+    if (f.length && (qoc_trim(f, "0123456789").length || !qoc_read_numeral(f, '.', value) ||
+                     value[0] != count++))
+      return 0;
+  return count;
+}
+
+/* pandas calls columns without names 0, 1 and so on, and writes other whole numbers as 1.0. */
+static bool has_numbered_header(const qoc_sheet *t) {
+  qoc_text_line line = t->first_row;
+  int count = count_numbering(line.cells, t->separator);
+  if (!count || !next_row(t, &line)) return false;
+  qoc_slice corner = field_at(line.cells, t->separator, 0);
+  if (!field_at(t->first_row.cells, t->separator, 0).length) return corner.length;
+  double value[2];
+  if (count > t->layout->controls) return qoc_read_numeral(corner, '.', value) && value[0] == 0;
+  int64_t below = 0;
+  bool has_whole = false;
+  do {
+    has_whole |=
+        qoc_weigh_numeral(&(qoc_evidence){0}, field_at(line.cells, t->separator, 0), 1).is_whole;
+    below++;
+  } while (next_row(t, &line));
+  if (below == t->layout->steps) return count > 1 || !has_whole;
+  return count > 1 && !has_whole && below + 1 != t->layout->steps;
+}
+
+static bool find_first_row(qoc_sheet *t) {
+  form header = {0};
+  qoc_text_line line = {.next = t->text};
+  while (!t->first_row.number && qoc_next_line(&line))
+    if (line.cells.length && starts_rows(t, line.cells, header))
+      t->first_row = line;
+    else
+      note_form(t, &line, &header);
+  if (!t->first_row.number) return refuse_rowless(t);
+  if (!header.width && has_numbered_header(t)) {
+    t->numbered_header = line.number;
+    t->has_blank_corner = !field_at(line.cells, t->separator, 0).length;
+    next_row(t, &line);
+    t->first_row = line;
+  }
+  t->width = AD_MAX(header.width, qoc_count_fields(line.cells, t->separator));
+  return true;
+}
+
+static void survey_cell(qoc_sheet *t, qoc_column *c, qoc_slice cell, int64_t line) {
+  qoc_numeral n = qoc_weigh_numeral(&t->evidence, cell, line);
+  c->has_numbers |= n.is_number;
+  c->has_text |= cell.length && !n.is_number;
+  c->has_hundreds |= n.is_whole && qoc_trim(cell, " +-").length > 2;
+  c->is_complex |= n.is_complex;
+  if (t->row_count && !c->counts) return;
+  double value[2] = {0};
+  c->counts = qoc_read_numeral(cell, '.', value) && value[0] == floor(value[0]) && !n.is_complex;
+  if (!t->row_count) c->first = value[0];
+  c->counts &= value[0] == c->first + (double)t->row_count;
+}
+
+static bool starts_with_thousands(qoc_slice cells) {
+  const char *c = cells.text + strspn(cells.text, " +-");
+  size_t digits = strspn(c, "0123456789");
+  return digits >= 1 && digits <= 3 && *c != '0' && c[digits] == ',' &&
+         strspn(c + digits + 1, "0123456789") == 3;
+}
+
+static bool survey_row(qoc_sheet *t, const qoc_text_line *line) {
+  qoc_splitter s = qoc_split(line->cells, t->separator);
+  qoc_slice cell;
+  for (int c = 0; qoc_next_field(&s, &cell); c++)
+    if (c >= t->width && cell.length)
+      return qoc_refuse_width(t, line, t->width);
+    else if (c < AD_MIN(t->width, t->labels.room))
+      survey_cell(t, &t->columns[c], cell, line->number);
+  t->may_be_split = (t->may_be_split || !t->row_count) && starts_with_thousands(line->cells);
+  t->last_row = line->number;
+  t->row_count++;
+  return true;
+}
+
+bool qoc_survey_rows(qoc_sheet *t) {
+  if (!find_first_row(t)) return false;
+  qoc_text_line line = t->first_row;
+  do {
+    if (t->row_count < 2 && is_named_row(t, &line)) return refuse_transposed(t, &line);
+    if (!survey_row(t, &line)) return false;
+  } while (next_row(t, &line));
+  int64_t extra_rows = t->row_count - t->layout->controls;
+  if (t->width > t->layout->controls + 1 && t->width >= t->layout->steps && extra_rows >= 0 &&
+      extra_rows <= 1 && t->row_count < t->layout->steps)
+    return refuse_transposed(t, &t->first_row);
+  return t->width <= t->labels.room ||
+         ad_fail(t->error, AD_INVALID,
+                 "line %lld: has %d columns, but the problem has %lld controls",
+                 (long long)t->first_row.number, t->width, (long long)t->layout->controls);
+}
