@@ -1,4 +1,5 @@
 #include "qoc/files/labels.h"
+#include "qoc/files/csv.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -20,13 +21,17 @@ static const struct {
                     {QOC_MODULUS, "amplitude amp ampl magnitude mag modulus abs"},
                     {QOC_ARGUMENT, "phase phi angle arg"}};
 
-/* If `is_cell`, a doubled quote in `a` stands for one. */
+/* If `is_cell`, a doubled quote in `a` stands for one, and an apostrophe that guards a formula for
+ * nothing. */
 static int compare(qoc_slice a, qoc_slice b, bool is_cell, bool exactly) {
   int i = 0, j = 0;
   for (; i < a.length && j < b.length; i++, j++) {
     int difference = exactly ? a.text[i] - b.text[j] : qoc_lower(a.text[i]) - qoc_lower(b.text[j]);
     if (difference) return difference;
-    i += is_cell && a.text[i] == '"' && i + 1 < a.length && a.text[i + 1] == '"';
+    const char *c = a.text + i;
+    if (is_cell && i + 1 < a.length)
+      i += (*c == '"' && c[1] == '"') ||
+           (*c == ';' && c[1] == '\'' && qoc_starts_formula(c + 1, qoc_end(a)));
   }
   return (i < a.length) - (j < b.length);
 }
@@ -37,11 +42,18 @@ static int by_name(const void *a, const void *b) {
   return order ? order : p->control - q->control;
 }
 
+/* The names are copied behind the list, and made plain as the file's text has been. */
 bool qoc_index_names(qoc_names *names, const qoc_layout *l, ad_error *error) {
-  *names = (qoc_names){AD_NEW(struct qoc_name, l->controls, error), (int)l->controls};
+  int64_t bytes = 0;
+  for (int k = 0; k < l->controls; k++) bytes += (int64_t)strlen(l->names[k]) + 1;
+  int64_t room = l->controls + ad_ceil_div(bytes, sizeof(struct qoc_name));
+  *names = (qoc_names){AD_NEW(struct qoc_name, room, error), (int)l->controls};
   if (!names->sorted) return false;
-  for (int k = 0; k < names->count; k++)
-    names->sorted[k] = (struct qoc_name){qoc_span(l->names[k], strchr(l->names[k], 0)), k};
+  char *copy = (char *)(names->sorted + names->count);
+  for (int k = 0; k < names->count; k++, copy += strlen(copy) + 1) {
+    qoc_make_plain(memcpy(copy, l->names[k], strlen(l->names[k]) + 1));
+    names->sorted[k] = (struct qoc_name){qoc_span(copy, strchr(copy, 0)), k};
+  }
   qsort(names->sorted, (size_t)names->count, sizeof *names->sorted, by_name);
   return true;
 }

@@ -1,5 +1,6 @@
 /* The lines of a table that are neither its header nor its rows. Whatever in them looks like names
  * or units must agree with the columns. */
+#include "qoc/files/csv.h"
 #include "qoc/files/sheet.h"
 #include "qoc/files/text.h"
 #include <math.h>
@@ -254,7 +255,9 @@ bool qoc_read_remarks(qoc_sheet *t) {
     if (has_cells && has_comment && !qoc_read_statements(t, line.comment, line.number))
       return false;
     bool is_for_excel = line.number == 1 && !strncmp(line.start + (*line.start == '"'), "sep=", 4);
-    if ((!has_cells && !has_comment) || is_for_excel || qoc_is_row(t, &line)) continue;
+    if ((!has_cells && !has_comment) || is_for_excel || qoc_is_csv_carrier(line.start) ||
+        qoc_is_row(t, &line))
+      continue;
     t->has_heading |= line.number < t->first_row.number;
     if (line.number == t->numbered_header || qoc_is_numbered(t, &line)) continue;
     if (!read_remark(t, &line, line.number == last_above)) return false;

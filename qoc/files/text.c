@@ -129,7 +129,7 @@ static bool convert(const char *encoding, const char *bytes, size_t size, char *
   return status != (size_t)-1;
 }
 
-static void make_plain(char *text) {
+void qoc_make_plain(char *text) {
   static const struct {
     const char *from, *to;
   } marks[] = {{"\xef\xbb\xbf", ""},  {"\xe2\x88\x92", "-"}, {"\xc2\xa0", " "},
@@ -160,7 +160,7 @@ char *qoc_decode(const char *bytes, size_t size, ad_error *error) {
   else if (strlen(text) != length)
     ad_fail(error, AD_INVALID, "is not text: byte %zu is zero", strlen(text));
   else {
-    make_plain(text);
+    qoc_make_plain(text);
     return text;
   }
   free(text);

@@ -34,6 +34,8 @@ double qoc_nearly_whole(double value);
 /* UTF-8 for free(), from UTF-8, UTF-16 or UTF-32, without a byte-order mark, and with Unicode
  * minus signs and no-break spaces made plain. */
 char *qoc_decode(const char *bytes, size_t size, ad_error *error);
+/* Its last step, in place. */
+void qoc_make_plain(char *text);
 /* Whether these first bytes of a file hold a character that is zero, as no text does. */
 bool qoc_is_binary(const char *bytes, size_t size);
 /* The first byte that is not valid UTF-8, or NULL. */

@@ -38,14 +38,9 @@ static void print_carriers(qoc_buffer *out, const qoc_exporting *e) {
                                              : e->layout.unit;
   for (int k = 0; k < m->ansatz.control_count; k++) {
     const qoc_control *c = &m->ansatz.controls[k];
-    for (int i = 0; i + 1 < c->columns; i += 2) {
-      qoc_print(out, "# The envelopes ");
-      qoc_csv_comment(out, e->layout.names[c->first_column + i]);
-      qoc_print(out, " and ");
-      qoc_csv_comment(out, e->layout.names[c->first_column + i + 1]);
-      qoc_print(out, " multiply cos and sin of the carrier at %.15g %s\n",
-                c->frequencies->tensor.data[i / 2] / m->spec->units.radians, unit);
-    }
+    for (int i = 0; i + 1 < c->columns; i += 2)
+      qoc_csv_carrier(out, e->layout.names + c->first_column + i,
+                      c->frequencies->tensor.data[i / 2] / m->spec->units.radians, unit);
   }
 }
 

@@ -373,7 +373,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("name", ["npy", "bruker"])
+@pytest.mark.parametrize("name", ["csv", "npy", "bruker"])
 @pytest.mark.parametrize(
     "flags", ["--rate 1.3 --full-scale 0.9", "--rate 3 --bits 10 --granularity 7"]
 )
