@@ -185,6 +185,7 @@ qoc_sources = files(
   'spec/edit.c',
   'spec/flags.c',
   'spec/format.c',
+  'spec/forms.c',
   'spec/load.c',
   'spec/members.c',
   'spec/names.c',

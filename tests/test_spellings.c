@@ -9,6 +9,7 @@ static const char *const taken[][2] = {
     {"[\"// a\", \"/* b */\", \"# c\", \",]\", \"True\",]",
      "[\"// a\", \"/* b */\", \"# c\", \",]\", \"True\"]"},
     {"[1, // it's \"odd\", in \xb5s\r2]", "[1, 2]"},
+    {"```json\n[1]\n```\n", "[1]"},
     {"[True, False, None, TRUE, null]", "[true, false, null, true, null]"},
     {"('a\"b', 'c\\'d', (1,))", "[\"a\\\"b\", \"c'd\", [1]]"},
     {"{$a_1: 2}", "{\"$a_1\": 2}"},
@@ -46,6 +47,8 @@ static const char *const refused[][2] = {
     {"[np.float64(1)]", AT(2, "np.float64(1)]") ": this is NumPy's notation; write the file with "
                                                 "json.dump, and arrays with .tolist()"},
     {"[1,,2]", AT(4, ",2]") ": expected a value"},
+    {"#", AT(2, "") ", the end of the text: it is empty, or has only comments"},
+    {"'\\u0000'", "line 1, column 2: a null character at \"\\u0000'\": text cannot hold one"},
     {"{,}", AT(2, ",}") ": expected a key"},
     {"{a = 1}", AT(4, "= 1}") ": expected \":\" after the key"},
     {"['\u00b5' 2]", AT(6, "2]") ": expected \",\" or \"]\""},
@@ -85,6 +88,10 @@ static const char *const alike[][2] = {
     {"{optimizer: {method: 'Adam', seed: -1e-16}}", "{optimizer: {method: 'adam', seed: 0}}"},
     {"{costs: [{type: 'Infidelity', phase: 'EACH', weight: 'Auto', below: 0.1}]}",
      "{costs: [{type: 'infidelity', phase: 'each', weight: 'auto', below: 0.1}]}"},
+    {"{units: ' kHz ', steps: ' 4', hermitian: 'True', costs: [{type: 'infidelity', weight: "
+     "'-2'}]}",
+     "{units: 'kHz', steps: 4, hermitian: true, costs: [{type: 'infidelity', weight: -2}]}"},
+    {"{optimizer: {method: None, stages: None, seed: 1}}", "{optimizer: {seed: 1}}"},
     {"{steps: 3.9999999999999996}", "{steps: 4}"},
     {"{'modes.q.levels': 3.0000000000000004}", "{'modes.q.levels': 3}"},
     {"{'controls.x.shape': {type: 'Fourier', count: 2.9999999999999996}}",
@@ -103,6 +110,8 @@ static const char *const same_cost[][2] = {
      "{drift: 'n(q) + x(q) + z(q)'}"},
     {"{drift: 'levels(q, 0.1*3/0.3 + 2e-16, 0.3/0.1)'}", "{drift: 'n(q)'}"},
     {"{drift: {shape: [2, 2], entries: [[0.9999999999999999, 1, 2]]}}", "{drift: '2*n(q)'}"},
+    {"{drift: '-z(q) \u2013 2\u2212 1\u2013x(q)'}", "{drift: '-z(q) - 3 - x(q)'}"},
+    {"{constants: {'a\u2013b': 2}, drift: 'a\u2013b*z(q)'}", "{drift: '2*z(q)'}"},
     {"{goal: {gate: 'x'}}", "{goal: {gate: 'X'}}"},
     {"{goal: {gate: 'h'}}", "{goal: {gate: 'H'}}"},
     {"{definitions: {h: 'x(q)'}, goal: {gate: 'h'}}", "{goal: {gate: 'X'}}"}};
@@ -116,10 +125,17 @@ END_TEST
 static const char *const doubtful[][2] = {
     {"{units: 'mHz'}", "units: \"mHz\" is not one of: GHz MHz kHz Hz natural; mHz is millihertz, "
                        "and megahertz is MHz"},
+    {"{units: ' mHz'}", "units: \" mHz\" is not one of: GHz MHz kHz Hz natural; mHz is millihertz, "
+                        "and megahertz is MHz"},
+    {"{duration: '1,5'}", "duration: must be a positive number, not the text \"1,5\""},
+    {"{costs: [{type: 'infidelity', below: null}]}",
+     "costs[0].below: must be a number, not null; for its default, leave the key out"},
     {"{steps: 3.999999999}", "steps: must be a whole number, not 3.999999999"},
     {"{constants: {J: 3}, drift: '2J*z(q)'}",
      "drift: character 1: 2J is ambiguous, since the problem defines J: write 2*J, or 2i for the "
      "imaginary number"},
+    {"{drift: '\u2013pi'}",
+     "drift: character 1: unknown name \"\u2013pi\"; if its dash is a minus, type it as -"},
     {"{drift: '2jx(q)'}", "drift: character 2: expected an operator such as * at \"jx(q)\""},
     {"{drift: '0,5*z(q)'}", "drift: character 2: expected an operator such as * at \",5*z(q)\"; "
                             "write a number with a decimal point, and no comma"},

@@ -7,7 +7,7 @@
 
 /* Definitions that each use the next twice could otherwise multiply without end. */
 enum { MAX_NESTING = 16, MAX_LOOKUPS = 100000 };
-enum { MAX_TRIALS = 32 }; /* of definitions, compiled only to advise on a misspelt name */
+enum { MAX_TRIALS = 8 }; /* of definitions, compiled only to advise on a misspelt name */
 #define REFUSE(...) ad_fail(u->error, AD_INVALID, __VA_ARGS__)
 
 /* One source on its way to an expression. */
@@ -90,6 +90,8 @@ static void refuse_name(const unit *u, const char *name) {
            name);
   else if (qoc_find_mode(&scope->space, name) >= 0)
     REFUSE("%s is a mode; use it as in n(%s)", name, name);
+  else if (!elsewhere && (strstr(name, "\u2013") || strstr(name, "\u2212")))
+    REFUSE("unknown name \"%s\"; if its dash is a minus, type it as -", name);
   else if (needs == QOC_STATE)
     refuse_state(u, name);
   else if (u->allowed & QOC_GATE_NAMES && (!strcmp(name, "H") || !strcmp(name, "QFT")))

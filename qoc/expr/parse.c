@@ -191,11 +191,13 @@ static bool signed_power(parser *p) {
   return ok;
 }
 
+/* A word processor's minus is one only between operands, since a name may hold any such letter. */
 static bool chain(parser *p, bool (*operand)(parser *), const qoc_function *one,
                   const qoc_function *other) {
   for (bool ok = operand(p); ok;) {
     int at = position(p);
     const qoc_function *f = accept(p, one->name) ? one : accept(p, other->name) ? other : NULL;
+    if (!f && other == &qoc_difference && (accept(p, "\u2212") || accept(p, "\u2013"))) f = other;
     if (!f) return true;
     ok = operation(p, f, operand, at);
   }

@@ -39,6 +39,7 @@ static bool is_open_bound(const parser *p, const qoc_place *at, double sign) {
 
 static const char *advice_on_a_value(const parser *p) {
   const char *at = p->s.at;
+  if (!*at && !p->depth) return "it is empty, or has only comments";
   if (!strncmp(at, "np.", 3) || !strncmp(at, "array(", 6))
     return "this is NumPy's notation; write the file with json.dump, and arrays with .tolist()";
   return qoc_json_word_length(&p->s) ? "text needs quotes" : "expected a value";
@@ -175,6 +176,7 @@ static cJSON *read_group(parser *p, const qoc_place *at) {
 
 static cJSON *read_scalar(parser *p, const qoc_place *at) {
   qoc_json_scanner *s = &p->s;
+  if (*s->at >= '0' && *s->at <= '9') return read_number(p, at);
   if (qoc_json_at_string(s))
     return qoc_json_scan_string(s) ? made(p, cJSON_CreateString(s->string.data)) : NULL;
   if (qoc_json_accept_word(s, "true")) return made(p, cJSON_CreateTrue());

@@ -35,13 +35,14 @@ static bool skip_block_comment(qoc_json_scanner *s) {
   return true;
 }
 
+/* Markdown's ```json and ``` count as comments. */
 bool qoc_json_skip(qoc_json_scanner *s) {
-  while (*s->at) {
+  while (*s->at && *s->at != ',' && !is_digit(*s->at)) {
     size_t space = (unsigned char)*s->at <= ' ' ? 1 : MARK_LENGTH(s->at, "\ufeff", "\u00a0");
     s->line += *s->at == '\n';
     if (space)
       s->at += space;
-    else if (MARK_LENGTH(s->at, "//", "#"))
+    else if (MARK_LENGTH(s->at, "//", "#", "```"))
       s->at += strcspn(s->at, "\n\r");
     else if (!MARK_LENGTH(s->at, "/*"))
       break;
@@ -84,6 +85,8 @@ static bool scan_escape(qoc_json_scanner *s) {
   long code = letter ? meanings[letter - letters] : code_unit(s->at);
   bool is_pair = code >> 10 == 0xd800 >> 10 && code_unit(s->at + 6) >> 10 == 0xdc00 >> 10;
   if (is_pair) code = 0x10000 + ((code & 1023) << 10) + (code_unit(s->at + 6) & 1023);
+  if (!strncmp(s->at, "\\u0000", 6))
+    return qoc_json_refuse(s, "a null character", "text cannot hold one");
   if (!code || (code >= 0xd800 && code < 0xe000))
     return qoc_json_refuse(s, "an invalid escape", "write a backslash as \\\\, or / in a path");
   append_utf8(&s->string, code);

@@ -43,13 +43,15 @@ int qoc_look_up(const qoc_name_index *index, const char *name, int from) {
 /* tolower would depend on the locale. */
 static int small(char c) { return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c; }
 
-bool qoc_is_same_word(const char *a, const char *b) {
-  for (; *a && small(*a) == small(*b); a++) b++;
-  return !*a && !*b;
+static const char *past_spaces(const char *text) { return text + strspn(text, " \t"); }
+
+bool qoc_is_same_word(const char *text, const char *word) {
+  for (text = past_spaces(text); *word && small(*text) == small(*word); word++) text++;
+  return !*word && !*past_spaces(text);
 }
 
-bool qoc_is_millihertz(const char *word) {
-  return !strncmp(word, "mH", 2) && qoc_is_same_word(word, "mhz");
+bool qoc_is_millihertz(const char *text) {
+  return !strncmp(past_spaces(text), "mH", 2) && qoc_is_same_word(text, "mhz");
 }
 
 static bool alike(char a, char b) { return small(a) == small(b); }

@@ -22,10 +22,10 @@ void qoc_sort_names(qoc_name_index *index);
 /* The lowest position from `from` on at which the name was listed, or -1. */
 int qoc_look_up(const qoc_name_index *index, const char *name, int from);
 
-/* Equal but for the case of letters. */
-bool qoc_is_same_word(const char *a, const char *b);
+/* Whether the text is the word, but for the case of letters and for spaces around it. */
+bool qoc_is_same_word(const char *text, const char *word);
 /* Whether it is mHz, which must not pass for MHz, as mhz may. */
-bool qoc_is_millihertz(const char *word);
+bool qoc_is_millihertz(const char *text);
 
 /* Offer it the names that would be valid in the word's place. */
 typedef struct {

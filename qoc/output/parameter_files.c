@@ -79,8 +79,7 @@ static void add(qoc_parameter_set *set, const char *prefix, qoc_parameter p, qoc
   free(name);
 }
 
-static void read_contents(qoc_parameter_set *set, const cJSON *root, qoc_arena *arena,
-                          ad_error *error) {
+static void read_contents(qoc_parameter_set *set, cJSON *root, qoc_arena *arena, ad_error *error) {
   qoc_arena work = {0};
   contents c = {0};
   if (!cJSON_IsObject(root))

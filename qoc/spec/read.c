@@ -1,5 +1,6 @@
 #include "qoc/spec/read.h"
 #include "qoc/files/spelling.h"
+#include "qoc/spec/forms.h"
 #include <stdio.h>
 #include <string.h>
 
@@ -60,45 +61,13 @@ static bool fill_default(qoc_reader *r, const qoc_rule *rule, char *owner) {
   return item && fill_default(r, rule->rules, item);
 }
 
-static bool accepts(const qoc_rule *rule, const cJSON *node) {
-  switch (rule->form) {
-  case QOC_FORM_NUMBER:
-  case QOC_FORM_WHOLE: return cJSON_IsNumber(node);
-  case QOC_FORM_FLAG: return cJSON_IsBool(node);
-  case QOC_FORM_NULL: return cJSON_IsNull(node);
-  case QOC_FORM_OBJECT:
-  case QOC_FORM_MAP: return cJSON_IsObject(node);
-  case QOC_FORM_LIST: return cJSON_IsArray(node);
-  case QOC_FORM_ONE_OF:
-  case QOC_FORM_SOURCE:
-    for (const qoc_rule *form = rule->rules; form->form; form++)
-      if (accepts(form, node)) return true;
-    return false;
-  default: return cJSON_IsString(node);
-  }
-}
-
 typedef struct {
   char text[400];
 } phrase;
 
-static void extend(phrase *p, const char *separator, const char *words) {
+static void extend(phrase *p, const char *word) {
   size_t used = strlen(p->text);
-  snprintf(p->text + used, sizeof p->text - used, "%s%s", used ? separator : "", words);
-}
-
-static void describe(const qoc_rule *rule, phrase *out) {
-  static const char *const names[] = {
-      [QOC_FORM_NUMBER] = "a number",    [QOC_FORM_WHOLE] = "a whole number",
-      [QOC_FORM_FLAG] = "true or false", [QOC_FORM_TEXT] = "text",
-      [QOC_FORM_CHOICE] = "text",        [QOC_FORM_KEYWORD] = "text",
-      [QOC_FORM_NULL] = "null",          [QOC_FORM_OBJECT] = "an object",
-      [QOC_FORM_LIST] = "a list",        [QOC_FORM_MAP] = "an object",
-      [QOC_FORM_KIND] = "text"};
-  if (names[rule->form])
-    extend(out, " or ", rule->positive ? "a positive number" : names[rule->form]);
-  else
-    for (const qoc_rule *form = rule->rules; form->form; form++) describe(form, out);
+  snprintf(p->text + used, sizeof p->text - used, "%s%s", used ? " " : "", word);
 }
 
 static bool in_range(const qoc_rule *rule, double value) {
@@ -126,7 +95,7 @@ static const char *choice_at(const qoc_reader *r, const qoc_rule *rule, int inde
 
 static int find_choice(const qoc_reader *r, const qoc_rule *rule, const char *text) {
   for (int i = 0; text && choice_at(r, rule, i); i++)
-    if (qoc_is_same_word(choice_at(r, rule, i), text) && !qoc_is_millihertz(text)) return i;
+    if (qoc_is_same_word(text, choice_at(r, rule, i)) && !qoc_is_millihertz(text)) return i;
   return -1;
 }
 
@@ -135,11 +104,12 @@ static bool read_choice(qoc_reader *r, char *text, const qoc_place *at, const qo
   int index = find_choice(r, rule, text);
   if (index < 0) {
     phrase all = {""};
-    for (int i = 0; choice_at(r, rule, i); i++) extend(&all, " ", choice_at(r, rule, i));
+    for (int i = 0; choice_at(r, rule, i); i++) extend(&all, choice_at(r, rule, i));
     return REFUSE(at, "\"%.60s\" is not one of: %s%s", text, all.text,
                   qoc_is_millihertz(text) ? "; mHz is millihertz, and megahertz is MHz" : "");
   }
-  memcpy(text, choice_at(r, rule, index), strlen(text) + 1);
+  const char *word = choice_at(r, rule, index); /* which is no longer than the text */
+  memcpy(text, word, strlen(word) + 1);
   if (rule->form == QOC_FORM_CHOICE) STORE(owner + rule->offset, unsigned, (unsigned)index);
   if (rule->form == QOC_FORM_KEYWORD) STORE(owner + rule->offset, bool, true);
   return true;
@@ -173,17 +143,14 @@ static bool read_items(qoc_reader *r, const cJSON *list, qoc_place *at, const qo
 static bool read_one_of(qoc_reader *r, cJSON *node, qoc_place *at, const qoc_rule *forms,
                         char *owner) {
   if (!fill_defaults(r, forms, owner, owner)) return false;
-  while (!accepts(forms, node)) forms++;
+  while (!qoc_accepts(forms, node)) forms++;
   return read_value(r, node, at, forms, owner);
 }
 
 static bool read_value(qoc_reader *r, cJSON *node, qoc_place *at, const qoc_rule *rule,
                        char *owner) {
-  if (!accepts(rule, node)) {
-    phrase expected = {""};
-    describe(rule, &expected);
-    return REFUSE(at, "must be %s", expected.text);
-  }
+  qoc_unquote(rule, node);
+  if (!qoc_accepts(rule, node)) return qoc_refuse_form(rule, node, at, r->error);
   if (rule->form == QOC_FORM_WHOLE) node->valuedouble = qoc_nearly_whole(node->valuedouble);
   if (cJSON_IsNumber(node) && !rule->rules && !check_number(r, at, rule, node->valuedouble))
     return false;
@@ -205,8 +172,13 @@ static bool read_value(qoc_reader *r, cJSON *node, qoc_place *at, const qoc_rule
   }
 }
 
-bool qoc_read_key(qoc_reader *r, const cJSON *object, qoc_place *at, const qoc_rule *rule,
-                  void *out) {
+static void drop_null(cJSON *object, const qoc_rule *rule) {
+  if (qoc_is_left_out(rule, qoc_key(object, rule->key)))
+    cJSON_DeleteItemFromObjectCaseSensitive(object, rule->key);
+}
+
+bool qoc_read_key(qoc_reader *r, cJSON *object, qoc_place *at, const qoc_rule *rule, void *out) {
+  drop_null(object, rule);
   cJSON *node = qoc_key(object, rule->key);
   if (!node)
     return rule->required ? REFUSE(at, "the key \"%s\" is missing", rule->key)
@@ -221,9 +193,10 @@ typedef struct {
   const qoc_kind *kind;
 } selector;
 
-static selector selector_of(const qoc_reader *r, const cJSON *object, const qoc_rule *keys) {
+static selector selector_of(const qoc_reader *r, cJSON *object, const qoc_rule *keys) {
   while (keys->form && keys->form != QOC_FORM_KIND) keys++;
   if (!keys->form) return (selector){0};
+  drop_null(object, keys);
   const cJSON *name = qoc_key(object, keys->key);
   int index = name || keys->required ? find_choice(r, keys, cJSON_GetStringValue(name)) : 0;
   return (selector){keys, index < 0 ? NULL : kind_at(r, keys, index)};
@@ -253,8 +226,9 @@ static bool check_known(qoc_reader *r, const cJSON *object, const qoc_place *at,
   return true;
 }
 
-static bool read_kind(qoc_reader *r, const cJSON *object, qoc_place *at, selector s, char *out) {
-  QOC_EACH(node, object) {
+static bool read_kind(qoc_reader *r, cJSON *object, qoc_place *at, selector s, char *out) {
+  for (cJSON *node = object->child, *next; node; node = next) {
+    next = node->next; /* since reading may drop the node */
     const qoc_kind *other = kind_with(r, s, node->string);
     if (!other || qoc_find_rule(s.kind->keys, node->string)) continue;
     if (!s.rule->lenient)
@@ -270,8 +244,7 @@ static bool read_kind(qoc_reader *r, const cJSON *object, qoc_place *at, selecto
   return settings != NULL;
 }
 
-bool qoc_read_object(qoc_reader *r, const cJSON *object, qoc_place *at, const qoc_rule *keys,
-                     void *out) {
+bool qoc_read_object(qoc_reader *r, cJSON *object, qoc_place *at, const qoc_rule *keys, void *out) {
   selector s = selector_of(r, object, keys);
   STORE(out, const qoc_place *, at);
   if (!check_known(r, object, at, keys, s)) return false;

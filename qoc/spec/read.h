@@ -16,10 +16,10 @@ typedef struct {
 /* `out` is zeroed and begins with its place. Texts stay in the document, whose values are put as
  * the schema has them, such as "kHz" for "khz" and 3 for 2.9999999999999996. So whatever reads,
  * hashes or writes the document later sees one spelling. */
-bool qoc_read_object(qoc_reader *reader, const cJSON *object, qoc_place *at, const qoc_rule *keys,
+bool qoc_read_object(qoc_reader *reader, cJSON *object, qoc_place *at, const qoc_rule *keys,
                      void *out);
 /* Reads the key of one rule alone. */
-bool qoc_read_key(qoc_reader *reader, const cJSON *object, qoc_place *at, const qoc_rule *rule,
+bool qoc_read_key(qoc_reader *reader, cJSON *object, qoc_place *at, const qoc_rule *rule,
                   void *out);
 
 #endif

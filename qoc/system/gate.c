@@ -45,9 +45,9 @@ static bool is_own_matrix(const qoc_context *c, const char *name) {
 
 static named_gate find_in_any_case(const char *name) {
   for (const sized_gate *gate = sized_gates; gate->name; gate++)
-    if (qoc_is_same_word(gate->name, name)) return (named_gate){gate};
+    if (qoc_is_same_word(name, gate->name)) return (named_gate){gate};
   for (const qoc_fixed_gate *gate = qoc_fixed_gates; gate->name; gate++)
-    if (qoc_is_same_word(gate->name, name)) return (named_gate){.fixed = gate};
+    if (qoc_is_same_word(name, gate->name)) return (named_gate){.fixed = gate};
   return (named_gate){0};
 }
 

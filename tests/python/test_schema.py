@@ -62,6 +62,12 @@ def mutations(node):
             yield from mutations(original)
 
 
+def without_nulls(node):
+    if isinstance(node, dict):
+        return {key: without_nulls(value) for key, value in node.items() if value is not None}
+    return [without_nulls(item) for item in node] if isinstance(node, list) else node
+
+
 @pytest.mark.parametrize("path", sorted(PROBLEMS.glob("*.json")), ids=lambda path: path.stem)
 def test_they_agree_on_mutations(path, tmp_path):
     document = json.loads(path.read_text())
@@ -73,6 +79,6 @@ def test_they_agree_on_mutations(path, tmp_path):
             message = ""
         except qoctape.InputError as error:
             message = str(error)
-        assert not ABOUT_FORM.search(message) if VALIDATOR.is_valid(document) else message, (
-            json.dumps(document)
-        )
+        # The parser takes null for some keys that may be left out.
+        is_valid = VALIDATOR.is_valid(document if message else without_nulls(document))
+        assert not ABOUT_FORM.search(message) if is_valid else message, json.dumps(document)

@@ -391,7 +391,7 @@ class Problem:
         ]
         limits = {str(c.get("name", c.get("type"))): c["below"] for c in costs if c["below"] > 0}
         most = self.get("optimizer.iterations", DEFAULT_ITERATIONS)
-        return Bar(limits, round(most) if isinstance(most, float) else most)
+        return Bar(limits, round(most) if isinstance(most, int | float) else DEFAULT_ITERATIONS)
 
     def _warn_of_free(self, start: Result) -> None:
         for name, found in start.data.get("found", {}).items():

@@ -105,7 +105,10 @@ class Reader:
         """A plain array of the right shape, or else the library's reading of the pulse."""
         if isinstance(pulse, Result):
             own = pulse.data["problem"]
-            if len(pulse.pulse) != self.shape[0] and own["units"].lower() == self.units.lower():
+            if (
+                len(pulse.pulse) != self.shape[0]
+                and own["units"].lower() == self.units.strip().lower()
+            ):
                 rate = rate or len(pulse.pulse) / own["duration"]
             pulse = pulse.pulse
         if isinstance(pulse, str | os.PathLike):
