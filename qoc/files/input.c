@@ -4,6 +4,7 @@
 #include "qoc/files/numpy.h"
 #include <errno.h>
 #include <fcntl.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -72,11 +73,22 @@ bool qoc_read_signed(const char *path, const char *signature, double limit, qoc_
   return close_input(&in, ok);
 }
 
+/* HDF5's signature may stand at any power of two, and so beyond the head. */
+static bool refuse_late_hdf5(const input *in) {
+  char mark[8];
+  for (off_t offset = HEAD; (double)offset < fmin(in->size, 0x1p40); offset *= 2)
+    if (pread(in->descriptor, mark, sizeof mark, offset) == sizeof mark && *mark == '\x89' &&
+        qoc_refuse_foreign(mark, sizeof mark, in->error))
+      return true;
+  return false;
+}
+
 static bool read_by_head(const input *in, double text_limit, double array_limit) {
   const char *head = in->out->data;
   size_t known = (size_t)in->out->size;
   if (qoc_refuse_foreign(head, known, in->error)) return false;
   bool is_npy = qoc_is_npy(head, known), is_array = is_npy || qoc_is_npz(head, known);
+  if (!is_array && refuse_late_hdf5(in)) return false;
   if (is_array && array_limit == 0)
     return ad_fail(in->error, AD_INVALID, "is %s, but text is needed here",
                    is_npy ? "a NumPy array" : "a .npz or zip archive");

@@ -113,6 +113,7 @@ def write_matlab(path, matrix, **options):
     [
         ("an HDF5 file", write_hdf5),
         ("an HDF5 file", lambda path, h: write_hdf5(path, h, userblock_size=4096)),
+        ("an HDF5 file", lambda path, h: write_hdf5(path, h, userblock_size=2**18)),
         ("a MATLAB 7.3 file (HDF5)", write_matlab_7_3),
         ("a MATLAB file", lambda path, h: write_matlab(path, h, do_compression=True)),
         ("a MATLAB file", lambda path, h: write_matlab(path, scipy.sparse.csc_matrix(h))),
