@@ -33,6 +33,7 @@ qoc_sources = files(
   'expr/modes.c',
   'expr/parse.c',
   'expr/recorded.c',
+  'expr/scope.c',
   'expr/source.c',
   'expr/space.c',
   'expr/spread.c',

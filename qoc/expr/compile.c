@@ -24,31 +24,8 @@ typedef struct {
 
 static const qoc_expression *compile(unit u, const qoc_source *source);
 
-static int dependency_of(const qoc_symbol *symbol) {
-  static const int dependencies[QOC_CALL] = {
-      [QOC_THE_TIME] = QOC_TIME,         [QOC_THE_FREQUENCY] = QOC_FREQUENCY,
-      [QOC_FREE_PARAMETER] = QOC_FREE,   [QOC_VARIED_CONSTANT] = QOC_MEMBER,
-      [QOC_CONTROL_VALUE] = QOC_CONTROL, [QOC_THE_KET] = QOC_STATE,
-      [QOC_THE_DENSITY] = QOC_STATE,     [QOC_THE_GATE] = QOC_GATE};
-  return dependencies[symbol->kind];
-}
-
 static const qoc_space *space_of(const unit *u) {
   return u->allowed & QOC_AS_GIVEN ? &u->compiler->scope->given_space : &u->compiler->scope->space;
-}
-
-/* The next of that name after `last`, or the first if that is NULL. */
-static const qoc_symbol *next_named(const qoc_scope *scope, const char *name,
-                                    const qoc_symbol *last) {
-  int found = qoc_look_up(&scope->names, name, last ? (int)(last - scope->symbols) + 1 : 0);
-  return found < 0 ? NULL : &scope->symbols[found];
-}
-
-/* A free parameter is found even where it is not allowed: its constant holds only its start. */
-const qoc_symbol *qoc_find_symbol(const qoc_scope *scope, const char *name, int allowed) {
-  const qoc_symbol *s = next_named(scope, name, NULL);
-  while (s && dependency_of(s) & ~(allowed | QOC_FREE)) s = next_named(scope, name, s);
-  return s;
 }
 
 static const qoc_expression *compile_definition(unit u, const qoc_source *source) {
@@ -59,7 +36,7 @@ static const qoc_expression *compile_definition(unit u, const qoc_source *source
 
 static bool would_do(const unit *u, const qoc_symbol *symbol) {
   if (qoc_find_symbol(u->compiler->scope, symbol->name, u->allowed) != symbol ||
-      dependency_of(symbol) & ~u->allowed)
+      qoc_dependency_of(symbol) & ~u->allowed)
     return false;
   bool is_matrix = symbol->value.matrix != NULL;
   if (symbol->definition) {
@@ -80,7 +57,7 @@ static void refuse_state(const unit *u, const char *name) {
 static void refuse_name(const unit *u, const char *name) {
   const qoc_scope *scope = u->compiler->scope;
   const qoc_symbol *elsewhere = qoc_find_symbol(scope, name, QOC_DEPENDENCIES - 1);
-  int needs = elsewhere ? dependency_of(elsewhere) : 0;
+  int needs = elsewhere ? qoc_dependency_of(elsewhere) : 0;
   qoc_speller speller = {name};
   if (needs == QOC_TIME)
     REFUSE("t has no value here; time dependence goes in a \"signal\"");
@@ -114,9 +91,9 @@ static void refuse_name(const unit *u, const char *name) {
 static bool is_ambiguous(const unit *u, const qoc_symbol *symbol) {
   const qoc_scope *scope = u->compiler->scope;
   int reserved = u->allowed & (QOC_STATE | QOC_GATE | QOC_FREQUENCY);
-  for (const qoc_symbol *s = symbol; (s = next_named(scope, symbol->name, s));) {
-    if (dependency_of(s) & u->allowed & QOC_CONTROL) u->compiler->hidden_control = s->name;
-    if (dependency_of(s) & reserved)
+  for (const qoc_symbol *s = symbol; (s = qoc_next_named(scope, symbol->name, s));) {
+    if (qoc_dependency_of(s) & u->allowed & QOC_CONTROL) u->compiler->hidden_control = s->name;
+    if (qoc_dependency_of(s) & reserved)
       return !REFUSE(
           "%s is ambiguous: here it is %s, but the problem defines that name too; rename yours",
           s->name,
@@ -180,7 +157,7 @@ static void push_variable(unit *u, int position, const qoc_symbol *symbol) {
   qoc_node_kind kind = symbol->kind;
   if (u->compiler->open && (kind == QOC_THE_KET || kind == QOC_THE_GATE))
     REFUSE("an open system, or one with mixed states, has no %s; use rho", symbol->name);
-  u->out->depends |= dependency_of(symbol);
+  u->out->depends |= qoc_dependency_of(symbol);
   if (kind == QOC_VARIED_CONSTANT && u->compiler->varied_used)
     u->compiler->varied_used[symbol->index] = true;
   if (kind == QOC_FREE_PARAMETER) u->out->free_used |= (uint64_t)1 << symbol->index;
@@ -203,7 +180,7 @@ static const qoc_source *push_name(unit *u, const qoc_token *token) {
     refuse_name(u, token->name);
   else if (is_ambiguous(u, symbol))
     return NULL;
-  else if (dependency_of(symbol) & ~u->allowed)
+  else if (qoc_dependency_of(symbol) & ~u->allowed)
     REFUSE("%s is free, so it may appear only in the drift, the controls' operators, signals, "
            "envelopes, targets and formulas",
            token->name);

@@ -2,8 +2,7 @@
 #ifndef QOC_COMPILE_H
 #define QOC_COMPILE_H
 
-#include "qoc/expr/expression.h"
-#include "qoc/files/spelling.h"
+#include "qoc/expr/scope.h"
 
 /* These go with the dependencies that a place allows. */
 enum {
@@ -13,27 +12,6 @@ enum {
   QOC_GATE_NAMES = 4 * QOC_DEPENDENCIES,    /* it knows those of gates.h */
   QOC_GATES = QOC_AS_GIVEN | QOC_GATE_NAMES /* which are never enlarged */
 };
-
-typedef struct {
-  const char *name;
-  qoc_node_kind kind;
-  int index;       /* of a free parameter, a varied constant or a control */
-  qoc_value value; /* of what is fixed; borrowed */
-  const qoc_source *definition;
-} qoc_symbol;
-
-/* All that an expression can refer to. Of two symbols with one name, the first counts. */
-typedef struct {
-  qoc_space space, given_space; /* the second is before any enlargement */
-  qoc_symbol *symbols;
-  int count;
-  int slots;            /* the highest slot of a source */
-  const char *folder;   /* of files; or NULL */
-  qoc_name_index names; /* of the symbols */
-} qoc_scope;
-
-/* NULL if no symbol has that name where the dependencies `allowed` are. */
-const qoc_symbol *qoc_find_symbol(const qoc_scope *scope, const char *name, int allowed);
 
 /* Remembers what it has compiled, so that each text is parsed once, however many members use it. */
 typedef struct {

@@ -167,9 +167,10 @@ static bool read_items(parser *p, cJSON *parent, const qoc_place *at, char end) 
 }
 
 static cJSON *read_group(parser *p, const qoc_place *at) {
-  char start = *p->s.at;
+  static const char brackets[] = "{}[]()";
+  char start = *p->s.at, end = strchr(brackets, start)[1];
   cJSON *node = made(p, start == '{' ? cJSON_CreateObject() : cJSON_CreateArray());
-  if (node && read_items(p, node, at, start == '{' ? '}' : start == '[' ? ']' : ')')) return node;
+  if (node && read_items(p, node, at, end)) return node;
   cJSON_Delete(node);
   return NULL;
 }
