@@ -51,7 +51,7 @@ qoc_sources = files(
   'files/json.c',
   'files/json_parse.c',
   'files/json_path.c',
-  'files/json_scan.c',
+  'files/json_strict.c',
   'files/labels.c',
   'files/listing.c',
   'files/npy.c',

@@ -61,8 +61,12 @@ static const char *const refused[][2] = {
     {"'C:\\users'", "line 1, column 4: an invalid escape at \"\\users'\": write a backslash as "
                     "\\\\, or / in a path"},
     {"'\xb5s'", "line 1, column 2: a byte that is not UTF-8 (save the file as UTF-8) at \"\""},
-    {"{bounds: [Infinity, 1]}", "line 1, column 11: a number that is not finite at \"Infinity, "
-                                "1]}\": only bounds may be open; for no limit, leave the key out"},
+    {"{bounds: [Infinity, 1]}", "bounds[0] (line 1): the number is not finite"},
+    {"[NaN]", "line 1, column 2: a number that is not finite at \"NaN]\""},
+    {"[-true]", AT(2, "-true]") ": expected a value"},
+    {"[,]", AT(2, ",]") ": expected a value"},
+    {"{a: [1}", AT(7, "}") ": expected \",\" or \"]\""},
+    {"'\\ud83d'", AT(1, "'\\ud83d'") ": the text has half of a \\u pair"},
     {"{b: 1, /*\n*/ a: {c: 1, # d\nb: 2, 'c': 3}}", "a.c (line 3): duplicate key"}};
 
 START_TEST(names_the_cause_and_the_fix) {

@@ -50,7 +50,7 @@ def test_the_manual_page_has_every_command_and_flag():
         ),
         (
             "evaluate p.json --pulse p.json",
-            "p.json: has 0 rows of numbers, but the problem has 4 steps",
+            "p.json: has no rows of numbers",
         ),
     ],
 )
