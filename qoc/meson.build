@@ -68,6 +68,7 @@ qoc_sources = files(
   'files/rows.c',
   'files/sheet_columns.c',
   'files/sheet_header.c',
+  'files/sheet_hints.c',
   'files/sheet_remarks.c',
   'files/sheet_rows.c',
   'files/sheet_statements.c',

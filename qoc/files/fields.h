@@ -37,6 +37,10 @@ typedef struct {
 
 /* Moves on to the line at `next`. False at the end of the text. */
 bool qoc_next_line(qoc_text_line *line);
+/* Its cells, or else its comment. */
+static inline qoc_slice qoc_text_of(const qoc_text_line *line) {
+  return line->cells.length ? line->cells : line->comment;
+}
 /* The part before any comment at its end. */
 qoc_slice qoc_cut_comment(qoc_slice text, qoc_slice *comment);
 

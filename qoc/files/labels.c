@@ -128,20 +128,30 @@ static bool is_in_place_of_unit(qoc_slice f) {
 /* The label whose name ends `at`, if a unit follows there. */
 static qoc_label split_label(const qoc_names *names, qoc_slice text, int at) {
   const char *c = text.text + at;
-  if (!qoc_is_among(*c, " ([{/_,:.") && strncmp(c, "\uff08", 3) != 0) return (qoc_label){0};
+  bool is_gap = qoc_is_among(*c, " ([{</_,:.-") || !strncmp(c, "\uff08", 3),
+       is_glued = at + 3 >= text.length && !strncmp(qoc_end(text) - 2, "Hz", 2); /* "xMHz" */
+  if (!is_gap && !(is_glued && qoc_role_of_name(names, (qoc_slice){text.text, at}) >= 0))
+    return (qoc_label){0};
   qoc_slice name = qoc_trim((qoc_slice){text.text, at}, " "),
-            rest = qoc_trim(qoc_span(c, qoc_end(text)), " ,:");
+            rest = qoc_trim(qoc_span(c, qoc_end(text)), " ,:-");
   qoc_unit unit = qoc_read_unit(rest);
   if (!unit.kind && is_in_place_of_unit(rest)) unit.kind = QOC_UNKNOWN_UNIT;
   if (!unit.kind) return (qoc_label){0};
   return (qoc_label){text, name, qoc_role_of_name(names, name), unit, starts_phrase(rest)};
 }
 
-/* "qubit at 5.1 GHz" gives a value, and not the unit of a column. */
-static bool ends_in_number(qoc_slice name) {
+/* The number that is the last word of a name, if any. */
+static qoc_slice last_number(qoc_slice name, const char *gaps) {
   const char *c = qoc_end(name);
   while (c > name.text && qoc_is_among(c[-1], "0123456789.")) c--;
-  return c < qoc_end(name) && (c == name.text || qoc_is_among(c[-1], " =:-"));
+  return qoc_span(c == name.text || qoc_is_among(c[-1], gaps) ? c : qoc_end(name), qoc_end(name));
+}
+
+/* "qubit at 5.1 GHz" gives a value, but "channel 1 (GHz)" the unit of a column. */
+static bool gives_value(qoc_label label) {
+  int digits = last_number(label.name, " =:-").length;
+  bool is_set_off = label.is_phrase || qoc_is_among(qoc_end(label.text)[-1], ")]");
+  return digits > (is_set_off ? 2 : 0);
 }
 
 static bool has_two_pi(qoc_slice name) {
@@ -159,9 +169,10 @@ static qoc_label with_unit(const qoc_names *names, qoc_slice text) {
     qoc_label label = split_label(names, text, at);
     if (!label.unit.kind || label.role == QOC_UNNAMED) continue;
     if (label.role != QOC_UNKNOWN_NAME) return label;
-    if (!ends_in_number(label.name) && (label.unit.kind != QOC_UNKNOWN_UNIT || !best.unit.kind))
-      best = label;
+    if (gives_value(label) || qoc_is_among(*text.text, "([")) continue;
+    if (label.unit.kind != QOC_UNKNOWN_UNIT || !best.unit.kind) best = label;
   }
+  best.has_number = best.unit.kind && last_number(best.name, "_").length;
   if (best.unit.kind == QOC_FREQUENCY_UNIT && has_two_pi(best.name))
     best.unit = (qoc_unit){QOC_UNCLEAR_UNIT};
   return best;
@@ -195,7 +206,7 @@ void qoc_add_label(qoc_labels *l, qoc_label label) {
 }
 
 static bool may_start_unit(qoc_slice word) {
-  return word.length && (qoc_is_among(*word.text, "([{/2\xef") || qoc_is_word(word, "in") ||
+  return word.length && (qoc_is_among(*word.text, "([{</2\xef") || qoc_is_word(word, "in") ||
                          qoc_read_unit(word).kind);
 }
 
@@ -221,6 +232,7 @@ static void split_labels(const qoc_names *names, qoc_slice text, char separator,
   qoc_splitter s = qoc_split(text, separator);
   for (qoc_slice field; l->count <= l->room && qoc_next_field(&s, &field);) {
     qoc_label label = qoc_read_label(names, field);
+    if (separator == ' ' && label.role < 0 && qoc_is_word(field, "and")) continue;
     qoc_add_label(l, separator == ' ' ? with_following_unit(names, label, &s) : label);
   }
   if (l->count > l->room) qoc_clear_labels(l);
@@ -249,26 +261,37 @@ static qoc_slice without_brackets(qoc_slice list) {
   return is_bracketed(bare) ? (qoc_slice){bare.text + 1, bare.length - 2} : list;
 }
 
+typedef struct {
+  qoc_slice prefix, list;
+  char separator;
+} reading;
+
+/* Returns how much sense that makes. */
+static int read_as(const qoc_names *names, reading r, int columns, qoc_labels *l) {
+  split_labels(names, without_brackets(r.list), r.separator, l);
+  l->prefix = r.prefix;
+  int fit = l->count == columns ? 2 : l->count == columns - 1 && l->count > 1;
+  return 16 * (l->known ? l->known : l->bare_units) + 8 * qoc_speaks_of_columns(r.prefix) +
+         2 * fit + (l->named == l->known);
+}
+
 void qoc_list_labels(const qoc_names *names, qoc_slice line, int columns, char separator,
                      qoc_labels *l) {
   const char *start = after_prefix(line), separators[] = {separator, ',', ';', '\t', '|', ' '};
-  const qoc_slice lists[] = {line, qoc_trim(qoc_span(start, qoc_end(line)), " \t.")};
-  int most = -1, best_list = 0, best = 0, tried = 0, best_try = 0;
-  for (int i = 0; i < 1 + (start > line.text); i++) {
-    bool is_announced = i && qoc_speaks_of_columns(qoc_span(line.text, start));
+  reading best = {0},
+          ways[] = {{{line.text, 0}, line},
+                    {qoc_span(line.text, start), qoc_trim(qoc_span(start, qoc_end(line)), " \t.")}};
+  int most = -1;
+  bool holds_best = false;
+  for (reading *r = ways; r <= ways + (start > line.text); r++)
     for (int j = 0; j < AD_COUNT(separators); j++) {
-      if (j &&
-          (separators[j] == separator || !memchr(line.text, separators[j], (size_t)line.length)))
+      r->separator = separators[j];
+      if (j && (r->separator == separator || !memchr(line.text, r->separator, (size_t)line.length)))
         continue;
-      split_labels(names, without_brackets(lists[i]), separators[j], l);
-      int sense = 8 * (l->known + l->bare_units) + 4 * is_announced + 2 * (l->count == columns) +
-                  (l->named == l->known);
-      tried++;
-      if (sense <= most) continue;
-      most = sense, best_list = i, best = j, best_try = tried;
+      int sense = read_as(names, *r, columns, l);
+      holds_best = sense > most;
+      if (holds_best) best = *r;
+      most = AD_MAX(most, sense);
     }
-  }
-  if (best_try != tried)
-    split_labels(names, without_brackets(lists[best_list]), separators[best], l);
-  l->prefix = qoc_span(line.text, best_list ? start : line.text);
+  if (!holds_best) read_as(names, best, columns, l);
 }

@@ -41,10 +41,24 @@ static bool copy_groups(const char **from, const char *end, char decimal, int fi
   return size == 3;
 }
 
+/* With full-width characters as their ASCII twins, and a minus sign at the end moved to the front.
+ */
+static qoc_slice in_ascii(qoc_slice f, char *room) {
+  char *start = room + 1, *to = start;
+  for (const unsigned char *c = (const unsigned char *)f.text; (const char *)c < qoc_end(f); c++) {
+    bool is_wide = qoc_end(f) - (const char *)c >= 3 && c[0] == 0xef && c[1] == 0xbc;
+    c += is_wide ? 2 : 0;
+    *to++ = (char)(is_wide ? *c - 0x60 : *c);
+  }
+  if (to > start && to[-1] == '-' && qoc_is_digit(*start)) *--start = *--to;
+  return qoc_span(start, to);
+}
+
 static bool make_plain(qoc_slice f, char decimal, plain *p) {
-  const char *c = f.text, *end = qoc_end(f);
-  char *to = p->text;
+  char room[LONGEST], *to = p->text;
   if (f.length >= LONGEST) return false;
+  f = in_ascii(f, room);
+  const char *c = f.text, *end = qoc_end(f);
   if (c < end && qoc_is_among(*c, "+-")) *to++ = *c++;
   int digits = copy_digits(&c, end, &to);
   p->is_whole = c == end;
@@ -90,7 +104,7 @@ static parts parts_of(qoc_slice cell) {
 bool qoc_read_numeral(qoc_slice cell, char decimal, double value[2]) {
   parts p = parts_of(cell);
   for (int i = 0; i < 2; i++) {
-    plain number;
+    plain number = {""};
     value[i] = 0;
     if (!p.texts[i].length) continue;
     value[i] = NAN;
@@ -98,7 +112,7 @@ bool qoc_read_numeral(qoc_slice cell, char decimal, double value[2]) {
       qoc_scan_number(number.text + qoc_is_among(*number.text, "+-"), &value[i]);
     else if (!is_special(p.texts[i]))
       return false;
-    if ((*p.texts[i].text == '-') != (i && p.is_subtracted)) value[i] = -value[i];
+    if ((*number.text == '-') != (i && p.is_subtracted)) value[i] = -value[i];
   }
   return p.texts[0].length || p.texts[1].length;
 }
@@ -114,7 +128,7 @@ static qoc_numeral weigh_real(qoc_evidence *e, qoc_slice f, int64_t line) {
   if (point != comma) keep_first(&e->decimal[comma], f, line);
   if (point && comma && p[0].is_grouped != p[1].is_grouped) {
     keep_first(&e->doubtful[p[0].is_grouped], f, line);
-    e->ends_in_zero |= qoc_end(f)[-1] == '0';
+    e->ends_in_zero |= p[0].text[strlen(p[0].text) - 1] == '0';
   } else if (p[comma].is_grouped)
     keep_first(&e->grouped, f, line);
   return (qoc_numeral){true, .is_whole = p[comma].is_whole};

@@ -54,47 +54,81 @@ typedef struct {
   qoc_stated_unit stray;  /* of something that is not named */
   qoc_stated_unit scale_unit;
   double scale;
-  bool has_heading;
+  bool has_heading; /* any text above the rows */
 } qoc_sheet;
 
 static inline bool qoc_is_frequency(const qoc_layout *layout, int control) {
   return !layout->lacks_operator || !layout->lacks_operator[control];
 }
 
+static inline bool qoc_is_between_rows(const qoc_sheet *sheet, int64_t line) {
+  return line > sheet->first_row.number && line < sheet->last_row;
+}
+
+/* The pair whose two controls a complex column holds, or NULL. */
+static inline const qoc_iq *qoc_pair_in(const qoc_sheet *sheet, const qoc_column *column) {
+  int pair = column->role >= 0 && column->is_complex ? sheet->pair_of[column->role] : -1;
+  return pair < 0 ? NULL : &sheet->layout->pairs[pair];
+}
+
 /* sheet_rows.c */
 bool qoc_survey_rows(qoc_sheet *sheet);
 bool qoc_is_row(const qoc_sheet *sheet, const qoc_text_line *line);
+bool qoc_next_row(const qoc_sheet *sheet, qoc_text_line *line);
 /* Whether it starts with a word such as "Total". */
 bool qoc_is_footer(const qoc_text_line *line);
 /* Says what keeps a line from being a row. A `column` of -1 stands for the first with a fault. */
 bool qoc_refuse_row(const qoc_sheet *sheet, const qoc_text_line *line, int column);
 bool qoc_refuse_width(const qoc_sheet *sheet, const qoc_text_line *line, int expected);
 
-/* sheet_header.c */
-/* Lists the labels of a line in the sheet's own, with the parts of a pair turned into its
- * controls. The higher the rank, the surer it is a header. With 0 it is none. */
-int qoc_rank_header(qoc_sheet *sheet, qoc_slice text, bool is_comment);
+/* sheet_header.c, whose functions fill or read the sheet's `labels`. */
+/* The higher the rank, the surer they are a header. With 0 they are none. The parts of a pair
+ * become its controls. */
 int qoc_rank_labels(qoc_sheet *sheet, bool is_comment);
-/* The column of the first of those labels. */
-int qoc_first_labelled(const qoc_sheet *sheet);
-/* Lists the labels of "1:t 2:x" or of lines like "Column 1: t". Returns the first such line. */
-int64_t qoc_list_numbered(qoc_sheet *sheet);
+int qoc_rank_line(qoc_sheet *sheet, const qoc_text_line *line);
+/* The labels of "1:t 2:x" or of lines like "Column 1: t". Returns the first such line. */
+qoc_text_line qoc_list_numbered(qoc_sheet *sheet);
 bool qoc_is_numbered(const qoc_sheet *sheet, const qoc_text_line *line);
+/* Too few labels belong to the last columns. */
+int qoc_first_labelled(const qoc_sheet *sheet);
+/* With the columns, once those are matched. */
+bool qoc_labels_agree(const qoc_sheet *sheet);
+bool qoc_refuse_labels(const qoc_sheet *sheet, qoc_example text);
 
 /* sheet_columns.c */
 bool qoc_match_columns(qoc_sheet *sheet);
 /* Notes which column was taken for which control, and in what unit. */
 void qoc_note_positions(const qoc_sheet *sheet);
 
-/* sheet_remarks.c: all text but the header. */
+/* sheet_remarks.c */
 bool qoc_read_remarks(qoc_sheet *sheet);
 
-/* sheet_statements.c: sentences such as "amplitudes in MHz, time in us". */
+/* sheet_hints.c */
+typedef struct {
+  int64_t words;
+  int controls, last_control;
+  bool is_out_of_order, real, imaginary, modulus, argument;
+} qoc_mentioned;
+
+void qoc_add_mentions(const qoc_sheet *sheet, qoc_slice text, qoc_mentioned *mentioned);
+/* Unless the text is a list, half of its words must be telling. */
+bool qoc_is_against_positions(const qoc_sheet *sheet, qoc_mentioned mentioned, bool is_list);
+/* Takes the units of labels that do not name every control, such as "t, drive (MHz)". */
+bool qoc_read_loose_labels(qoc_sheet *sheet, qoc_example text);
+/* As V1, V2 and Column1, Column2 are, by R, MATLAB and spreadsheets. */
+bool qoc_are_made_up(const qoc_labels *labels);
+
+/* sheet_statements.c */
 bool qoc_read_statements(qoc_sheet *sheet, qoc_slice text, int64_t line);
+/* Such as "scale: 0.25 GHz per unit", which `export` writes. */
+bool qoc_is_scale(qoc_slice text);
+bool qoc_read_scale(qoc_sheet *sheet, qoc_example text);
 
 /* sheet_units.c */
 /* Puts a unit in `slot`, unless it contradicts the one that is there. */
 bool qoc_state_unit(qoc_sheet *sheet, qoc_stated_unit *slot, qoc_stated_unit stated);
+/* Does so for each of the sheet's `labels`. */
+bool qoc_take_units(qoc_sheet *sheet, int64_t line, bool even_unknown);
 bool qoc_is_own_unit(const qoc_layout *layout, qoc_unit unit);
 /* Gives each column its factor. */
 bool qoc_convert_units(qoc_sheet *sheet);

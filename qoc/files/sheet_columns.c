@@ -15,15 +15,11 @@ static int64_t partner_of(const qoc_sheet *t, int control) {
   return pair->i + pair->q - control;
 }
 
-static bool holds_pair(const qoc_sheet *t, const qoc_column *c) {
-  return c->role >= 0 && c->is_complex && t->pair_of[c->role] >= 0;
-}
-
 static bool assign(qoc_sheet *t, int column, int role) {
   qoc_column *c = &t->columns[column];
   c->role = role;
   int *slot = role == QOC_TIMES ? &t->time_column : &t->column_of[role],
-      *other = holds_pair(t, c) ? &t->column_of[partner_of(t, role)] : slot;
+      *other = qoc_pair_in(t, c) ? &t->column_of[partner_of(t, role)] : slot;
   if (*slot >= 0 || *other >= 0)
     return ad_fail(t->error, AD_INVALID, "line %lld: column %s appears twice", (long long)t->header,
                    qoc_quote(c->label).text);
@@ -97,7 +93,8 @@ static bool match_by_name(qoc_sheet *t, bool is_comment) {
   const qoc_labels *l = &t->labels;
   int first = qoc_first_labelled(t);
   bool has_row_names = first == 1 && (t->columns->counts || !t->columns->has_numbers);
-  if (l->count > t->width || (first && !is_comment && !has_row_names))
+  bool may_be_short = is_comment || l->prefix.length || l->has_phrase || has_row_names;
+  if (l->count > t->width || (first && !may_be_short))
     return qoc_refuse_width(t, &t->first_row, l->count);
   if (!take_labels(t)) return false;
   for (int c = 0; c < t->width; c++)
@@ -170,12 +167,10 @@ static bool match_by_position(qoc_sheet *t) {
 static qoc_text_line find_header(qoc_sheet *t) {
   qoc_text_line best = {0};
   for (qoc_text_line line = {.next = t->text}; qoc_next_line(&line);) {
-    bool is_below = line.number > t->last_row, is_comment = !line.cells.length;
+    bool is_below = line.number > t->last_row;
     if (is_below && t->header_rank) break;
-    if ((line.number >= t->first_row.number && !is_below) || line.number == t->numbered_header ||
-        (is_comment && !line.comment.length))
-      continue;
-    int rank = qoc_rank_header(t, is_comment ? line.comment : line.cells, is_comment || is_below);
+    bool is_above = line.number < t->first_row.number && line.number != t->numbered_header;
+    int rank = (is_above || is_below) && qoc_text_of(&line).length ? qoc_rank_line(t, &line) : 0;
     if (!rank || rank < t->header_rank) continue;
     t->header_rank = rank;
     best = line;
@@ -190,7 +185,7 @@ bool qoc_match_columns(qoc_sheet *t) {
   for (int k = 0; k < l->controls; k++) t->column_of[k] = t->pair_of[k] = -1;
   for (int p = 0; p < l->pair_count; p++) t->pair_of[l->pairs[p].i] = t->pair_of[l->pairs[p].q] = p;
   qoc_text_line line = find_header(t);
-  t->header = qoc_list_numbered(t);
+  t->header = qoc_list_numbered(t).number;
   int rank = qoc_rank_labels(t, true);
   if (rank > t->header_rank) {
     t->header_rank = rank;
@@ -198,26 +193,25 @@ bool qoc_match_columns(qoc_sheet *t) {
   }
   t->header = line.number;
   if (!line.number) return match_by_position(t);
-  bool is_comment = !line.cells.length || line.number > t->last_row;
-  qoc_rank_header(t, line.cells.length ? line.cells : line.comment, is_comment);
-  return match_by_name(t, is_comment || t->labels.prefix.length);
+  qoc_rank_line(t, &line);
+  return match_by_name(t, !line.cells.length || line.number > t->last_row);
 }
 
 static void print_column(qoc_buffer *out, const qoc_sheet *t, const qoc_column *c) {
   const qoc_layout *l = t->layout;
-  qoc_unit unit = c->stated.unit.kind || c->role < 0 ? c->stated.unit : t->common.unit;
-  const char *own = c->role == QOC_TIMES ? l->time_unit : l->unit;
-  if (holds_pair(t, c))
-    qoc_print(out, "%s + i %s", name_of(t, l->pairs[t->pair_of[c->role]].i),
-              name_of(t, l->pairs[t->pair_of[c->role]].q));
+  const qoc_iq *pair = qoc_pair_in(t, c);
+  const char *unit = c->stated.unit.name;
+  if (c->role == QOC_INDEX)
+    qoc_print(out, "row number");
+  else if (pair)
+    qoc_print(out, "%s + i %s", name_of(t, pair->i), name_of(t, pair->q));
   else
-    qoc_print(out, "%s",
-              c->role >= 0           ? name_of(t, c->role)
-              : c->role == QOC_TIMES ? "t"
-                                     : "row number");
-  if (c->role < QOC_TIMES || (c->role >= 0 && (t->scale || t->rows->scale))) return;
-  if (*unit.name || (*own && (c->role < 0 || qoc_is_frequency(l, c->role))))
-    qoc_print(out, " (%s)", *unit.name ? unit.name : own);
+    qoc_print(out, "%s", c->role == QOC_TIMES ? "t" : name_of(t, c->role));
+  if (!*unit && c->role == QOC_TIMES) unit = l->time_unit;
+  if (!*unit && c->role >= 0) unit = t->common.unit.name;
+  if (!*unit && c->role >= 0 && qoc_is_frequency(l, c->role)) unit = l->unit;
+  bool is_scaled = c->role >= 0 && (t->scale || t->rows->scale);
+  if (*unit && !is_scaled) qoc_print(out, " (%s)", unit);
 }
 
 void qoc_note_positions(const qoc_sheet *t) {

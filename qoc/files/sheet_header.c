@@ -1,7 +1,8 @@
 /* Whether a line names a table's columns. */
 #include "qoc/files/sheet.h"
 
-enum { INCOMPLETE = 1, SHORT_COMMENT, COMMENT, PLAIN };
+/* From the least sure header to the surest. */
+enum { INCOMPLETE = 1, WORDY, SHORT_COMMENT, COMMENT, PLAIN };
 
 int qoc_first_labelled(const qoc_sheet *t) {
   return t->labels.fields >= t->width ? 0 : t->width - t->labels.count;
@@ -43,29 +44,61 @@ static int count_controls(qoc_sheet *t) {
   return covered;
 }
 
+/* A title that happens to mention a control is not a header. */
+static int kind_of_header(qoc_sheet *t, bool is_comment, bool has_exact_name) {
+  const qoc_labels *l = &t->labels;
+  bool is_complete = (l->known || !is_comment) && count_controls(t) >= t->layout->controls,
+       is_mostly_known = 2 * l->known > l->named,
+       is_like_rows = l->count == t->width && l->separator == t->separator;
+  if (is_comment || l->prefix.length) {
+    if (!is_complete || !is_mostly_known || l->count > t->width) return 0;
+    return qoc_first_labelled(t) == 0 ? COMMENT : qoc_first_labelled(t) == 1 ? SHORT_COMMENT : 0;
+  }
+  if (!is_mostly_known && !is_like_rows) return 0;
+  if (is_complete) return l->known == l->named || l->separator != ' ' ? PLAIN : WORDY;
+  bool is_meant = has_exact_name || (is_like_rows && is_mostly_known);
+  return is_meant && !l->has_phrase ? INCOMPLETE : 0;
+}
+
 int qoc_rank_labels(qoc_sheet *t, bool is_comment) {
   qoc_labels *l = &t->labels;
-  int named_controls = 0;
-  for (int i = 0; i < l->count; i++) named_controls += l->items[i].role >= QOC_TIMES;
+  bool has_exact_name = false;
+  for (int i = 0; i < l->count; i++) has_exact_name |= l->items[i].role >= QOC_TIMES;
   name_the_pair(t->layout, l, QOC_REAL_PART, QOC_IMAGINARY_PART);
   name_the_pair(t->layout, l, QOC_MODULUS, QOC_ARGUMENT);
-  bool is_title = is_comment && !named_controls && !l->known;
-  bool is_complete = !is_title && count_controls(t) >= t->layout->controls,
-       is_mostly_known = 2 * l->known > l->named, fits = l->count == t->width;
-  int kind = 0;
-  /* A title that happens to mention a control is not a header. */
-  if (is_comment || l->prefix.length) {
-    if (is_complete && is_mostly_known && l->count <= t->width && qoc_first_labelled(t) <= 1)
-      kind = qoc_first_labelled(t) ? SHORT_COMMENT : COMMENT;
-  } else if (is_mostly_known || (fits && l->known && l->separator == t->separator))
-    kind = is_complete ? PLAIN : (fits || named_controls) && !l->has_phrase ? INCOMPLETE : 0;
+  int kind = kind_of_header(t, is_comment, has_exact_name);
   return kind ? kind * (l->room + 1) + l->known : 0;
 }
 
-int qoc_rank_header(qoc_sheet *t, qoc_slice text, bool is_comment) {
-  if (is_comment) text = qoc_cut_comment(qoc_trim(text, " "), &(qoc_slice){0});
+int qoc_rank_line(qoc_sheet *t, const qoc_text_line *line) {
+  qoc_slice text = line->cells;
+  if (!text.length) text = qoc_cut_comment(qoc_trim(line->comment, " "), &(qoc_slice){0});
   qoc_list_labels(&t->names, text, t->width, t->separator, &t->labels);
-  return qoc_rank_labels(t, is_comment);
+  return qoc_rank_labels(t, !line->cells.length || line->number > t->first_row.number);
+}
+
+bool qoc_labels_agree(const qoc_sheet *t) {
+  const qoc_labels *l = &t->labels;
+  if (l->count > t->width) return false;
+  for (int i = 0, first = qoc_first_labelled(t); i < l->count; i++) {
+    qoc_label label = l->items[i];
+    if (label.role >= QOC_TIMES && label.role != t->columns[first + i].role) return false;
+    if (label.part && (label.part <= QOC_MODULUS) != t->is_polar) return false;
+  }
+  return true;
+}
+
+bool qoc_refuse_labels(const qoc_sheet *t, qoc_example text) {
+  if (t->header)
+    return ad_fail(t->error, AD_INVALID,
+                   "line %lld: %s names the columns otherwise than line %lld does: keep one table "
+                   "and one header in a file",
+                   (long long)text.line, qoc_quote(text.text).text, (long long)t->header);
+  return ad_fail(
+      t->error, AD_INVALID,
+      "line %lld: %s seems to name the columns, but not as the problem's controls: put a "
+      "header with their names, such as \"%s\", above the rows",
+      (long long)text.line, qoc_quote(text.text).text, t->layout->names[0]);
 }
 
 typedef struct {
@@ -101,7 +134,7 @@ static marker next_marker(const char *from, const char *end) {
 }
 
 static qoc_slice text_of(const qoc_text_line *line) {
-  return qoc_trim(line->cells.length ? line->cells : line->comment, " \t,;\"");
+  return qoc_trim(qoc_text_of(line), " \t,;\"");
 }
 
 static marker first_marker(const qoc_sheet *t, const qoc_text_line *line) {
@@ -111,8 +144,8 @@ static marker first_marker(const qoc_sheet *t, const qoc_text_line *line) {
   if (!m.end) m = next_marker(text.text, qoc_end(text));
   qoc_slice before = qoc_trim(qoc_span(text.text, m.start), " \t:");
   bool is_list = !before.length || qoc_is_word(before, "columns cols fields");
-  /* "Column 1,Column 2" has no names, and "1. Calibrate" has no more than that. */
-  return m.end && is_list && m.number <= t->width && !qoc_is_among(*m.end, ",;") ? m : (marker){0};
+  bool is_name = m.end && marker_at(m.end, qoc_end(text)).end; /* "Column 1 Column 2" */
+  return is_list && !is_name && m.number <= t->width ? m : (marker){0};
 }
 
 bool qoc_is_numbered(const qoc_sheet *t, const qoc_text_line *line) {
@@ -128,19 +161,21 @@ static void put_numbered(qoc_sheet *t, marker m, const char *end, int base) {
   }
 }
 
-int64_t qoc_list_numbered(qoc_sheet *t) {
+qoc_text_line qoc_list_numbered(qoc_sheet *t) {
   qoc_labels *l = &t->labels;
   for (int c = 0; c < t->width; c++) l->items[c] = (qoc_label){{t->text}, {t->text}, QOC_UNNAMED};
-  int64_t first = 0;
+  qoc_text_line first = {0}, line = {.next = t->text};
   int base = 1;
-  for (qoc_text_line line = {.next = t->text};
-       qoc_next_line(&line) && line.number < t->first_row.number;) {
+  while (qoc_next_line(&line) && line.number < t->first_row.number) {
     marker m = first_marker(t, &line);
     if (!m.end) continue;
-    if (!first) base = m.number > 0, first = line.number;
+    if (!first.number) {
+      first = line;
+      base = m.number > 0;
+    }
     put_numbered(t, m, qoc_end(text_of(&line)), base);
   }
   qoc_clear_labels(l);
-  for (int c = 0; first && c < t->width; c++) qoc_add_label(l, l->items[c]);
+  for (int c = 0; first.number && c < t->width; c++) qoc_add_label(l, l->items[c]);
   return first;
 }

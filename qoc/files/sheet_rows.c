@@ -6,14 +6,19 @@
 #define FOOTER_WORDS "total totals sum subtotal mean average avg min max std rms end eof"
 
 typedef struct {
-  int numbers, others; /* empty fields are neither */
+  int numbers, others, with_units; /* the last are among the others; empty fields are not */
 } tally;
 
 static tally tally_of(qoc_slice cells, char separator) {
   tally t = {0};
   qoc_splitter s = qoc_split(cells, separator);
-  for (qoc_slice field; qoc_next_field(&s, &field);)
-    if (field.length) ++*(qoc_is_numeral(field) ? &t.numbers : &t.others);
+  for (qoc_slice field; qoc_next_field(&s, &field);) {
+    qoc_unit unit;
+    bool is_number = qoc_is_numeral(qoc_without_unit(field, &unit));
+    t.numbers += is_number && !unit.kind;
+    t.with_units += is_number && unit.kind;
+    t.others += field.length && (!is_number || unit.kind);
+  }
   return t;
 }
 
@@ -31,8 +36,8 @@ static qoc_slice field_at(qoc_slice cells, char separator, int column) {
 }
 
 static bool looks_numeric(qoc_slice field) {
-  field = qoc_trim(field, " (+-.");
-  return field.length && qoc_is_digit(*field.text);
+  qoc_slice bare = qoc_trim(field, " (+-.");
+  return bare.length && (qoc_is_digit(*bare.text) || qoc_is_numeral(field));
 }
 
 bool qoc_is_footer(const qoc_text_line *line) {
@@ -80,13 +85,12 @@ bool qoc_refuse_width(const qoc_sheet *t, const qoc_text_line *line, int expecte
 }
 
 static const char *advice_on(qoc_slice cell) {
-  const char *unit = cell.text;
-  while (unit < qoc_end(cell) && qoc_is_among(*unit, "0123456789+-., ")) unit++;
-  if (unit > cell.text && qoc_read_unit(qoc_span(unit, qoc_end(cell))).kind)
-    return "; put its unit in the header";
-  if (looks_numeric(cell) && qoc_is_numeral(qoc_trim(cell, "()-")) && !qoc_is_numeral(cell))
-    return "; write a negative number with a minus sign in front";
-  return !strncmp(unit, "\xef\xbc", 2) ? "; write it with plain digits" : "";
+  qoc_unit unit;
+  if (qoc_is_numeral(qoc_without_unit(cell, &unit)))
+    return unit.kind ? "; give the whole column one unit, in the header" : "";
+  return qoc_is_numeral(qoc_trim(cell, "()"))
+             ? "; take off its brackets, and give it a minus sign if they mean that"
+             : "";
 }
 
 bool qoc_refuse_row(const qoc_sheet *t, const qoc_text_line *line, int column) {
@@ -114,9 +118,11 @@ static void note_form(qoc_sheet *t, const qoc_text_line *line, form *header) {
   const qoc_labels *l = &t->labels;
   bool is_comment = !line->cells.length;
   if (is_comment && (t->layout->controls > 1 || !line->comment.length)) return;
-  qoc_list_labels(&t->names, is_comment ? line->comment : line->cells, 0, ',', &t->labels);
-  if (l->known < t->layout->controls || l->prefix.length || (is_comment && header->width > 1))
-    return;
+  qoc_list_labels(&t->names, qoc_text_of(line), 0, ',', &t->labels);
+  int named = 0;
+  for (int i = 0; i < l->count; i++)
+    named += l->items[i].role >= 0 || l->items[i].role <= QOC_REAL_PART;
+  if (named < t->layout->controls || l->prefix.length || (is_comment && header->width > 1)) return;
   if (l->fields == 1 && l->items->role >= 0)
     *header = (form){QOC_WHOLE_LINE, 1};
   else if (!is_comment && (2 * l->known > l->named || l->separator != ' '))
@@ -130,7 +136,8 @@ static bool starts_rows(qoc_sheet *t, qoc_slice cells, form header) {
   t->separator = qoc_guess_separator(cells);
   if (is_numeric(cells, t->separator)) return true;
   t->separator = header.separator;
-  return header.width && tally_of(cells, header.separator).numbers;
+  tally below = header.width ? tally_of(cells, header.separator) : (tally){0};
+  return below.numbers || below.with_units;
 }
 
 /* Blames the last line that might have been a row, or the first of a table on its side. */
@@ -147,7 +154,7 @@ static bool refuse_rowless(qoc_sheet *t) {
   return qoc_refuse_row(t, &suspect, -1);
 }
 
-static bool next_row(const qoc_sheet *t, qoc_text_line *line) {
+bool qoc_next_row(const qoc_sheet *t, qoc_text_line *line) {
   while (qoc_next_line(line))
     if (qoc_is_row(t, line)) return true;
   return false;
@@ -169,7 +176,7 @@ static int count_numbering(qoc_slice cells, char separator) {
 static bool has_numbered_header(const qoc_sheet *t) {
   qoc_text_line line = t->first_row;
   int count = count_numbering(line.cells, t->separator);
-  if (!count || !next_row(t, &line)) return false;
+  if (!count || !qoc_next_row(t, &line)) return false;
   qoc_slice corner = field_at(line.cells, t->separator, 0);
   if (!field_at(t->first_row.cells, t->separator, 0).length) return corner.length;
   double value[2];
@@ -180,7 +187,7 @@ static bool has_numbered_header(const qoc_sheet *t) {
     has_whole |=
         qoc_weigh_numeral(&(qoc_evidence){0}, field_at(line.cells, t->separator, 0), 1).is_whole;
     below++;
-  } while (next_row(t, &line));
+  } while (qoc_next_row(t, &line));
   if (below == t->layout->steps) return count > 1 || !has_whole;
   return count > 1 && !has_whole && below + 1 != t->layout->steps;
 }
@@ -197,7 +204,7 @@ static bool find_first_row(qoc_sheet *t) {
   if (!header.width && has_numbered_header(t)) {
     t->numbered_header = line.number;
     t->has_blank_corner = !field_at(line.cells, t->separator, 0).length;
-    next_row(t, &line);
+    qoc_next_row(t, &line);
     t->first_row = line;
   }
   t->width = AD_MAX(header.width, qoc_count_fields(line.cells, t->separator));
@@ -205,7 +212,7 @@ static bool find_first_row(qoc_sheet *t) {
 }
 
 static void survey_cell(qoc_sheet *t, qoc_column *c, qoc_slice cell, int64_t line) {
-  qoc_numeral n = qoc_weigh_numeral(&t->evidence, cell, line);
+  qoc_numeral n = qoc_weigh_numeral(&t->evidence, qoc_without_unit(cell, &(qoc_unit){0}), line);
   c->has_numbers |= n.is_number;
   c->has_text |= cell.length && !n.is_number;
   c->has_hundreds |= n.is_whole && qoc_trim(cell, " +-").length > 2;
@@ -244,7 +251,7 @@ bool qoc_survey_rows(qoc_sheet *t) {
   do {
     if (t->row_count < 2 && is_named_row(t, &line)) return refuse_transposed(t, &line);
     if (!survey_row(t, &line)) return false;
-  } while (next_row(t, &line));
+  } while (qoc_next_row(t, &line));
   int64_t extra_rows = t->row_count - t->layout->controls;
   if (t->width > t->layout->controls + 1 && t->width >= t->layout->steps && extra_rows >= 0 &&
       extra_rows <= 1 && t->row_count < t->layout->steps)

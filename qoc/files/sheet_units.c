@@ -33,7 +33,7 @@ bool qoc_state_unit(qoc_sheet *t, qoc_stated_unit *slot, qoc_stated_unit stated)
   if (slot->unit.kind && slot->unit.kind != QOC_CYCLES)
     return qoc_same_unit(slot->unit, stated.unit) || stated.unit.kind == QOC_CYCLES ||
            refuse_both(t, stated.source, slot->source);
-  if (line > t->first_row.number && line < t->last_row && !qoc_is_own_unit(t->layout, stated.unit))
+  if (qoc_is_between_rows(t, line) && !qoc_is_own_unit(t->layout, stated.unit))
     return ad_fail(t->error, AD_INVALID,
                    "line %lld: %s gives a unit part of the way down: state it above the rows, for "
                    "all of them",
@@ -41,6 +41,16 @@ bool qoc_state_unit(qoc_sheet *t, qoc_stated_unit *slot, qoc_stated_unit stated)
   if (slot->unit.kind == QOC_CYCLES && stated.unit.is_angular)
     return refuse_both(t, stated.source, slot->source);
   *slot = stated;
+  return true;
+}
+
+bool qoc_take_units(qoc_sheet *t, int64_t line, bool even_unknown) {
+  for (int i = 0, first = qoc_first_labelled(t); i < t->labels.count; i++) {
+    qoc_label label = t->labels.items[i];
+    qoc_stated_unit stated = {label.unit, {label.text, line}};
+    if (!label.unit.kind || (!even_unknown && label.unit.kind == QOC_UNKNOWN_UNIT)) continue;
+    if (!qoc_state_unit(t, &t->columns[first + i].stated, stated)) return false;
+  }
   return true;
 }
 
@@ -103,16 +113,20 @@ static bool refuse_unitless(const qoc_sheet *t, int control, qoc_example source)
       (long long)source.line, qoc_quote(source.text).text, t->layout->names[control]);
 }
 
+/* A unit that is stated for all controls gives way only to one of another kind, such as rad. */
+static bool contradicts(qoc_unit own, qoc_unit common) {
+  if (common.kind != QOC_FREQUENCY_UNIT) return false;
+  return own.kind == QOC_CYCLES ? common.is_angular
+                                : own.kind == common.kind && !qoc_same_unit(own, common);
+}
+
 static bool convert_control(const qoc_sheet *t, qoc_column *c, double scale) {
   const qoc_layout *l = t->layout;
   qoc_unit_kind kind = c->stated.unit.kind;
   bool is_frequency = qoc_is_frequency(l, c->role), is_common = !kind || kind == QOC_CYCLES;
   if (!is_frequency && (kind == QOC_RADIANS || kind == QOC_PURE_NUMBER)) return true;
   qoc_stated_unit stated = is_common && t->common.unit.kind ? t->common : c->stated;
-  if (t->common.unit.kind == QOC_FREQUENCY_UNIT &&
-      (kind == QOC_CYCLES
-           ? stated.unit.is_angular
-           : kind == QOC_FREQUENCY_UNIT && !qoc_same_unit(stated.unit, t->common.unit)))
+  if (contradicts(c->stated.unit, t->common.unit))
     return refuse_both(t, c->stated.source, t->common.source);
   bool is_clear = converts(l, stated.unit, &c->factor), changes = size_of(c->factor) != 1;
   if (scale && changes && !is_near(scale, size_of(c->factor)))
@@ -121,6 +135,11 @@ static bool convert_control(const qoc_sheet *t, qoc_column *c, double scale) {
                    (long long)stated.source.line, qoc_quote(stated.source.text).text);
   if (scale) c->factor = (qoc_factor){scale, 1};
   if (scale || !stated.unit.kind) return true;
+  if (!is_frequency && kind == QOC_DEGREES)
+    return ad_fail(t->error, AD_INVALID,
+                   "line %lld: %s is in degrees: give the values as the problem's signals take "
+                   "them, and label them rad or not at all",
+                   (long long)stated.source.line, qoc_quote(stated.source.text).text);
   if (!is_clear) return refuse_unit(t, stated.source, l->unit, true);
   if (changes && is_common && !is_frequency) return refuse_unitless(t, c->role, stated.source);
   if (changes)

@@ -8,15 +8,25 @@
 
 enum { SPARE_COLUMNS = 16 };
 
+/* A cell may repeat its column's unit. */
+static bool is_unit_of(const qoc_sheet *t, const qoc_column *c, qoc_unit unit) {
+  qoc_unit stated = c->stated.unit.kind || c->role < 0 ? c->stated.unit : t->common.unit;
+  if (stated.kind) return qoc_same_unit(unit, stated);
+  return (unit.kind == QOC_TIME_UNIT) == (c->role == QOC_TIMES) &&
+         qoc_is_own_unit(t->layout, unit) && c->factor.multiplier == 1;
+}
+
 static bool read_cell(const qoc_sheet *t, const qoc_text_line *line, int column, qoc_slice cell,
                       char decimal, double *row) {
   const qoc_column *c = &t->columns[column];
   double value[2];
-  if (!qoc_read_numeral(cell, decimal, value) || !isfinite(value[0]) || !isfinite(value[1]))
+  qoc_unit unit;
+  if (!qoc_read_numeral(qoc_without_unit(cell, &unit), decimal, value) || !isfinite(value[0]) ||
+      !isfinite(value[1]) || (unit.kind && !is_unit_of(t, c, unit)))
     return qoc_refuse_row(t, line, column);
   for (int i = 0; i < 2; i++) value[i] = value[i] * c->factor.multiplier / c->factor.divisor;
-  if (c->role >= 0 && c->is_complex && t->pair_of[c->role] >= 0) {
-    const qoc_iq *pair = &t->layout->pairs[t->pair_of[c->role]];
+  const qoc_iq *pair = qoc_pair_in(t, c);
+  if (pair) {
     row[pair->i] = value[0];
     row[pair->q] = value[1];
     return true;
@@ -55,9 +65,8 @@ static bool read_rows(const qoc_sheet *t) {
       qoc_decimal_mark(&t->evidence, t->separator, has_hundreds, t->rows->notes, t->error);
   t->rows->has_times = t->time_column >= 0;
   qoc_text_line line = t->first_row;
-  bool ok = decimal;
-  do ok = ok && (!qoc_is_row(t, &line) || read_row(t, &line, decimal));
-  while (ok && line.number < t->last_row && qoc_next_line(&line));
+  bool ok = decimal && read_row(t, &line, decimal);
+  while (ok && qoc_next_row(t, &line)) ok = read_row(t, &line, decimal);
   return ok;
 }
 

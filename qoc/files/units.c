@@ -19,7 +19,7 @@ static const struct {
                    {QOC_UNCLEAR_UNIT,
                     "% percent au arb arbu arbitrary normalized normalised mv uv kv volt volts "
                     "millivolts vpp mvpp vrms db dbm dbfs mw ma ua mt ut tesla gauss ev mev uev "
-                    "cm-1 1/cm lsb counts"}};
+                    "cm-1 1/cm lsb counts dac daccodes daccounts"}};
 
 static const char *const signs[][2] = {
     {"\u00b5", "u"}, {"\u03bc", "u"}, {"\u03c0", "pi"}, {"\u00b0", "deg"}, {"\u00ba", "deg"},
@@ -63,7 +63,7 @@ static size_t add_sign(compact *c, const char *at, const char *end) {
   }
   if (*at == '_' && ends_with(c, "rad"))
     add(c, "/", 1);
-  else if (!qoc_is_among(*at, " \t()[]{}*._^\\$"))
+  else if (!qoc_is_among(*at, " \t()[]{}<>*._^\\$"))
     add(c, at, 1);
   return 1;
 }
@@ -174,6 +174,15 @@ qoc_unit qoc_read_unit(qoc_slice text) {
   if (qoc_is_among(qoc_end(text)[-1], ")]") && qoc_is_word(f, "1 -"))
     return (qoc_unit){QOC_PURE_NUMBER};
   return read_compact(f);
+}
+
+qoc_slice qoc_without_unit(qoc_slice cell, qoc_unit *unit) {
+  const char *c = cell.text, *end = qoc_end(cell);
+  *unit = (qoc_unit){0};
+  if (!cell.length || qoc_is_digit(end[-1])) return cell;
+  while (c < end && qoc_is_among(*c, "0123456789+-.,' eE")) c++;
+  if (c > cell.text) *unit = qoc_read_unit(qoc_span(c, end));
+  return unit->kind ? qoc_trim(qoc_span(cell.text, c), " ") : cell;
 }
 
 bool qoc_same_unit(qoc_unit a, qoc_unit b) {

@@ -26,6 +26,8 @@ typedef struct {
 enum { QOC_LONGEST_UNIT = 40 };
 /* Reads "kHz", "[us]", "in rad/ns", "/2pi (MHz)" and the like. Other text has no unit. */
 qoc_unit qoc_read_unit(qoc_slice text);
+/* The number of a cell like "1.5 kHz". Other cells stay whole, and have no `unit`. */
+qoc_slice qoc_without_unit(qoc_slice cell, qoc_unit *unit);
 bool qoc_same_unit(qoc_unit a, qoc_unit b);
 
 /* Dividing by 1000 rounds better than multiplying by 0.001. */
