@@ -1,6 +1,7 @@
 /* Tables as people and programs write them: each gives the same pulse, or is refused. */
 #include "qoc/files/pulse.h"
 #include "qoc/files/regrid.h"
+#include "qoc/output/pulse_files.h"
 #include "tests/support.h"
 #include <math.h>
 
@@ -154,7 +155,17 @@ static const form good_forms[] = {
      "the values were multiplied by the scale in line 2, 0.25", .value = 4, .problem = NATURAL},
     {"x,y\n# scale: 10 Hz per unit,\n{x,y}",
      "the values were multiplied by the scale in line 2, 0.01 kHz", .value = 100, .scale = 0.01},
-    {"# scale: 2\nx,y\n{x,y}", "the scale in line 1 was not applied; --pulse-scale sets one"},
+    {"# scale: 2\nx,y\n{x,y}", "", .value = 0.5, .scale = 2},
+    {"x,y\n-,-\n{x,y}", ""},
+    {"# yHz xHz\n{y x}", FROM_HZ, .value = 1e3},
+    {"# y and x\n{y,x}", ""},
+    {"# channel 1 (Hz), channel 2 (Hz)\n{x,y}", FROM_HZ "\n" IN_ORDER "x (Hz), y (Hz)",
+     .value = 1e3},
+    {"# units: kHz, ms\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
+    {"# qubit_5_GHz\n{x}", IN_ORDER "x (kHz)", .problem = SINGLE},
+    {"# gate time in ns\n# flip angle in degrees\n{t,x,y}", IN_ORDER "t (ms), x (kHz), y (kHz)"},
+    {"# amplitude 2.5 kHz, phase 0\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
+    {"# in kHz (not rad/s)\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
     {"x (V),y (V)\n{x,y}", "", .value = 0.5, .scale = 2},
     {"x (MHz),y (MHz)\n{x,y}", "", .value = 0.5, .problem = NATURAL, .scale = 2},
     {"x (Hz),y (Hz)\n{x,y}", "", .value = 1e3, .scale = 1e-3},
@@ -188,6 +199,8 @@ static const form good_forms[] = {
     {"y   x\n--- ---\n{y x}", ""},
     {"x,y\n{x,y}Total,4.1,2.9\n", "the text below line 5 was left out"},
     {"x y\n{x y}End of data\n", "the text below line 5 was left out"},
+    {"x (Hz),y\n,kHz\n1250 Hz,2.5kHz\n1750 Hz,0.9\n800,-1.1 kHz\n300,0.6\n", FROM_HZ},
+    {"\uff11\uff0e\uff12\uff15,2.5\n1.75,0.9\n0.8,1.1-\n0.3,0.6\n", ""},
     {"1.25\t2.5\t# sample\n1.75\t0.9 % second\n0.8\t-1.1 // third\n0.3\t0.6#last\n", ""},
     {"1.25,2.5,# a\n1.75,0.9 # Y gate\n0.8,-1.1\n# y\n0.3,0.6,% b\n", ""},
     {"| **y** | x |\n|:--|--:|\n| 2.5 | 1.25 |\n| 0.9 | 1.75 |\n| -1.1 | 0.8 |\n| 0.6 | 0.3 |\n",
@@ -268,7 +281,9 @@ static const form bad_forms[] = {
     {"# units: Hz\nrabi,phase\n{x,y}",
      "line 1: \"Hz\" may or may not be meant for control \"rabi\": give each column its unit",
      .problem = SIGNALS},
-    {"rabi,phase (deg)\n{x,y}", "line 1: the unit of \"phase (deg)\"" NOT_KHZ OR_SCALE,
+    {"rabi,phase (deg)\n{x,y}",
+     "line 1: \"phase (deg)\" is in degrees: give the values as the problem's signals take them, "
+     "and label them rad or not at all",
      .problem = SIGNALS},
     {"amplitude,phase\n{x,y}",
      "line 1: \"phase\" may be in degrees or in radians: label it \"phase (deg)\" or \"phase "
@@ -291,7 +306,7 @@ static const form bad_forms[] = {
     {"# y, other\n{x,y}", "line 1: \"y, other\"" OTHER_NAMES},
     {"# t x\n{x y}", "line 1: \"t x\"" OTHER_NAMES},
     {"# t x y\n{x y}", "line 2: \"1.25 2.5\" has 2 fields where 3 are expected"},
-    {"# column 1: y\n{x,y}", "line 1: \"y\"" OTHER_NAMES},
+    {"# column 1: y\n{x,y}", "line 1: \"column 1: y\"" OTHER_NAMES},
     {"# y x\n# x y\n{x,y}", "line 1: \"y x\"" TWO_TABLES "2" KEEP_ONE},
     {"a,b\n{x,y}", "line 1: \"a,b\"" OTHER_NAMES},
     {"x,z\n{x,y}", "line 1: column \"z\" is neither t nor a control"},
@@ -310,6 +325,18 @@ static const form bad_forms[] = {
     {"x (Hz),y (Hz)\n{x,y}x,y\n1,2\n", "line 6: \"x,y\"" TWO_TABLES "1" KEEP_ONE},
     {"x,y\n{x,y}n/a,n/a\n", "line 6: column 1: \"n/a\" is not a finite number"},
     {"about 1,2\n{x,y}", "line 1: column 1: \"about 1\" is not a finite number"},
+    {"# scale: 2\nx,y\n{x,y}", "line 1: \"scale: 2\" may or may not have been applied to the "
+                               "values: say with --pulse-scale what 1 stands for"},
+    {"# By Bx\n{x,y}", "line 1: \"By Bx\"" OTHER_NAMES},
+    {"# ch2, ch1\n{t,x,y}", "line 1: \"ch2, ch1\"" OTHER_NAMES},
+    {"# first column: y\n# second column: x\n{x,y}", "line 2: \"second column: x\"" OTHER_NAMES},
+    {"# angular frequencies in MHz\n{x,y}", "line 1: \"frequencies in MHz\" may or may not be "
+                                            "meant for control \"x\": give each column its unit"},
+    {"# values in 10 MHz\n{x,y}", "line 1: the unit of \"values in 10 MHz\"" NOT_KHZ OR_SCALE},
+    {"# nutation frequency / Hz\nx,y\n{x,y}",
+     "line 1: \"/ Hz\" may or may not be meant for control \"x\": give each column its unit"},
+    {"x,y\n{x,y}# scale: 2 kHz per unit\n1,2\n",
+     "line 6: \"scale: 2 kHz per unit\" changes the scale: keep one table in a file"},
     {"x,y\n\"1,250\",\"2,500\"\n", "line 2: \"1,250\" is ambiguous, since the comma" MARKS},
     {"1,250\t2,500\n1,750\t900\n", "line 1: \"1,250\" is ambiguous, since the comma" MARKS},
     {"1.250;2.500\n1.750;900\n", "line 1: \"1.250\" is ambiguous, since the point" MARKS},
@@ -322,17 +349,17 @@ static const form bad_forms[] = {
      "line 2: \"1,250,900\" has 3 fields where 2 are expected" THOUSANDS},
     {"1,250,900\n2,750,800\n", "line 1: \"1,250,900\" is ambiguous, since its first comma may "
                                "separate thousands: remove such commas, or add a header"},
-    {"x,y\n1 kHz,2\n",
-     "line 2: column 1: \"1 kHz\" is not a finite number; put its unit in the header"},
-    {"1 kHz,2 kHz\n",
-     "line 1: column 1: \"1 kHz\" is not a finite number; put its unit in the header"},
-    {"x,y\n(1100),2\n", "line 2: column 1: \"(1100)\" is not a finite number; write a negative "
-                        "number with a minus sign in front"},
+    {"x,y\n1 MHz,2\n", "line 2: column 1: \"1 MHz\" is not a finite number; give the whole column "
+                       "one unit, in the header"},
+    {"1 kHz,2 kHz\n", "line 1: column 1: \"1 kHz\" is not a finite number; give the whole column "
+                      "one unit, in the header"},
+    {"x,y\n(1100),2\n", "line 2: column 1: \"(1100)\" is not a finite number; take off its "
+                        "brackets, and give it a minus sign if they mean that"},
     {"x,y\n1,\n", "line 2: column 2 is empty"},
     {"1,2\n3,#N/A\n", "line 2: column 2: \"#N/A\" is not a finite number"},
     {"1,2\n3,1.#INF\n", "line 2: column 2: \"1.#INF\" is not a finite number"},
-    {"1,2\n3,50 %\n",
-     "line 2: column 2: \"50 %\" is not a finite number; put its unit in the header"},
+    {"1,2\n3,50 %\n", "line 2: column 2: \"50 %\" is not a finite number; give the whole column "
+                      "one unit, in the header"},
     {"1,2\n3,nan\n", "line 2: column 2: \"nan\" is not a finite number"},
     {"x;y\n1,25,0;2\n", "line 2: column 1: \"1,25,0\" is not a finite number"},
     {"x,1,2,3,4\ny,5,6,7,8\n", "line 1: " TRANSPOSED},
@@ -443,6 +470,32 @@ START_TEST(complex_columns_follow_the_pairs) {
 }
 END_TEST
 
-SUITE(tables, {each_form_gives_the_same_pulse}, {a_doubtful_form_is_refused},
+START_TEST(too_much_text_is_refused) {
+  qoc_buffer text = {0};
+  qoc_print(&text, "# %01100000d\n{x,y}", 0);
+  ck_assert(!read_form(&(form){text.data, "has over 1 MB of text before any row of numbers"},
+                       (double[8]){0}));
+  free(text.data);
+}
+END_TEST
+
+/* Only the problem tells that a phase is not a frequency. */
+START_TEST(a_control_without_an_operator_may_be_in_radians) {
+  qoc_model *m = model_of(
+      qubit_with("{'units': 'MHz', 'steps': 2, 'controls': [{'name': 'u', 'operator': 'x(q)'}, "
+                 "{'name': 'p'}], 'drift': [{'operator': 'z(q)', 'signal': 'cos(p)'}]}"),
+      "cpu", 1);
+  qoc_layout layout = qoc_layout_of(m->spec);
+  const char *good = "p (rad),u (kHz)\n1,2000\n3,4000", *bad = "p,u (rad)\n1,2\n3,4";
+  double pulse[4];
+  ck_assert(qoc_pulse_parse(&layout, good, strlen(good), pulse, NULL, NULL));
+  assert_close(pulse, (double[]){2, 1, 4, 3}, 4, 0);
+  ck_assert(!qoc_pulse_parse(&layout, bad, strlen(bad), pulse, NULL, NULL));
+  qoc_model_free(m);
+}
+END_TEST
+
+SUITE(tables, {too_much_text_is_refused}, {a_control_without_an_operator_may_be_in_radians},
+      {each_form_gives_the_same_pulse}, {a_doubtful_form_is_refused},
       {a_doubtful_mark_between_semicolons_is_decimal, 2}, {a_first_row_of_0_and_1_is_no_header},
       {complex_columns_follow_the_pairs, 2})

@@ -4,11 +4,6 @@
 
 #define PUNCTUATION ",;:=()[]{}|"
 
-bool qoc_is_among(char c, const char *set) {
-  while (*set && *set != c) set++;
-  return *set;
-}
-
 qoc_slice qoc_span(const char *start, const char *end) {
   return (qoc_slice){start, (int)AD_MIN(end - start, INT_MAX - 1)};
 }
@@ -20,12 +15,12 @@ qoc_slice qoc_trim(qoc_slice f, const char *set) {
 }
 
 bool qoc_is_word(qoc_slice f, const char *words) {
-  while (f.length && *words) {
+  if (!f.length) return false;
+  for (const char *word = words; (word = strchr(word, qoc_lower(*f.text))) && *word; word++) {
+    if (word > words && word[-1] != ' ') continue;
     int same = 0;
-    while (same < f.length && words[same] > ' ' && qoc_lower(f.text[same]) == words[same]) same++;
-    if (same == f.length && words[same] <= ' ') return true;
-    for (words += same; *words && *words++ != ' ';) {
-    }
+    while (same < f.length && word[same] > ' ' && qoc_lower(f.text[same]) == word[same]) same++;
+    if (same == f.length && word[same] <= ' ') return true;
   }
   return false;
 }
@@ -98,6 +93,8 @@ bool qoc_next_line(qoc_text_line *line) {
   *line = (qoc_text_line){start, end + (*end == '\n'), line->number + 1, {start, 0}, {end, 0}};
   if (is_comment_mark(first))
     line->comment = after_mark(first, end);
+  else if (start + strcspn(start, "\n#%/") == end)
+    line->cells = qoc_span(start, end);
   else
     line->cells = qoc_cut_comment(qoc_span(start, end), &line->comment);
   if (is_ornament(line->cells)) line->cells.length = 0;

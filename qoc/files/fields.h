@@ -3,6 +3,7 @@
 #define QOC_FIELDS_H
 
 #include "ad/support.h"
+#include <string.h>
 
 typedef struct {
   const char *text;
@@ -13,7 +14,7 @@ typedef struct {
 static inline bool qoc_is_digit(char c) { return c >= '0' && c <= '9'; }
 static inline char qoc_lower(char c) { return (char)(c >= 'A' && c <= 'Z' ? c + 'a' - 'A' : c); }
 static inline bool qoc_is_letter(char c) { return qoc_lower(c) >= 'a' && qoc_lower(c) <= 'z'; }
-bool qoc_is_among(char c, const char *set);
+static inline bool qoc_is_among(char c, const char *set) { return c && strchr(set, c); }
 
 static inline const char *qoc_end(qoc_slice field) { return field.text + field.length; }
 qoc_slice qoc_span(const char *start, const char *end);

@@ -5,6 +5,9 @@
 
 #define FOOTER_WORDS "total totals sum subtotal mean average avg min max std rms end eof"
 
+/* The limit on the text above the rows, which is slow to read. */
+enum { HEADING_BYTES = 1000000, BYTES_A_NAME = 1000 };
+
 typedef struct {
   int numbers, others, with_units; /* the last are among the others; empty fields are not */
 } tally;
@@ -140,7 +143,7 @@ static bool starts_rows(qoc_sheet *t, qoc_slice cells, form header) {
   return below.numbers || below.with_units;
 }
 
-/* Blames the last line that might have been a row, or the first of a table on its side. */
+/* Blames the first line that might have been a row. */
 static bool refuse_rowless(qoc_sheet *t) {
   qoc_text_line suspect = {0};
   for (qoc_text_line line = {.next = t->text}; qoc_next_line(&line);) {
@@ -195,11 +198,14 @@ static bool has_numbered_header(const qoc_sheet *t) {
 static bool find_first_row(qoc_sheet *t) {
   form header = {0};
   qoc_text_line line = {.next = t->text};
-  while (!t->first_row.number && qoc_next_line(&line))
+  while (!t->first_row.number && qoc_next_line(&line)) {
     if (line.cells.length && starts_rows(t, line.cells, header))
       t->first_row = line;
+    else if (line.next - t->text > HEADING_BYTES + BYTES_A_NAME * t->layout->controls)
+      return ad_fail(t->error, AD_INVALID, "has over 1 MB of text before any row of numbers");
     else
       note_form(t, &line, &header);
+  }
   if (!t->first_row.number) return refuse_rowless(t);
   if (!header.width && has_numbered_header(t)) {
     t->numbered_header = line.number;

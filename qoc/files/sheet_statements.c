@@ -180,6 +180,9 @@ static qoc_unit read_other_word(sentence *s, qoc_word word) {
   bool is_due = must_be_unit(s, word);
   if (add_to_subject(s, word) || !is_due) return (qoc_unit){0};
   s->about = before;
+  qoc_slice rest = s->rest;
+  if (starts_number(word.text) && qoc_next_word(&rest, &word) && take_unit(word, &rest).kind)
+    s->rest = rest;
   return (qoc_unit){QOC_UNKNOWN_UNIT};
 }
 

@@ -165,6 +165,7 @@ qoc_unit qoc_read_unit(qoc_slice text) {
   for (const char *at = text.text, *end = qoc_end(text); at < end;) {
     const char *start = at;
     while (at < end && qoc_is_letter(*at)) at++;
+    if (qoc_is_among(*start, ",;:=03456789")) return (qoc_unit){0};
     if (at > start)
       add_word(&c, qoc_span(start, at));
     else

@@ -106,10 +106,14 @@ static bool read_problem(const char *bytes, size_t size, ad_error *error) {
   return !error->status;
 }
 
+/* For a pair, and for a lone control that has no operator and no unit. The first must take it. */
 static bool read_table(const char *bytes, size_t size, ad_error *error) {
+  const char *names[] = {"u", "v"};
+  const qoc_layout paired = {4, 2, 0.25, names, "GHz", "ns", &(qoc_iq){0, 1, 10}, 1},
+                   lone = {4, 1, 0.25, names, "", "", .lacks_operator = &(bool){true}};
   double pulse[4 * 2];
-  return qoc_pulse_parse(&(qoc_layout){4, 2, 0.25, (const char *[]){"u", "v"}, "GHz", "ns"}, bytes,
-                         size, pulse, NULL, error);
+  qoc_pulse_parse(&lone, bytes, size, pulse, NULL, NULL);
+  return qoc_pulse_parse(&paired, bytes, size, pulse, NULL, error);
 }
 
 static bool read_matrix(const char *bytes, size_t size, ad_error *error) {
