@@ -157,6 +157,11 @@ static const form good_forms[] = {
      "the values were multiplied by the scale in line 2, 0.01 kHz", .value = 100, .scale = 0.01},
     {"# scale: 2\nx,y\n{x,y}", "", .value = 0.5, .scale = 2},
     {"x,y\n-,-\n{x,y}", ""},
+    {"X (K Hz),Y (K Hz)\n{x,y}", ""},
+    {"# drive_p (Hz), drive_m_Hz\n{x,y}", FROM_HZ "\n" IN_ORDER "x (Hz), y (Hz)", .value = 1e3},
+    {"# u (Hz), g_Hz\n{x,y}", FROM_HZ "\n" IN_ORDER "x (Hz), y (Hz)", .value = 1e3},
+    {"t [$\\mu$s],x,y\n{t,x,y}", FROM_US, .time = 1e3},
+    {"# y x\n0,1\n{y,x}", "line 2 only numbers the columns, and was left out"},
     {"# yHz xHz\n{y x}", FROM_HZ, .value = 1e3},
     {"# y and x\n{y,x}", ""},
     {"# channel 1 (Hz), channel 2 (Hz)\n{x,y}", FROM_HZ "\n" IN_ORDER "x (Hz), y (Hz)",
@@ -238,6 +243,7 @@ static const form good_forms[] = {
     {"0\n(1.25+2.5j)\n(1.75+0.9j)\n(0.8-1.1j)\n(0.3+0.6j)\n", NUMBERED "x + i y (kHz)",
      .problem = PAIR},
     {"x\n1,25\n1,75\n0,8\n0,3\n", "", .problem = SINGLE},
+    {"1,25\n1,75\n0,8\n0,3\n", "", .problem = SINGLE},
 };
 
 static const form bad_forms[] = {

@@ -195,6 +195,22 @@ static bool has_numbered_header(const qoc_sheet *t) {
   return count > 1 && !has_whole && below + 1 != t->layout->steps;
 }
 
+/* With one control, "1,25" is a time and a value; but not if such times would not increase. */
+static bool is_one_column(const qoc_sheet *t) {
+  if (t->layout->controls > 1 || t->separator != ',') return false;
+  qoc_text_line line = t->first_row;
+  double first = NAN, last = NAN, value[2];
+  bool goes_back = false;
+  do {
+    if (!qoc_is_numeral(line.cells) || !qoc_read_numeral(field_at(line.cells, ',', 0), '.', value))
+      return false;
+    goes_back |= value[0] < last;
+    last = value[0];
+    if (isnan(first)) first = last;
+  } while (qoc_next_row(t, &line));
+  return goes_back || (last == first && t->layout->steps > 1);
+}
+
 static bool find_first_row(qoc_sheet *t) {
   form header = {0};
   qoc_text_line line = {.next = t->text};
@@ -207,6 +223,7 @@ static bool find_first_row(qoc_sheet *t) {
       note_form(t, &line, &header);
   }
   if (!t->first_row.number) return refuse_rowless(t);
+  if (!header.width && is_one_column(t)) t->separator = QOC_WHOLE_LINE;
   if (!header.width && has_numbered_header(t)) {
     t->numbered_header = line.number;
     t->has_blank_corner = !field_at(line.cells, t->separator, 0).length;

@@ -75,6 +75,9 @@ static bool read_sheet(qoc_sheet *t) {
       !qoc_convert_units(t) || !read_rows(t))
     return false;
   if (!t->header && (t->has_heading || t->columns->role == QOC_INDEX)) qoc_note_positions(t);
+  if (t->header && t->numbered_header)
+    qoc_warn(t->rows->notes, t->error, "line %lld only numbers the columns, and was left out",
+             (long long)t->numbered_header);
   return !t->error->status;
 }
 

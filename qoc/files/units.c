@@ -44,10 +44,10 @@ static bool ends_with(const compact *c, const char *word) {
          qoc_is_word((qoc_slice){c->text + c->length - length, length}, word);
 }
 
-static void add_word(compact *c, qoc_slice word) {
+static void add_word(compact *c, qoc_slice word, bool is_command) {
   if (qoc_is_word(word, "per"))
     add(c, "/", 1);
-  else if (qoc_is_word(word, "mu"))
+  else if (is_command && qoc_is_word(word, "mu"))
     add(c, "u", 1);
   else if (!qoc_is_word(word, ends_with(c, "pi") ? "in x times cdot" : "in unit units of"))
     add(c, word.text, (size_t)word.length);
@@ -159,15 +159,23 @@ static qoc_unit read_compact(qoc_slice f) {
   return is_clear || !unit.kind ? unit : (qoc_unit){QOC_UNCLEAR_UNIT};
 }
 
+/* In "u (s)" and "drive_g_Hz" the letter belongs to a name. In "(k Hz)" it does not. */
+static bool is_of_name(qoc_slice text, const char *letter) {
+  return qoc_is_among(qoc_lower(*letter), "fpnumkgt") &&
+         !(letter > text.text && qoc_is_among(letter[-1], "([") && letter[1] == ' ');
+}
+
 qoc_unit qoc_read_unit(qoc_slice text) {
   if (!text.length || text.length > QOC_LONGEST_UNIT) return (qoc_unit){0};
   compact c = {0};
   for (const char *at = text.text, *end = qoc_end(text); at < end;) {
     const char *start = at;
     while (at < end && qoc_is_letter(*at)) at++;
-    if (qoc_is_among(*start, ",;:=03456789")) return (qoc_unit){0};
+    bool is_name =
+        at == start + 1 && !ends_with(&c, "a") && !ends_with(&c, "arb") && is_of_name(text, start);
+    if (is_name || qoc_is_among(*start, ",;:=03456789")) return (qoc_unit){0};
     if (at > start)
-      add_word(&c, qoc_span(start, at));
+      add_word(&c, qoc_span(start, at), start > text.text && start[-1] == '\\');
     else
       at += add_sign(&c, at, end);
   }
