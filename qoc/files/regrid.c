@@ -208,7 +208,7 @@ static bool check_finite(const qoc_rows *r) {
   for (int64_t i = 0; i < r->count * width; i++)
     if (!isfinite(r->values[i]) || (r->has_times && !isfinite(r->times[i / width])))
       return ad_fail(r->error, AD_INVALID, "row %lld is not finite in the problem's units",
-                     (long long)(i / width + 1));
+                     (long long)(i / width) + 1);
   return true;
 }
 
