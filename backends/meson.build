@@ -58,6 +58,8 @@ if get_option('b_sanitize') != 'none'
   if cc.get_id() == 'gcc'
     sanitizer_flags += '--param=asan-instrumentation-with-call-threshold=0'
   endif
+elif get_option('fuzzers')
+  sanitizer_flags = ['-fno-sanitize=all', '-g0'] # no file's bytes reach them
 endif
 simd_libraries = []
 foreach name, flags : instruction_sets
