@@ -51,6 +51,8 @@ typedef struct {
   "each step: transpose it"
 
 static const form good_forms[] = {
+    {"# a donor in Si\nx,y\n{x,y}", ""},
+    {"# multiply by 0.001 to get kHz\nx,y\n{x,y}", "", 1e3, .scale = 1e-3},
     {"{x,y}", ""},
     {"t,x,y\n{t,x,y}", ""},
     {"y (kHz) x (kHz)\n{y x}", ""},
@@ -247,6 +249,11 @@ static const form good_forms[] = {
 };
 
 static const form bad_forms[] = {
+    {"# multiply all by 0.001 to get kHz\nx,y\n{x,y}",
+     "line 1: \"multiply all by 0.001 to get kHz\" may or may not have been applied to the values: "
+     "say with --pulse-scale what 1 stands for"},
+    {"# everything in SI units\nx,y\n{x,y}",
+     "line 1: the unit of \"everything in SI units\"" NOT_KHZ OR_SCALE},
     {"x (V),y (V)\n{x,y}", "line 1: the unit of \"x (V)\"" NOT_KHZ OR_SCALE},
     {"x,y\ndBm,dBm\n{x,y}", "line 2: the unit of \"dBm\"" NOT_KHZ OR_SCALE},
     {"# amplitudes in %\nx,y\n{x,y}", "line 1: the unit of \"amplitudes in %\"" NOT_KHZ OR_SCALE},

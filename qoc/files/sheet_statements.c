@@ -213,10 +213,29 @@ static bool read_word(sentence *s, qoc_word word) {
   return ok;
 }
 
+static bool refuse_factor(const qoc_sheet *t, qoc_example text) {
+  return t->rows->scale ||
+         ad_fail(t->error, AD_INVALID,
+                 "line %lld: %s may or may not have been applied to the values: say with "
+                 "--pulse-scale what 1 stands for",
+                 (long long)text.line, qoc_quote(text.text).text);
+}
+
+/* As "multiply the values by 0.001" does, when `verb` is its first word. */
+static bool asks_for_factor(qoc_slice verb, qoc_slice rest) {
+  if (!qoc_is_word(verb, "multiply divide")) return false;
+  qoc_word word;
+  for (int i = 0; i < 4 && qoc_next_word(&rest, &word); i++)
+    if (qoc_is_word(word.text, "by with")) return true;
+  return false;
+}
+
 bool qoc_read_statements(qoc_sheet *t, qoc_slice text, int64_t line) {
   sentence s = {t, line, text};
-  for (qoc_word word; qoc_next_word(&s.rest, &word);)
+  for (qoc_word word; qoc_next_word(&s.rest, &word);) {
+    if (asks_for_factor(word.text, s.rest)) return refuse_factor(t, (qoc_example){text, line});
     if (!read_word(&s, word)) return false;
+  }
   return true;
 }
 
@@ -238,13 +257,8 @@ bool qoc_read_scale(qoc_sheet *t, qoc_example text) {
   qoc_read_numeral(words[1].text, '.', value);
   qoc_unit unit = qoc_read_unit(words[2].text);
   if (!unit.kind || !qoc_next_word(&rest, &words[0]) || !qoc_is_word(words[0].text, "per") ||
-      !qoc_is_word(qoc_trim(rest, " "), "unit")) {
-    return value[0] == 1 || t->rows->scale ||
-           ad_fail(t->error, AD_INVALID,
-                   "line %lld: %s may or may not have been applied to the values: say with "
-                   "--pulse-scale what 1 stands for",
-                   (long long)text.line, qoc_quote(text.text).text);
-  }
+      !qoc_is_word(qoc_trim(rest, " "), "unit"))
+    return value[0] == 1 || refuse_factor(t, text);
   if (!(value[0] > 0 && isfinite(value[0])) || value[1] != 0)
     return ad_fail(t->error, AD_INVALID, "line %lld: the scale %s is not a positive number",
                    (long long)text.line, qoc_quote(words[1].text).text);

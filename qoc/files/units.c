@@ -137,7 +137,9 @@ static qoc_unit read_rate(qoc_slice f) {
 }
 
 static qoc_unit read_simple(qoc_slice f) {
-  if (f.length == 1 && *f.text == 'V') return (qoc_unit){QOC_UNCLEAR_UNIT};
+  /* In other cases, these are a control's name and silicon. */
+  if (f.length <= 2 && !strncmp(f.text, f.length == 1 ? "V" : "SI", (size_t)f.length))
+    return (qoc_unit){QOC_UNCLEAR_UNIT};
   for (int i = 0; i < AD_COUNT(named_units); i++)
     if (qoc_is_word(f, named_units[i].words)) return (qoc_unit){named_units[i].kind};
   qoc_unit unit = read_hertz(f);
