@@ -9,7 +9,9 @@ enum { MAX_LINKS = 40 };
 qoc_path qoc_path_in(const char *folder, const char *name) {
   qoc_path p;
   bool is_whole = !folder || *name == '/';
-  snprintf(p.text, sizeof p.text, "%s%s%s", is_whole ? "" : folder, is_whole ? "" : "/", name);
+  if (snprintf(p.text, sizeof p.text, "%s%s%s", is_whole ? "" : folder, is_whole ? "" : "/", name) <
+      0)
+    *p.text = 0;
   return p;
 }
 
