@@ -214,7 +214,7 @@ typedef struct {
   int column_count, varied_count;
   const qoc_iq *pairs; /* among the columns: those of "pairs", then the envelopes of carriers */
   int pair_count;
-  bool *lacks_operator; /* for each column; NULL if none does */
+  bool *lacks_operator;      /* for each column; NULL if none does */
   int ensemble_varied_count; /* the first so many are set by members, and the rest moved by terms */
   int free_duration;         /* its position among the free parameters, or -1 */
   double free_start[QOC_MAX_FREE];
