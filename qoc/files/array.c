@@ -10,9 +10,9 @@ typedef struct {
 
 /* A pair stands where its I does. */
 static void join_pairs(const qoc_layout *layout, destination *to) {
-  for (const qoc_iq *p = layout->pairs; p < layout->pairs + layout->pair_count; p++) {
-    to[p->i].im = p->q;
-    to[p->q].re = -1;
+  for (int64_t p = 0; p < layout->pair_count; p++) {
+    to[layout->pairs[p].i].im = layout->pairs[p].q;
+    to[layout->pairs[p].q].re = -1;
   }
   for (int64_t k = 0, kept = 0; k < layout->controls; k++)
     if (to[k].re >= 0) to[kept++] = to[k];

@@ -86,7 +86,7 @@ static bool check_kind(const qoc_record_line *r, ad_error *error) {
 static bool read_length(header *h, const qoc_record_line *r) {
   qoc_rows *rows = h->rows;
   if (h->has_foreign_length) return true;
-  qoc_stated length = qoc_stated_in(r, QOC_STATED_TIME);
+  qoc_stated length = qoc_stated_in(r, QOC_TIME_UNIT);
   bool is_ours = qoc_has_label(r, "$QOCTAPEDURATION");
   double zero;
   if (length.value == 0)
@@ -125,7 +125,7 @@ static void compare_design(const qoc_rows *rows, qoc_cursor line) {
 }
 
 static bool read_full_scale(header *h, const qoc_record_line *r) {
-  qoc_stated scale = qoc_stated_in(r, QOC_STATED_FREQUENCY);
+  qoc_stated scale = qoc_stated_in(r, QOC_FREQUENCY_UNIT);
   double seconds = qoc_seconds_of(h->rows->layout), hertz = seconds > 0 ? rint(1 / seconds) : 0;
   if (h->rows->scale == 0 && (scale.value == 0 || (scale.size > 0) != (hertz > 0)))
     return refuse_record(r, h->rows->error,
@@ -186,7 +186,7 @@ static bool read_header(header *h, qoc_cursor *line) {
                            "is the form of a gradient or a spectrum: an RF shape has ##XYPOINTS= "
                            "(XY..XY)");
     if (!has_length && (has_length = states_length(&r)))
-      compare_length(h->rows, line, qoc_stated_in(&r, QOC_STATED_TIME));
+      compare_length(h->rows, line, qoc_stated_in(&r, QOC_TIME_UNIT));
     if (!read_record(h, &r)) return false;
   }
   return ad_fail(h->rows->error, AD_INVALID,
@@ -203,7 +203,7 @@ static void compare_scales(const header *h, const qoc_polar *p) {
              rows->scale != 0 ? "but was read with" : "and was read so, though the pair's max is",
              other, gap, unit);
   /* A B1 is a rate of nutation, which is the control's value only if its operator is a spin's. */
-  qoc_stated field = qoc_stated_in(&h->field, QOC_STATED_FREQUENCY);
+  qoc_stated field = qoc_stated_in(&h->field, QOC_FREQUENCY_UNIT);
   double stated = field.value * field.size * qoc_seconds_of(rows->layout);
   if (field.value > 0 && rows->scale == 0 && fabs(stated - p->full_scale) > ROUNDED * stated)
     qoc_warn(rows->notes, rows->error,

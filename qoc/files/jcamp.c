@@ -1,4 +1,5 @@
 #include "qoc/files/jcamp.h"
+#include <math.h>
 #include <string.h>
 
 bool qoc_advance_in_jcamp(qoc_cursor *line) {
@@ -23,30 +24,9 @@ bool qoc_split_record(const qoc_cursor *line, qoc_record_line *r) {
 
 bool qoc_has_label(const qoc_record_line *r, const char *label) { return !strcmp(r->label, label); }
 
-static const struct {
-  const char *name;
-  qoc_stated_kind kind;
-  double size;
-} units[] = {{"s", QOC_STATED_TIME, 1},
-             {"sec", QOC_STATED_TIME, 1},
-             {"ms", QOC_STATED_TIME, 1e-3},
-             {"msec", QOC_STATED_TIME, 1e-3},
-             {"us", QOC_STATED_TIME, 1e-6},
-             {"usec", QOC_STATED_TIME, 1e-6},
-             {"\xc2\xb5s", QOC_STATED_TIME, 1e-6},
-             {"ns", QOC_STATED_TIME, 1e-9},
-             {"Hz", QOC_STATED_FREQUENCY, 1},
-             {"kHz", QOC_STATED_FREQUENCY, 1e3},
-             {"MHz", QOC_STATED_FREQUENCY, 1e6},
-             {"GHz", QOC_STATED_FREQUENCY, 1e9}};
-
-static double size_of(qoc_cursor unit, qoc_stated_kind kind) {
-  for (int u = 0; u < AD_COUNT(units); u++) {
-    qoc_cursor rest = unit;
-    if (units[u].kind == kind && qoc_take_words(&rest, units[u].name) && qoc_is_spent(&rest))
-      return units[u].size;
-  }
-  return 0;
+static double size_of(qoc_cursor text, qoc_unit_kind kind) {
+  qoc_unit unit = qoc_read_unit(qoc_span(text.at, text.end));
+  return unit.kind == kind && !unit.is_angular ? pow(10, unit.power) : 0;
 }
 
 /* As in "RF_HZ" and "Length (us)". */
@@ -58,7 +38,7 @@ static qoc_cursor last_word_of_label(const qoc_record_line *r) {
   return word;
 }
 
-qoc_stated qoc_stated_in(const qoc_record_line *r, qoc_stated_kind kind) {
+qoc_stated qoc_stated_in(const qoc_record_line *r, qoc_unit_kind kind) {
   qoc_cursor rest = r->value;
   double value;
   if (!qoc_take_number(&rest, false, &value) || value <= 0) return (qoc_stated){0};

@@ -3,6 +3,7 @@
 #define QOC_JCAMP_H
 
 #include "qoc/files/listing.h"
+#include "qoc/files/units.h"
 
 typedef struct {
   char label[48]; /* in capitals, without blanks, dashes, slashes and underscores */
@@ -20,7 +21,6 @@ typedef struct {
   double value; /* 0 if there is no positive number, or text after it that is no unit */
   double size;  /* of the unit in seconds or hertz; 0 if there is none */
 } qoc_stated;
-typedef enum { QOC_STATED_TIME, QOC_STATED_FREQUENCY } qoc_stated_kind;
-qoc_stated qoc_stated_in(const qoc_record_line *record, qoc_stated_kind kind);
+qoc_stated qoc_stated_in(const qoc_record_line *record, qoc_unit_kind kind);
 
 #endif

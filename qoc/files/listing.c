@@ -1,7 +1,7 @@
 #include "qoc/files/listing.h"
 #include "qoc/files/text.h"
 #include <math.h>
-#include <stdlib.h>
+#include <stdio.h>
 #include <string.h>
 
 enum { MOST_QUOTED = 60 };
@@ -90,13 +90,13 @@ int qoc_quoted_length(const qoc_cursor *line) {
 }
 
 bool qoc_refuse_line(const qoc_cursor *line, ad_error *error, const char *format, ...) {
-  qoc_buffer text = {0};
+  if (error->status) return false;
+  error->status = AD_INVALID;
   va_list arguments;
   va_start(arguments, format);
-  qoc_vprint(&text, format, arguments);
+  locale_t previous = qoc_plain_locale();
+  vsnprintf(error->message, sizeof error->message, format, arguments);
+  uselocale(previous);
   va_end(arguments);
-  char *message = qoc_take(&text, error);
-  if (message) ad_fail(error, AD_INVALID, "line %lld: %s", (long long)line->number, message);
-  free(message);
-  return false;
+  return ad_blame(error, "line %lld", (long long)line->number);
 }

@@ -1,4 +1,5 @@
 #include "qoc/files/polar.h"
+#include "qoc/files/units.h"
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
@@ -112,13 +113,8 @@ bool qoc_add_polar(const qoc_polar *p, const qoc_cursor *line, double amplitude,
 }
 
 double qoc_seconds_of(const qoc_layout *l) {
-  switch (*l->time_unit) {
-  case 'n': return 1e-9;
-  case 'u': return 1e-6;
-  case 'm': return 1e-3;
-  case 's': return 1;
-  default: return 0;
-  }
+  qoc_unit unit = qoc_read_unit(qoc_span(l->time_unit, strchr(l->time_unit, 0)));
+  return unit.kind ? pow(10, unit.power) : 0;
 }
 
 double qoc_stated_duration(const qoc_rows *rows, double length, double seconds) {
