@@ -155,6 +155,7 @@ qoc_sources = files(
   'output/quadratures.c',
   'output/report.c',
   'output/result.c',
+  'output/solved.c',
   'output/spectrometer.c',
   'output/summary.c',
   'output/sweeps.c',

@@ -55,6 +55,8 @@ static const double usual[] = {4, 0, 0, 2, -1, 0, 1.5, -2.598076211353316};
   "another"
 
 static const reading good[] = {
+    {"1 18.84955592153876\n.5 1.5707963267949\n.25 3.14159265358979\n.75 -1.0471975511966\n",
+     "has phases of several turns: they were taken for radians, not degrees", "a.pta", 4},
     {TOP DATA},
     {TOP DATA, .name = "shape.RF"},
     {TOP DATA, .layout = &natural},
@@ -126,8 +128,15 @@ END_TEST
   "is Varian's pattern for a decoupler or a gradient: give an .RF shape, or the values as a table"
 
 static const reading bad[] = {
+    {TOP FORM "27,95084972\n##END=",
+     "line 5: 95084972 degrees is no phase: if the numbers have decimal commas, write points"},
+    {"# amplitude phase duration\n1023 0 1\n",
+     "line 1: \"amplitude phase duration\" puts the amplitude first, but a Varian shape starts "
+     "with the phase: swap the columns, or remove the comment",
+     "a.RF"},
     {TOP DATA,
-     HOLDS "the controls are none: add \"pairs\": [{\"controls\": [\"x\", \"y\"], \"max\": ...}], "
+     HOLDS "the two controls are not paired: add \"pairs\": [{\"controls\": [\"x\", \"y\"], "
+           "\"max\": ...}], "
            "with the full amplitude as max",
      .layout = &unpaired},
     {TOP DATA, HOLDS "control u is in no pair: list it under \"pairs\", or use a table",
@@ -290,9 +299,9 @@ START_TEST(a_folder_has_a_shape_for_each_pair) {
                  "{'controls': ['Cx', 'Cy'], 'max': 2}]}"),
       NULL, 1);
   char *folder = temporary_folder();
-  assert_folder_refused(
-      m, folder,
-      "is a folder without Quandary's control0.dat or a shape named Hx: give the pulse's own file");
+  assert_folder_refused(m, folder,
+                        "is a folder with no pulse.csv, no control0.dat of Quandary's, and no "
+                        "shape named Hx: give the pulse's own file");
   put(folder, "Hx", TOP DATA);
   assert_folder_refused(m, folder, "Cx: cannot be opened: No such file or directory");
   put(folder, "Cx", TOP FORM "1, 0\n##END=");

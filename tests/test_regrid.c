@@ -90,7 +90,10 @@ static const reading unfit[] = {
      {0},
      "has 2 steps in 2e-09 ns, but the problem has 4 in 2 ns; check the unit of its times",
      true},
-    {"t,u\n0,1\n1,3\n.5,2", {0}, "the times go back, from 1 to 0.5, in row 3", true},
+    {"t,u\n0,1\n1,3\n.5,2",
+     {0},
+     "the column that was taken for the times goes back, from 1 to 0.5, in row 3",
+     true},
     {"t,u\n0,1", {0}, "has only the time 0 ns, which gives it no duration", true},
     {"t,u\n0,1\n1,3", {0}, "has its own rate of 1, and not 2", true, .rate = 2}};
 

@@ -63,6 +63,7 @@ static const char *const refused[][2] = {
     {"'\xb5s'", "line 1, column 2: a byte that is not UTF-8 (save the file as UTF-8) at \"\""},
     {"{bounds: [Infinity, 1]}", "bounds[0] (line 1): the number is not finite"},
     {"[NaN]", "line 1, column 2: a number that is not finite at \"NaN]\""},
+    {"{a: 16//2\n}", AT(7, "//2") ": work the number out, or put an expression in quotes"},
     {"[-true]", AT(2, "-true]") ": expected a value"},
     {"[,]", AT(2, ",]") ": expected a value"},
     {"{a: [1}", AT(7, "}") ": expected \",\" or \"]\""},

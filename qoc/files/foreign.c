@@ -72,6 +72,7 @@ static bool is_pickle(head h) {
 }
 
 static bool is_qutip(head h) { return is_pickle(h) && mentions(h, "qutip"); }
+static bool is_pandas(head h) { return is_pickle(h) && mentions(h, "pandas"); }
 static bool is_parquet(head h) { return HAS(h, 0, "PAR1\x15"); }
 static bool is_feather(head h) { return HAS(h, 0, "ARROW1\0\0"); }
 static bool is_tdms(head h) { return HAS(h, 0, "TDSm") && HAS(h, 6, "\0\0"); }
@@ -113,6 +114,7 @@ static const struct {
      WHOLE "import numpy, torch; " SAVE("torch.load('FILE').numpy(force=True)")},
     {is_qutip, "a QuTiP .qu file (a pickle)",
      TRUSTED "import numpy, pickle; " SAVE("pickle.load(open('FILE', 'rb')).full()")},
+    {is_pandas, "a pickle from pandas", TRUSTED FRAME("read_pickle('FILE')") ")"},
     {is_pickle, "a pickle",
      TRUSTED "import numpy, pickle; " SAVE("pickle.load(open('FILE', 'rb'))")},
     {is_parquet, "a Parquet file", WHOLE FRAME("read_parquet('FILE')") ")"},

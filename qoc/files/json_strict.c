@@ -56,6 +56,9 @@ static size_t mark_length(const char *text, const char *const *marks) {
 static bool skip(rewriter *r) {
   for (const char *end;;) {
     end = r->at + (*r->at > 0 && *r->at <= ' ' ? 1 : MARK_LENGTH(r->at, "\ufeff", "\u00a0"));
+    /* In 16//2 it is Python's division. */
+    if (r->last == NUMBER && r->at == r->last_end && MARK_LENGTH(r->at, "//") && is_digit(r->at[2]))
+      return true;
     if (MARK_LENGTH(r->at, "//", "#", "```")) end += strcspn(end, "\n\r");
     if (MARK_LENGTH(r->at, "/*")) {
       for (end += 2; *end && !MARK_LENGTH(end, "*/");) end++;

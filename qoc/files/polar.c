@@ -7,6 +7,7 @@
 
 #define ROUNDED_PHASE 1e-4  /* radians, as in 3.1416 */
 #define ROUNDED_LENGTH 5e-5 /* five digits */
+#define MOST_DEGREES 1e6
 enum { LONGEST_NAME = 48 };
 
 bool qoc_check_all_paired(const qoc_layout *l, ad_error *error) {
@@ -24,13 +25,19 @@ bool qoc_check_all_paired(const qoc_layout *l, ad_error *error) {
 
 bool qoc_shape_columns(const qoc_layout *l, qoc_iq *columns, ad_error *error) {
   *columns = l->pair_count ? l->pairs[0] : (qoc_iq){0, -1};
+  if (l->lacks_operator && !l->pair_count)
+    return ad_fail(
+        error, AD_INVALID,
+        "a shape stands for two quadratures, but a control acts only through signals, as "
+        "a phase does: use a table");
   if (l->controls == 1) return true;
   if (l->controls == 2 && !l->pair_count)
-    return ad_fail(error, AD_INVALID,
-                   "a shape holds the amplitude and phase of a pair, but the controls are none: "
-                   "add \"pairs\": [{\"controls\": [\"%.60s\", \"%.60s\"], \"max\": ...}], with "
-                   "the full amplitude as max",
-                   l->names[0], l->names[1]);
+    return ad_fail(
+        error, AD_INVALID,
+        "a shape holds the amplitude and phase of a pair, but the two controls are not paired: "
+        "add \"pairs\": [{\"controls\": [\"%.60s\", \"%.60s\"], \"max\": ...}], with "
+        "the full amplitude as max",
+        l->names[0], l->names[1]);
   return qoc_check_all_paired(l, error) &&
          (l->pair_count == 1 ||
           ad_fail(error, AD_INVALID,
@@ -52,7 +59,8 @@ qoc_shape_name qoc_name_of_shape(const qoc_layout *l, int64_t pair) {
   size_t length = strnlen(column, LONGEST_NAME);
   for (size_t i = 0; i < length; i++)
     name.text[i] = (char)(is_safe(column[i], !i) ? column[i] : '_');
-  bool is_own = length && !strcmp(name.text, column);
+  const char *dot = strrchr(column, '.'); /* a name like result.json could be another file's */
+  bool is_own = length && !strcmp(name.text, column) && !(dot && dot[1] >= 'a' && dot[1] <= 'z');
   for (int64_t p = 0; is_own && p < pair; p++)
     is_own = strcasecmp(column, l->names[l->pairs[p].i]) != 0;
   if (!is_own)
@@ -60,11 +68,22 @@ qoc_shape_name qoc_name_of_shape(const qoc_layout *l, int64_t pair) {
   return name;
 }
 
+void qoc_warn_of_signals(const qoc_layout *l, const qoc_iq *pair, qoc_warnings *warnings,
+                         ad_error *error) {
+  if (pair->q >= 0 && l->lacks_operator &&
+      (l->lacks_operator[pair->i] || l->lacks_operator[pair->q]))
+    qoc_warn(warnings, error,
+             "%s and %s were taken for the quadratures I and Q, but act through signals: if they "
+             "are an amplitude and a phase, the shape is another pulse",
+             l->names[pair->i], l->names[pair->q]);
+}
+
 bool qoc_begin_polar(qoc_polar *p, qoc_rows *rows, double own, const char *full) {
   const qoc_layout *l = rows->layout;
   *p = (qoc_polar){rows};
   if (!qoc_shape_columns(l, &p->columns, rows->error)) return false;
   rows->is_shape = true;
+  qoc_warn_of_signals(l, &p->columns, rows->notes, rows->error);
   p->full_scale = rows->scale != 0 ? rows->scale : own > 0 ? own : p->columns.max;
   return p->full_scale != 0 ||
          ad_fail(rows->error, AD_INVALID,
@@ -98,6 +117,10 @@ bool qoc_add_polar(const qoc_polar *p, const qoc_cursor *line, double amplitude,
   direction(degrees, &cosine, &sine);
   if (!isfinite(size * cosine))
     return qoc_refuse_line(line, rows->error, "the amplitude or the phase is too large");
+  if (fabs(degrees) > MOST_DEGREES)
+    return qoc_refuse_line(
+        line, rows->error,
+        "%.9g degrees is no phase: if the numbers have decimal commas, write points", degrees);
   bool is_lone = p->columns.q < 0;
   if (is_lone && size != 0 && fabs(sine) > ROUNDED_PHASE)
     return qoc_refuse_line(line, rows->error,

@@ -10,6 +10,10 @@ bool qoc_shape_columns(const qoc_layout *layout, qoc_iq *columns, ad_error *erro
 /* Whether a shape for each pair would hold all of the pulse. */
 bool qoc_check_all_paired(const qoc_layout *layout, ad_error *error);
 
+/* Only operators tell that a pair is two quadratures. */
+void qoc_warn_of_signals(const qoc_layout *layout, const qoc_iq *pair, qoc_warnings *warnings,
+                         ad_error *error);
+
 typedef struct {
   char text[80];
 } qoc_shape_name;

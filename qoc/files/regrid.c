@@ -80,8 +80,10 @@ static bool has_own_steps(const qoc_rows *r) {
 static bool check_order(const qoc_rows *r) {
   for (int64_t j = 1; j < r->count; j++)
     if (r->times[j] < r->times[j - 1])
-      return ad_fail(r->error, AD_INVALID, "the times go back, from %.9g to %.9g, in row %lld",
-                     r->times[j - 1], r->times[j], (long long)j + 1);
+      return ad_fail(
+          r->error, AD_INVALID,
+          "the column that was taken for the times goes back, from %.9g to %.9g, in row %lld",
+          r->times[j - 1], r->times[j], (long long)j + 1);
   return r->times[r->count - 1] > r->times[0] ||
          ad_fail(r->error, AD_INVALID, "has only the time %s, which gives it no duration",
                  time_text(r->layout, r->times[0]).text);
@@ -165,12 +167,28 @@ static bool refuse_grid(const qoc_rows *r, const intervals *own, const char *adv
                  (long long)l->steps, time_text(l, duration_of(l)).text, advice);
 }
 
+void qoc_warn_of_wrapping(const qoc_layout *l, const double *values, int64_t count,
+                          qoc_warnings *warnings, ad_error *error) {
+  for (int64_t k = 0; l->lacks_operator && k < l->controls; k++) {
+    bool jumps = false;
+    for (int64_t j = 1; l->lacks_operator[k] && j < count; j++)
+      jumps |= fabs(values[j * l->controls + k] - values[(j - 1) * l->controls + k]) > AD_PI;
+    if (jumps)
+      qoc_warn(warnings, error,
+               "control %s jumps by more than pi, and is averaged as a plain number: if it is a "
+               "phase, unwrap it first",
+               l->names[k]);
+  }
+}
+
 static void tell_of_resampling(const qoc_rows *r, const intervals *own) {
   const qoc_layout *l = r->layout;
   double length = own->edges[own->count], duration = duration_of(l);
   qoc_warn(r->notes, r->error, "was resampled from %lld %s to %lld steps, by the mean over each%s",
            (long long)(r->are_points ? r->count : own->count), r->are_points ? "points" : "steps",
            (long long)l->steps, r->are_points ? " of the lines that join the points" : "");
+  if (r->are_points || l->steps % own->count)
+    qoc_warn_of_wrapping(l, r->values, r->count, r->notes, r->error);
   if (!is_at(own->shift, 0, l->dt))
     qoc_warn(r->notes, r->error, "starts at %s, which was taken for the time 0",
              time_text(l, own->shift).text);

@@ -71,6 +71,9 @@ bool qoc_read_siemens(qoc_rows *rows, const char *text) {
                              "the amplitude %.9g is over the full one: give --pulse-scale with "
                              "what 1 stands for",
                              row[0]);
+    if (fabs(row[1]) > 4 * AD_PI)
+      qoc_warn(rows->notes, rows->error,
+               "has phases of several turns: they were taken for radians, not degrees");
     if (!check_index(&comment, &expected, rows->error) ||
         !qoc_add_polar(&polar, &line, row[0], row[1] / AD_PI * 180))
       return false;

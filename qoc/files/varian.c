@@ -67,6 +67,12 @@ static bool read_header(qoc_rows *rows, const char *text) {
   bool is_pbox = false, is_other = is_other_pattern(rows->name);
   for (qoc_cursor line = {text}; qoc_advance(&line) && qoc_take_words(&line, "#");) {
     is_pbox = is_pbox || read_pbox(line, &length);
+    if (qoc_starts_with(line, "amp") && qoc_mentions(line, "phase") && !qoc_mentions(line, ":") &&
+        !qoc_mentions(line, "modulat"))
+      return qoc_refuse_line(&line, rows->error,
+                             "\"%.*s\" puts the amplitude first, but a Varian shape starts with "
+                             "the phase: swap the columns, or remove the comment",
+                             QOC_QUOTED(&line));
     /* Pbox names the columns, and only an RF shape's start with the phase. */
     is_other |=
         is_pbox && ((qoc_starts_with(line, "length ") && qoc_mentions(line, "phase")) ||

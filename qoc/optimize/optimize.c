@@ -26,6 +26,7 @@ typedef struct {
   const char *out; /* NULL unless this process writes the folder, as only the first does */
   double checkpoint_due, result_due;
   qoc_lock lock;
+  qoc_warnings excesses; /* of a start from a file, over the problem's limits */
 } job;
 
 static bool save_checkpoint(job *j) {
@@ -42,13 +43,16 @@ static bool save_result(const job *j, const qoc_result *result, ad_error *error)
 static qoc_result *best_result(job *j, ad_error *error) {
   qoc_result *result = qoc_best_result(&j->starts, error);
   qoc_keep_source(result, j->config->start_file, error);
-  if (result && j->lock.is_unsupported) {
+  if (!result) return NULL;
+  for (int64_t i = 0; i < j->excesses.count; i++)
+    qoc_warn(&result->warnings, error, "the start had to be clipped, since %s",
+             j->excesses.items[i]);
+  if (j->lock.is_unsupported)
     qoc_warn(&result->warnings, error,
              "%s could not be locked, as its file system has no locks: see that no other run "
              "writes there",
              j->out);
-    qoc_refresh(result, error);
-  }
+  if (j->excesses.count || j->lock.is_unsupported) qoc_refresh(result, error);
   return result;
 }
 
@@ -145,7 +149,8 @@ static bool start_from_refuted(qoc_starts *s, const char *folder) {
 
 static bool start_or_resume(qoc_starts *s, const qoc_config *c) {
   if (c->resume && qoc_load_checkpoint(c->out, restore, s, &s->error)) {
-    qoc_note(&s->notes, "resumed from the checkpoint");
+    qoc_note(&s->notes, "resumed from the checkpoint%s",
+             c->start || c->from_parameters ? ", in place of the start" : "");
     return true;
   }
   if (c->resume && !s->error.status && start_from_refuted(s, c->out)) return !s->error.status;
@@ -200,6 +205,8 @@ static bool open_job(job *j, const qoc_problem *problem) {
   if (!qoc_starts_init(s, m, heat, qoc_spreads_over_processes(m, heat)) ||
       !check_start(j->config, m, &s->error))
     return false;
+  if (j->config->start_file)
+    qoc_warn_of_limits(m->spec, m->ansatz.controls, j->config->start, &j->excesses, &s->error);
   s->fingerprint = qoc_fingerprint(m->spec, m->file_hash, &s->error);
   return qoc_check_subproblems(m, &s->error) && begin_in_folder(j);
 }
@@ -280,6 +287,7 @@ qoc_result *qoc_optimize_with(const qoc_problem *problem, const qoc_config *conf
     qoc_mention_move(&s->notes, &s->error);
   }
   qoc_unlock_folder(&j.lock);
+  qoc_free_warnings(&j.excesses);
   ad_forward_error(error, &s->error);
   qoc_starts_free(s);
   return result;

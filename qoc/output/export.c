@@ -144,7 +144,11 @@ static bool encode(qoc_exporting *e, const qoc_export_format *format) {
 }
 
 /* The caller has checked the path itself. All processes check, so that they fail alike. */
-static bool spare_inputs(const qoc_exporting *e, const char *path) {
+static bool check_folder(const qoc_exporting *e, const char *path) {
+  struct stat status;
+  if (e->file_count > 1 && stat(path, &status) == 0 && !S_ISDIR(status.st_mode))
+    return ad_fail(e->error, AD_INVALID, "%s: is not a folder, which the %d shapes need", path,
+                   e->file_count);
   for (int i = 0; e->file_count > 1 && i < e->file_count; i++)
     if (!qoc_spare_inputs(qoc_inputs_of(e->playback.given),
                           qoc_path_in(path, e->files[i].name).text, "the export", e->error))
@@ -171,7 +175,7 @@ static qoc_result *write_and_play(const qoc_result *r, const qoc_instrument *ins
   qoc_exporting e = {instrument, .error = error};
   qoc_result *played = format && check_instrument(instrument, error) &&
                                take_samples(&e, r, resources) && encode(&e, format) &&
-                               spare_inputs(&e, path)
+                               check_folder(&e, path)
                            ? qoc_play(&e.playback, error)
                            : NULL;
   if (played && describe(&e, format, played) && !resources->rank) save(&e, path);

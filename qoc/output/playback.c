@@ -1,4 +1,6 @@
 #include "qoc/output/playback.h"
+#include "qoc/files/regrid.h"
+#include "qoc/output/pulse_files.h"
 #include "qoc/pulse/slew.h"
 #include "qoc/spec/derive.h"
 #include "qoc/spec/names.h"
@@ -167,6 +169,9 @@ static void warn_of_padding(const qoc_playback *p, qoc_result *played, ad_error 
 
 static void warn_of_grid(const qoc_playback *p, qoc_warnings *warnings, ad_error *error) {
   const qoc_spec *spec = p->given->spec;
+  qoc_layout layout = qoc_layout_of(spec);
+  if (fabs(remainder(1 / p->samples.ratio, 1)) > 1e-9 || p->samples.ratio > 1.5)
+    qoc_warn_of_wrapping(&layout, p->given->pulse, layout.steps, warnings, error);
   if (runs_past(p->unpadded->grid.duration, spec))
     qoc_warn(warnings, error,
              "the duration is not a whole number of samples, so the last sample runs past it, as "

@@ -4,6 +4,7 @@
 #include "qoc/files/regrid.h"
 #include "qoc/objective/model.h"
 #include "qoc/output/pulse_paths.h"
+#include "qoc/output/solved.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -35,6 +36,16 @@ qoc_pulse_file *qoc_new_pulse_file(const qoc_layout *layout, ad_error *error) {
   return NULL;
 }
 
+/* Another duration is the likely cause if the pulse does not fit. */
+static void mention_solved(const qoc_spec *spec, const qoc_paths *sources, bool fits,
+                           qoc_rows *rows) {
+  char *remark =
+      sources->count ? qoc_compare_with_solved(spec, sources->items[0], rows->error) : NULL;
+  if (remark && fits) qoc_warn(rows->notes, rows->error, "%s", remark);
+  if (remark && !fits) ad_blame(rows->error, "%s", remark);
+  free(remark);
+}
+
 /* From the path, or if that is NULL from the bytes. */
 static qoc_pulse_file *read_pulse(const qoc_model *m, const char *path, const char *bytes,
                                   size_t size, const qoc_pulse_settings *settings,
@@ -45,12 +56,13 @@ static qoc_pulse_file *read_pulse(const qoc_model *m, const char *path, const ch
   qoc_warnings notes = {0};
   qoc_rows rows = {&layout, settings->scale, &notes, &own, path};
   qoc_pulse_file *file = qoc_new_pulse_file(&layout, &own);
-  if (file &&
-      (path ? qoc_rows_of_path(&rows, m, &file->sources)
-            : qoc_rows_of_bytes(&rows, m, bytes, size)) &&
-      qoc_regrid(&rows, settings->rate, settings->resample, file->values))
-    for (int64_t i = 0; i < notes.count; i++)
+  if (file && (path ? qoc_rows_of_path(&rows, m, &file->sources)
+                    : qoc_rows_of_bytes(&rows, m, bytes, size))) {
+    bool fits = qoc_regrid(&rows, settings->rate, settings->resample, file->values);
+    mention_solved(m->spec, &file->sources, fits, &rows);
+    for (int64_t i = 0; fits && i < notes.count; i++)
       qoc_warn(&file->notes, &own, "%s: %s", name, notes.items[i]);
+  }
   if (own.status == AD_INVALID && !rows.count &&
       m->spec->column_count > m->spec->keys.controls.count)
     ad_blame(&own, "with an I and a Q column for each carrier");

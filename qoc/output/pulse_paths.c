@@ -66,6 +66,9 @@ static bool add_shape(qoc_rows *rows, int64_t index, qoc_paths *sources) {
   layout.names = names;
   layout.pairs = &only;
   layout.pair_count = 1;
+  const bool *lacks = layout.lacks_operator,
+             both[] = {lacks && lacks[pair->i], lacks && lacks[pair->q]};
+  layout.lacks_operator = both;
   qoc_shape_name name = qoc_name_of_shape(rows->layout, index);
   char *path = qoc_resolve_path(rows->name, name.text, rows->error);
   qoc_warnings notes = {0};
@@ -91,24 +94,40 @@ static char *find_in_folder(const qoc_rows *rows, const char *name) {
   return NULL;
 }
 
+static void read_within(qoc_rows *rows, const qoc_model *m, const char *path, qoc_paths *sources) {
+  const char *folder = rows->name;
+  rows->name = path;
+  read_file(rows, m, sources);
+  rows->name = folder;
+}
+
 static bool read_folder(qoc_rows *rows, const qoc_model *m, qoc_paths *sources) {
   const qoc_layout *l = rows->layout;
   qoc_shape_name first = l->pair_count ? qoc_name_of_shape(l, 0) : (qoc_shape_name){""};
   char *shape = l->pair_count ? find_in_folder(rows, first.text) : NULL,
-       *oscillator = find_in_folder(rows, "control0.dat");
-  if (shape && oscillator)
+       *oscillator = find_in_folder(rows, "control0.dat"),
+       *table = find_in_folder(rows, "pulse.csv");
+  if (table && (shape || oscillator))
+    ad_fail(rows->error, AD_INVALID,
+            "has both pulse.csv and %s: give the one file, or move it away",
+            shape ? first.text : "control0.dat");
+  else if (table)
+    read_within(rows, m, table, sources);
+  else if (shape && oscillator)
     ad_fail(rows->error, AD_INVALID,
             "has both Quandary's control0.dat and the shape %s: move one of them away", first.text);
   else if (oscillator)
     qoc_read_oscillators(rows, m, oscillator, sources);
   else if (!shape)
     ad_fail(rows->error, AD_INVALID,
-            "is a folder without Quandary's control0.dat%s%s: give the pulse's own file",
-            l->pair_count ? " or a shape named " : "", first.text);
+            "is a folder with no pulse.csv, no control0.dat of Quandary's%s%s: give the pulse's "
+            "own file",
+            l->pair_count ? ", and no shape named " : "", first.text);
   else if (qoc_check_all_paired(l, rows->error))
     for (int64_t p = 0; p < l->pair_count && !rows->error->status; p++) add_shape(rows, p, sources);
   free(shape);
   free(oscillator);
+  free(table);
   return !rows->error->status;
 }
 

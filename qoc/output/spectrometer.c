@@ -16,6 +16,7 @@ bool qoc_list_shapes(qoc_exporting *e) {
   e->channels.is_polar = true;
   for (int s = 0; s < e->channels.count; s++) {
     qoc_iq iq = columns_of(layout, s);
+    qoc_warn_of_signals(layout, &iq, &e->warnings, e->error);
     e->channels.items[s] =
         (qoc_channel){{qoc_control_of(e->playback.model, (int)iq.i), .count = iq.q < 0 ? 1 : 2,
                        .columns = {(int)iq.i, (int)iq.q}, .weights = {{1, 0}, {0, 1}}},

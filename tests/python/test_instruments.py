@@ -214,8 +214,8 @@ def test_a_phase_is_not_scaled_and_its_zero_is_not_off():
         "control u acts through a signal, so a zero may not switch it off: the padding holds "
         "zeros, and so does this replay"
     ]
-    for options in ({"bits": 8}, {"full_scale": 4}, {"format": "bruker"}):
-        assert refused(result, "w", **({"format": "npy"} | options)).endswith(
+    for options in ({"bits": 8}, {"full_scale": 4}):
+        assert refused(result, "w.npy", **options).endswith(
             "control u acts only through signals, so it is no amplitude that a full scale applies "
             "to: export a table with no full scale and no bits"
         )

@@ -166,7 +166,8 @@ def test_a_run_keeps_the_input_that_it_replaces(arguments, name, role):
     read = Path("o", name).read_bytes()
     command[command.index("--iterations") + 1] = 4
     assert run(*command, "--resume").stderr.startswith(
-        f"resumed from the checkpoint; {role} that was read is kept as o/previous-2/{name}\n"
+        f"resumed from the checkpoint{', in place of the start' if arguments[1:] else ''}; "
+        f"{role} that was read is kept as o/previous-2/{name}\n"
     )
     assert contents("o/previous-2") == {Path("o/previous-2", name): read}
 

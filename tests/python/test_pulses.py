@@ -113,3 +113,86 @@ def test_the_command_resamples_a_start_and_otherwise_asks():
     assert refusal("optimize", "p.json", "--out", "o", "--resample") == (
         "qoctape: --resample needs --pulse FILE\n"
     )
+
+
+def test_a_run_s_pulse_points_to_what_the_run_found():
+    free = [{"name": "w", "bounds": [-1, 1]}]
+    original = problem(constants={"w": -0.1}, drift="w*z(q)", free=free)
+    found = original.optimize(out="run", iterations=2)
+    assert found.problem.evaluate("run").data["warnings"] == []
+    with pytest.warns(UserWarning) as told:
+        assert np.array_equal(original.evaluate("run/pulse.npy").pulse, found.pulse)
+    assert [str(w.message) for w in told] == [
+        f"run/pulse.npy: its run ended with w = {found.data['found']['w']:.9g}, and this problem "
+        "has -0.1: the run's own problem is its solved.json"
+    ]
+    original["duration"] = 3
+    with pytest.raises(qoctape.InputError, match=r"^run: its run ended with duration = 2, and"):
+        original.evaluate("run")
+
+
+def test_a_start_that_is_clipped_says_so():
+    np.save("u.npy", 100 * PULSE)
+    told = problem(PAIRED).optimize(start="u.npy", iterations=0).data["warnings"]
+    assert told == [
+        "the start had to be clipped, since the pair u and v is over its limit of 1: "
+        "its modulus is 2.23606798 at step 0"
+    ]
+
+
+POLAR = QUBIT | {
+    "controls": [{"name": "rabi"}, {"name": "phase"}],
+    "drift": [
+        {"operator": "x(q)", "signal": "rabi*cos(phase)"},
+        {"operator": "y(q)", "signal": "rabi*sin(phase)"},
+    ],
+}
+
+
+def test_a_wrapped_phase_is_not_averaged_in_silence():
+    wrapped = problem(POLAR).evaluate([[0.1, 3.1], [0.1, -3.1]] * 2)
+    note = (
+        "control phase jumps by more than pi, and is averaged as a plain number: "
+        "if it is a phase, unwrap it first"
+    )
+    assert wrapped.export("w.csv", 1).data["warnings"] == [note]
+    assert wrapped.export("w.csv", 4).data["warnings"] == []
+    with pytest.warns(UserWarning) as told:
+        problem(POLAR, steps=2).compile().read_pulse(wrapped, resample=True)
+    assert str(told[-1].message) == f"the pulse: {note}"
+
+
+def test_an_amplitude_and_a_phase_are_not_quadratures():
+    with pytest.raises(qoctape.InputError, match="as a phase does: use a table$"):
+        problem(POLAR).evaluate(PULSE).export("shape", format="bruker")
+    paired = problem(POLAR, pairs=[{"controls": ["rabi", "phase"], "max": 1}])
+    note = (
+        "rabi and phase were taken for the quadratures I and Q, but act through signals: "
+        "if they are an amplitude and a phase, the shape is another pulse"
+    )
+    assert paired.evaluate(PULSE).export("shape", format="bruker").data["warnings"] == [note]
+    with pytest.warns(UserWarning, match=f"^shape: {note}$"):
+        paired.evaluate("shape")
+
+
+def test_shapes_take_no_other_file_s_place():
+    names = ["result.json", "b", "c", "d"]
+    controls = [{"name": n, "operator": f"{o}(q)"} for n, o in zip(names, "xyxy", strict=True)]
+    pairs = [{"controls": both, "max": 1} for both in (names[:2], names[2:])]
+    result = problem(controls=controls, pairs=pairs).evaluate(np.tile(PULSE, 2))
+    result.export("shapes", format="bruker")
+    assert sorted(p.name for p in Path("shapes").iterdir()) == ["c", "result.json+1"]
+    with pytest.raises(qoctape.InputError, match="^shapes/c: is not a folder, which the 2 shapes"):
+        result.export("shapes/c", format="bruker")
+
+
+def test_standard_output_holds_only_the_file():
+    write_problem("p.json")
+    np.save("u.npy", PULSE)
+    command = ("export", "p.json", "--pulse", "u.npy", "--format", "csv", "--out")
+    run(*command, "w.csv")
+    done = run(*command, "/dev/stdout")
+    assert done.stdout == Path("w.csv").read_text() and "The pulse as given" in done.stderr
+    assert refusal(*command, "/dev/stdout", "--json") == (
+        "qoctape: /dev/stdout: the export and --json cannot share standard output\n"
+    )

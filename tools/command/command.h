@@ -3,6 +3,7 @@
 #define QOCTAPE_COMMAND_H
 
 #include "qoc/qoc.h"
+#include <stdio.h>
 
 enum { EXIT_DONE, EXIT_UNMET, EXIT_BAD_INPUT, EXIT_FAILED };
 
@@ -48,6 +49,7 @@ struct request {
   const command *command;
   const char *path, *flags[FLAG_COUNT], *edits[MAX_EDITS];
   int edit_count;
+  FILE *figures; /* standard output, unless a file is written there */
   qoc_options options;
   qoc_problem *problem;
   qoc_model *model;

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #define GRADIENT_TOLERANCE 1e-6
 
@@ -12,7 +13,7 @@ static bool speaks(const request *r) { return !r->options.rank && !r->error.stat
 
 static int show(const request *r, const qoc_result *result) {
   if (result && !r->options.rank)
-    fputs(r->flags[JSON] ? qoc_result_json(result) : qoc_result_summary(result), stdout);
+    fputs(r->flags[JSON] ? qoc_result_json(result) : qoc_result_summary(result), r->figures);
   return EXIT_DONE;
 }
 
@@ -52,10 +53,22 @@ static bool evaluated(request *r) {
   return r->result != NULL;
 }
 
+/* Not a terminal or /dev/null, where nothing is kept. */
+static bool is_standard_output(const char *path) {
+  struct stat file, out;
+  return stat(path, &file) == 0 && fstat(fileno(stdout), &out) == 0 && !S_ISCHR(out.st_mode) &&
+         file.st_dev == out.st_dev && file.st_ino == out.st_ino;
+}
+
 /* Asked before the work is done. */
 static bool may_write(request *r, flag which, const char *output) {
-  return !r->flags[which] ||
-         qoc_check_output(r->problem, r->file, r->flags[which], output, &r->error);
+  const char *path = r->flags[which];
+  if (!path) return true;
+  if (!qoc_check_output(r->problem, r->file, path, output, &r->error)) return false;
+  if (!is_standard_output(path)) return true;
+  r->figures = stderr;
+  return !r->flags[JSON] || ad_fail(&r->error, AD_INVALID,
+                                    "%s: %s and --json cannot share standard output", path, output);
 }
 
 static int evaluate(request *r) {
@@ -97,8 +110,8 @@ static int export_samples(request *r) {
                            : NULL;
   qoc_config_free(config);
   if (speaks(r) && !r->flags[JSON])
-    printf("The pulse as given:\n%s\nThe samples in %s, replayed:\n", qoc_result_summary(r->result),
-           r->flags[OUT]);
+    fprintf(r->figures, "The pulse as given:\n%s\nThe samples in %s, replayed:\n",
+            qoc_result_summary(r->result), r->flags[OUT]);
   show(r, played);
   qoc_result_free(played);
   return EXIT_DONE;

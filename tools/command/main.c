@@ -22,7 +22,7 @@ int main(int count, char **words) {
   /* A file-size limit or a closed log must become an error, not the end of the run. */
   signal(SIGXFSZ, SIG_IGN);
   signal(SIGPIPE, SIG_IGN);
-  request r = {0};
+  request r = {.figures = stdout};
   int status = EXIT_DONE;
   if (join_processes(&r.options, &r.error) && parse_arguments(commands, count, words, &r) &&
       (!r.path || load_inputs(&r)))
