@@ -50,7 +50,39 @@ typedef struct {
   "the table seems to have a row for each control, but needs a column for each and a row for "     \
   "each step: transpose it"
 
+#define DESPITE(text, line)                                                                        \
+  "the values were taken in the problem's kHz, despite \"" text "\" in line " #line
+#define FACTOR                                                                                     \
+  " may or may not have been applied to the values: say with --pulse-scale what 1 stands for"
+#define DECIBELS " is in decibels, which no scale converts: give linear amplitudes"
+#define UNLIKE " have different units, so one scale cannot convert both: give them the same"
+#define LIKE_TIMES                                                                                 \
+  "column 1 looks like times or row numbers, but was taken for x: a header would settle it"
+
 static const form good_forms[] = {
+    {"t,y(t),x(t)\n{t,y,x}", ""},
+    {"# t y(t) [Hz] x(t) [Hz]\n{t y x}", FROM_HZ, .value = 1e3},
+    {"x,y,,Hz\n{x,y}", FROM_HZ, .value = 1e3},
+    {"x,y,unit\n{x,y,Hz}", "column 3, \"unit\", was left out\n" FROM_HZ, .value = 1e3},
+    {"x,y,,\n1250,2500,,units: Hz\n1750,900,,\n800,-1100,,\n300,600,,\n",
+     "column 4, which has text, was left out\n" FROM_HZ},
+    {"# bandwidth in MHz is 250\nx,y\n{x,y}", DESPITE("bandwidth in MHz is 250", 1)},
+    {"# sample rate in MHz\nx,y\n{x,y}", DESPITE("sample rate in MHz", 1)},
+    {"# was in MHz, now kHz\nx,y\n{x,y}", DESPITE("was in MHz, now kHz", 1)},
+    {"# Unit: B\nx,y\n{x,y}", DESPITE("Unit: B", 1)},
+    {"# a qubit at 5 GHz\nx (kHz),y (kHz)\n{x,y}", ""},
+    {"# constant amplitude, free phase\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
+    {"# a phase gate\n# first column is x\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
+    {"# dt = 100 us\nx,y\n{x,y}", ""},
+    {"SampleRate=1e9\nx,y\n{x,y}",
+     "line 1: \"SampleRate=1e9\" was not used for the length of a row"},
+    {"t\ty\tx\nus\tHz\tHz\n\tquadrature\tin phase\n{t\ty\tx}", FROM_US "\n" FROM_HZ, .value = 1e3,
+     .time = 1e3},
+    {"Time,Ampl\n{t,x}", "column \"Ampl\" was taken for x", .problem = SINGLE},
+    {"Time,CH1\n{t,x}", "column \"CH1\" was taken for x", .problem = SINGLE},
+    {"0 1.25  i\n0.1 1.75  i\n0.2 0.8  o\n0.3 0.3  i\n", "", .problem = SINGLE},
+    {"   y  x\nt\n{t y x}", "column 1 was taken for the times"},
+
     {"# a donor in Si\nx,y\n{x,y}", ""},
     {"# multiply by 0.001 to get kHz\nx,y\n{x,y}", "", 1e3, .scale = 1e-3},
     {"{x,y}", ""},
@@ -128,7 +160,8 @@ static const form good_forms[] = {
     {"# Hz\nx,y\n{x,y}", FROM_HZ, .value = 1e3},
     {"# ch1 (Hz) ch2 (Hz)\n{x y}", FROM_HZ "\n" IN_ORDER "x (Hz), y (Hz)", .value = 1e3},
     {"# drive_x_Hz, drive_y_Hz\n{x,y}", FROM_HZ "\n" IN_ORDER "x (Hz), y (Hz)", .value = 1e3},
-    {"# X gate for a qubit at 5.1 GHz\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
+    {"# X gate for a qubit at 5.1 GHz\n{x,y}",
+     DESPITE("X gate for a qubit at 5.1 GHz", 1) "\n" IN_ORDER "x (kHz), y (kHz)"},
     {"# Y gate\n{x y}", IN_ORDER "x (kHz), y (kHz)"},
     {"# Y gate, 20 ns\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
     {"# gate: Y\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
@@ -138,11 +171,12 @@ static const form good_forms[] = {
     {"# Rotation about y and then about x\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
     {"# X gate\n{t,x}", IN_ORDER "t (ms), x (kHz)", .problem = SINGLE},
     {"# pulse X\n{t x}", IN_ORDER "t (ms), x (kHz)", .problem = SINGLE},
-    {"X gate for a qubit at 5.1 GHz,,\n,,\nt,x,y\n{t,x,y}", ""},
+    {"X gate for a qubit at 5.1 GHz,,\n,,\nt,x,y\n{t,x,y}",
+     DESPITE("X gate for a qubit at 5.1 GHz,,", 1)},
     {"# qubit frequency (GHz): 5.1\n# T1 in us\n# fidelity in %\n# peak amplitude = 3 "
      "MHz\nx,y\n{x,y}",
-     ""},
-    {"Sample rate (MHz),0.01\nx,y\n{x,y}", ""},
+     DESPITE("qubit frequency (GHz): 5.1", 1)},
+    {"Sample rate (MHz),0.01\nx,y\n{x,y}", DESPITE("Sample rate (MHz),0.01", 1)},
     {"# 1. calibrate\n# 2. play\nx,y\n{x,y}", ""},
     {"# controls: x, y\ny,x\n{y,x}", ""},
     {"# I Q\n{x y}", IN_ORDER "x (kHz), y (kHz)"},
@@ -169,7 +203,7 @@ static const form good_forms[] = {
     {"# channel 1 (Hz), channel 2 (Hz)\n{x,y}", FROM_HZ "\n" IN_ORDER "x (Hz), y (Hz)",
      .value = 1e3},
     {"# units: kHz, ms\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
-    {"# qubit_5_GHz\n{x}", IN_ORDER "x (kHz)", .problem = SINGLE},
+    {"# qubit_5_GHz\n{x}", DESPITE("qubit_5_GHz", 1) "\n" IN_ORDER "x (kHz)", .problem = SINGLE},
     {"# gate time in ns\n# flip angle in degrees\n{t,x,y}", IN_ORDER "t (ms), x (kHz), y (kHz)"},
     {"# amplitude 2.5 kHz, phase 0\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
     {"# in kHz (not rad/s)\n{x,y}", IN_ORDER "x (kHz), y (kHz)"},
@@ -249,18 +283,50 @@ static const form good_forms[] = {
 };
 
 static const form bad_forms[] = {
+    {"x (mV),y (V)\n{x,y}", "line 1: \"x (mV)\" and \"y (V)\"" UNLIKE, .scale = 2},
+    {"x (MHz),y (kHz)\n{x,y}", "line 1: \"x (MHz)\" and \"y (kHz)\"" UNLIKE, .problem = NATURAL,
+     .scale = 2},
+    {"rabi (V),phase (deg)\n{x,y}",
+     "line 1: \"phase (deg)\" is in degrees: give the values as the problem's signals take them, "
+     "and label them rad or not at all",
+     .problem = SIGNALS, .scale = 2},
+    {"x (dBm)\n{x}", "line 1: \"x (dBm)\"" DECIBELS, .problem = SINGLE, .scale = 2},
+    {"# x, y in 10^6 rad/s\n{x,y}", "line 1: the unit of \"x, y in 10^6 rad/s\"" NOT_KHZ OR_SCALE},
+    {"# amplitudes (1e6 rad/s)\n{x,y}",
+     "line 1: the unit of \"amplitudes (1e6 rad/s)\"" NOT_KHZ OR_SCALE},
+    {"# scale factor: 0.001\n{x,y}", "line 1: \"scale factor: 0.001\"" FACTOR},
+    {"# normalised to 25 MHz\n{x,y}", "line 1: \"normalised to 25 MHz\"" FACTOR},
+    {"# full scale 25 MHz\n{x,y}", "line 1: \"full scale 25 MHz\"" FACTOR},
+    {"# 1 = 25 MHz\n{x,y}", "line 1: \"1 = 25 MHz\"" FACTOR},
+    {"1.0e-03 *\n{t x y}", "line 1: \"1.0e-03 *\"" FACTOR},
+    {"# angular frequencies\n{x,y}", "line 1: \"angular frequencies\" may or may not be meant for "
+                                     "control \"x\": give each column its unit"},
+    {"# x, y in MHz and Hz respectively\nx,y\n{x,y}",
+     "line 1: \"x, y in MHz\" contradicts \"and Hz\" in line 1: keep one of them"},
+    {"# r theta\n{x,y}", "line 1: \"r theta\"" OTHER_NAMES},
+    {"# polar\n{x,y}", "line 1: \"polar\"" OTHER_NAMES},
+    {"# |\u03a9| \u03c6\n{x,y}", "line 1: \"|\u03a9| \u03c6\"" OTHER_NAMES},
+    {"# first column is y\n{x,y}", "line 1: \"first column is y\"" OTHER_NAMES},
+    {"# dt = 0.2 ms\n{x,y}", "has 4 steps in 0.8 ms, but the problem has 4 in 0.4 ms; give the "
+                             "problem the file's grid, or use --resample"},
+    {"1,1.250e-03\n5,1.750e-03\n3,-1.500e-0",
+     "line 3: the file seems to be cut off in its last number, \"1.500e-0\": copy it again, or end "
+     "the line if it is whole"},
+    {"1,2\n3,5/4\n",
+     "line 2: column 2: \"5/4\" is not a finite number; write it as a decimal, such as 1.25e-3"},
+
     {"# multiply all by 0.001 to get kHz\nx,y\n{x,y}",
      "line 1: \"multiply all by 0.001 to get kHz\" may or may not have been applied to the values: "
      "say with --pulse-scale what 1 stands for"},
     {"# everything in SI units\nx,y\n{x,y}",
      "line 1: the unit of \"everything in SI units\"" NOT_KHZ OR_SCALE},
     {"x (V),y (V)\n{x,y}", "line 1: the unit of \"x (V)\"" NOT_KHZ OR_SCALE},
-    {"x,y\ndBm,dBm\n{x,y}", "line 2: the unit of \"dBm\"" NOT_KHZ OR_SCALE},
+    {"x,y\ndBm,dBm\n{x,y}", "line 2: \"dBm\"" DECIBELS},
     {"# amplitudes in %\nx,y\n{x,y}", "line 1: the unit of \"amplitudes in %\"" NOT_KHZ OR_SCALE},
     {"# x (a.u.) y (a.u.)\n{x y}", "line 1: the unit of \"x (a.u.)\"" NOT_KHZ OR_SCALE},
     {"x (1/s),y (1/s)\n{x,y}", "line 1: the unit of \"x (1/s)\"" NOT_KHZ OR_SCALE},
     {"x (furlongs),y\n{x,y}", "line 1: the unit of \"x (furlongs)\"" NOT_KHZ OR_SCALE},
-    {"x_deg y_deg\n{x y}", "line 1: the unit of \"x_deg\"" NOT_KHZ OR_SCALE},
+    {"x_deg y_deg\n{x y}", "line 1: the unit of \"x_deg\"" NOT_KHZ},
     {"x (rad),y (rad)\n{x,y}", "line 1: the unit of \"x (rad)\"" NOT_KHZ OR_SCALE},
     {"x/2pi (rad/s),y\n{x,y}", "line 1: the unit of \"x/2pi (rad/s)\"" NOT_KHZ OR_SCALE},
     {"x (MHz/2pi),y\n{x,y}", "line 1: the unit of \"x (MHz/2pi)\"" NOT_KHZ OR_SCALE},
@@ -342,7 +408,7 @@ static const form bad_forms[] = {
                                "values: say with --pulse-scale what 1 stands for"},
     {"# By Bx\n{x,y}", "line 1: \"By Bx\"" OTHER_NAMES},
     {"# ch2, ch1\n{t,x,y}", "line 1: \"ch2, ch1\"" OTHER_NAMES},
-    {"# first column: y\n# second column: x\n{x,y}", "line 2: \"second column: x\"" OTHER_NAMES},
+    {"# first column: y\n# second column: x\n{x,y}", "line 1: \"first column: y\"" OTHER_NAMES},
     {"# angular frequencies in MHz\n{x,y}", "line 1: \"frequencies in MHz\" may or may not be "
                                             "meant for control \"x\": give each column its unit"},
     {"# values in 10 MHz\n{x,y}", "line 1: the unit of \"values in 10 MHz\"" NOT_KHZ OR_SCALE},
@@ -485,10 +551,35 @@ END_TEST
 
 START_TEST(too_much_text_is_refused) {
   qoc_buffer text = {0};
-  qoc_print(&text, "# %01100000d\n{x,y}", 0);
-  ck_assert(!read_form(&(form){text.data, "has over 1 MB of text before any row of numbers"},
-                       (double[8]){0}));
+  qoc_print(&text, _i ? "{x,y}# a%01100000d\n" : "# %01100000d\n{x,y}", 0);
+  ck_assert(!read_form(
+      &(form){text.data, "has over 1 MB of text besides its numbers: remove the comments"},
+      (double[8]){0}));
   free(text.data);
+}
+END_TEST
+
+START_TEST(repeated_comments_do_not_count) {
+  qoc_buffer text = {0};
+  qoc_print(&text, "{x,y}");
+  for (int i = 0; i < 50000; i++) qoc_print(&text, "# this was the step numbered %d\n", i);
+  ck_assert(read_form(&(form){text.data, ""}, (double[8]){0}));
+  free(text.data);
+}
+END_TEST
+
+START_TEST(doubtful_rows_draw_a_warning) {
+  const form forms[] = {
+      {"{t,x}", LIKE_TIMES},
+      {"{N,x}", LIKE_TIMES},
+      {"50,1\n150,2\n250,1\n350,2\n", LIKE_TIMES},
+      {"0,5\n1,25\n2,5\n3,75\n",
+       "rows such as \"0,5\" were taken for two numbers, not one with a decimal comma: a header "
+       "would settle it\n" IN_ORDER "row number, x (kHz)",
+       .problem = SINGLE},
+      {"0,1\n1.5,2.5\n3.5,4.5\n5.5,6.5\n",
+       "the first row, \"0,1\", was taken for values, though pandas writes such a header"}};
+  ck_assert(read_form(&forms[_i], (double[8]){0}));
 }
 END_TEST
 
@@ -508,7 +599,8 @@ START_TEST(a_control_without_an_operator_may_be_in_radians) {
 }
 END_TEST
 
-SUITE(tables, {too_much_text_is_refused}, {a_control_without_an_operator_may_be_in_radians},
+SUITE(tables, {too_much_text_is_refused, 2}, {repeated_comments_do_not_count},
+      {doubtful_rows_draw_a_warning, 5}, {a_control_without_an_operator_may_be_in_radians},
       {each_form_gives_the_same_pulse}, {a_doubtful_form_is_refused},
       {a_doubtful_mark_between_semicolons_is_decimal, 2}, {a_first_row_of_0_and_1_is_no_header},
       {complex_columns_follow_the_pairs, 2})

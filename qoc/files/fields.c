@@ -19,8 +19,10 @@ bool qoc_is_word(qoc_slice f, const char *words) {
   for (const char *word = words; (word = strchr(word, qoc_lower(*f.text))) && *word; word++) {
     if (word > words && word[-1] != ' ') continue;
     int same = 0;
-    while (same < f.length && word[same] > ' ' && qoc_lower(f.text[same]) == word[same]) same++;
-    if (same == f.length && word[same] <= ' ') return true;
+    while (same < f.length && word[same] != ' ' && word[same] &&
+           qoc_lower(f.text[same]) == word[same])
+      same++;
+    if (same == f.length && (!word[same] || word[same] == ' ')) return true;
   }
   return false;
 }
@@ -86,6 +88,13 @@ static bool is_ornament(qoc_slice cells) {
   return *bare.text == ':' || qoc_end(bare)[-1] == ':';
 }
 
+/* gnuplot ends a row with whether the point is inside or outside the plot. */
+static bool has_gnuplot_mark(qoc_slice cells) {
+  const char *end = qoc_end(cells);
+  return cells.length > 3 && (end[-1] == 'i' || end[-1] == 'o') && !strncmp(end - 3, "  ", 2) &&
+         qoc_is_digit(end[-4]);
+}
+
 bool qoc_next_line(qoc_text_line *line) {
   const char *start = line->next, *end = start + strcspn(start, "\n"),
              *first = start + strspn(start, " \t");
@@ -97,6 +106,7 @@ bool qoc_next_line(qoc_text_line *line) {
     line->cells = qoc_span(start, end);
   else
     line->cells = qoc_cut_comment(qoc_span(start, end), &line->comment);
+  if (has_gnuplot_mark(line->cells)) line->cells.length -= 3;
   if (is_ornament(line->cells)) line->cells.length = 0;
   return true;
 }

@@ -19,7 +19,7 @@ static const struct {
                     {QOC_REAL_PART, "i re real in-phase inphase in_phase"},
                     {QOC_IMAGINARY_PART, "q im imag imaginary quadrature"},
                     {QOC_MODULUS, "amplitude amp ampl magnitude mag modulus abs"},
-                    {QOC_ARGUMENT, "phase phi angle arg"}};
+                    {QOC_ARGUMENT, "phase phi angle ang arg theta \u03c6 \u03d5 \u03b8"}};
 
 /* If `is_cell`, a doubled quote in `a` stands for one, and an apostrophe that guards a formula for
  * nothing. */
@@ -80,6 +80,8 @@ static int common_role(qoc_slice name) {
   return QOC_UNKNOWN_NAME;
 }
 
+static bool is_of_time(qoc_slice f) { return f.length >= 3 && !strncmp(qoc_end(f) - 3, "(t)", 3); }
+
 int qoc_role_of_name(const qoc_names *names, qoc_slice name) {
   int role = QOC_UNKNOWN_NAME;
   /* An apostrophe keeps a spreadsheet from running a name as a formula. */
@@ -87,6 +89,8 @@ int qoc_role_of_name(const qoc_names *names, qoc_slice name) {
     role = find_control(names, (qoc_slice){name.text + 1, name.length - 1});
   if (role < 0) role = find_control(names, name);
   qoc_slice bare = qoc_trim(name, ORNAMENTS);
+  if (bare.length > 3 && is_of_time(bare))
+    bare = qoc_trim((qoc_slice){bare.text, bare.length - 3}, " ");
   if (role < 0 && bare.length < name.length) role = find_control(names, bare);
   if (role >= 0) return role;
   bool was_unnamed = bare.length > 8 && !strncmp(bare.text, "Unnamed:", 8); /* by pandas */
@@ -119,7 +123,7 @@ static bool starts_phrase(qoc_slice f) { return f.length > 3 && !strncmp(f.text,
 
 /* Whether it stands where a unit would: "(furlongs)", "/furlong", "in furlongs". */
 static bool is_in_place_of_unit(qoc_slice f) {
-  if (is_bracketed(f)) return true;
+  if (is_bracketed(f)) return f.length > 3 || !is_of_time(f);
   int lead = starts_phrase(f) ? 3 : f.length > 1 && *f.text == '/';
   return lead && qoc_is_letter(f.text[lead]) &&
          !memchr(f.text + lead, ' ', (size_t)(f.length - lead));
@@ -135,7 +139,7 @@ static qoc_label split_label(const qoc_names *names, qoc_slice text, int at) {
   qoc_slice name = qoc_trim((qoc_slice){text.text, at}, " "),
             rest = qoc_trim(qoc_span(c, qoc_end(text)), " ,:-");
   qoc_unit unit = qoc_read_unit(rest);
-  if (!unit.kind && is_in_place_of_unit(rest)) unit.kind = QOC_UNKNOWN_UNIT;
+  if (!unit.kind && is_in_place_of_unit(rest)) unit = qoc_named_unit(QOC_UNKNOWN_UNIT, rest);
   if (!unit.kind) return (qoc_label){0};
   return (qoc_label){text, name, qoc_role_of_name(names, name), unit, starts_phrase(rest)};
 }

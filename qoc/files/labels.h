@@ -35,7 +35,7 @@ typedef struct {
   qoc_unit unit;
   bool is_phrase;  /* as "x in kHz", which may be part of a sentence */
   bool has_number; /* as "qubit_5_GHz", whose unit may be that number's */
-  int part;        /* the role that it had before it was taken for a control of a pair; or 0 */
+  int part;        /* the role that it had before it was taken for a control; or 0 */
 } qoc_label;
 
 qoc_label qoc_read_label(const qoc_names *names, qoc_slice text);

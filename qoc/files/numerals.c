@@ -101,7 +101,31 @@ static parts parts_of(qoc_slice cell) {
   return (parts){{qoc_trim(qoc_span(f.text, sign), " "), imaginary}, *sign == '-'};
 }
 
+static const char *after_digits(const char *c, const char *end) {
+  while (c < end && qoc_is_digit(*c)) c++;
+  return c;
+}
+
+/* Whether it is like -1.25e-3 or 12, as nearly all cells are. Those take a short cut. */
+static bool is_ordinary(qoc_slice f, bool *is_whole) {
+  const char *end = qoc_end(f), *start = f.text + (f.length && *f.text == '-'),
+             *c = after_digits(start, end);
+  *is_whole = c == end;
+  if (c == start || f.length >= LONGEST) return false;
+  if (c < end && *c == '.') c = after_digits(c + 1, end);
+  if (end - c > 2 && qoc_lower(*c) == 'e')
+    c = after_digits(c + 1 + (c[1] == '-' || c[1] == '+'), end);
+  return c == end;
+}
+
 bool qoc_read_numeral(qoc_slice cell, char decimal, double value[2]) {
+  if (decimal == '.' && is_ordinary(cell, &(bool){0})) {
+    int sign = *cell.text == '-';
+    bool is_all = (int)qoc_scan_number(cell.text + sign, value) == cell.length - sign;
+    value[0] = sign ? -value[0] : value[0];
+    value[1] = 0;
+    if (is_all) return true;
+  }
   parts p = parts_of(cell);
   for (int i = 0; i < 2; i++) {
     plain number = {""};
@@ -135,6 +159,9 @@ static qoc_numeral weigh_real(qoc_evidence *e, qoc_slice f, int64_t line) {
 }
 
 qoc_numeral qoc_weigh_numeral(qoc_evidence *e, qoc_slice cell, int64_t line) {
+  bool is_whole;
+  if (is_ordinary(cell, &is_whole) && (is_whole || e->decimal[0].line))
+    return (qoc_numeral){true, .is_whole = is_whole};
   parts p = parts_of(cell);
   if (!p.texts[1].length) return weigh_real(e, p.texts[0], line);
   bool is_number = (!p.texts[0].length || weigh_real(e, p.texts[0], line).is_number) &&

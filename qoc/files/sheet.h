@@ -36,10 +36,13 @@ typedef struct {
   qoc_text_line first_row;
   int64_t last_row, row_count;
   int64_t numbered_header; /* the line of a header "0,1", or 0 */
+  bool may_be_numbered;    /* the first row looks like such a header, but was kept */
   bool has_blank_corner;   /* that header is ",0,1" */
   int width;
   qoc_column *columns; /* with the room that `labels` has */
   qoc_evidence evidence;
+  qoc_text_line *remarks; /* the lines with more than numbers, but no repeats below the first row */
+  int64_t remark_count, remark_room;
   bool may_be_split; /* each row starts as if a comma separated the thousands of one number */
 
   /* Found by qoc_match_columns. */
@@ -52,6 +55,7 @@ typedef struct {
   /* Found by qoc_read_remarks. */
   qoc_stated_unit common; /* of all controls */
   qoc_stated_unit stray;  /* of something that is not named */
+  qoc_example unheeded;   /* may be about the unit, but was not understood */
   qoc_stated_unit scale_unit;
   double scale;
   bool has_heading; /* any text above the rows */
@@ -71,8 +75,16 @@ static inline const qoc_iq *qoc_pair_in(const qoc_sheet *sheet, const qoc_column
   return pair < 0 ? NULL : &sheet->layout->pairs[pair];
 }
 
-/* sheet_rows.c */
+/* sheet_survey.c */
 bool qoc_survey_rows(qoc_sheet *sheet);
+
+/* sheet_rows.c */
+bool qoc_find_first_row(qoc_sheet *sheet);
+/* Text is slow to read, so that all the remarks of a file have a limit. */
+bool qoc_check_remark_bytes(const qoc_sheet *sheet, int64_t bytes);
+/* Whether it is like "x,1,2,3". */
+bool qoc_is_named_row(const qoc_sheet *sheet, const qoc_text_line *line);
+bool qoc_refuse_transposed(const qoc_sheet *sheet, const qoc_text_line *line);
 bool qoc_is_row(const qoc_sheet *sheet, const qoc_text_line *line);
 bool qoc_next_row(const qoc_sheet *sheet, qoc_text_line *line);
 /* Whether it starts with a word such as "Total". */
@@ -120,9 +132,19 @@ bool qoc_are_made_up(const qoc_labels *labels);
 
 /* sheet_statements.c */
 bool qoc_read_statements(qoc_sheet *sheet, qoc_slice text, int64_t line);
+/* A cell or the label of a column that is left out. */
+bool qoc_read_aside(qoc_sheet *sheet, const qoc_column *column, qoc_slice text, int64_t line);
+
+/* sheet_scales.c */
+/* Looks in any text for a factor, a step, or a mention of a unit. */
+bool qoc_read_scales(qoc_sheet *sheet, qoc_example text);
 /* Such as "scale: 0.25 GHz per unit", which `export` writes. */
 bool qoc_is_scale(qoc_slice text);
 bool qoc_read_scale(qoc_sheet *sheet, qoc_example text);
+
+/* sheet_doubts.c */
+/* Once the rows are read, looks for signs that they are not what they were taken for. */
+bool qoc_check_doubts(const qoc_sheet *sheet);
 
 /* sheet_units.c */
 /* Puts a unit in `slot`, unless it contradicts the one that is there. */

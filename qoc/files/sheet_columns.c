@@ -81,6 +81,9 @@ static bool take_labels(qoc_sheet *t) {
     if (label.unit.kind) c->stated = (qoc_stated_unit){label.unit, {label.text, t->header}};
     if (label.role >= QOC_TIMES && !assign(t, first + i, label.role)) return false;
     t->is_polar |= label.part == QOC_MODULUS;
+    if (label.part == QOC_UNKNOWN_NAME)
+      qoc_warn(t->rows->notes, t->error, "column %s was taken for %s", qoc_quote(label.text).text,
+               name_of(t, label.role));
     if (label.part == QOC_REAL_PART)
       qoc_warn(t->rows->notes, t->error, "column %s was taken for %s, and its quadrature for %s",
                qoc_quote(label.text).text, name_of(t, label.role),
@@ -89,11 +92,11 @@ static bool take_labels(qoc_sheet *t) {
   return true;
 }
 
-static bool match_by_name(qoc_sheet *t, bool is_comment) {
+static bool match_by_name(qoc_sheet *t, bool may_be_short) {
   const qoc_labels *l = &t->labels;
   int first = qoc_first_labelled(t);
   bool has_row_names = first == 1 && (t->columns->counts || !t->columns->has_numbers);
-  bool may_be_short = is_comment || l->prefix.length || l->has_phrase || has_row_names;
+  may_be_short |= l->prefix.length || l->has_phrase || has_row_names;
   if (l->count > t->width || (first && !may_be_short))
     return qoc_refuse_width(t, &t->first_row, l->count);
   if (!take_labels(t)) return false;
@@ -166,11 +169,12 @@ static bool match_by_position(qoc_sheet *t) {
 /* The surest above the rows, and of those the last; or else one below them. */
 static qoc_text_line find_header(qoc_sheet *t) {
   qoc_text_line best = {0};
-  for (qoc_text_line line = {.next = t->text}; qoc_next_line(&line);) {
+  for (int64_t i = 0; i < t->remark_count; i++) {
+    qoc_text_line line = t->remarks[i];
     bool is_below = line.number > t->last_row;
     if (is_below && t->header_rank) break;
     bool is_above = line.number < t->first_row.number && line.number != t->numbered_header;
-    int rank = (is_above || is_below) && qoc_text_of(&line).length ? qoc_rank_line(t, &line) : 0;
+    int rank = is_above || is_below ? qoc_rank_line(t, &line) : 0;
     if (!rank || rank < t->header_rank) continue;
     t->header_rank = rank;
     best = line;
@@ -194,7 +198,10 @@ bool qoc_match_columns(qoc_sheet *t) {
   t->header = line.number;
   if (!line.number) return match_by_position(t);
   qoc_rank_line(t, &line);
-  return match_by_name(t, !line.cells.length || line.number > t->last_row);
+  qoc_text_line below = line; /* where pandas prints the name of its index */
+  bool has_times = qoc_next_line(&below) &&
+                   qoc_read_label(&t->names, qoc_trim(below.cells, " ")).role == QOC_TIMES;
+  return match_by_name(t, !line.cells.length || line.number > t->last_row || has_times);
 }
 
 static void print_column(qoc_buffer *out, const qoc_sheet *t, const qoc_column *c) {

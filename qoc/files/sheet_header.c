@@ -27,6 +27,17 @@ static void name_the_pair(const qoc_layout *layout, qoc_labels *l, int first, in
     }
 }
 
+/* As an oscilloscope's "Time,CH1" does. */
+static void name_the_only_control(qoc_labels *l) {
+  qoc_label *label = &l->items[1];
+  if (l->count != 2 || l->items->role != QOC_TIMES || label->role >= 0 ||
+      (label->role != QOC_MODULUS && !qoc_is_word(label->name, "ch1 ch2 ch3 ch4 value signal")))
+    return;
+  l->known += label->role == QOC_UNKNOWN_NAME;
+  label->part = QOC_UNKNOWN_NAME;
+  label->role = 0;
+}
+
 /* How many controls the labels cover. A complex column of any name is the pair, if it is alone. */
 static int count_controls(qoc_sheet *t) {
   qoc_labels *l = &t->labels;
@@ -66,6 +77,7 @@ int qoc_rank_labels(qoc_sheet *t, bool is_comment) {
   for (int i = 0; i < l->count; i++) has_exact_name |= l->items[i].role >= QOC_TIMES;
   name_the_pair(t->layout, l, QOC_REAL_PART, QOC_IMAGINARY_PART);
   name_the_pair(t->layout, l, QOC_MODULUS, QOC_ARGUMENT);
+  if (t->layout->controls == 1 && !is_comment) name_the_only_control(l);
   int kind = kind_of_header(t, is_comment, has_exact_name);
   return kind ? kind * (l->room + 1) + l->known : 0;
 }

@@ -8,11 +8,35 @@ static bool has_value(qoc_slice rest) {
          qoc_is_numeral(next.text) && (next.text.length > 1 || *next.text.text == '0');
 }
 
+/* "r theta" and "polar form" do, but not "a phase gate" or "polar molecules". */
+static bool says_polar(qoc_slice previous, qoc_slice word, int role, qoc_slice rest) {
+  qoc_word next;
+  if (qoc_next_word(&rest, &next) && !next.mark && !qoc_is_word(next.text, "in form coordinates"))
+    return false;
+  return qoc_is_word(word, "polar") ||
+         (role == QOC_ARGUMENT && qoc_is_word(previous, "a r rho omega \u03c1 \u03a9 \u03c9"));
+}
+
+/* That of "first column", or -1. */
+static int place_of(qoc_slice previous, qoc_slice word) {
+  static const char *const ordinals[] = {"first 1st", "second 2nd", "third 3rd"};
+  for (int i = 0; i < AD_COUNT(ordinals); i++)
+    if (qoc_is_word(previous, ordinals[i]) && qoc_is_word(word, "column col")) return i;
+  return -1;
+}
+
 void qoc_add_mentions(const qoc_sheet *t, qoc_slice text, qoc_mentioned *m) {
-  for (qoc_word word; qoc_next_word(&text, &word);) {
+  qoc_slice previous = {0};
+  int place = -1;
+  for (qoc_word word; qoc_next_word(&text, &word); previous = word.text) {
     int role = qoc_role_within(&t->names, word.text);
+    if (says_polar(previous, word.text, role, text)) m->modulus = m->argument = true;
+    if (place >= 0 && place < t->width && role >= QOC_TIMES)
+      m->is_out_of_order |= role != place && role != t->columns[place].role;
+    if (!qoc_is_word(word.text, "is the holds has")) place = place_of(previous, word.text);
     m->words += role != QOC_TIMES && !qoc_is_numeral(word.text) && !qoc_read_unit(word.text).kind;
-    if (role <= QOC_REAL_PART && has_value(text)) continue;
+    if (role <= QOC_REAL_PART && (has_value(text) || qoc_is_word(previous, "constant fixed")))
+      continue;
     m->is_out_of_order |= role == QOC_REAL_PART && m->imaginary && !m->real;
     m->real |= role == QOC_REAL_PART;
     m->imaginary |= role == QOC_IMAGINARY_PART;

@@ -5,7 +5,8 @@
 #include <string.h>
 
 typedef struct {
-  int64_t last_above;       /* the last line above the rows that is no comment */
+  int64_t last_above; /* the last line above the rows that is no comment */
+  bool has_unit_row;
   qoc_mentioned in_columns; /* by the lines that each tell of one column */
 } context;
 
@@ -88,6 +89,7 @@ static bool check_above(qoc_sheet *t, const qoc_text_line *line, const context *
   if (is_title || says_no_units || qoc_are_made_up(&t->labels)) return true;
   if (has_numbers(t, cells)) return qoc_refuse_row(t, line, -1);
   if (!t->header) return qoc_refuse_labels(t, (qoc_example){cells, line->number});
+  if (c->has_unit_row && !t->labels.bare_units) return true; /* Origin's row of comments */
   return ad_fail(t->error, AD_INVALID,
                  "line %lld: %s is neither a row of numbers nor one of known units: correct it, or "
                  "put a # in front of it",
@@ -108,6 +110,7 @@ static bool read_remark(qoc_sheet *t, const qoc_text_line *line, context *c) {
   qoc_example text = {qoc_text_of(line), line->number};
   if (qoc_is_scale(text.text)) return qoc_read_scale(t, text);
   int rank = qoc_rank_line(t, line);
+  c->has_unit_row |= is_unit_row(l) && line->cells.length;
   if (is_unit_row(l)) return read_unit_row(t, text.line);
   bool is_rival = rank && (text.line < t->first_row.number
                                ? rank == t->header_rank
@@ -133,25 +136,40 @@ static bool read_numbered(qoc_sheet *t) {
   return qoc_take_units(t, first.number, l->known > 0);
 }
 
-/* Excel's note of the separator, our own of a carrier, and blank lines say nothing of columns. */
-static bool is_remark(const qoc_sheet *t, const qoc_text_line *line) {
+/* Excel's note of the separator and our own of a carrier say nothing of columns. */
+static bool is_known(const qoc_text_line *line) {
   bool is_for_excel = line->number == 1 && !strncmp(line->start + (*line->start == '"'), "sep=", 4);
-  return qoc_trim(qoc_text_of(line), " \t").length && !qoc_is_row(t, line) && !is_for_excel &&
-         !qoc_is_csv_carrier(line->start);
+  return is_for_excel || qoc_is_csv_carrier(line->start);
+}
+
+/* The text in the columns that are left out. */
+static bool read_asides(qoc_sheet *t, const qoc_text_line *row) {
+  qoc_splitter s = qoc_split(row->cells, t->separator);
+  qoc_slice cell;
+  for (const qoc_column *c = t->columns; c < t->columns + t->width && qoc_next_field(&s, &cell);
+       c++)
+    if (c->role < QOC_TIMES && !qoc_read_aside(t, c, cell, row->number)) return false;
+  return true;
+}
+
+static bool read_line(qoc_sheet *t, const qoc_text_line *line, context *c) {
+  if (line->cells.length && !qoc_read_statements(t, line->comment, line->number)) return false;
+  if (qoc_is_row(t, line)) return read_asides(t, line);
+  if (is_known(line)) return true;
+  t->has_heading |= line->number < t->first_row.number;
+  if (qoc_is_numbered(t, line))
+    return qoc_read_scales(t, (qoc_example){qoc_text_of(line), line->number});
+  return line->number == t->numbered_header || read_remark(t, line, c);
 }
 
 bool qoc_read_remarks(qoc_sheet *t) {
   context c = {0};
-  qoc_text_line line = {.next = t->text};
-  while (qoc_next_line(&line) && line.number < t->first_row.number)
-    if (line.cells.length) c.last_above = line.number;
-  if (!read_numbered(t)) return false;
-  for (line = (qoc_text_line){.next = t->text}; qoc_next_line(&line);) {
-    if (line.cells.length && !qoc_read_statements(t, line.comment, line.number)) return false;
-    if (!is_remark(t, &line)) continue;
-    t->has_heading |= line.number < t->first_row.number;
-    if (line.number == t->numbered_header || qoc_is_numbered(t, &line)) continue;
-    if (!read_remark(t, &line, &c)) return false;
-  }
-  return true;
+  for (int64_t i = 0; i < t->remark_count && t->remarks[i].number < t->first_row.number; i++)
+    if (t->remarks[i].cells.length) c.last_above = t->remarks[i].number;
+  bool ok = read_numbered(t);
+  for (const qoc_column *spare = t->columns; ok && spare < t->columns + t->width; spare++)
+    ok = spare->role >= QOC_TIMES || spare->has_numbers ||
+         qoc_read_aside(t, spare, spare->label, t->header);
+  for (int64_t i = 0; ok && i < t->remark_count; i++) ok = read_line(t, &t->remarks[i], &c);
+  return ok;
 }

@@ -1,12 +1,11 @@
-/* Finding a table's rows among its other lines, and what their cells are like. */
+/* Finding a table's rows among its other lines. */
 #include "qoc/files/sheet.h"
 #include <math.h>
 #include <string.h>
 
 #define FOOTER_WORDS "total totals sum subtotal mean average avg min max std rms end eof"
 
-/* The limit on the text above the rows, which is slow to read. */
-enum { HEADING_BYTES = 1000000, BYTES_A_NAME = 1000 };
+enum { REMARK_BYTES = 1000000, BYTES_A_NAME = 1000 };
 
 typedef struct {
   int numbers, others, with_units; /* the last are among the others; empty fields are not */
@@ -51,7 +50,8 @@ bool qoc_is_footer(const qoc_text_line *line) {
 
 bool qoc_is_row(const qoc_sheet *t, const qoc_text_line *line) {
   if (line->number < t->first_row.number || !line->cells.length) return false;
-  if (qoc_is_digit(*line->cells.text) || line->number == t->first_row.number) return true;
+  const char *start = line->cells.text;
+  if (qoc_is_digit(start[*start == '-']) || line->number == t->first_row.number) return true;
   if (qoc_is_footer(line)) return false;
   qoc_splitter s = qoc_split(line->cells, t->separator);
   for (qoc_slice field; qoc_next_field(&s, &field);)
@@ -59,14 +59,14 @@ bool qoc_is_row(const qoc_sheet *t, const qoc_text_line *line) {
   return false;
 }
 
-static bool refuse_transposed(const qoc_sheet *t, const qoc_text_line *line) {
+bool qoc_refuse_transposed(const qoc_sheet *t, const qoc_text_line *line) {
   return ad_fail(t->error, AD_INVALID,
                  "line %lld: the table seems to have a row for each control, but needs a column "
                  "for each and a row for each step: transpose it",
                  (long long)line->number);
 }
 
-static bool is_named_row(const qoc_sheet *t, const qoc_text_line *line) {
+bool qoc_is_named_row(const qoc_sheet *t, const qoc_text_line *line) {
   tally cells = tally_of(line->cells, t->separator);
   int role = qoc_read_label(&t->names, field_at(line->cells, t->separator, 0)).role;
   return cells.others == 1 && cells.numbers > 1 && role >= QOC_TIMES;
@@ -74,7 +74,7 @@ static bool is_named_row(const qoc_sheet *t, const qoc_text_line *line) {
 
 bool qoc_refuse_width(const qoc_sheet *t, const qoc_text_line *line, int expected) {
   int count = qoc_count_fields(line->cells, t->separator);
-  if (is_named_row(t, line)) return refuse_transposed(t, line);
+  if (qoc_is_named_row(t, line)) return qoc_refuse_transposed(t, line);
   bool has_thousands = false;
   for (const char *c = t->first_row.start; c < line->next; c++)
     has_thousands |= *c == t->separator && c > t->text && qoc_is_digit(c[-1]) &&
@@ -91,13 +91,16 @@ static const char *advice_on(qoc_slice cell) {
   qoc_unit unit;
   if (qoc_is_numeral(qoc_without_unit(cell, &unit)))
     return unit.kind ? "; give the whole column one unit, in the header" : "";
+  if (looks_numeric(cell) &&
+      (memchr(cell.text, '/', (size_t)cell.length) || memchr(cell.text, '^', (size_t)cell.length)))
+    return "; write it as a decimal, such as 1.25e-3";
   return qoc_is_numeral(qoc_trim(cell, "()"))
              ? "; take off its brackets, and give it a minus sign if they mean that"
              : "";
 }
 
 bool qoc_refuse_row(const qoc_sheet *t, const qoc_text_line *line, int column) {
-  if (is_named_row(t, line)) return refuse_transposed(t, line);
+  if (qoc_is_named_row(t, line)) return qoc_refuse_transposed(t, line);
   qoc_splitter s = qoc_split(line->cells, t->separator);
   qoc_slice cell;
   for (int c = 0; qoc_next_field(&s, &cell); c++) {
@@ -148,7 +151,7 @@ static bool refuse_rowless(qoc_sheet *t) {
   qoc_text_line suspect = {0};
   for (qoc_text_line line = {.next = t->text}; qoc_next_line(&line);) {
     t->separator = qoc_guess_separator(line.cells);
-    if (is_named_row(t, &line)) return refuse_transposed(t, &line);
+    if (qoc_is_named_row(t, &line)) return qoc_refuse_transposed(t, &line);
     if (!suspect.number && looks_numeric(line.cells)) suspect = line;
   }
   if (!suspect.number) return ad_fail(t->error, AD_INVALID, "has no rows of numbers");
@@ -176,7 +179,7 @@ static int count_numbering(qoc_slice cells, char separator) {
 }
 
 /* pandas calls columns without names 0, 1 and so on, and writes other whole numbers as 1.0. */
-static bool has_numbered_header(const qoc_sheet *t) {
+static bool has_numbered_header(qoc_sheet *t) {
   qoc_text_line line = t->first_row;
   int count = count_numbering(line.cells, t->separator);
   if (!count || !qoc_next_row(t, &line)) return false;
@@ -185,12 +188,16 @@ static bool has_numbered_header(const qoc_sheet *t) {
   double value[2];
   if (count > t->layout->controls) return qoc_read_numeral(corner, '.', value) && value[0] == 0;
   int64_t below = 0;
-  bool has_whole = false;
+  bool has_whole = false, ends_whole = false;
   do {
     has_whole |=
         qoc_weigh_numeral(&(qoc_evidence){0}, field_at(line.cells, t->separator, 0), 1).is_whole;
+    ends_whole |=
+        qoc_weigh_numeral(&(qoc_evidence){0}, field_at(line.cells, t->separator, count - 1), 1)
+            .is_whole;
     below++;
   } while (qoc_next_row(t, &line));
+  t->may_be_numbered = !has_whole && !ends_whole && (count > 1 || below + 1 != t->layout->steps);
   if (below == t->layout->steps) return count > 1 || !has_whole;
   return count > 1 && !has_whole && below + 1 != t->layout->steps;
 }
@@ -211,14 +218,20 @@ static bool is_one_column(const qoc_sheet *t) {
   return goes_back || (last == first && t->layout->steps > 1);
 }
 
-static bool find_first_row(qoc_sheet *t) {
+bool qoc_check_remark_bytes(const qoc_sheet *t, int64_t bytes) {
+  return bytes <= REMARK_BYTES + BYTES_A_NAME * t->layout->controls ||
+         ad_fail(t->error, AD_INVALID,
+                 "has over 1 MB of text besides its numbers: remove the comments");
+}
+
+bool qoc_find_first_row(qoc_sheet *t) {
   form header = {0};
   qoc_text_line line = {.next = t->text};
   while (!t->first_row.number && qoc_next_line(&line)) {
     if (line.cells.length && starts_rows(t, line.cells, header))
       t->first_row = line;
-    else if (line.next - t->text > HEADING_BYTES + BYTES_A_NAME * t->layout->controls)
-      return ad_fail(t->error, AD_INVALID, "has over 1 MB of text before any row of numbers");
+    else if (!qoc_check_remark_bytes(t, line.next - t->text))
+      return false;
     else
       note_form(t, &line, &header);
   }
@@ -232,55 +245,4 @@ static bool find_first_row(qoc_sheet *t) {
   }
   t->width = AD_MAX(header.width, qoc_count_fields(line.cells, t->separator));
   return true;
-}
-
-static void survey_cell(qoc_sheet *t, qoc_column *c, qoc_slice cell, int64_t line) {
-  qoc_numeral n = qoc_weigh_numeral(&t->evidence, qoc_without_unit(cell, &(qoc_unit){0}), line);
-  c->has_numbers |= n.is_number;
-  c->has_text |= cell.length && !n.is_number;
-  c->has_hundreds |= n.is_whole && qoc_trim(cell, " +-").length > 2;
-  c->is_complex |= n.is_complex;
-  if (t->row_count && !c->counts) return;
-  double value[2] = {0};
-  c->counts = qoc_read_numeral(cell, '.', value) && value[0] == floor(value[0]) && !n.is_complex;
-  if (!t->row_count) c->first = value[0];
-  c->counts &= value[0] == c->first + (double)t->row_count;
-}
-
-static bool starts_with_thousands(qoc_slice cells) {
-  const char *c = cells.text + strspn(cells.text, " +-");
-  size_t digits = strspn(c, "0123456789");
-  return digits >= 1 && digits <= 3 && *c != '0' && c[digits] == ',' &&
-         strspn(c + digits + 1, "0123456789") == 3;
-}
-
-static bool survey_row(qoc_sheet *t, const qoc_text_line *line) {
-  qoc_splitter s = qoc_split(line->cells, t->separator);
-  qoc_slice cell;
-  for (int c = 0; qoc_next_field(&s, &cell); c++)
-    if (c >= t->width && cell.length)
-      return qoc_refuse_width(t, line, t->width);
-    else if (c < AD_MIN(t->width, t->labels.room))
-      survey_cell(t, &t->columns[c], cell, line->number);
-  t->may_be_split = (t->may_be_split || !t->row_count) && starts_with_thousands(line->cells);
-  t->last_row = line->number;
-  t->row_count++;
-  return true;
-}
-
-bool qoc_survey_rows(qoc_sheet *t) {
-  if (!find_first_row(t)) return false;
-  qoc_text_line line = t->first_row;
-  do {
-    if (t->row_count < 2 && is_named_row(t, &line)) return refuse_transposed(t, &line);
-    if (!survey_row(t, &line)) return false;
-  } while (qoc_next_row(t, &line));
-  int64_t extra_rows = t->row_count - t->layout->controls;
-  if (t->width > t->layout->controls + 1 && t->width >= t->layout->steps && extra_rows >= 0 &&
-      extra_rows <= 1 && t->row_count < t->layout->steps)
-    return refuse_transposed(t, &t->first_row);
-  return t->width <= t->labels.room ||
-         ad_fail(t->error, AD_INVALID,
-                 "line %lld: has %d columns, but the problem has %lld controls",
-                 (long long)t->first_row.number, t->width, (long long)t->layout->controls);
 }

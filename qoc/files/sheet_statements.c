@@ -1,18 +1,19 @@
 /* Sentences that give units, such as "amplitudes in MHz, time in us". A unit with a number, as in
  * "a qubit at 5.1 GHz" or "duration (ns): 20", belongs to that number and not to a column. */
 #include "qoc/files/sheet.h"
-#include <math.h>
 
 #define VALUE_WORDS "amplitude amplitudes amp amps value values"
 #define GENERAL_WORDS                                                                              \
   VALUE_WORDS " control controls pulse pulses all data column columns drive drives samples "       \
               "waveform waveforms envelope envelopes everything"
+#define OTHER_WORDS "bandwidth carrier anharmonicity linewidth samplerate sample_rate was"
 #define LINKING_WORDS "and are is the both with given expressed measured stored in of"
 
 /* The words before a unit, back to the last that has no meaning here. */
 typedef struct {
   qoc_slice words;
   bool has_control, has_time, has_phase, has_values, is_general, says_units;
+  bool is_other; /* it is a quantity that no column holds */
   bool is_vague; /* it starts with such a word */
 } subject;
 
@@ -56,7 +57,8 @@ static bool has_value(const sentence *s) {
 
 static bool ends_clause(qoc_slice rest) {
   qoc_word next;
-  return !qoc_next_word(&rest, &next) || next.mark || qoc_is_word(next.text, "and");
+  return !qoc_next_word(&rest, &next) || next.mark ||
+         qoc_is_word(qoc_trim(next.text, "."), "and respectively resp");
 }
 
 /* "time" of "time_unit". */
@@ -106,7 +108,8 @@ static bool state(const sentence *s, qoc_stated_unit stated, bool is_final) {
     return state_column(t, t->column_of[t->layout->pairs->q], stated);
   if (!about.has_phase && (about.is_general || about.says_units || !about.is_vague))
     return qoc_state_unit(t, &t->common, stated);
-  if (is_final && !t->stray.unit.kind && !is_harmless(s, stated)) t->stray = stated;
+  if (is_final && !about.is_other && !t->stray.unit.kind && !is_harmless(s, stated))
+    t->stray = stated;
   return true;
 }
 
@@ -125,7 +128,10 @@ static bool add_to_subject(sentence *s, qoc_word word) {
                                !qoc_is_word(s->previous, "per")};
   bool has_meaning = own.has_control || own.has_time || own.has_phase || own.is_general ||
                      own.says_units || qoc_is_word(name, LINKING_WORDS);
-  if (!has_meaning) *about = (subject){.is_vague = true};
+  if (!has_meaning)
+    *about = (subject){.is_vague = true,
+                       .is_other = qoc_is_word(name, OTHER_WORDS) ||
+                                   qoc_is_word(s->previous, "sample sampling")};
   about->words = qoc_span(about->words.text ? about->words.text : name.text, qoc_end(name));
   about->has_control |= own.has_control;
   about->has_time |= own.has_time;
@@ -160,11 +166,16 @@ static bool may_be_unit(const sentence *s, qoc_word word) {
  * 10 MHz". A problem in natural units may call its unit anything. */
 static bool must_be_unit(const sentence *s, qoc_word word) {
   if (!*s->sheet->layout->unit) return false;
-  if (s->about.has_values && qoc_is_word(s->previous, "in") && starts_number(word.text)) {
+  bool follows_in = qoc_is_word(s->previous, "in"),
+       is_power = !strncmp(word.text.text, "10^", 3) || !strncmp(word.text.text, "1e", 2);
+  if ((s->about.has_values || s->about.has_control) && starts_number(word.text) &&
+      (follows_in || (is_power && qoc_is_among(word.mark, "([")))) {
     qoc_slice rest = s->rest;
     return qoc_next_word(&rest, &word) && take_unit(word, &rest).kind == QOC_FREQUENCY_UNIT;
   }
-  return s->about.says_units && (qoc_is_word(s->previous, "of") || qoc_is_among(word.mark, ":="));
+  bool is_letter = word.text.length == 1 && qoc_is_letter(*word.text.text); /* "Unit: B" */
+  return s->about.says_units && !is_letter &&
+         (qoc_is_word(s->previous, "of") || qoc_is_among(word.mark, ":="));
 }
 
 /* Returns any unit that the word has after all, as "amp_MHz" has. */
@@ -213,61 +224,19 @@ static bool read_word(sentence *s, qoc_word word) {
   return ok;
 }
 
-static bool refuse_factor(const qoc_sheet *t, qoc_example text) {
-  return t->rows->scale ||
-         ad_fail(t->error, AD_INVALID,
-                 "line %lld: %s may or may not have been applied to the values: say with "
-                 "--pulse-scale what 1 stands for",
-                 (long long)text.line, qoc_quote(text.text).text);
-}
-
-/* As "multiply the values by 0.001" does, when `verb` is its first word. */
-static bool asks_for_factor(qoc_slice verb, qoc_slice rest) {
-  if (!qoc_is_word(verb, "multiply divide")) return false;
-  qoc_word word;
-  for (int i = 0; i < 4 && qoc_next_word(&rest, &word); i++)
-    if (qoc_is_word(word.text, "by with")) return true;
-  return false;
+static bool read_sentence(sentence s) {
+  if (!qoc_read_scales(s.sheet, (qoc_example){s.rest, s.line})) return false;
+  for (qoc_word word; qoc_next_word(&s.rest, &word);)
+    if (!read_word(&s, word)) return false;
+  return true;
 }
 
 bool qoc_read_statements(qoc_sheet *t, qoc_slice text, int64_t line) {
-  sentence s = {t, line, text};
-  for (qoc_word word; qoc_next_word(&s.rest, &word);) {
-    if (asks_for_factor(word.text, s.rest)) return refuse_factor(t, (qoc_example){text, line});
-    if (!read_word(&s, word)) return false;
-  }
-  return true;
+  return read_sentence((sentence){t, line, text});
 }
 
-/* A spreadsheet may have put it in quotes, and separators after it. */
-static qoc_slice bare_scale(qoc_slice text) { return qoc_trim(text, " \t\",;#"); }
-
-bool qoc_is_scale(qoc_slice text) {
-  qoc_word word;
-  text = bare_scale(text);
-  return qoc_next_word(&text, &word) && qoc_is_word(word.text, "scale") &&
-         qoc_next_word(&text, &word) && qoc_is_numeral(word.text);
-}
-
-bool qoc_read_scale(qoc_sheet *t, qoc_example text) {
-  qoc_slice rest = text.text = bare_scale(text.text);
-  qoc_word words[3];
-  for (int i = 0; i < AD_COUNT(words); i++) qoc_next_word(&rest, &words[i]);
-  double value[2] = {0};
-  qoc_read_numeral(words[1].text, '.', value);
-  qoc_unit unit = qoc_read_unit(words[2].text);
-  if (!unit.kind || !qoc_next_word(&rest, &words[0]) || !qoc_is_word(words[0].text, "per") ||
-      !qoc_is_word(qoc_trim(rest, " "), "unit"))
-    return value[0] == 1 || refuse_factor(t, text);
-  if (!(value[0] > 0 && isfinite(value[0])) || value[1] != 0)
-    return ad_fail(t->error, AD_INVALID, "line %lld: the scale %s is not a positive number",
-                   (long long)text.line, qoc_quote(words[1].text).text);
-  if (t->scale ? t->scale != value[0] || !qoc_same_unit(unit, t->scale_unit.unit)
-               : qoc_is_between_rows(t, text.line))
-    return ad_fail(t->error, AD_INVALID,
-                   "line %lld: %s changes the scale: keep one table in a file",
-                   (long long)text.line, qoc_quote(text.text).text);
-  t->scale = value[0];
-  t->scale_unit = (qoc_stated_unit){unit, text};
-  return true;
+bool qoc_read_aside(qoc_sheet *t, const qoc_column *column, qoc_slice text, int64_t line) {
+  bool has_units = qoc_is_word(column->label, "unit units");
+  return !text.length || read_sentence((sentence){t, line, text, .about.says_units = has_units,
+                                                  .lists_units = has_units});
 }

@@ -120,12 +120,26 @@ static bool contradicts(qoc_unit own, qoc_unit common) {
                                 : own.kind == common.kind && !qoc_same_unit(own, common);
 }
 
-static bool convert_control(const qoc_sheet *t, qoc_column *c, double scale) {
+static bool check_scalable(const qoc_sheet *t, qoc_stated_unit stated, bool is_frequency) {
+  bool is_angle = stated.unit.kind == QOC_DEGREES;
+  if (is_angle && is_frequency) return refuse_unit(t, stated.source, t->layout->unit, false);
+  return (!is_angle && stated.unit.kind != QOC_DECIBELS) ||
+         ad_fail(t->error, AD_INVALID, "line %lld: %s is in %s", (long long)stated.source.line,
+                 qoc_quote(stated.source.text).text,
+                 is_angle ? "degrees: give the values as the problem's signals take them, and "
+                            "label them rad or not at all"
+                          : "decibels, which no scale converts: give linear amplitudes");
+}
+
+/* `scaled` keeps the unit of the columns that the scale applies to. */
+static bool convert_control(const qoc_sheet *t, qoc_column *c, double scale,
+                            qoc_stated_unit *scaled) {
   const qoc_layout *l = t->layout;
   qoc_unit_kind kind = c->stated.unit.kind;
   bool is_frequency = qoc_is_frequency(l, c->role), is_common = !kind || kind == QOC_CYCLES;
   if (!is_frequency && (kind == QOC_RADIANS || kind == QOC_PURE_NUMBER)) return true;
   qoc_stated_unit stated = is_common && t->common.unit.kind ? t->common : c->stated;
+  if (!check_scalable(t, stated, is_frequency)) return false;
   if (contradicts(c->stated.unit, t->common.unit))
     return refuse_both(t, c->stated.source, t->common.source);
   bool is_clear = converts(l, stated.unit, &c->factor), changes = size_of(c->factor) != 1;
@@ -134,12 +148,15 @@ static bool convert_control(const qoc_sheet *t, qoc_column *c, double scale) {
                    "line %lld: the unit of %s contradicts the scale: keep one of them",
                    (long long)stated.source.line, qoc_quote(stated.source.text).text);
   if (scale) c->factor = (qoc_factor){scale, 1};
-  if (scale || !stated.unit.kind) return true;
-  if (!is_frequency && kind == QOC_DEGREES)
-    return ad_fail(t->error, AD_INVALID,
-                   "line %lld: %s is in degrees: give the values as the problem's signals take "
-                   "them, and label them rad or not at all",
-                   (long long)stated.source.line, qoc_quote(stated.source.text).text);
+  if (!stated.unit.kind) return true;
+  if (scale && !scaled->unit.kind) *scaled = stated;
+  if (scale)
+    return qoc_same_unit(stated.unit, scaled->unit) ||
+           ad_fail(t->error, AD_INVALID,
+                   "line %lld: %s and %s have different units, so one scale cannot convert both: "
+                   "give them the same",
+                   (long long)stated.source.line, qoc_quote(scaled->source.text).text,
+                   qoc_quote(stated.source.text).text);
   if (!is_clear) return refuse_unit(t, stated.source, l->unit, true);
   if (changes && is_common && !is_frequency) return refuse_unitless(t, c->role, stated.source);
   if (changes)
@@ -149,7 +166,7 @@ static bool convert_control(const qoc_sheet *t, qoc_column *c, double scale) {
 }
 
 /* A column without a unit is in the problem's, unless the file has another that may be meant. */
-static bool check_unitless(const qoc_sheet *t) {
+static bool check_unitless(const qoc_sheet *t, double scale) {
   qoc_stated_unit other = t->stray;
   int bare = -1;
   for (const qoc_column *c = t->columns; c < t->columns + t->width; c++) {
@@ -157,19 +174,27 @@ static bool check_unitless(const qoc_sheet *t) {
     if (c->role >= 0 && c->stated.unit.kind == QOC_FREQUENCY_UNIT && size_of(c->factor) != 1)
       other = c->stated;
   }
-  return bare < 0 || t->common.unit.kind || !other.unit.kind ||
-         refuse_unitless(t, bare, other.source);
+  if (bare < 0 || t->common.unit.kind) return true;
+  if (scale) return check_scalable(t, t->stray, false);
+  if (other.unit.kind) return refuse_unitless(t, bare, other.source);
+  if (t->unheeded.line)
+    qoc_warn(t->rows->notes, t->error,
+             "the values were taken in the problem's %s, despite %s in line %lld",
+             unit_name(t->layout->unit), qoc_quote(t->unheeded.text).text,
+             (long long)t->unheeded.line);
+  return true;
 }
 
 bool qoc_convert_units(qoc_sheet *t) {
   double scale;
+  qoc_stated_unit scaled = {0};
   bool ok = find_scale(t, &scale);
   for (qoc_column *c = t->columns; ok && c < t->columns + t->width; c++) {
     c->factor = one;
     if (c->role == QOC_TIMES) ok = convert_times(t, c);
     if (c->role < 0) continue;
     ok = t->is_polar && c->role == t->layout->pairs->q ? convert_phases(t, c)
-                                                       : convert_control(t, c, scale);
+                                                       : convert_control(t, c, scale, &scaled);
   }
-  return ok && (scale || check_unitless(t));
+  return ok && check_unitless(t, scale);
 }

@@ -72,7 +72,7 @@ static bool read_rows(const qoc_sheet *t) {
 
 static bool read_sheet(qoc_sheet *t) {
   if (!qoc_survey_rows(t) || !qoc_match_columns(t) || !qoc_read_remarks(t) ||
-      !qoc_convert_units(t) || !read_rows(t))
+      !qoc_convert_units(t) || !read_rows(t) || !qoc_check_doubts(t))
     return false;
   if (!t->header && (t->has_heading || t->columns->role == QOC_INDEX)) qoc_note_positions(t);
   if (t->header && t->numbered_header)
@@ -114,6 +114,7 @@ bool qoc_read_table(qoc_rows *rows, const char *text) {
   free(t.names.sorted);
   free(t.labels.items);
   free(t.columns);
+  free(t.remarks);
   free(t.column_of);
   free(t.pair_of);
   free(converted);

@@ -16,9 +16,10 @@ static const struct {
 } named_units[] = {{QOC_RADIANS, "rad rads radian radians"},
                    {QOC_DEGREES, "deg degs degree degrees"},
                    {QOC_PURE_NUMBER, "natural dimensionless unitless"},
+                   {QOC_DECIBELS, "db dbm dbfs dbc dbv dbmv dbu dbw"},
                    {QOC_UNCLEAR_UNIT,
                     "% percent au arb arbu arbitrary normalized normalised mv uv kv volt volts "
-                    "millivolts vpp mvpp vrms db dbm dbfs mw ma ua mt ut tesla gauss ev mev uev "
+                    "millivolts vpp mvpp vrms mw ma ua mt ut tesla gauss ev mev uev "
                     "cm-1 1/cm lsb counts dac daccodes daccounts"}};
 
 static const char *const signs[][2] = {
@@ -127,7 +128,7 @@ static qoc_unit read_rate(qoc_slice f) {
     qoc_unit time = take(&below, "/") != is_inverse ? read_duration(below) : (qoc_unit){0};
     if (time.kind != QOC_TIME_UNIT) continue;
     int prefix = prefix_of(above, "rad radian radians", *above.text);
-    if (qoc_is_word(above, "1 2pi") || !split) return (qoc_unit){QOC_UNCLEAR_UNIT};
+    if (qoc_is_word(above, "1 2pi") || !split) return qoc_named_unit(QOC_UNCLEAR_UNIT, below);
     if (prefix < 0) continue;
     qoc_unit unit = {QOC_FREQUENCY_UNIT, prefixes[prefix].power - time.power, true};
     snprintf(unit.name, sizeof unit.name, "%.1srad/%.2s", prefixes[prefix].symbol, time.name);
@@ -136,12 +137,20 @@ static qoc_unit read_rate(qoc_slice f) {
   return (qoc_unit){0};
 }
 
+qoc_unit qoc_named_unit(qoc_unit_kind kind, qoc_slice text) {
+  qoc_unit unit = {kind};
+  for (int i = 0, n = 0; kind >= QOC_UNCLEAR_UNIT && i < text.length && n + 1 < AD_COUNT(unit.name);
+       i++)
+    if (!qoc_is_among(text.text[i], " ()[]{}")) unit.name[n++] = qoc_lower(text.text[i]);
+  return unit;
+}
+
 static qoc_unit read_simple(qoc_slice f) {
   /* In other cases, these are a control's name and silicon. */
   if (f.length <= 2 && !strncmp(f.text, f.length == 1 ? "V" : "SI", (size_t)f.length))
-    return (qoc_unit){QOC_UNCLEAR_UNIT};
+    return qoc_named_unit(QOC_UNCLEAR_UNIT, f);
   for (int i = 0; i < AD_COUNT(named_units); i++)
-    if (qoc_is_word(f, named_units[i].words)) return (qoc_unit){named_units[i].kind};
+    if (qoc_is_word(f, named_units[i].words)) return qoc_named_unit(named_units[i].kind, f);
   qoc_unit unit = read_hertz(f);
   if (!unit.kind) unit = read_duration(f);
   return unit.kind ? unit : read_rate(f);
@@ -158,7 +167,7 @@ static qoc_unit read_compact(qoc_slice f) {
   turns += take_last(&f, "2pi");
   qoc_unit unit = f.length ? read_simple(f) : (qoc_unit){0};
   bool is_clear = !turns || (turns == 1 && unit.kind == QOC_FREQUENCY_UNIT && !unit.is_angular);
-  return is_clear || !unit.kind ? unit : (qoc_unit){QOC_UNCLEAR_UNIT};
+  return is_clear || !unit.kind ? unit : qoc_named_unit(QOC_UNCLEAR_UNIT, f);
 }
 
 /* In "u (s)" and "drive_g_Hz" the letter belongs to a name. In "(k Hz)" it does not. */
@@ -197,7 +206,8 @@ qoc_slice qoc_without_unit(qoc_slice cell, qoc_unit *unit) {
 }
 
 bool qoc_same_unit(qoc_unit a, qoc_unit b) {
-  return a.kind == b.kind && a.power == b.power && a.is_angular == b.is_angular;
+  return a.kind == b.kind && a.power == b.power && a.is_angular == b.is_angular &&
+         (a.kind < QOC_UNCLEAR_UNIT || !strcmp(a.name, b.name));
 }
 
 qoc_factor qoc_conversion(qoc_unit from, const char *to) {

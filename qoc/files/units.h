@@ -12,6 +12,7 @@ typedef enum {
   QOC_RADIANS,
   QOC_DEGREES,
   QOC_PURE_NUMBER,
+  QOC_DECIBELS,
   QOC_UNCLEAR_UNIT, /* volts, percent, 1/s: a unit, but not one that can be converted */
   QOC_UNKNOWN_UNIT  /* whatever else stands where a unit belongs */
 } qoc_unit_kind;
@@ -20,7 +21,7 @@ typedef struct {
   qoc_unit_kind kind;
   int power;       /* of ten, in hertz or seconds */
   bool is_angular; /* then in radians a second */
-  char name[12];   /* of a frequency or a duration, as the SI writes it */
+  char name[12];   /* of a frequency or a duration as the SI writes it; of others, their letters */
 } qoc_unit;
 
 enum { QOC_LONGEST_UNIT = 40 };
@@ -28,6 +29,8 @@ enum { QOC_LONGEST_UNIT = 40 };
 qoc_unit qoc_read_unit(qoc_slice text);
 /* The number of a cell like "1.5 kHz". Other cells stay whole, and have no `unit`. */
 qoc_slice qoc_without_unit(qoc_slice cell, qoc_unit *unit);
+/* One that is known only by its `text`, which tells mV from V. */
+qoc_unit qoc_named_unit(qoc_unit_kind kind, qoc_slice text);
 bool qoc_same_unit(qoc_unit a, qoc_unit b);
 
 /* Dividing by 1000 rounds better than multiplying by 0.001. */
