@@ -409,8 +409,9 @@ static const form bad_forms[] = {
     {"# By Bx\n{x,y}", "line 1: \"By Bx\"" OTHER_NAMES},
     {"# ch2, ch1\n{t,x,y}", "line 1: \"ch2, ch1\"" OTHER_NAMES},
     {"# first column: y\n# second column: x\n{x,y}", "line 1: \"first column: y\"" OTHER_NAMES},
-    {"# angular frequencies in MHz\n{x,y}", "line 1: \"frequencies in MHz\" may or may not be "
-                                            "meant for control \"x\": give each column its unit"},
+    {"# angular frequencies in MHz\n{x,y}",
+     "line 1: \"angular frequencies in MHz\" may or may not be "
+     "meant for control \"x\": give each column its unit"},
     {"# values in 10 MHz\n{x,y}", "line 1: the unit of \"values in 10 MHz\"" NOT_KHZ OR_SCALE},
     {"# nutation frequency / Hz\nx,y\n{x,y}",
      "line 1: \"/ Hz\" may or may not be meant for control \"x\": give each column its unit"},
