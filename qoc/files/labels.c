@@ -158,9 +158,10 @@ static bool gives_value(qoc_label label) {
   return digits > (is_set_off ? 2 : 0);
 }
 
-static bool has_two_pi(qoc_slice name) {
+static bool has_factor(qoc_slice name) {
   for (const char *c = name.text; c + 1 < qoc_end(name); c++)
-    if (!strncmp(c, "\u03c0", 2) ||
+    if (!strncmp(c, "\u03c0", 2) || !strncmp(c, "10^", 3) ||
+        (!strncmp(c, "1e", 2) && qoc_is_digit(c[2])) ||
         (!strncmp(c, "pi", 2) && c > name.text && !qoc_is_letter(c[-1])))
       return true;
   return false;
@@ -177,7 +178,7 @@ static qoc_label with_unit(const qoc_names *names, qoc_slice text) {
     if (label.unit.kind != QOC_UNKNOWN_UNIT || !best.unit.kind) best = label;
   }
   best.has_number = best.unit.kind && last_number(best.name, "_").length;
-  if (best.unit.kind == QOC_FREQUENCY_UNIT && has_two_pi(best.name))
+  if (best.unit.kind == QOC_FREQUENCY_UNIT && has_factor(best.name))
     best.unit = (qoc_unit){QOC_UNCLEAR_UNIT};
   return best;
 }

@@ -206,8 +206,9 @@ qoc_slice qoc_without_unit(qoc_slice cell, qoc_unit *unit) {
 }
 
 bool qoc_same_unit(qoc_unit a, qoc_unit b) {
-  return a.kind == b.kind && a.power == b.power && a.is_angular == b.is_angular &&
-         (a.kind < QOC_UNCLEAR_UNIT || !*a.name || !*b.name || !strcmp(a.name, b.name));
+  if (a.kind >= QOC_UNCLEAR_UNIT && b.kind >= QOC_UNCLEAR_UNIT)
+    return !*a.name || !*b.name || !strcmp(a.name, b.name);
+  return a.kind == b.kind && a.power == b.power && a.is_angular == b.is_angular;
 }
 
 qoc_factor qoc_conversion(qoc_unit from, const char *to) {
