@@ -1,7 +1,7 @@
 /* Readers: tables as they come in life, damaged files, and what fuzzing has found. */
-#include "qoc/files/csv.h"
 #include "qoc/files/file.h"
-#include "qoc/files/pulse.h"
+#include "qoc/formats/pulse.h"
+#include "qoc/tables/csv.h"
 #include "tests/fuzz/targets.h"
 #include "tests/support.h"
 #include <glob.h>

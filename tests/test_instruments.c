@@ -1,8 +1,8 @@
 /* Spectrometers' shapes. The files are written for these tests, in the manner of real ones. */
-#include "qoc/files/bruker.h"
 #include "qoc/files/file.h"
-#include "qoc/files/pulse.h"
-#include "qoc/files/regrid.h"
+#include "qoc/formats/bruker.h"
+#include "qoc/formats/pulse.h"
+#include "qoc/formats/regrid.h"
 #include "qoc/output/pulse_files.h"
 #include "tests/support.h"
 

@@ -1,6 +1,6 @@
 /* Pulse files whose times are not simply the starts of the problem's steps. */
-#include "qoc/files/pulse.h"
-#include "qoc/files/regrid.h"
+#include "qoc/formats/pulse.h"
+#include "qoc/formats/regrid.h"
 #include "tests/support.h"
 
 static const qoc_layout four_steps = {4, 1, 0.5, (const char *[]){"u"}, "GHz", "ns"};

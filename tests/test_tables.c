@@ -1,6 +1,6 @@
 /* Tables as people and programs write them: each gives the same pulse, or is refused. */
-#include "qoc/files/pulse.h"
-#include "qoc/files/regrid.h"
+#include "qoc/formats/pulse.h"
+#include "qoc/formats/regrid.h"
 #include "qoc/output/pulse_files.h"
 #include "tests/support.h"
 #include <math.h>

@@ -181,7 +181,7 @@ static void set_part(builder *b, ad_row_term *term, int part, int varied_flag, e
   if (varied && !term->varied) term->sums = 2 * (int32_t)op->sum_count++;
   if (varied) term->varied |= varied_flag;
   double sum = 0;
-  for (const entry *e = run.first; e < run.first + run.count; e++) {
+  for (const entry *e = run.first; e && e < run.first + run.count; e++) {
     sum += e->value;
     if (varied && RESERVE(b, op->shares, b->share_capacity, op->share_count + 1))
       op->shares[op->share_count++] =

@@ -1,5 +1,4 @@
 #include "qoc/optimize/folder.h"
-#include "qoc/files/csv.h"
 #include "qoc/files/file.h"
 #include "qoc/files/numpy.h"
 #include "qoc/optimize/checkpoint_file.h"
@@ -10,6 +9,7 @@
 #include "qoc/output/report.h"
 #include "qoc/output/result.h"
 #include "qoc/spec/save.h"
+#include "qoc/tables/csv.h"
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>

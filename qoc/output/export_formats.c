@@ -1,9 +1,9 @@
 /* A new format is a row of the table. */
 #include "qoc/output/export_formats.h"
-#include "qoc/files/csv.h"
 #include "qoc/files/numpy.h"
 #include "qoc/output/qasm.h"
 #include "qoc/output/spectrometer.h"
+#include "qoc/tables/csv.h"
 #include <stdlib.h>
 #include <string.h>
 

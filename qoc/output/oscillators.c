@@ -2,8 +2,8 @@
  * the operators c a + conj(c) a^dagger play the same if the sum of c u is p + iq. */
 #include "qoc/output/oscillators.h"
 #include "ops/toolkit.h"
-#include "qoc/files/pulse.h"
-#include "qoc/files/quandary.h"
+#include "qoc/formats/pulse.h"
+#include "qoc/formats/quandary.h"
 #include "qoc/output/quadratures.h"
 #include <stdlib.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 #include "qoc/output/playback.h"
-#include "qoc/files/regrid.h"
+#include "qoc/formats/regrid.h"
 #include "qoc/output/pulse_files.h"
 #include "qoc/pulse/slew.h"
 #include "qoc/spec/derive.h"

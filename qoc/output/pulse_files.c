@@ -1,10 +1,10 @@
 #include "qoc/output/pulse_files.h"
-#include "qoc/files/csv.h"
 #include "qoc/files/numpy.h"
-#include "qoc/files/regrid.h"
+#include "qoc/formats/regrid.h"
 #include "qoc/objective/model.h"
 #include "qoc/output/pulse_paths.h"
 #include "qoc/output/solved.h"
+#include "qoc/tables/csv.h"
 #include <stdlib.h>
 #include <string.h>
 

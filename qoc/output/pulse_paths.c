@@ -1,7 +1,7 @@
 #include "qoc/output/pulse_paths.h"
-#include "qoc/files/polar.h"
-#include "qoc/files/pulse.h"
-#include "qoc/files/quandary.h"
+#include "qoc/formats/polar.h"
+#include "qoc/formats/pulse.h"
+#include "qoc/formats/quandary.h"
 #include "qoc/output/oscillators.h"
 #include <math.h>
 #include <stdlib.h>

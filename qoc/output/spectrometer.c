@@ -1,5 +1,5 @@
 #include "qoc/output/spectrometer.h"
-#include "qoc/files/bruker.h"
+#include "qoc/formats/bruker.h"
 
 #define SAME 1e-6
 

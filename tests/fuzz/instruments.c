@@ -1,8 +1,8 @@
 /* The readers of spectrometers' shapes and of Quandary's files. */
-#include "qoc/files/bruker.h"
-#include "qoc/files/regrid.h"
-#include "qoc/files/siemens.h"
-#include "qoc/files/varian.h"
+#include "qoc/formats/bruker.h"
+#include "qoc/formats/regrid.h"
+#include "qoc/formats/siemens.h"
+#include "qoc/formats/varian.h"
 #include "qoc/output/pulse_files.h"
 #include "tests/fuzz/targets.h"
 #include <stdlib.h>

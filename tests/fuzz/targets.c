@@ -1,7 +1,7 @@
 #include "tests/fuzz/targets.h"
 #include "backends/propagate/generator.h"
 #include "qoc/files/numpy.h"
-#include "qoc/files/pulse.h"
+#include "qoc/formats/pulse.h"
 #include "qoc/objective/vocabulary.h"
 #include "qoc/optimize/checkpoint_file.h"
 #include "qoc/optimize/subproblems.h"

@@ -17,6 +17,8 @@ ORDER = [
     ["backends"],
     ["ops"],
     ["qoc/files"],
+    ["qoc/tables"],
+    ["qoc/formats"],
     ["qoc/expr"],
     ["qoc/spec"],
     ["qoc/numerics"],
