@@ -12,6 +12,7 @@ static const char *const taken[][2] = {
     {"```json\n[1]\n```\n", "[1]"},
     {"[True, False, None, TRUE, null]", "[true, false, null, true, null]"},
     {"('a\"b', 'c\\'d', (1,))", "[\"a\\\"b\", \"c'd\", [1]]"},
+    {"'a\\u0000b'", "\"a\ufffdb\""},
     {"{$a_1: 2}", "{\"$a_1\": 2}"},
     {"[.5, -.5, +1, 2., 010, 1E3, 1_000.2_5, \u22122, \u20133]",
      "[0.5, -0.5, 1, 2, 10, 1000, 1000.25, -2, -3]"},
@@ -48,7 +49,6 @@ static const char *const refused[][2] = {
                                                 "json.dump, and arrays with .tolist()"},
     {"[1,,2]", AT(4, ",2]") ": expected a value"},
     {"#", AT(2, "") ", the end of the text: it is empty, or has only comments"},
-    {"'\\u0000'", "line 1, column 2: a null character at \"\\u0000'\": text cannot hold one"},
     {"{,}", AT(2, ",}") ": expected a key"},
     {"{a = 1}", AT(4, "= 1}") ": expected \":\" after the key"},
     {"['\u00b5' 2]", AT(6, "2]") ": expected \",\" or \"]\""},
@@ -88,6 +88,8 @@ static uint64_t fingerprint_with(const char *changes) {
 
 static const char *const alike[][2] = {
     {"{units: 'khz'}", "{units: 'kHz'}"},
+    {"{units: 'kHz.'}", "{units: 'kHz'}"},
+    {"{units: '\uff2d\uff28\uff5a'}", "{units: 'MHz'}"},
     {"{units: 'GHZ'}", "{units: 'GHz'}"},
     {"{units: 'mhz'}", "{units: 'MHz'}"},
     {"{optimizer: {method: 'Adam', seed: -1e-16}}", "{optimizer: {method: 'adam', seed: 0}}"},
@@ -132,6 +134,8 @@ static const char *const doubtful[][2] = {
                        "and megahertz is MHz"},
     {"{units: ' mHz'}", "units: \" mHz\" is not one of: GHz MHz kHz Hz natural; mHz is millihertz, "
                         "and megahertz is MHz"},
+    {"{units: '\uff4dHz'}", "units: \"\uff4dHz\" is not one of: GHz MHz kHz Hz natural; mHz is "
+                            "millihertz, and megahertz is MHz"},
     {"{duration: '1,5'}", "duration: must be a positive number, not the text \"1,5\""},
     {"{costs: [{type: 'infidelity', below: null}]}",
      "costs[0].below: must be a number, not null; for its default, leave the key out"},

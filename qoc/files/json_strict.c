@@ -84,7 +84,11 @@ static const char *const *closing_quotes(const char *text) {
 static bool rewrite_escape(rewriter *r) {
   char digits[5] = "";
   if (r->at[1] == 'u') memcpy(digits, r->at + 2, strnlen(r->at + 2, 4));
-  if (!strcmp(digits, "0000")) return refuse(r, "a null character", "text cannot hold one");
+  if (!strcmp(digits, "0000")) {
+    put(r, "\ufffd");
+    r->at += 6;
+    return true;
+  }
   if (strspn(digits, "0123456789abcdefABCDEF") != 4 &&
       !(r->at[1] && strchr("\"'\\/bfnrt", r->at[1])))
     return refuse(r, "an invalid escape", "write a backslash as \\\\, or / in a path");

@@ -45,13 +45,23 @@ static int small(char c) { return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c; }
 
 static const char *past_spaces(const char *text) { return text + strspn(text, " \t"); }
 
+/* Steps over a character. East Asian keyboards type full-width twins of ASCII's. */
+static char take_plain(const char **text) {
+  const unsigned char *c = (const unsigned char *)*text;
+  bool is_wide = c[0] == 0xef && (c[1] == 0xbc || c[1] == 0xbd) && c[2] >= 0x80;
+  *text += is_wide ? 3 : 1;
+  return (char)(is_wide ? ((c[1] & 1) << 6 | (c[2] & 63)) + ' ' : c[0]);
+}
+
 bool qoc_is_same_word(const char *text, const char *word) {
-  for (text = past_spaces(text); *word && small(*text) == small(*word); word++) text++;
-  return !*word && !*past_spaces(text);
+  for (text = past_spaces(text); *word; word++)
+    if (small(take_plain(&text)) != small(*word)) return false;
+  return !*past_spaces(text + (*text == '.'));
 }
 
 bool qoc_is_millihertz(const char *text) {
-  return !strncmp(past_spaces(text), "mH", 2) && qoc_is_same_word(text, "mhz");
+  const char *at = past_spaces(text);
+  return qoc_is_same_word(text, "mhz") && take_plain(&at) == 'm' && take_plain(&at) == 'H';
 }
 
 static bool alike(char a, char b) { return small(a) == small(b); }

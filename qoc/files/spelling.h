@@ -22,7 +22,8 @@ void qoc_sort_names(qoc_name_index *index);
 /* The lowest position from `from` on at which the name was listed, or -1. */
 int qoc_look_up(const qoc_name_index *index, const char *name, int from);
 
-/* Whether the text is the word, but for the case of letters and for spaces around it. */
+/* Whether the text is the word, but for its letters' case and width, spaces around it, and a full
+ * stop. */
 bool qoc_is_same_word(const char *text, const char *word);
 /* Whether it is mHz, which must not pass for MHz, as mhz may. */
 bool qoc_is_millihertz(const char *text);
