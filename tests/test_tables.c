@@ -8,7 +8,7 @@
 static const double wanted[4][2] = {{1.25, 2.5}, {1.75, 0.9}, {0.8, -1.1}, {0.3, 0.6}};
 
 static const char *const xy[] = {"x", "y"};
-enum { PLAIN, PAIR, NATURAL, SIGNALS, SINGLE, SUFFIX };
+enum { PLAIN, PAIR, NATURAL, SIGNALS, SINGLE, SUFFIX, HERTZ };
 static const qoc_layout layouts[] = {
     [PLAIN] = {4, 2, 0.1, xy, "kHz", "ms"},
     [PAIR] = {4, 2, 0.1, xy, "kHz", "ms", &(qoc_iq){0, 1, 4}, 1},
@@ -16,6 +16,7 @@ static const qoc_layout layouts[] = {
     [SIGNALS] = {4, 2, 0.1, (const char *[]){"rabi", "phase"}, "kHz", "ms",
                  .lacks_operator = (bool[]){true, true}},
     [SINGLE] = {4, 1, 0.1, xy, "kHz", "ms"},
+    [HERTZ] = {4, 2, 0.1, (const char *[]){"Hz", "y"}, "kHz", "ms"},
     [SUFFIX] = {4, 2, 0.1, (const char *[]){"x_Hz", "x"}, "kHz", "ms"}};
 
 typedef struct {
@@ -60,6 +61,19 @@ typedef struct {
   "column 1 looks like times or row numbers, but was taken for x: a header would settle it"
 
 static const form good_forms[] = {
+    {"t,Hz,y\nus,Hz,Hz\n{t,x,y}", FROM_US "\n" FROM_HZ, 1e3, 1e3, HERTZ},
+    {"# unit: Hz\nHz,y\n{x,y}", FROM_HZ, 1e3, .problem = HERTZ},
+    {"# amplitudes in Hz\nHz,y\n{x,y}", FROM_HZ, 1e3, .problem = HERTZ},
+    {"# sample rate: 0.01 MS/s\n# dwell time 100 us\n# dt_us = 100\n# duration = 400 "
+     "us\nx,y\n{x,y}",
+     ""},
+    {"# sample rate: 0.01 MHz\nx,y\n{x,y}", ""},
+    {"# 4 us per sample\nx,y\n{x,y}",
+     "line 1: \"4 us per sample\" was not used for the length of a row"},
+    {"# scaled by 0.98\nx,y\n{x,y}",
+     "the values were taken in the problem's kHz, despite \"scaled by 0.98\" in line 1"},
+    {"# DRAG scale 0.5\nx (kHz),y (kHz)\n{x,y}", ""},
+    {"# scale factor 0.98 applied\nx (kHz),y (kHz)\n{x,y}", ""},
     {"t,y(t),x(t)\n{t,y,x}", ""},
     {"# t y(t) [Hz] x(t) [Hz]\n{t y x}", FROM_HZ, .value = 1e3},
     {"x,y,,Hz\n{x,y}", FROM_HZ, .value = 1e3},
@@ -176,7 +190,7 @@ static const form good_forms[] = {
     {"# qubit frequency (GHz): 5.1\n# T1 in us\n# fidelity in %\n# peak amplitude = 3 "
      "MHz\nx,y\n{x,y}",
      DESPITE("qubit frequency (GHz): 5.1", 1)},
-    {"Sample rate (MHz),0.01\nx,y\n{x,y}", DESPITE("Sample rate (MHz),0.01", 1)},
+    {"Sample rate (MHz),0.01\nx,y\n{x,y}", ""},
     {"# 1. calibrate\n# 2. play\nx,y\n{x,y}", ""},
     {"# controls: x, y\ny,x\n{y,x}", ""},
     {"# I Q\n{x y}", IN_ORDER "x (kHz), y (kHz)"},

@@ -17,6 +17,19 @@ static bool is_unit_row(const qoc_labels *l) {
          (!prefix.length || qoc_is_word(prefix, "unit units") || qoc_speaks_of_columns(prefix));
 }
 
+/* Among units, V and Hz are units too, even if a control has that name. */
+static void prefer_units(qoc_labels *l) {
+  if (!l->bare_units) return;
+  for (qoc_label *label = l->items; label < l->items + l->count; label++) {
+    qoc_unit unit = qoc_read_unit(label->text);
+    if (label->role < 0 || !unit.kind) continue;
+    *label = (qoc_label){label->text, {label->text.text, 0}, QOC_UNNAMED, unit};
+    l->named--;
+    l->known--;
+    l->bare_units++;
+  }
+}
+
 /* A list such as "units: MHz, us" need not follow the columns. */
 static bool follows_columns(const qoc_sheet *t) {
   const qoc_labels *l = &t->labels;
@@ -110,6 +123,7 @@ static bool read_remark(qoc_sheet *t, const qoc_text_line *line, context *c) {
   qoc_example text = {qoc_text_of(line), line->number};
   if (qoc_is_scale(text.text)) return qoc_read_scale(t, text);
   int rank = qoc_rank_line(t, line);
+  if (text.line != t->header) prefer_units(&t->labels);
   c->has_unit_row |= is_unit_row(l) && line->cells.length;
   if (is_unit_row(l)) return read_unit_row(t, text.line);
   bool is_rival = rank && (text.line < t->first_row.number

@@ -3,7 +3,7 @@
 #include "qoc/tables/sheet.h"
 #include <math.h>
 
-#define SCALE_WORDS "scale scaled scaling fullscale full-scale scale_factor normalised normalized"
+#define SCALE_WORDS "scale scaling fullscale full-scale scale_factor normalised normalized"
 
 /* A step may have been rounded to three digits. */
 #define STEP_SLACK 5e-3
@@ -21,6 +21,13 @@ typedef struct {
   qoc_unit unit;
 } quantity;
 
+/* Generators give their rates in MS/s or GSa/s. */
+static qoc_unit unit_or_rate(qoc_slice word) {
+  if (!qoc_is_word(word, "ks/s ksa/s ms/s msa/s gs/s gsa/s")) return qoc_read_unit(word);
+  char hertz[] = {qoc_lower(*word.text), 'h', 'z'};
+  return qoc_read_unit((qoc_slice){hertz, sizeof hertz});
+}
+
 /* The number that comes next, after any of the words `between`. Its unit may stand on either side.
  */
 static quantity next_quantity(qoc_slice rest, const char *between) {
@@ -32,7 +39,7 @@ static quantity next_quantity(qoc_slice rest, const char *between) {
     qoc_slice number = qoc_without_unit(word.text, &own);
     if (qoc_read_numeral(number, '.', value)) {
       if (!own.kind && qoc_next_word(&rest, &word) && !qoc_is_among(word.mark, ",;"))
-        own = qoc_read_unit(word.text);
+        own = unit_or_rate(word.text);
       return (quantity){value[0], own.kind ? own : before};
     }
     if (qoc_is_word(word.text, between)) continue;
@@ -48,7 +55,13 @@ static bool gives_factor(qoc_slice previous, qoc_slice word, qoc_slice rest) {
   if (!previous.length && qoc_is_word(bare, "*")) return qoc_is_numeral(word);
   if (!previous.length && qoc_is_word(word, "1 1.0") && bare.length && *bare.text == '=')
     return next_quantity(rest, "").unit.kind == QOC_FREQUENCY_UNIT;
+  /* "DRAG scale 0.5" is something else's, and "scale factor 0.98 applied" leaves no doubt. */
   if (qoc_is_word(word, SCALE_WORDS)) {
+    bool is_of_values =
+        !previous.length ||
+        qoc_is_word(previous, "full the amplitude amplitudes values data pulse is are");
+    if (!is_of_values || memmem(rest.text, (size_t)AD_MIN(rest.length, 40), "applied", 7))
+      return false;
     quantity q = next_quantity(rest, "factor is of to by");
     return q.value != 0 && (q.value != 1 || q.unit.kind) && q.unit.kind != QOC_TIME_UNIT;
   }
@@ -58,17 +71,36 @@ static bool gives_factor(qoc_slice previous, qoc_slice word, qoc_slice rest) {
   return false;
 }
 
-/* "dt = 4 ns" and "sample rate: 250 MHz" give rows without times their duration. */
-static void read_step(const qoc_sheet *t, qoc_slice previous, qoc_slice word, qoc_slice rest,
+static void note_unused(const qoc_sheet *t, qoc_example text) {
+  qoc_warn(t->rows->notes, t->error, "line %lld: %s was not used for the length of a row",
+           (long long)text.line, qoc_quote(text.text).text);
+}
+
+static bool names_rate(qoc_slice previous, qoc_slice word) {
+  return qoc_is_word(word, "samplerate sample_rate sampling_rate") ||
+         (qoc_is_word(word, "rate") &&
+          (!previous.length || qoc_is_word(previous, "sample sampling")));
+}
+
+static bool names_step(qoc_slice previous, qoc_slice word) {
+  return qoc_is_word(word, "dt \u0394t timestep time_step dwell") ||
+         (qoc_is_word(previous, "sample sampling step time") &&
+          qoc_is_word(word, "step period interval spacing size length"));
+}
+
+/* "dt = 4 ns" and "sample rate: 250 MHz" give rows without times their duration. Returns whether
+ * the word starts such a statement. */
+static bool read_step(const qoc_sheet *t, qoc_slice previous, qoc_slice word, qoc_slice rest,
                       qoc_example text) {
   const qoc_layout *l = t->layout;
-  bool is_rate = qoc_is_word(word, "samplerate sample_rate sampling_rate") ||
-                 (qoc_is_word(word, "rate") && qoc_is_word(previous, "sample sampling")),
-       is_step = qoc_is_word(word, "dt timestep time_step") ||
-                 (qoc_is_word(word, "step") && qoc_is_word(previous, "time"));
-  if (t->time_column >= 0 || !(is_rate || is_step) || text.line >= t->first_row.number) return;
-  quantity q = next_quantity(rest, "is of in");
-  if (!(q.value > 0 && isfinite(q.value))) return;
+  if (word.length > 3 && !strncmp(word.text, "dt_", 3)) { /* its unit follows */
+    rest = qoc_span(word.text + 3, qoc_end(rest));
+    word.length = 2;
+  }
+  bool is_rate = names_rate(previous, word);
+  if (!is_rate && !names_step(previous, word)) return false;
+  quantity q = next_quantity(rest, "is of in time");
+  if (!(q.value > 0 && isfinite(q.value))) return false;
   bool has_unit = *l->unit && !q.unit.is_angular &&
                   q.unit.kind == (is_rate ? QOC_FREQUENCY_UNIT : QOC_TIME_UNIT);
   qoc_factor f =
@@ -80,8 +112,23 @@ static void read_step(const qoc_sheet *t, qoc_slice previous, qoc_slice word, qo
   if (has_unit && *own == 0 && isnormal(duration))
     *own = duration;
   else if (has_unit ? fabs(duration - *own) > STEP_SLACK * *own : !agrees)
-    qoc_warn(t->rows->notes, t->error, "line %lld: %s was not used for the length of a row",
-             (long long)text.line, qoc_quote(text.text).text);
+    note_unused(t, text);
+  return true;
+}
+
+/* As in "4 ns per sample" and "duration = 32 ns", where that is not the problem's. */
+static bool mentions_other_time(const qoc_layout *l, qoc_slice text) {
+  bool is_about_rows = false, differs = false;
+  qoc_word word;
+  for (qoc_slice rest = text, from = rest; qoc_next_word(&rest, &word); from = rest) {
+    is_about_rows |= qoc_is_word(word.text, "duration sample step row point");
+    quantity q = qoc_is_digit(*word.text.text) ? next_quantity(from, "") : (quantity){0};
+    if (q.unit.kind != QOC_TIME_UNIT || !*l->time_unit) continue;
+    qoc_factor f = qoc_conversion(q.unit, l->time_unit);
+    double steps = q.value * f.multiplier / f.divisor / l->dt;
+    differs |= fabs(steps - 1) > STEP_SLACK && fabs(steps / (double)l->steps - 1) > STEP_SLACK;
+  }
+  return is_about_rows && differs;
 }
 
 /* Whether it speaks of units or of a factor, or has a frequency in another unit than the problem's.
@@ -95,7 +142,8 @@ static bool mentions_unit(const qoc_layout *l, qoc_slice text) {
     qoc_unit unit = qoc_read_unit(word);
     if (unit.kind == QOC_FREQUENCY_UNIT
             ? !qoc_is_own_unit(l, unit)
-            : qoc_is_word(word, "factor " SCALE_WORDS) ||
+            : qoc_is_word(word,
+                          "factor scaled multiplied divided angular percent codes " SCALE_WORDS) ||
                   (c < end && *c == '/' && qoc_is_word(word, "rad krad mrad grad")))
       return true;
     says_units |= qoc_is_word(word, "unit units");
@@ -106,14 +154,16 @@ static bool mentions_unit(const qoc_layout *l, qoc_slice text) {
 
 bool qoc_read_scales(qoc_sheet *t, qoc_example text) {
   qoc_slice rest = text.text, previous = {0};
+  bool may_give_step = t->time_column < 0 && text.line < t->first_row.number, has_step = false;
   for (qoc_word word; qoc_next_word(&rest, &word); previous = word.text) {
     if (gives_factor(previous, word.text, rest)) return refuse_factor(t, text);
-    read_step(t, previous, word.text, rest, text);
+    has_step |= may_give_step && read_step(t, previous, word.text, rest, text);
     if (*t->layout->unit && qoc_is_word(previous, "angular") &&
         qoc_is_word(word.text, "frequencies units") && !t->stray.unit.kind)
       t->stray = (qoc_stated_unit){{QOC_UNCLEAR_UNIT}, text};
   }
-  if (!t->unheeded.line && mentions_unit(t->layout, text.text)) t->unheeded = text;
+  if (may_give_step && !has_step && mentions_other_time(t->layout, text.text)) note_unused(t, text);
+  if (!t->unheeded.line && !has_step && mentions_unit(t->layout, text.text)) t->unheeded = text;
   return true;
 }
 

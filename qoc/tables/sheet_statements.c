@@ -6,7 +6,8 @@
 #define GENERAL_WORDS                                                                              \
   VALUE_WORDS " control controls pulse pulses all data column columns drive drives samples "       \
               "waveform waveforms envelope envelopes everything"
-#define OTHER_WORDS "bandwidth carrier anharmonicity linewidth samplerate sample_rate was"
+#define OTHER_WORDS                                                                                \
+  "bandwidth carrier anharmonicity linewidth linewidths samplerate sample_rate was"
 #define LINKING_WORDS "and are is the both with given expressed measured stored in of"
 
 /* The words before a unit, back to the last that has no meaning here. */
@@ -152,9 +153,9 @@ static bool ends_in_hertz(const sentence *s, qoc_word word) {
 
 static bool may_be_unit(const sentence *s, qoc_word word) {
   const subject *about = &s->about;
-  if (qoc_is_word(word.text, LINKING_WORDS " unit units") ||
-      qoc_role_of_name(&s->sheet->names, word.text) >= 0)
-    return false;
+  if (qoc_is_word(word.text, LINKING_WORDS " unit units")) return false;
+  if (qoc_role_of_name(&s->sheet->names, word.text) >= 0) /* only as in "amplitude in V" */
+    return qoc_is_word(s->previous, "in unit units") && ends_clause(s->rest);
   if (starts_number(s->previous)) /* only as in "channel 1 (MHz)" */
     return s->previous.length <= 2 && qoc_is_among(word.mark, "([");
   return qoc_is_among(word.mark, ":=([{,;|") || s->lists_units || about->is_general ||
