@@ -22,11 +22,9 @@ static bool is_letter(char c) {
   return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_' || (unsigned char)c >= 0x80;
 }
 
-static bool is_digit(char c) { return c >= '0' && c <= '9'; }
-
 static size_t name_length(const char *text) {
   size_t length = 0;
-  while (is_letter(text[length]) || (length && is_digit(text[length]))) length++;
+  while (is_letter(text[length]) || (length && qoc_is_digit(text[length]))) length++;
   return length;
 }
 
@@ -51,7 +49,8 @@ static bool expected(parser *p, const char *what) {
   if (!*p->at)
     return ad_fail(p->error, AD_INVALID, "character %d: expected %s, but the expression ends", at,
                    what);
-  bool splits_a_number = *p->at == ',' && at > 1 && is_digit(p->at[-1]) && is_digit(p->at[1]);
+  bool splits_a_number =
+      *p->at == ',' && at > 1 && qoc_is_digit(p->at[-1]) && qoc_is_digit(p->at[1]);
   return ad_fail(p->error, AD_INVALID, "character %d: expected %s at \"%.12s\"%s", at, what, p->at,
                  splits_a_number ? "; write a number with a decimal point, and no comma" : "");
 }

@@ -19,7 +19,6 @@ typedef struct {
   const char *unclosed; /* the first line's end that a string ran over */
 } rewriter;
 
-static bool is_digit(char c) { return c >= '0' && c <= '9'; }
 static bool starts_a_character(char c) { return (c & 0xc0) != 0x80; }
 static void put(rewriter *r, const char *text) { qoc_append(r->out, text, strlen(text)); }
 
@@ -57,7 +56,8 @@ static bool skip(rewriter *r) {
   for (const char *end;;) {
     end = r->at + (*r->at > 0 && *r->at <= ' ' ? 1 : MARK_LENGTH(r->at, "\ufeff", "\u00a0"));
     /* In 16//2 it is Python's division. */
-    if (r->last == NUMBER && r->at == r->last_end && MARK_LENGTH(r->at, "//") && is_digit(r->at[2]))
+    if (r->last == NUMBER && r->at == r->last_end && MARK_LENGTH(r->at, "//") &&
+        qoc_is_digit(r->at[2]))
       return true;
     if (MARK_LENGTH(r->at, "//", "#", "```")) end += strcspn(end, "\n\r");
     if (MARK_LENGTH(r->at, "/*")) {
@@ -124,13 +124,11 @@ static bool rewrite_string(rewriter *r) {
   return true;
 }
 
-static bool is_letter(char c) {
-  return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_' || c == '$';
-}
+static bool is_letter(char c) { return qoc_is_letter(c) || c == '_' || c == '$'; }
 
 static size_t word_length(const char *at) {
   size_t length = 0;
-  while (is_letter(at[length]) || (length && is_digit(at[length]))) length++;
+  while (is_letter(at[length]) || (length && qoc_is_digit(at[length]))) length++;
   return length;
 }
 
@@ -151,9 +149,9 @@ static bool rewrite_word(rewriter *r) {
 
 /* As in 1_000. */
 static void copy_digits(rewriter *r) {
-  while (is_digit(*r->at)) {
+  while (qoc_is_digit(*r->at)) {
     copy(r, strspn(r->at, "0123456789"));
-    r->at += *r->at == '_' && is_digit(r->at[1]);
+    r->at += *r->at == '_' && qoc_is_digit(r->at[1]);
   }
 }
 
@@ -162,13 +160,13 @@ static bool rewrite_number(rewriter *r) {
   size_t minus = MARK_LENGTH(r->at, "-", "\u2212", "\u2013");
   r->at += minus ? minus : *r->at == '+';
   if (minus) put(r, "-");
-  if (!is_digit(r->at[*r->at == '.'])) return rewrite_word(r);
+  if (!qoc_is_digit(r->at[*r->at == '.'])) return rewrite_word(r);
   if (*r->at == '.') put(r, "0");
   copy_digits(r);
   copy(r, *r->at == '.');
   copy_digits(r);
   size_t mark = (*r->at | ' ') != 'e' ? 0 : 1 + (r->at[1] == '+' || r->at[1] == '-');
-  if (is_digit(r->at[mark])) copy(r, mark);
+  if (qoc_is_digit(r->at[mark])) copy(r, mark);
   copy_digits(r);
   return r->out->size - start <= LONGEST_NUMBER || refuse(r, "a number of too many digits", NULL);
 }
@@ -197,7 +195,7 @@ static token rewrite_mark(rewriter *r) {
     r->depth--;
     return OTHER_VALUE;
   }
-  if (mark == ',' && is_in_object(r) && r->last == NUMBER && is_digit(*r->at)) return NOTHING;
+  if (mark == ',' && is_in_object(r) && r->last == NUMBER && qoc_is_digit(*r->at)) return NOTHING;
   r->comma = r->last >= NUMBER ? r->out->size : 0;
   put(r, mark == ',' ? "," : ":");
   return mark == ',' ? COMMA : COLON;

@@ -1,4 +1,5 @@
 #include "qoc/files/spelling.h"
+#include "qoc/files/text.h"
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -40,9 +41,6 @@ int qoc_look_up(const qoc_name_index *index, const char *name, int from) {
   return found ? index->items[low].position : -1;
 }
 
-/* tolower would depend on the locale. */
-static int small(char c) { return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c; }
-
 static const char *past_spaces(const char *text) { return text + strspn(text, " \t"); }
 
 /* Steps over a character. East Asian keyboards type full-width twins of ASCII's. */
@@ -55,7 +53,7 @@ static char take_plain(const char **text) {
 
 bool qoc_is_same_word(const char *text, const char *word) {
   for (text = past_spaces(text); *word; word++)
-    if (small(take_plain(&text)) != small(*word)) return false;
+    if (qoc_lower(take_plain(&text)) != qoc_lower(*word)) return false;
   return !*past_spaces(text + (*text == '.'));
 }
 
@@ -64,7 +62,7 @@ bool qoc_is_millihertz(const char *text) {
   return qoc_is_same_word(text, "mhz") && take_plain(&at) == 'm' && take_plain(&at) == 'H';
 }
 
-static bool alike(char a, char b) { return small(a) == small(b); }
+static bool alike(char a, char b) { return qoc_lower(a) == qoc_lower(b); }
 
 int qoc_edit_distance(const char *a, const char *b, bool swaps) {
   int rows = (int)strnlen(a, LONGEST), columns = (int)strnlen(b, LONGEST);

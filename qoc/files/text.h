@@ -22,6 +22,14 @@ void qoc_print_number(qoc_buffer *buffer, double value);
 char *qoc_take(qoc_buffer *buffer, ad_error *error);
 char *qoc_format(ad_error *error, const char *format, ...) AD_PRINTF(2, 3);
 
+/* To go between a number and its unit. */
+static inline const char *qoc_gap_before(const char *unit) { return *unit ? " " : ""; }
+
+/* Unlike those of the C library, these do not depend on the locale. */
+static inline bool qoc_is_digit(char c) { return c >= '0' && c <= '9'; }
+static inline char qoc_lower(char c) { return (char)(c >= 'A' && c <= 'Z' ? c + 'a' - 'A' : c); }
+static inline bool qoc_is_letter(char c) { return qoc_lower(c) >= 'a' && qoc_lower(c) <= 'z'; }
+
 /* Switches this thread to the C locale, and returns what to give back to uselocale. */
 locale_t qoc_plain_locale(void);
 /* Reads a decimal number without a sign. Returns its length, or 0 if there is none. */

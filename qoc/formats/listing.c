@@ -8,7 +8,6 @@ enum { MOST_QUOTED = 60 };
 
 /* DOS ends a file with ^Z. */
 static bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\f' || c == '\x1a'; }
-static int lower(char c) { return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c; }
 
 static void trim(qoc_cursor *line) {
   while (line->at < line->end && is_blank(*line->at)) line->at++;
@@ -29,7 +28,7 @@ bool qoc_advance(qoc_cursor *line) {
 
 static bool matches(const char *at, const char *end, const char *words) {
   for (; *words; words++, at++)
-    if (at == end || lower(*at) != lower(*words)) return false;
+    if (at == end || qoc_lower(*at) != qoc_lower(*words)) return false;
   return true;
 }
 

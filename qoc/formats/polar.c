@@ -48,8 +48,7 @@ bool qoc_shape_columns(const qoc_layout *l, qoc_iq *columns, ad_error *error) {
 }
 
 static bool is_safe(char c, bool is_first) {
-  return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') || c == '_' ||
-         (!is_first && (c == '.' || c == '-'));
+  return qoc_is_letter(c) || qoc_is_digit(c) || c == '_' || (!is_first && (c == '.' || c == '-'));
 }
 
 /* A name that had to change gets the pair's number, after a sign that no other name has. */

@@ -3,6 +3,7 @@
 #define QOC_POLAR_H
 
 #include "qoc/files/rows.h"
+#include "qoc/files/text.h"
 #include "qoc/formats/listing.h"
 
 /* The columns of one shape: the only pair, or a lone control, for which `q` is -1. */
@@ -41,7 +42,5 @@ bool qoc_add_polar(const qoc_polar *polar, const qoc_cursor *line, double amplit
 double qoc_stated_duration(const qoc_rows *rows, double length, double seconds);
 /* The size of the problem's unit of time, which is 0 in natural units. */
 double qoc_seconds_of(const qoc_layout *layout);
-/* To go between a number and its unit. */
-static inline const char *qoc_gap_before(const char *unit) { return *unit ? " " : ""; }
 
 #endif

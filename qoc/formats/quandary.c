@@ -1,4 +1,5 @@
 #include "qoc/formats/quandary.h"
+#include "qoc/files/path.h"
 #include "qoc/files/text.h"
 #include "qoc/formats/listing.h"
 #include <stdlib.h>
@@ -74,7 +75,7 @@ static const char *content_by_header(qoc_cursor header) {
 
 /* These have no header, and their names are common, so the way of printing must fit too. */
 static const char *content_by_name(qoc_cursor first, const char *name) {
-  const char *slash = strrchr(name, '/'), *base = slash ? slash + 1 : name;
+  const char *base = qoc_last_name(name);
   if (strstr(base, ".iinit") && qoc_ends_with(base, ".dat")) return "states over time";
   qoc_take_words(&first, "-");
   if (first.end - first.at != 20 || first.at[1] != '.' || first.at[16] != 'e') return NULL;

@@ -1,4 +1,5 @@
 #include "qoc/formats/regrid.h"
+#include "qoc/files/text.h"
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -25,7 +26,7 @@ typedef struct {
 
 static phrase time_text(const qoc_layout *l, double time) {
   phrase p;
-  snprintf(p.text, sizeof p.text, "%.9g%s%s", time, *l->time_unit ? " " : "", l->time_unit);
+  snprintf(p.text, sizeof p.text, "%.9g%s%s", time, qoc_gap_before(l->time_unit), l->time_unit);
   return p;
 }
 

@@ -1,4 +1,5 @@
 #include "qoc/output/channels.h"
+#include "qoc/files/text.h"
 
 /* A sample that is past the full scale by no more than this share of it is taken to be on it. */
 #define ROUND_OFF 1e-9
@@ -30,7 +31,7 @@ static double rounded_up(double x) {
 static bool refuse_clipping(const qoc_channel *c, const qoc_layout *layout, int64_t row,
                             double value, double least, ad_error *error) {
   const qoc_waveform *w = &c->waveform;
-  const char *space = *layout->unit ? " " : "";
+  const char *space = qoc_gap_before(layout->unit);
   bool two = w->count == 2;
   return ad_fail(error, AD_INVALID,
                  "%s%.60s%s%.60s is %.10g%s%s at t = %.9g%s%s, which would clip at the full scale "

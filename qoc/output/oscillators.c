@@ -2,6 +2,7 @@
  * the operators c a + conj(c) a^dagger play the same if the sum of c u is p + iq. */
 #include "qoc/output/oscillators.h"
 #include "ops/toolkit.h"
+#include "qoc/files/path.h"
 #include "qoc/formats/pulse.h"
 #include "qoc/formats/quandary.h"
 #include "qoc/output/quadratures.h"
@@ -128,14 +129,9 @@ static bool add_oscillator(assembly *a, int mode, const char *bytes, size_t size
   return ok;
 }
 
-static const char *base_name(const char *path) {
-  const char *slash = strrchr(path, '/');
-  return slash ? slash + 1 : path;
-}
-
 /* Where the oscillator's number is in a path, and how many digits it has. */
 static size_t find_number(const char *path, const char **number) {
-  const char *base = base_name(path);
+  const char *base = qoc_last_name(path);
   if (strncmp(base, STEM, strlen(STEM)) != 0) return 0;
   *number = base + strlen(STEM);
   size_t digits = strspn(*number, "0123456789");
@@ -181,7 +177,7 @@ bool qoc_read_oscillators(qoc_rows *rows, const qoc_model *m, const char *path,
     char *own =
         qoc_format(rows->error, "%.*s%d%s", (int)(number - path), path, mode, number + digits);
     ok = own && add_file(&a, mode, own, sources);
-    if (own && strcmp(own, rows->name) != 0) ad_blame(rows->error, "%s", base_name(own));
+    if (own && strcmp(own, rows->name) != 0) ad_blame(rows->error, "%s", qoc_last_name(own));
     free(own);
   }
   return ok;

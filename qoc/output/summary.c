@@ -88,7 +88,7 @@ static void print_carriers(qoc_buffer *out, const qoc_result *r) {
 }
 
 static void print_amount(qoc_buffer *out, const char *before, double value, const char *unit) {
-  qoc_print(out, "%s%.10g%s%s", before, value, *unit ? " " : "", unit);
+  qoc_print(out, "%s%.10g%s%s", before, value, qoc_gap_before(unit), unit);
 }
 
 /* Spectrometers are set in microseconds and hertz. */
@@ -119,7 +119,7 @@ static void print_export(qoc_buffer *out, const qoc_result *r) {
   if (e->code > 0) print_amount(out, "one code is ", e->code, units->frequency);
   if (e->bits)
     qoc_print(out, "%sthe largest quantisation error is %.3g%s%s", e->code > 0 ? ", and " : "",
-              e->rounding, *units->frequency ? " " : "", units->frequency);
+              e->rounding, qoc_gap_before(units->frequency), units->frequency);
   qoc_print(out, "\n");
   QOC_FOR(const qoc_shape_result, shape, e->shapes) print_shape(out, r->spec, shape);
   if (e->read_back && *e->read_back) qoc_print(out, "To read it back, add: %s\n", e->read_back);

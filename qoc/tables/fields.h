@@ -2,7 +2,7 @@
 #ifndef QOC_FIELDS_H
 #define QOC_FIELDS_H
 
-#include "ad/support.h"
+#include "qoc/files/text.h"
 #include <string.h>
 
 typedef struct {
@@ -10,10 +10,6 @@ typedef struct {
   int length;
 } qoc_slice;
 
-/* Unlike those of the C library, these do not depend on the locale. */
-static inline bool qoc_is_digit(char c) { return c >= '0' && c <= '9'; }
-static inline char qoc_lower(char c) { return (char)(c >= 'A' && c <= 'Z' ? c + 'a' - 'A' : c); }
-static inline bool qoc_is_letter(char c) { return qoc_lower(c) >= 'a' && qoc_lower(c) <= 'z'; }
 static inline bool qoc_is_among(char c, const char *set) { return c && strchr(set, c); }
 
 static inline const char *qoc_end(qoc_slice field) { return field.text + field.length; }

@@ -102,7 +102,7 @@ static bool find_scale(const qoc_sheet *t, double *scale) {
   *scale = own;
   qoc_warn(t->rows->notes, t->error,
            "the values were multiplied by the scale in line %lld, %.9g%s%s", (long long)source.line,
-           own, *t->layout->unit ? " " : "", t->layout->unit);
+           own, qoc_gap_before(t->layout->unit), t->layout->unit);
   return true;
 }
 

@@ -10,7 +10,18 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ._native import COptions, Floats, Handle, InputError, PathLike, as_array, lib, reals, text
+from ._native import (
+    COptions,
+    Floats,
+    Handle,
+    InputError,
+    PathLike,
+    as_array,
+    lib,
+    new_config,
+    reals,
+    text,
+)
 from ._result import Result
 
 Parameters = Result | Mapping[str, npt.ArrayLike] | PathLike
@@ -22,10 +33,8 @@ class Config:
     """Keeps alive what C calls, and holds what a sum over processes raises."""
 
     def __init__(self, options: COptions, out: PathLike | None, resume: bool) -> None:
-        self.handle = Handle(lib.qoc_config_new(), lib.qoc_config_free)
+        self.handle = new_config(options)
         self.raised: BaseException | None = None
-        lib.qoc_config_backend(self.handle, options.backend)
-        lib.qoc_config_threads(self.handle, options.threads)
         lib.qoc_config_folder(self.handle, text(out))
         lib.qoc_config_resume(self.handle, resume)
 

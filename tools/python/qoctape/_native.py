@@ -235,6 +235,13 @@ def taken_json(address: int | None) -> Any:
     return json.loads(encoded)
 
 
+def new_config(chosen: COptions) -> Handle:
+    config = Handle(lib.qoc_config_new(), lib.qoc_config_free)
+    lib.qoc_config_backend(config, chosen.backend)
+    lib.qoc_config_threads(config, chosen.threads)
+    return config
+
+
 def options(backend: str | None, threads: int) -> COptions:
     return COptions(text(backend), max(-1, min(threads, 1 << 30)))
 

@@ -12,7 +12,18 @@ import numpy as np
 
 from ._attachments import PULSE_MAP, Extras
 from ._callbacks import exclusive, reraising
-from ._native import COptions, Floats, Handle, InputError, PathLike, call, lib, reals, text
+from ._native import (
+    COptions,
+    Floats,
+    Handle,
+    InputError,
+    PathLike,
+    call,
+    lib,
+    new_config,
+    reals,
+    text,
+)
 from ._replay import Replay, replay
 
 if TYPE_CHECKING:
@@ -200,9 +211,7 @@ class Result:
 
         The replay's `data["export"]` says what was written.
         """
-        config = Handle(lib.qoc_config_new(), lib.qoc_config_free)
-        lib.qoc_config_backend(config, self._options.backend)
-        lib.qoc_config_threads(config, self._options.threads)
+        config = new_config(self._options)
         lib.qoc_config_export_format(config, text(format))
         lib.qoc_config_full_scale(config, _positive("full_scale", full_scale))
         lib.qoc_config_bits(config, _count("bits", bits))
